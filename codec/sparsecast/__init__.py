@@ -1,0 +1,25 @@
+"""A real-time video codec that codes each patch as a few atoms of a learned dictionary."""
+
+from sparsecast_kernels import BackendError
+
+from .decoder import Decoder
+from .dictionary import Dictionary
+from .encoder import Encoder
+from .errors import DecodeError, DictionaryError
+from .frame import Frame, Look
+from .packet import Packet
+from .solvers import mpgbp, omp
+
+__all__ = [
+    "BackendError",
+    "DecodeError",
+    "Decoder",
+    "Dictionary",
+    "DictionaryError",
+    "Encoder",
+    "Frame",
+    "Look",
+    "Packet",
+    "mpgbp",
+    "omp",
+]

@@ -1,0 +1,104 @@
+"""Packets to frames."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sparsecast_kernels import select_backend
+from sparsecast_kernels.backend import MalformedSlice, Picture, Workspace
+from sparsecast_kernels.layout import Plan, Quantiser
+
+from .dictionary import Dictionary, DictionarySource, find_shipped
+from .errors import DecodeError
+from .frame import Frame, cropped
+from .packet import Header, Link, Packet, Setup, split_slices, step_of, verify
+
+
+class _Reference(NamedTuple):
+    number: int
+    link: Link
+    picture: Picture
+
+
+class Decoder:
+    """Decodes one stream's packets, in order. Packets of higher temporal layers may be missing.
+
+    Args:
+        backend: "auto", "cpu", "cuda" or "reference". "auto" decodes on the CPU, which is
+            where the symbols are read and the frames are wanted.
+        threads: How many slices to decode at once.
+        dictionaries: Custom dictionaries that the stream may name. Shipped ones are found.
+    """
+
+    def __init__(
+        self, backend: str = "auto", threads: int = 1, dictionaries: Iterable[DictionarySource] = ()
+    ) -> None:
+        self._backend = select_backend("cpu" if backend == "auto" else backend, threads)
+        self._dictionaries: dict[str, Dictionary] = {}
+        self._stream: tuple[Setup, Workspace] | None = None
+        self._references: dict[int, _Reference] = {}
+        self._last = 0
+        for source in [dictionaries] if isinstance(dictionaries, str) else dictionaries:
+            self.add_dictionary(source)
+
+    def add_dictionary(self, source: DictionarySource) -> None:
+        dictionary = Dictionary.load(source)
+        self._dictionaries[dictionary.id] = dictionary
+
+    def decode(self, data: bytes | bytearray | memoryview | Packet) -> Frame:
+        """Returns the packet's frame, which stays valid.
+
+        Raises:
+            DecodeError: The packet is malformed or out of order. The decoder is unchanged, so
+                the right packet, or any key frame, still decodes.
+        """
+        if not isinstance(data, bytes | bytearray | memoryview | Packet):
+            raise TypeError(f"decode takes a packet's bytes, not {type(data).__name__}")
+        data = bytes(data)
+        header, at = Header.parse(data)
+        reference = self._reference_of(header)
+        link = verify(data, header, reference.link)
+        setup, workspace = self._stream_of(header)
+        slices = split_slices(data, at, setup.geometry.slices)
+
+        steps = step_of(header.step_code), step_of(header.step_code + setup.chroma_offset)
+        picture = workspace.new_picture()
+        plan = Plan(bool(header.setup), Quantiser(steps[0]), Quantiser(steps[1]))
+        workspace.begin(plan, reference.picture, picture)
+        try:
+            workspace.decode(slices)
+        except MalformedSlice:
+            raise DecodeError("the packet's symbols do not describe a frame") from None
+
+        self._stream, self._last = (setup, workspace), header.number
+        self._references = {n: kept for n, kept in self._references.items() if n < header.layer}
+        self._references[header.layer] = _Reference(header.number, link, picture)
+        timestamp = None if header.elapsed is None else link.microseconds / 1e6
+        planes = cropped(workspace.planes(picture), setup.width, setup.height)
+        return Frame(planes, timestamp, setup.look)
+
+    def _reference_of(self, header: Header) -> _Reference:
+        if header.setup:
+            return _Reference(0, Link(), None)
+        if not self._references:
+            raise DecodeError("the stream must start with a key frame")
+        wanted = (header.number - header.distance) % 256
+        if 0 < (header.number - self._last) % 256 <= header.distance:
+            for layer, reference in self._references.items():
+                if reference.number == wanted and layer <= header.layer:
+                    return reference
+        raise DecodeError(
+            f"packet {header.number} is out of order: it needs frame {wanted}, "
+            f"and the last one decoded was {self._last}"
+        )
+
+    def _stream_of(self, header: Header) -> tuple[Setup, Workspace]:
+        if self._stream and header.setup in (None, self._stream[0]):
+            return self._stream
+        assert header.setup
+        name = header.setup.dictionary_id
+        dictionary = self._dictionaries.get(name) or find_shipped(name)
+        if not dictionary:
+            raise DecodeError(
+                f"the stream needs the custom dictionary {name}; pass it in `dictionaries`"
+            )
+        return header.setup, self._backend.workspace(header.setup.geometry, dictionary.tables)

@@ -1,0 +1,157 @@
+"""Dictionaries: banks of atoms with their probability tables, and the .spd file."""
+
+import hashlib
+import os
+import zlib
+from collections.abc import Sequence
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sparsecast_kernels.bases import DCT_BANK
+from sparsecast_kernels.layout import (
+    ATOM_UNIT,
+    ATOMS,
+    CONTEXTS,
+    DENSITIES,
+    KINDS,
+    MAX_BANKS,
+    SYMBOLS,
+    Array,
+)
+from sparsecast_kernels.tables import Tables
+
+from .errors import DictionaryError
+
+MAGIC = b"SPDICT"
+VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+PRICES_SHAPE = len(KINDS), 2, DENSITIES, ATOMS
+
+_SHIPPED = Path(__file__).parent / "dictionaries"
+_ID = slice(len(MAGIC) + 1, len(MAGIC) + 9)
+
+
+def _check(banks: Sequence[Array], cdfs: Array) -> None:
+    for name, atoms in zip(KINDS, banks, strict=True):
+        if atoms.shape[1:] != (ATOMS, ATOMS) or not 1 <= len(atoms) <= MAX_BANKS:
+            raise DictionaryError(f"{name} needs 1 to {MAX_BANKS} banks of 64 atoms of 64 samples")
+        if not np.array_equal(atoms[0], DCT_BANK):
+            raise DictionaryError(f"bank 0 of {name} is not the DCT")
+        if np.abs(np.linalg.norm(atoms, axis=2) / ATOM_UNIT - 1).max() > 0.1:
+            raise DictionaryError(f"an atom of {name} does not have unit length")
+    if cdfs[:, 0].any() or (cdfs[:, 1:] < cdfs[:, :-1]).any():
+        raise DictionaryError("a probability table does not rise from zero")
+
+
+class Dictionary:
+    """Immutable, and named by `id`, a hash of its content.
+
+    Attributes:
+        banks: Per patch kind, (banks, 64, 64) int16 atoms of 8x8 samples and length 4096.
+        cdfs: (contexts, 16) uint16 cumulative probabilities, with which every slice starts.
+        atom_prices: What the encoder expects each atom to cost, in eighths of a bit.
+    """
+
+    def __init__(self, banks: Sequence[Array], cdfs: Array, atom_prices: Array) -> None:
+        self.banks = tuple(np.array(atoms, np.int16) for atoms in banks)
+        self.cdfs = np.array(cdfs, np.uint16).reshape(CONTEXTS, SYMBOLS)
+        self.atom_prices = np.array(atom_prices, np.uint8).reshape(PRICES_SHAPE)
+        _check(self.banks, self.cdfs)
+        for array in (*self.banks, self.cdfs, self.atom_prices):
+            array.setflags(write=False)
+
+    @cached_property
+    def tables(self) -> Tables:
+        counts = tuple(map(len, self.banks))
+        return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_prices)
+
+    def _body(self) -> bytes:
+        words = np.concatenate([array.view(np.uint16).ravel() for array in (*self.banks, self.cdfs)])
+        halves = (words & 255).astype(np.uint8), (words >> 8).astype(np.uint8)
+        return b"".join([bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_prices)])
+
+    @cached_property
+    def id(self) -> str:
+        return hashlib.sha256(self._body()).hexdigest()[:16]
+
+    @cached_property
+    def _file(self) -> bytes:
+        return MAGIC + bytes([VERSION]) + bytes.fromhex(self.id) + zlib.compress(self._body())
+
+    def __bytes__(self) -> bytes:
+        """The content of its .spd file."""
+        return self._file
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Dictionary":
+        """Reads the content of a .spd file. Raises DictionaryError."""
+        if not data.startswith(MAGIC) or len(data) < _ID.stop:
+            raise DictionaryError("not a sparsecast dictionary")
+        if data[len(MAGIC)] != VERSION:
+            raise DictionaryError(
+                f"a dictionary of format version {data[len(MAGIC)]}; this sparsecast reads {VERSION}"
+            )
+        inflater = zlib.decompressobj()
+        try:
+            body = inflater.decompress(data[_ID.stop :], MAX_FILE_BYTES)
+        except zlib.error:
+            body = b""
+        if not inflater.eof or hashlib.sha256(body).digest()[:8] != data[_ID]:
+            raise DictionaryError("the dictionary is damaged or cut short")
+        counts = list(body[: len(KINDS)])
+        samples = sum(counts) * ATOMS * ATOMS
+        size = samples + CONTEXTS * SYMBOLS
+        if len(body) != len(KINDS) + 2 * size + np.prod(PRICES_SHAPE):
+            raise DictionaryError("the dictionary's length does not match its banks")
+        low, high, prices = np.split(np.frombuffer(body, np.uint8)[len(KINDS) :], [size, 2 * size])
+        words = high.astype(np.uint16) << 8 | low
+        atoms = words[:samples].view(np.int16).reshape(-1, ATOMS, ATOMS)
+        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], prices)
+
+    @classmethod
+    def load(cls, source: "DictionarySource") -> "Dictionary":
+        """A shipped dictionary by name, or a .spd file by path. Raises DictionaryError."""
+        if isinstance(source, Dictionary):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise TypeError(f"dictionary must be a name, a path or a Dictionary, not {source!r}")
+        if source in shipped_ids().values():
+            return _shipped(str(source))
+        try:
+            with open(source, "rb") as file:
+                return cls.from_bytes(file.read(MAX_FILE_BYTES))
+        except OSError as error:
+            raise DictionaryError(
+                f"cannot read the dictionary {os.fspath(source)!r}: {error.strerror}; "
+                f"the shipped ones are {', '.join(shipped_ids().values())}"
+            ) from None
+        except DictionaryError as error:
+            raise DictionaryError(f"{os.fspath(source)}: {error}") from None
+
+    def __repr__(self) -> str:
+        return f"<Dictionary {self.id} of {sum(map(len, self.banks))} banks>"
+
+
+DictionarySource = Dictionary | str | os.PathLike[str]
+
+
+@cache
+def shipped_ids() -> dict[str, str]:
+    """The shipped dictionaries' names, by id."""
+    names = {}
+    for path in sorted(_SHIPPED.glob("*.spd")):
+        with path.open("rb") as file:
+            names[file.read(_ID.stop)[_ID].hex()] = path.stem
+    return names
+
+
+@cache
+def _shipped(name: str) -> Dictionary:
+    return Dictionary.from_bytes((_SHIPPED / f"{name}.spd").read_bytes())
+
+
+def find_shipped(dictionary_id: str) -> Dictionary | None:
+    name = shipped_ids().get(dictionary_id)
+    return _shipped(name) if name else None

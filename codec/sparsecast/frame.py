@@ -1,0 +1,156 @@
+"""Pictures as the codec takes and returns them."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sparsecast_kernels.colour import LUMA_SHARES, rgb_weights, yuv_weights
+from sparsecast_kernels.cpu import CpuBackend
+from sparsecast_kernels.layout import Plane, Planes
+
+MAX_SIDE = 8192
+MAX_PIXELS = 36_000_000
+MAX_TIMESTAMP = 4e9
+MATRICES = tuple(LUMA_SHARES)
+
+
+def check_size(width: int, height: int) -> None:
+    if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE and width * height <= MAX_PIXELS):
+        raise ValueError(
+            f"a frame is 1 to {MAX_SIDE} pixels a side and at most "
+            f"{MAX_PIXELS // 10**6} megapixels, not {width}x{height}"
+        )
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a frame's samples become a picture. It travels in the stream."""
+
+    matrix: str = "bt601"
+    full_range: bool = False
+    aspect: tuple[int, int] = (1, 1)
+    """A pixel's width to its height."""
+
+    def __post_init__(self) -> None:
+        if self.matrix not in MATRICES:
+            raise ValueError(f"matrix must be {' or '.join(MATRICES)}, not {self.matrix!r}")
+        if len(self.aspect) != 2 or not all(0 < part < 65536 for part in self.aspect):
+            raise ValueError(f"aspect must be two whole numbers from 1 to 65535, not {self.aspect}")
+
+
+def _uint8(values: Any, name: str) -> Plane:
+    if values is None:
+        raise TypeError(f"{name} is None; pass a uint8 array (did reading the picture fail?)")
+    array = np.asarray(values)
+    if array.dtype != np.uint8:
+        raise TypeError(
+            f"{name} must be a uint8 array, not {array.dtype}; "
+            "scale it to 0..255 and use .astype(numpy.uint8)"
+        )
+    return array
+
+
+def checked_timestamp(timestamp: float | None) -> float | None:
+    if timestamp is None:
+        return None
+    number: object = timestamp
+    if not isinstance(number, Real) or not math.fabs(timestamp) < MAX_TIMESTAMP:
+        raise ValueError(f"timestamp must be seconds, under {MAX_TIMESTAMP:.0e}, not {timestamp!r}")
+    return float(timestamp)
+
+
+def colour_pixels(pixels: Any) -> Any:
+    """Checks a picture's dtype and shape, on the CPU or the GPU, and gives it three axes."""
+    shape = pixels.shape
+    if len(shape) not in (2, 3) or shape[2:] not in ((), (1,), (3,), (4,)):
+        raise ValueError(
+            "pass an array of shape (height, width, 3), (height, width, 4) or (height, width), "
+            f"not {shape}"
+        )
+    check_size(shape[1], shape[0])
+    return pixels if shape[2:] > (1,) else pixels.reshape(*shape[:2], 1).repeat(3, axis=2)
+
+
+class Frame:
+    """An immutable 4:2:0 picture. Make one with `from_planes`, `from_rgb` or `from_bgr`.
+
+    Attributes:
+        planes: Read-only uint8 Y, U and V. Chroma is half the size, rounded up.
+        timestamp: Seconds, kept to the microsecond by the codec, or None.
+        look: The colour matrix, range and pixel aspect.
+    """
+
+    __slots__ = ("look", "planes", "timestamp")
+
+    def __init__(self, planes: Planes, timestamp: float | None, look: Look) -> None:
+        for plane in planes:
+            plane.setflags(write=False)
+        self.planes, self.timestamp, self.look = planes, timestamp, look
+
+    @classmethod
+    def from_planes(
+        cls, y: Any, u: Any, v: Any, timestamp: float | None = None, look: Look = Look()
+    ) -> "Frame":
+        """Copies three uint8 planes. Raises TypeError or ValueError."""
+        y, u, v = _uint8(y, "y"), _uint8(u, "u"), _uint8(v, "v")
+        if y.ndim != 2:
+            raise ValueError(f"y must have shape (height, width), not {y.shape}")
+        check_size(y.shape[1], y.shape[0])
+        half = (y.shape[0] + 1) // 2, (y.shape[1] + 1) // 2
+        if u.shape != half or v.shape != half:
+            raise ValueError(
+                f"u and v must have shape {half}, half of y's rounded up, "
+                f"not {u.shape} and {v.shape}"
+            )
+        return cls((y.copy(), u.copy(), v.copy()), checked_timestamp(timestamp), look)
+
+    @classmethod
+    def from_rgb(cls, pixels: Any, timestamp: float | None = None, look: Look = Look()) -> "Frame":
+        """Converts uint8 RGB, RGBA or grey pixels; alpha is ignored."""
+        return cls._from_pixels(pixels, timestamp, look, bgr=False)
+
+    @classmethod
+    def from_bgr(cls, pixels: Any, timestamp: float | None = None, look: Look = Look()) -> "Frame":
+        """Like `from_rgb`, in OpenCV's channel order."""
+        return cls._from_pixels(pixels, timestamp, look, bgr=True)
+
+    @classmethod
+    def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
+        pixels = np.ascontiguousarray(colour_pixels(_uint8(pixels, "the picture")))
+        planes = CpuBackend().to_yuv(yuv_weights(look.matrix, look.full_range, bgr), pixels)
+        return cls(planes, checked_timestamp(timestamp), look)
+
+    @property
+    def width(self) -> int:
+        return int(self.planes[0].shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.planes[0].shape[0])
+
+    def to_rgb(self) -> Plane:
+        """A new (height, width, 3) uint8 array."""
+        return self._to_pixels(bgr=False)
+
+    def to_bgr(self) -> Plane:
+        return self._to_pixels(bgr=True)
+
+    def _to_pixels(self, bgr: bool) -> Plane:
+        weights = rgb_weights(self.look.matrix, self.look.full_range, bgr)
+        return CpuBackend().to_rgb(weights, self.planes)
+
+    def at(self, timestamp: float | None) -> "Frame":
+        """The same picture with another timestamp."""
+        return Frame(self.planes, checked_timestamp(timestamp), self.look)
+
+    def __repr__(self) -> str:
+        return f"<Frame {self.width}x{self.height} at {self.timestamp}>"
+
+
+def cropped(planes: Planes, width: int, height: int) -> Planes:
+    y, u, v = planes
+    half = np.s_[: (height + 1) // 2, : (width + 1) // 2]
+    return y[:height, :width], u[half], v[half]

@@ -1,0 +1,193 @@
+"""A packet's header and slices, as docs/format.md lays them out."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from sparsecast_kernels.layout import Geometry
+
+from .errors import DecodeError
+from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
+
+VERSION = 1
+MAX_STEP_CODE = 191
+MAX_LAYERS = 3
+
+_KEY, _TIMED = 0x80, 0x40
+_SETUP = struct.Struct("<BHHHbBHH8s")
+
+
+def step_of(code: int) -> int:
+    """A quantiser step, in 32nds of a pixel value, from its one-byte code."""
+    code = min(max(code, 0), MAX_STEP_CODE)
+    return 16 + code % 16 << code // 16
+
+
+def varint(value: int) -> bytes:
+    out = bytearray()
+    while value > 127:
+        out.append(value & 127 | 128)
+        value >>= 7
+    out.append(value)
+    return bytes(out)
+
+
+def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
+    """The number at `at`, and where it ends."""
+    value = 0
+    for i, byte in enumerate(data[at : at + 8]):
+        value |= (byte & 127) << 7 * i
+        if byte < 128:
+            return value, at + i + 1
+    raise DecodeError(f"the packet's {field} is cut short or too long")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a key frame says of itself and of the frames up to the next one."""
+
+    width: int
+    height: int
+    slice_rows: int
+    chroma_offset: int
+    look: Look
+    dictionary_id: str
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry(-(-self.width // 16), -(-self.height // 16), self.slice_rows)
+
+    def __bytes__(self) -> bytes:
+        colour = MATRICES.index(self.look.matrix) << 1 | self.look.full_range
+        sizes = self.width, self.height, self.slice_rows, self.chroma_offset
+        name = bytes.fromhex(self.dictionary_id)
+        return _SETUP.pack(VERSION, *sizes, colour, *self.look.aspect, name)
+
+    @classmethod
+    def parse(cls, data: bytes, at: int) -> "Setup":
+        if len(data) > at and data[at] != VERSION:
+            raise DecodeError(
+                f"the packet has format version {data[at]}; this sparsecast reads {VERSION}"
+            )
+        if len(data) < at + _SETUP.size:
+            raise DecodeError("the key frame's header is cut short")
+        _, width, height, rows, offset, colour, wide, high, name = _SETUP.unpack_from(data, at)
+        if not rows or colour >> 1 >= len(MATRICES):
+            raise DecodeError(f"the key frame has {rows} rows per slice and colour code {colour}")
+        try:
+            check_size(width, height)
+            look = Look(MATRICES[colour >> 1], bool(colour & 1), (wide, high))
+        except ValueError as error:
+            raise DecodeError(f"the key frame's header is wrong: {error}") from None
+        return cls(width, height, rows, offset, look, name.hex())
+
+
+class Link(NamedTuple):
+    """What a packet passes to those that are predicted from it."""
+
+    check: int = 0
+    microseconds: int = 0
+
+
+class Header(NamedTuple):
+    number: int
+    """Frames since the key frame, modulo 256."""
+    layer: int
+    distance: int
+    """How many frames back the reference is; 0 in a key frame."""
+    step_code: int
+    elapsed: int | None
+    """Microseconds since the reference's timestamp, or since zero."""
+    setup: Setup | None
+
+    def link(self, check: int, reference: Link) -> Link:
+        if self.elapsed is None:
+            return Link(check)
+        microseconds = reference.microseconds + self.elapsed
+        if abs(microseconds) > MAX_TIMESTAMP * 1e6:
+            raise DecodeError("the packet's timestamp is out of range")
+        return Link(check, microseconds)
+
+    def pack(self, slices: list[bytes], reference: Link) -> tuple[bytes, Link]:
+        flags = self.layer << 2 | self.distance.bit_length() | (_KEY if self.setup else 0)
+        parts = [bytes(self.setup)] if self.setup else []
+        if self.elapsed is not None:
+            flags |= _TIMED
+            parts.append(varint(2 * abs(self.elapsed) - (self.elapsed < 0)))
+        sizes = (varint(len(part)) for part in slices[:-1])
+        body = b"".join([bytes((flags, self.number, self.step_code)), *parts, *sizes, *slices])
+        check = zlib.crc32(body, reference.check)
+        return body + (check & 0xFFFF).to_bytes(2, "little"), self.link(check, reference)
+
+    @classmethod
+    def parse(cls, data: bytes) -> tuple["Header", int]:
+        """The header, and where the slices' sizes start."""
+        if len(data) < 5:
+            raise DecodeError(f"a packet has at least 5 bytes, not {len(data)}")
+        flags, number, step_code = data[:3]
+        layer, distance, key = flags >> 2 & 15, 1 << (flags & 3) >> 1, bool(flags & _KEY)
+        if layer >= MAX_LAYERS or key == bool(distance) or (key and (layer or number)):
+            raise DecodeError(f"not a sparsecast packet: it starts with {data[:2].hex(' ')}")
+        if step_code > MAX_STEP_CODE:
+            raise DecodeError(f"the packet's step code {step_code} is over {MAX_STEP_CODE}")
+        setup = Setup.parse(data, 3) if key else None
+        at, elapsed = 3 + key * _SETUP.size, None
+        if flags & _TIMED:
+            folded, at = read_varint(data, at, "timestamp")
+            elapsed = folded >> 1 ^ -(folded & 1)
+        return cls(number, layer, distance, step_code, elapsed, setup), at
+
+
+def verify(data: bytes, header: Header, reference: Link) -> Link:
+    """Checks that the packet is whole and was predicted from `reference`."""
+    check = zlib.crc32(memoryview(data)[:-2], reference.check)
+    if check & 0xFFFF != int.from_bytes(data[-2:], "little"):
+        other = "" if header.setup else ", or belongs to another stream"
+        raise DecodeError(f"the packet's checksum is wrong: it is damaged or cut short{other}")
+    return header.link(check, reference)
+
+
+def split_slices(data: bytes, at: int, count: int) -> list[bytes]:
+    sizes, slices = [], []
+    for _ in range(count - 1):
+        size, at = read_varint(data, at, "slice size")
+        sizes.append(size)
+    if at + sum(sizes) > len(data) - 2:
+        raise DecodeError("the packet's slices are longer than the packet")
+    for size in sizes:
+        slices.append(data[at : at + size])
+        at += size
+    return [*slices, data[at:-2]]
+
+
+@dataclass(frozen=True)
+class Packet:
+    """One coded frame. `bytes(packet)` is all that a decoder needs."""
+
+    data: bytes
+    header: Header
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Packet":
+        """Reads the header only. Raises DecodeError."""
+        return cls(data, Header.parse(data)[0])
+
+    @property
+    def key(self) -> bool:
+        return self.header.setup is not None
+
+    @property
+    def layer(self) -> int:
+        """The temporal layer. Frames decode without those of higher layers."""
+        return self.header.layer
+
+    def __bytes__(self) -> bytes:
+        return self.data
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __repr__(self) -> str:
+        return f"<Packet of {len(self)} bytes, {'key' if self.key else f'layer {self.layer}'}>"

@@ -1,0 +1,112 @@
+"""Online dictionary learning (Mairal et al., 2009) on the codec's own quantised codes."""
+
+import numpy as np
+
+from sparsecast_kernels import Backend
+from sparsecast_kernels.backend import Codes
+from sparsecast_kernels.bases import COSINES, DCT_BANK
+from sparsecast_kernels.layout import (
+    ATOM_UNIT,
+    ATOMS,
+    CONTEXTS,
+    SYMBOLS,
+    Array,
+    Plan,
+    Quantiser,
+)
+
+from ..dictionary import Dictionary
+from ..presets import PRESETS, Role, make_plan
+from .samples import STEP, Reservoir
+from .statistics import code_histogram, fit_atom_prices, fit_cdfs
+
+TO_SPECTRUM = np.kron(COSINES[8], COSINES[8]).T / 2**26
+"""Multiplies 8x8 samples, on the right, into frequencies."""
+
+_BATCH = 32768
+_MEMORY = 0.5
+_STIFFNESS = 0.2
+_INERTIA = 40.0
+_GRAIN = 16
+
+
+def integer_banks(learned: Array) -> Array:
+    """Bank 0, then (banks, 64, 64) unit spectra as atoms, coarse enough to compress well."""
+    atoms = np.rint(learned @ TO_SPECTRUM.T * (ATOM_UNIT / _GRAIN)) * _GRAIN
+    return np.concatenate([DCT_BANK[None], atoms.astype(np.int16)])
+
+
+def unit(atoms: Array) -> Array:
+    return np.asarray(atoms / np.linalg.norm(atoms, axis=-1, keepdims=True))
+
+
+def _plan(preset: str) -> Plan:
+    model = make_plan(PRESETS[preset], "omp", 27, Role(False, 0, 0))[1]
+    quantiser = Quantiser.trading(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
+    return Plan(False, quantiser, quantiser, effort=model.effort._replace(pursuits=min(2, model.effort.pursuits)))
+
+
+class Learner:
+    """Improves one patch kind's learned banks, a batch of samples at a time."""
+
+    def __init__(self, backend: Backend, kind: int, samples: Reservoir, start: Dictionary) -> None:
+        self._backend, self._kind, self._samples = backend, kind, samples
+        self._atoms = unit(start.banks[kind][1:] @ TO_SPECTRUM)
+        # The running sums of code times code and code times sample.
+        self._codes, self._targets = np.zeros((2, *self._atoms.shape))
+        self._usage = np.zeros(self._atoms.shape[:2])
+        self._histogram = np.zeros((CONTEXTS, SYMBOLS))
+
+    def step(self, dictionary: Dictionary, random: np.random.Generator, atoms: bool) -> Dictionary:
+        """Returns `dictionary` with this kind's tables, and `atoms` too, fitted to a batch."""
+        if not len(self._samples.modes):
+            return dictionary
+        batch = random.permutation(len(self._samples.modes))[:_BATCH]
+        spectra, modes = self._samples.spectra[batch], self._samples.modes[batch]
+        codes = self._pursue(dictionary, spectra, modes)
+        for index in range(len(self._atoms) if atoms else 0):
+            members = codes.banks == index + 1
+            levels = codes.levels[members]
+            self._update(index, levels.astype(np.float64), spectra[members] / (STEP / 4))
+            codes.levels[members] = levels[:, self._sort(index)]
+        return self._with_tables(dictionary, codes, modes)
+
+    def _pursue(self, dictionary: Dictionary, spectra: Array, modes: Array) -> Codes:
+        """A share is coded with few banks, so that the likeliest ones do well on their own."""
+        parts = [
+            self._backend.pursue(dictionary.tables, _plan(preset), self._kind, *samples)
+            for preset, *samples in zip(
+                ("realtime", "quality"),
+                np.split(spectra, [len(modes) // 4]),
+                np.split(modes, [len(modes) // 4]),
+                strict=True,
+            )
+        ]
+        return Codes(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _update(self, index: int, levels: Array, signals: Array) -> None:
+        atoms, codes, targets = self._atoms[index], self._codes[index], self._targets[index]
+        codes[:] = _MEMORY * codes + levels.T @ levels
+        targets[:] = _MEMORY * targets + levels.T @ signals
+        self._usage[index] = _MEMORY * self._usage[index] + np.count_nonzero(levels, axis=0)
+        weights = np.diag(codes) + _INERTIA
+        for atom in range(ATOMS):
+            atoms[atom] = unit(atoms[atom] + (targets[atom] - codes[atom] @ atoms) / weights[atom])
+        # A pull towards the nearest orthonormal bank keeps rare atoms from crowding common ones.
+        left, _, right = np.linalg.svd(atoms * weights[:, None])
+        atoms[:] = unit((1 - _STIFFNESS) * atoms + _STIFFNESS * left @ right)
+
+    def _sort(self, index: int) -> Array:
+        """Puts the most used atoms first, which makes their gaps short."""
+        order = np.argsort(-self._usage[index], kind="stable")
+        for state in (self._atoms, self._targets, self._usage):
+            state[index] = state[index][order]
+        self._codes[index] = self._codes[index][np.ix_(order, order)]
+        return order
+
+    def _with_tables(self, dictionary: Dictionary, codes: Codes, modes: Array) -> Dictionary:
+        self._histogram = _MEMORY * self._histogram + code_histogram(self._kind, codes, modes)
+        banks, prices = list(dictionary.banks), dictionary.atom_prices.copy()
+        banks[self._kind] = integer_banks(self._atoms)
+        prices[self._kind] = fit_atom_prices(codes, prices[self._kind])
+        return Dictionary(banks, fit_cdfs(self._histogram, dictionary.cdfs), prices)

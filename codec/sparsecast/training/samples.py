@@ -1,0 +1,116 @@
+"""Collects what the encoder really codes: its residuals, and its symbol counts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sparsecast_kernels.bases import analyse
+from sparsecast_kernels.layout import (
+    ATOM_UNIT,
+    ATOMS,
+    CHROMA,
+    CONTEXTS,
+    INTER_LARGE,
+    INTRA_LARGE,
+    KINDS,
+    SYMBOLS,
+    Array,
+    Planes,
+    Symbols,
+    pad_planes,
+)
+
+from ..encoder import Encoder
+from ..frame import Frame
+
+STEP = 256
+"""Samples are scaled to this quantiser step, in 32nds, so that all qps train together."""
+
+_PER_FRAME = 1500
+
+
+class Reservoir:
+    """A uniform sample of bounded size from all the patches offered."""
+
+    def __init__(self, capacity: int, random: np.random.Generator) -> None:
+        self._spectra = np.zeros((capacity, ATOMS), np.int16)
+        self._modes = np.zeros(capacity, np.uint8)
+        self._seen, self._random = 0, random
+
+    def offer(self, spectra: Array, modes: Array) -> None:
+        order = self._seen + np.arange(len(spectra))
+        places = np.where(order < len(self._modes), order, self._random.integers(order + 1))
+        kept = places < len(self._modes)
+        self._spectra[places[kept]], self._modes[places[kept]] = spectra[kept], modes[kept]
+        self._seen += len(spectra)
+
+    @property
+    def spectra(self) -> Array:
+        return self._spectra[: self._seen]
+
+    @property
+    def modes(self) -> Array:
+        return self._modes[: self._seen]
+
+
+def _levels(symbols: Symbols, row: Array, column: Array, patch: Array) -> Array:
+    blocks, each = symbols.blocks[row, column], np.arange(len(row))
+    counts = blocks["counts"].astype(np.int64)
+    starts = blocks["first_term"] + (counts.cumsum(axis=1) - counts)[each, patch]
+    owner, offset = np.nonzero(np.arange(ATOMS) < counts[each, patch, None])
+    terms = symbols.terms[starts[owner] + offset]
+    levels = np.zeros((len(row), ATOMS))
+    levels[owner, terms["atom"]] = terms["level"]
+    return levels
+
+
+def _areas(planes: Planes, kind: int, row: Array, column: Array, patch: Array) -> Array:
+    if kind == CHROMA:
+        plane, size = np.concatenate(planes[1:]), 8
+        row = row + (patch - 4) * len(planes[1]) // 8
+    elif kind in (INTER_LARGE, INTRA_LARGE):
+        plane, size = planes[0], 16
+    else:
+        plane, size, row, column = planes[0], 8, 2 * row + patch // 2, 2 * column + patch % 2
+    return plane.reshape(len(plane) // size, size, -1, size)[row, :, column].astype(np.int64)
+
+
+class Samples:
+    """Residual spectra per patch kind, and a (contexts, 16) histogram of symbols."""
+
+    def __init__(self, capacity: int, random: np.random.Generator) -> None:
+        self.patches = [Reservoir(capacity, random) for _ in KINDS]
+        self.histogram = np.zeros((CONTEXTS, SYMBOLS), np.uint32)
+        self._random = random
+
+    def gather(self, encoder: Encoder, frames: Iterable[Frame]) -> None:
+        def probe(stage: str) -> None:
+            if stage == "intra":
+                self._take(encoder, frame)
+
+        encoder.probe = probe
+        for frame in frames:
+            encoder.encode(frame)
+            encoder.pipeline.workspace.write(self.histogram)
+
+    def _take(self, encoder: Encoder, frame: Frame) -> None:
+        """Before deblocking, a residual is the error that is left plus its own D·Γ."""
+        symbols, tables = encoder.pipeline.workspace.symbols(), encoder.dictionary.tables
+        decoded = encoder.pipeline.workspace.planes(encoder.pipeline.picture)
+        source = pad_planes(frame.planes, (decoded[0].copy(), decoded[1].copy(), decoded[2].copy()))
+        coded = np.argwhere(symbols.blocks["counts"])
+        coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * encoder.pipeline.plan.key)]
+        blocks = symbols.blocks[coded[:, 0], coded[:, 1]]
+        kinds = np.where(coded[:, 2] >= 4, CHROMA, 2 * blocks["intra"] + blocks["large"])
+        for kind, reservoir in enumerate(self.patches):
+            row, column, patch = where = coded[kinds == kind].T
+            block, each = blocks[kinds == kind], np.arange(len(row))
+            step = (encoder.pipeline.plan.chroma if kind == CHROMA else encoder.pipeline.plan.luma).step
+            spectra = analyse(_areas(source, kind, *where) - _areas(decoded, kind, *where))
+            spectra = spectra * (STEP / step)
+            levels, banks = _levels(symbols, row, column, patch), block["banks"][each, patch]
+            for bank in np.unique(banks):
+                atoms = tables.atom_spectra[tables.first_banks[kind] + int(bank)]
+                spectra[banks == bank] += levels[banks == bank] @ atoms * (STEP / 4 / ATOM_UNIT)
+            fits = np.linalg.norm(spectra, axis=1) < 32000
+            reservoir.offer(np.rint(spectra[fits]), block["modes"][each, patch % 4][fits])

@@ -1,0 +1,57 @@
+// The fixed integer matrices and filters of the format.
+#pragma once
+#include "types.h"
+
+// Interpolation taps over 64 at each eighth of a pixel, for the pixels from -2 to +3.
+TABLE i8 TAPS[8][6] = {{0, 0, 64, 0, 0, 0},   {1, -5, 62, 8, -3, 1},  {2, -9, 57, 17, -4, 1},
+                       {2, -9, 49, 28, -7, 1}, {2, -9, 39, 39, -9, 2}, {1, -7, 28, 49, -9, 2},
+                       {1, -4, 17, 57, -9, 2}, {1, -3, 8, 62, -5, 1}};
+
+// The place in bank 0 of each frequency, line by line.
+TABLE u8 ZIGZAG[ATOMS] = {0,  1,  5,  6,  14, 15, 27, 28, 2,  4,  7,  13, 16, 26, 29, 42,
+                          3,  8,  12, 17, 25, 30, 41, 43, 9,  11, 18, 24, 31, 40, 44, 53,
+                          10, 19, 23, 32, 39, 45, 52, 54, 20, 22, 33, 38, 46, 51, 55, 60,
+                          21, 34, 37, 47, 50, 56, 59, 61, 35, 36, 48, 49, 57, 58, 62, 63};
+
+template <int LINES, int LENGTH>
+struct alignas(32) Matrix {
+  i16 at[LINES][LENGTH];
+};
+
+// 4096 cos((2x + 1) k pi / 2n), over the root of two at k = 0.
+constexpr int cosine(int n, int k, int x) {
+  constexpr int QUADRANT[17] = {4096, 4076, 4017, 3920, 3784, 3612, 3406, 3166, 2896,
+                                2598, 2276, 1931, 1567, 1189, 799,  401,  0};
+  int angle = k ? (2 * x + 1) * k * (16 / n) % 64 : 8;
+  if (angle > 32) angle = 64 - angle;
+  return angle > 16 ? -QUADRANT[32 - angle] : QUADRANT[angle];
+}
+
+template <int N>
+constexpr Matrix<8, N> lowest_cosines() {
+  Matrix<8, N> m{};
+  for (int k = 0; k < 8; k++)
+    for (int x = 0; x < N; x++) m.at[k][x] = i16(cosine(N, k, x));
+  return m;
+}
+
+// Stretches 8 samples to the 16 that have the same spectrum.
+constexpr Matrix<16, 8> enlargement() {
+  Matrix<16, 8> m{};
+  for (int x = 0; x < 16; x++)
+    for (int i = 0; i < 8; i++) {
+      int sum = 0;
+      for (int k = 0; k < 8; k++) sum += cosine(16, k, x) * cosine(8, k, i);
+      m.at[x][i] = i16((sum + 8192) >> 14);
+    }
+  return m;
+}
+
+TABLE Matrix<8, 8> COSINES_8 = lowest_cosines<8>();
+TABLE Matrix<8, 16> COSINES_16 = lowest_cosines<16>();
+TABLE Matrix<16, 8> ENLARGE = enlargement();
+
+// A patch's 64 lowest frequencies, in eighths of a pixel value.
+struct alignas(32) Spectrum {
+  i16 at[ATOMS];
+};

@@ -1,0 +1,66 @@
+// Which probability table codes which symbol. docs/format.md defines them.
+#pragma once
+#include "types.h"
+
+constexpr int SYMBOLS = 16;
+constexpr int DENSITIES = 8;
+
+constexpr int MODE_CONTEXT = 0;
+constexpr int KEY_MODE_CONTEXT = MODE_CONTEXT + 48;
+constexpr int QUARTER_CONTEXT = KEY_MODE_CONTEXT + 3;
+constexpr int DELTA_CONTEXT = QUARTER_CONTEXT + 8;
+constexpr int LONG_DELTA_CONTEXT = DELTA_CONTEXT + 4;
+constexpr int LAYOUT_CONTEXT = LONG_DELTA_CONTEXT + 2;
+constexpr int LUMA_MODE_CONTEXT = LAYOUT_CONTEXT + 108;
+constexpr int CHROMA_MODE_CONTEXT = LUMA_MODE_CONTEXT + 256;
+constexpr int COUNT_CONTEXT = CHROMA_MODE_CONTEXT + 16;
+constexpr int BANK_CONTEXT = COUNT_CONTEXT + KINDS * 10;
+constexpr int GAP_CONTEXT = BANK_CONTEXT + KINDS * 16;
+constexpr int LEVEL_CONTEXT = GAP_CONTEXT + KINDS * 128;
+constexpr int CONTEXTS = LEVEL_CONTEXT + KINDS * 128;
+
+// clang-format off
+// The class of a count or an index from 0 to 64.
+TABLE u8 SIZE_CLASS[65] = {
+    0, 1, 2, 3, 4, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
+    7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
+TABLE u8 PLACE_CLASS[65] = {
+    0, 1, 2, 3, 3, 4, 4, 4, 5, 5, 5, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7,
+    7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
+
+// A number is a symbol that names a range, then plain bits that pick from it.
+TABLE u8 NUMBER_BASE[SYMBOLS] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48, 64};
+TABLE u8 NUMBER_BITS[SYMBOLS] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 3, 4, 4, 13};
+TABLE u8 NUMBER_SYMBOL[65] = {
+    0, 1, 2, 3, 4, 5, 6, 7, 8, 8, 9, 9, 10, 10, 10, 10, 11, 11, 11, 11, 11, 11, 11, 11,
+    12, 12, 12, 12, 12, 12, 12, 12, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13, 13,
+    14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 15};
+// clang-format on
+
+INLINE int number_symbol(int value) { return NUMBER_SYMBOL[lesser(value, 64)]; }
+
+INLINE bool is_intra_luma(int kind) { return kind == INTRA_SMALL || kind == INTRA_LARGE; }
+
+INLINE int bank_context(int kind, int mode, int count) {
+  return BANK_CONTEXT + kind * 16 + (is_intra_luma(kind) ? mode : SIZE_CLASS[count - 1]);
+}
+
+// `later` terms follow this one; `next` is the lowest atom that it can name.
+INLINE int gap_context(int kind, int bank, int later, int next) {
+  return GAP_CONTEXT + kind * 128 + (bank ? 64 : 0) + SIZE_CLASS[later] * 8 + PLACE_CLASS[next];
+}
+
+// `before` is the magnitude of the previous level, 0 at the first term.
+INLINE int level_context(int kind, int later, int atom, int before) {
+  int place = (PLACE_CLASS[atom] + 2) / 3;
+  return LEVEL_CONTEXT + kind * 128 + SIZE_CLASS[later] * 16 + place * 4 + lesser(before, 3);
+}
+
+INLINE int price(const Job& job, int context, int symbol) {
+  return job.prices[context * SYMBOLS + symbol];
+}
+
+INLINE int number_price(const Job& job, int context, int value) {
+  int symbol = number_symbol(value);
+  return price(job, context, symbol) + BIT * NUMBER_BITS[symbol];
+}

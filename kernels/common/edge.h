@@ -1,0 +1,79 @@
+// The decoded pixels around an intra area, and the directions that predict from them.
+#pragma once
+#include "types.h"
+
+// Directions turn from up-right, through up and left, to down-left.
+constexpr int PLANAR = 0, FLAT = 1, VERTICAL = 5, FIRST_SIDEWAYS = 10, HORIZONTAL = 13, MODES = 16;
+
+// Pixels along the edge per 32 pixels away from it, and 8192 over each negative slope.
+TABLE i8 SLOPES[MODES] = {0, 0, 32, 16, 6, 0, -5, -12, -21, -32, -21, -12, -5, 0, 6, 16};
+TABLE i16 RECIPROCALS[MODES] = {0, 0, 0, 0, 0, 0, 1638, 683, 390, 256, 390, 683, 1638, 0, 0, 0};
+
+// A path up the left side, through the corner at CORNER, and along the top.
+constexpr int CORNER = 32;
+struct Edge {
+  u8 plain[2 * CORNER + 16], smooth[2 * CORNER + 16];
+};
+
+// An edge for an N x N block at (x, y), with stand-ins for what the slice does not hold.
+template <int N>
+INLINE void load_border(const Job& job, const u8* plane, int column, int row, u8* border) {
+  int stride = job.columns * N;
+  const u8* origin = plane + row * N * stride + column * N;
+  bool top = row % job.slice_rows != 0, left = column != 0;
+  int reach = column + 1 < job.columns ? 2 * N : N;
+  u8 stand_in = top ? origin[-stride] : left ? origin[-1] : 128;
+  sync();
+  each(2 * N, [&](int i) {
+    border[CORNER + 1 + i] = top ? origin[lesser(i, reach - 1) - stride] : stand_in;
+    border[CORNER - 1 - i] = left ? origin[lesser(i, N - 1) * stride - 1] : stand_in;
+  });
+  if (leader()) border[CORNER] = top && left ? origin[-stride - 1] : stand_in;
+  sync();
+}
+
+template <int N>
+INLINE void smooth_edge(Edge& edge) {
+  const u8* p = edge.plain + CORNER - 2 * N;
+  u8* out = edge.smooth + CORNER - 2 * N;
+  each(4 * N - 1, [&](int i) { out[i + 1] = u8((p[i] + 2 * p[i + 1] + p[i + 2] + 2) >> 2); });
+  if (leader()) out[0] = p[0], out[4 * N] = p[4 * N];
+  sync();
+}
+
+template <int N>
+INLINE void load_edge(const Job& job, const u8* plane, int column, int row, Edge& edge) {
+  load_border<N>(job, plane, column, row, edge.plain);
+  smooth_edge<N>(edge);
+}
+
+// A luma quarter's edge, from the block's edge and the quarters already in `tile`.
+INLINE void quarter_edge(const Edge& outer, const Tile& tile, int quarter, Edge& edge) {
+  int x = (quarter & 1) * 8, y = (quarter >> 1) * 8;
+  const u8* border = outer.plain + CORNER;
+  sync();
+  each(16, [&](int i) {
+    edge.plain[CORNER + 1 + i] = y ? tile.at[7 * 16 + lesser(x + i, 15)] : border[1 + x + i];
+    edge.plain[CORNER - 1 - i] = x ? tile.at[(y + lesser(i, 7)) * 16 + 7] : border[-1 - y - i];
+  });
+  if (leader()) edge.plain[CORNER] = quarter == 3 ? tile.at[7 * 16 + 7] : border[x - y];
+  sync();
+  smooth_edge<8>(edge);
+}
+
+INLINE const u8* edge_for(const Edge& edge, int mode) {
+  return (mode == FLAT || mode == VERTICAL || mode == HORIZONTAL ? edge.plain : edge.smooth) + CORNER;
+}
+
+// Sample `i` of the side that a direction starts from; negative ones come round the corner.
+INLINE int edge_sample(const u8* corner_pixel, int mode, int i, int limit) {
+  if (i < 0) i = -lesser((-i * RECIPROCALS[mode] + 128) >> 8, limit);
+  return corner_pixel[mode >= FIRST_SIDEWAYS ? -i : i];
+}
+
+// The modes left of and above a luma quarter; PLANAR where there is no intra block.
+INLINE int luma_mode_pair(const Block& block, const Block* left, const Block* up, int quarter) {
+  int a = quarter & 1 ? block.modes[quarter - 1] : left && left->intra ? left->modes[quarter + 1] : PLANAR;
+  int b = quarter & 2 ? block.modes[quarter - 2] : up && up->intra ? up->modes[quarter + 2] : PLANAR;
+  return a * MODES + b;
+}

@@ -1,0 +1,137 @@
+// An arithmetic coder for 16 symbols. Writer and Reader have the same methods, which take the
+// value to write and return the value coded, so one syntax serves both.
+#pragma once
+#include "../common/contexts.h"
+#include "simd.h"
+
+// Probabilities move 2^-rate of the way at each symbol.
+constexpr int BLOCK_RATE = 6, TERM_RATE = 7;
+
+// Each context's cumulative probabilities over 65536. They adapt within a slice.
+class Model {
+ public:
+  explicit Model(const u16* trained) { __builtin_memcpy(cdfs, trained, sizeof cdfs); }
+
+ protected:
+  alignas(32) u16 cdfs[CONTEXTS][SYMBOLS];
+
+  static INLINE u16x16 numbers() { return u16x16{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}; }
+
+  // `reached` is set for the coded symbol and those before it.
+  INLINE void adapt(int context, int rate, i16x16 reached) {
+    u16x16 cdf = load<u16x16>(cdfs[context]);
+    store(cdfs[context], reached ? cdf - (cdf >> u16(rate)) : cdf + (~cdf >> u16(rate)));
+  }
+};
+
+class Writer : Model {
+ public:
+  static constexpr bool READS = false;
+
+  // `histogram`, if not null, counts each context's symbols.
+  Writer(const u16* trained, u8* out, u32* histogram) : Model(trained), start(out), next(out), histogram(histogram) {}
+
+  INLINE int symbol(int context, int value, int rate = BLOCK_RATE) {
+    const u16* cdf = cdfs[context];
+    u32 from = ((range - SYMBOLS) * cdf[value] >> 16) + value;
+    u32 to = value == SYMBOLS - 1 ? range : ((range - SYMBOLS) * cdf[value + 1] >> 16) + value + 1;
+    adapt(context, rate, bits_as<i16x16>(numbers()) <= i16(value));
+    if (histogram) histogram[context * SYMBOLS + value]++;
+    narrow_to(from, to - from);
+    return value;
+  }
+
+  INLINE int bit(int value) {
+    u32 half = range >> 1;
+    narrow_to(-value & half, half + (value & range));
+    return value;
+  }
+
+  // Ends on the value in range with the most trailing zeros, which a reader supplies itself.
+  int finish() {
+    u64 mask = ~0ULL >> 1;
+    while (((low + mask) & ~mask) >= low + range) mask >>= 1;
+    low = (low + mask) & ~mask;
+    for (int i = 0; i < 4; i++) low <<= 8, pending += 8, flush();
+    while (next > start && !next[-1]) next--;
+    return int(next - start);
+  }
+
+ private:
+  u8 *start, *next;
+  u32* histogram;
+  u64 low = 0;  // 16 + pending bits, and a carry
+  u32 range = 65535;
+  int pending = 0;
+
+  INLINE void narrow_to(u32 from, u32 width) {
+    int shift = __builtin_clz(width) - 16;
+    low = (low + from) << shift, range = width << shift, pending += shift;
+    if (pending >= 24) flush();
+  }
+
+  void flush() {
+    if (low >> (16 + pending))
+      for (u8* p = next - 1; !++*p;) p--;
+    for (; pending >= 8; pending -= 8) *next++ = u8(low >> (8 + pending));
+    low &= (1ULL << (16 + pending)) - 1;
+  }
+};
+
+class Reader : Model {
+ public:
+  static constexpr bool READS = true;
+
+  Reader(const u16* trained, const u8* data, int size) : Model(trained), next(data), end(data + size) { refill(); }
+
+  bool starts_in_range() const { return window >> 48 < range; }
+
+  INLINE int symbol(int context, int, int rate = BLOCK_RATE) {
+    u16x16 bounds = scaled(load<u16x16>(cdfs[context]), u16(range - SYMBOLS)) + numbers();
+    i16x16 reached = bounds <= u16(window >> 48);
+    int value = last_set(reached);
+    u16 edges[SYMBOLS + 1];
+    store(edges, bounds), edges[SYMBOLS] = u16(range);
+    adapt(context, rate, reached);
+    narrow_to(edges[value], edges[value + 1] - edges[value]);
+    return value;
+  }
+
+  INLINE int bit(int) {
+    u32 half = range >> 1;
+    int value = window >> 48 >= half;
+    narrow_to(-value & half, half + (value & range));
+    return value;
+  }
+
+ private:
+  const u8 *next, *end;
+  u64 window = 0;  // the value less the range's start, in the top 16 bits
+  u32 range = 65535;
+  int filled = 0;
+
+  static INLINE u16x16 scaled(u16x16 cdf, u16 by) {
+    return convert<u16x16>(convert<Lanes<u32, 16>>(cdf) * u32(by) >> 16);
+  }
+
+  static INLINE int last_set(i16x16 reached) {
+#ifdef __AVX2__
+    return (bit_count(u32(_mm256_movemask_epi8(bits_as<__m256i>(reached)))) >> 1) - 1;
+#elif defined(__aarch64__)
+    return -total(reached) - 1;
+#else
+    return 31 - __builtin_clz(bits_as<u16>(convert<Lanes<bool, 16>>(reached)));
+#endif
+  }
+
+  INLINE void narrow_to(u32 from, u32 width) {
+    int shift = __builtin_clz(width) - 16;
+    window = (window - (u64(from) << 48)) << shift, range = width << shift, filled -= shift;
+    if (filled < 16) refill();
+  }
+
+  INLINE void refill() {
+    for (; filled <= 56; filled += 8)
+      if (next < end) window |= u64(*next++) << (56 - filled);
+  }
+};

@@ -1,0 +1,186 @@
+// Vector types and the few operations that need a processor's own instructions.
+// Everything else is written once, and the compiler splits it to the registers it has.
+#pragma once
+#include "../common/types.h"
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#elif defined(__wasm_simd128__)
+#include <wasm_simd128.h>
+#endif
+
+#ifdef _WIN32
+#define EXPORT extern "C" __declspec(dllexport)
+#else
+#define EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+template <class T, int N>
+using Lanes = T __attribute__((ext_vector_type(N)));
+using u8x8 = Lanes<u8, 8>;
+using u8x16 = Lanes<u8, 16>;
+using i16x8 = Lanes<i16, 8>;
+using i16x16 = Lanes<i16, 16>;
+using u16x16 = Lanes<u16, 16>;
+using i32x4 = Lanes<int, 4>;
+using i32x8 = Lanes<int, 8>;
+using u32x8 = Lanes<u32, 8>;
+using u64x2 = Lanes<u64, 2>;
+
+template <class V>
+INLINE V load(const void* from) {
+  V v;
+  __builtin_memcpy(&v, from, sizeof v);
+  return v;
+}
+template <class V>
+INLINE void store(void* to, V v) {
+  __builtin_memcpy(to, &v, sizeof v);
+}
+template <class To, class From>
+INLINE To bits_as(From v) {
+  return __builtin_bit_cast(To, v);
+}
+template <class To, class From>
+INLINE To convert(From v) {
+  return __builtin_convertvector(v, To);
+}
+template <class V>
+INLINE V absolute(V v) {
+  return __builtin_elementwise_abs(v);
+}
+// Floats are never NaN here, so a plain comparison gives one instruction.
+template <class V>
+INLINE V lowest(V a, V b) {
+  return a < b ? a : b;
+}
+template <class V>
+INLINE V highest(V a, V b) {
+  return a > b ? a : b;
+}
+template <class V>
+INLINE auto total(V v) {
+  return __builtin_reduce_add(v);
+}
+
+INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
+INLINE int bit_count(u64 bits) { return __builtin_popcountll(bits); }
+INLINE int bit_length(u32 value) { return 31 - __builtin_clz(2 * value + 1); }
+
+// The shared block code is written for a team of lanes. On a CPU the team is one thread.
+INLINE bool leader() { return true; }
+INLINE void sync() {}
+template <class Body>
+INLINE void each(int count, Body body) {
+  for (int i = 0; i < count; i++) body(i);
+}
+
+INLINE i16x8 low_half(i16x16 v) { return v.lo; }
+INLINE i16x8 high_half(i16x16 v) { return v.hi; }
+INLINE i16x16 joined(i16x8 a, i16x8 b) {
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+}
+INLINE i32x8 joined(i32x4 a, i32x4 b) { return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7); }
+
+INLINE i16x16 widen(u8x16 v) { return convert<i16x16>(v); }
+
+// Saturates to 0..255.
+INLINE u8x16 narrow(i16x16 v) {
+#if defined(__SSE2__)
+  return bits_as<u8x16>(_mm_packus_epi16(bits_as<__m128i>(low_half(v)), bits_as<__m128i>(high_half(v))));
+#elif defined(__wasm_simd128__)
+  return bits_as<u8x16>(wasm_u8x16_narrow_i16x8(bits_as<v128_t>(low_half(v)), bits_as<v128_t>(high_half(v))));
+#else
+  return convert<u8x16>(lowest(highest(v, i16x16(0)), i16x16(255)));
+#endif
+}
+
+INLINE u8x16 load_halves(const u8* a, const u8* b) { return bits_as<u8x16>(u64x2{load<u64>(a), load<u64>(b)}); }
+INLINE void store_halves(u8* a, u8* b, u8x16 v) {
+  u64x2 halves = bits_as<u64x2>(v);
+  store<u64>(a, halves[0]), store<u64>(b, halves[1]);
+}
+
+// Products of neighbouring pairs, summed.
+INLINE i32x4 multiply_pairs(i16x8 a, i16x8 b) {
+#if defined(__SSE2__)
+  return bits_as<i32x4>(_mm_madd_epi16(bits_as<__m128i>(a), bits_as<__m128i>(b)));
+#elif defined(__aarch64__)
+  int16x8_t x = bits_as<int16x8_t>(a), y = bits_as<int16x8_t>(b);
+  return bits_as<i32x4>(vpaddq_s32(vmull_s16(vget_low_s16(x), vget_low_s16(y)), vmull_high_s16(x, y)));
+#elif defined(__wasm_simd128__)
+  return bits_as<i32x4>(wasm_i32x4_dot_i16x8(bits_as<v128_t>(a), bits_as<v128_t>(b)));
+#else
+  return convert<i32x4>(a.even) * convert<i32x4>(b.even) + convert<i32x4>(a.odd) * convert<i32x4>(b.odd);
+#endif
+}
+
+INLINE i32x8 multiply_pairs(i16x16 a, i16x16 b) {
+#ifdef __AVX2__
+  return bits_as<i32x8>(_mm256_madd_epi16(bits_as<__m256i>(a), bits_as<__m256i>(b)));
+#else
+  return joined(multiply_pairs(low_half(a), low_half(b)), multiply_pairs(high_half(a), high_half(b)));
+#endif
+}
+
+INLINE i16x16 repeat_pair(const i16* pair) { return bits_as<i16x16>(i32x8(load<int>(pair))); }
+
+// a0 b0 a1 b1 ..., from values that fit 16 bits.
+INLINE i16x16 interleave(i32x8 a, i32x8 b) {
+  return bits_as<i16x16>((bits_as<u32x8>(a) & 0xFFFF) | bits_as<u32x8>(b) << 16);
+}
+
+// a0 .. a7 b0 .. b7, saturated to 16 bits.
+INLINE i16x16 concatenate(i32x8 a, i32x8 b) {
+#ifdef __AVX2__
+  __m256i mixed = _mm256_packs_epi32(bits_as<__m256i>(a), bits_as<__m256i>(b));
+  return bits_as<i16x16>(_mm256_permute4x64_epi64(mixed, 0xD8));
+#else
+  i32x8 low(-32768), high(32767);
+  return joined(convert<i16x8>(lowest(highest(a, low), high)), convert<i16x8>(lowest(highest(b, low), high)));
+#endif
+}
+
+// Partial sums of absolute differences.
+INLINE i32x4 differences(u8x16 a, u8x16 b) {
+#if defined(__SSE2__)
+  return bits_as<i32x4>(_mm_sad_epu8(bits_as<__m128i>(a), bits_as<__m128i>(b)));
+#elif defined(__aarch64__)
+  return bits_as<i32x4>(vpaddlq_u16(vpaddlq_u8(vabdq_u8(bits_as<uint8x16_t>(a), bits_as<uint8x16_t>(b)))));
+#else
+  i32x8 sums = multiply_pairs(absolute(widen(a) - widen(b)), i16x16(1));
+  return sums.lo + sums.hi;
+#endif
+}
+
+INLINE u8x16 zip_low(u8x16 a, u8x16 b) {
+  return __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+}
+INLINE u8x16 zip_high(u8x16 a, u8x16 b) {
+  return __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
+}
+
+// Each round rotates the bits of a byte's index in `lines` by one, so log2(n) rounds
+// transpose a matrix of n lines.
+template <int COUNT, int ROUNDS>
+INLINE void shuffle_bytes(u8x16* lines) {
+#pragma unroll
+  for (int round = 0; round < ROUNDS; round++) {
+    u8x16 next[COUNT];
+#pragma unroll
+    for (int i = 0; i < COUNT / 2; i++) {
+      next[2 * i] = zip_low(lines[i], lines[i + COUNT / 2]);
+      next[2 * i + 1] = zip_high(lines[i], lines[i + COUNT / 2]);
+    }
+#pragma unroll
+    for (int i = 0; i < COUNT; i++) lines[i] = next[i];
+  }
+}
+
+// Threads that share `ticket` split the items between them.
+template <class Body>
+INLINE void share(int* ticket, int items, Body body) {
+  for (int item; (item = __atomic_fetch_add(ticket, 1, __ATOMIC_RELAXED)) < items;) body(item);
+}

@@ -1,0 +1,22 @@
+"""Per-pixel and per-patch loops: a NumPy reference, native CPU code and CUDA."""
+
+from .backend import Backend, BackendError
+
+__all__ = ["BACKENDS", "Backend", "BackendError", "select_backend"]
+
+BACKENDS = ("auto", "cpu", "cuda", "reference")
+
+
+def select_backend(name: str, threads: int = 1) -> Backend:
+    """The backend called `name`. Raises BackendError if it cannot run here."""
+    if name not in BACKENDS:
+        raise ValueError(f"backend must be one of {', '.join(BACKENDS)}, not {name!r}")
+    if isinstance(threads, bool) or not isinstance(threads, int) or threads < 1:
+        raise ValueError(f"threads must be a whole number from 1, not {threads!r}")
+    if name == "reference":
+        from .reference import ReferenceBackend
+
+        return ReferenceBackend()
+    from .cpu import CpuBackend
+
+    return CpuBackend(threads)

@@ -1,0 +1,96 @@
+"""What every backend offers. The codec calls nothing else."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .layout import ATOMS, Array, Geometry, Plan, Planes, Symbols
+from .problem import Problem
+from .tables import Tables
+
+Picture = Any
+"""Decoded pixels wherever the backend keeps them."""
+
+
+class BackendError(RuntimeError):
+    """A backend cannot start, or has failed. The message says why."""
+
+
+class MalformedSlice(ValueError):
+    """A slice's symbols do not describe blocks."""
+
+
+class Codes(NamedTuple):
+    """Sparse codes of n patches: (n,) uint8 banks, (n, 64) int16 levels and (n,) int64 costs."""
+
+    banks: Array
+    levels: Array
+    costs: Array
+
+    @classmethod
+    def empty(cls, count: int) -> "Codes":
+        levels = np.zeros((count, ATOMS), np.int16)
+        return cls(np.zeros(count, np.uint8), levels, np.zeros(count, np.int64))
+
+
+class Workspace(Protocol):
+    """One stream's buffers. Each stage is a batch over the frame's blocks.
+
+    The blocks' vectors carry over from frame to frame, and seed the next search.
+    """
+
+    def new_picture(self) -> Picture: ...
+
+    def planes(self, picture: Picture) -> Planes:
+        """A picture's pixels, padded to whole blocks; possibly a view of it."""
+
+    def load(self, planes: Planes) -> None:
+        """Takes the frame to encode, which stays unchanged until it is written."""
+
+    def load_pixels(self, weights: Array, pixels: Any) -> None:
+        """The same from (height, width, 3 or 4) uint8 pixels, in the backend's own memory."""
+
+    def forget_motion(self) -> None:
+        """Sets every vector to zero."""
+
+    def begin(self, plan: Plan, reference: Picture | None, picture: Picture) -> None:
+        """Sets what the next stages read and write."""
+
+    def search(self, colour: int) -> None:
+        """Finds motion for one colour of the checkerboard of blocks."""
+
+    def settle(self, colour: int) -> None:
+        """Gives blocks of one colour a neighbour's vector where that is cheaper."""
+
+    def code_inter(self) -> None:
+        """Predicts, pursues, decides and reconstructs every block from the reference."""
+
+    def code_intra(self) -> None:
+        """The same from decoded neighbours: all of a key frame, or where it may pay."""
+
+    def deblock(self) -> None: ...
+
+    def symbols(self) -> Symbols:
+        """The frame just coded or decoded. Terms are kept only by an encoder."""
+
+    def write(self, histogram: Array | None = None) -> list[bytes]:
+        """Entropy-codes each slice, and counts symbols into a (contexts, 16) uint32 array."""
+
+    def decode(self, slices: Sequence[bytes]) -> None:
+        """Reads, reconstructs and deblocks a frame. Raises MalformedSlice."""
+
+
+class Backend(Protocol):
+    name: str
+
+    def workspace(self, geometry: Geometry, tables: Tables) -> Workspace: ...
+
+    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
+        """Rate-aware codes for (n, 64) int16 spectra, predicted by (n,) uint8 intra modes."""
+
+    def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
+        """Plain pursuit of (n, length) float32 signals; index -1 marks an early end."""
+
+    def to_yuv(self, weights: Array, pixels: Array) -> Planes:
+        """4:2:0 planes of (height, width, 3 or 4) contiguous uint8 pixels."""

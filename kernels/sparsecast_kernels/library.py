@@ -1,0 +1,65 @@
+"""Loads the compiled CPU kernels for the best vector level that this processor has."""
+
+import ctypes as c
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+from .backend import BackendError
+from .records import Job
+
+LEVELS = ("baseline", "avx2", "avx512")
+LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
+
+# Result, then arguments: p is a pointer, i an int, l a 64-bit int and v nothing.
+_SIGNATURES = {
+    "sc_search": "vppi",
+    "sc_settle": "vppi",
+    "sc_code_inter": "vpp",
+    "sc_code_intra": "vpp",
+    "sc_deblock": "vpp",
+    "sc_join_slices": "vp",
+    "sc_write": "vppplpp",
+    "sc_decode": "ippppi",
+    "sc_pursue": "vppiippppp",
+    "sc_solve": "vppp",
+    "sc_to_yuv": "vppiiippp",
+    "sc_to_rgb": "vppppiiiip",
+}
+_TYPES = {"p": c.c_void_p, "i": c.c_int, "l": c.c_int64}
+
+
+@cache
+def _open(level: str) -> c.CDLL:
+    name = level + (".dll" if sys.platform == "win32" else ".so")
+    try:
+        library = c.CDLL(str(Path(__file__).parent / "native" / name))
+    except OSError as error:
+        raise BackendError(f"cannot load the CPU kernels; reinstall sparsecast ({error})") from None
+    if library.sc_job_size() != c.sizeof(Job):
+        raise BackendError("the CPU kernels are out of date; reinstall sparsecast")
+    for function, (result, *arguments) in _SIGNATURES.items():
+        getattr(library, function).restype = _TYPES.get(result)
+        getattr(library, function).argtypes = [_TYPES[letter] for letter in arguments]
+    return library
+
+
+@cache
+def vector_levels() -> tuple[str, ...]:
+    """The levels that this processor runs, slowest first."""
+    return LEVELS[: 1 + _open("baseline").sc_vector_level()]
+
+
+def vector_level() -> str:
+    """The level in use: the best one, unless SPARSECAST_VECTOR_LEVEL names another."""
+    levels = vector_levels()
+    level = os.environ.get(LEVEL_VARIABLE) or levels[-1]
+    if level not in levels:
+        raise BackendError(f"{LEVEL_VARIABLE} is {level!r}; this processor has {', '.join(levels)}")
+    return level
+
+
+def kernels() -> c.CDLL:
+    """The library. Its calls release the GIL."""
+    return _open(vector_level())

@@ -1,0 +1,64 @@
+"""The C structs that kernels take, built with ctypes. The CPU and the GPU lay them out alike."""
+
+import ctypes as c
+from collections.abc import Callable
+
+from .layout import KINDS, Array, Effort, Geometry, Plan, Quantiser
+from .problem import Problem
+from .tables import Tables
+
+Address = Callable[[Array], int]
+"""Gives the address at which kernels can read a constant array."""
+
+DECODER_TABLES = ("atoms", "cdfs")
+ENCODER_TABLES = ("spectra", "grams", "prices", "atom_prices", "bank_order")
+
+
+def _struct_of(fields: type) -> type[c.Structure]:
+    types = {int: c.c_int, float: c.c_float}
+    members = [(name, types[kind]) for name, kind in fields.__annotations__.items()]
+    return type(fields.__name__, (c.Structure,), {"_fields_": members})
+
+
+class Job(c.Structure):
+    _fields_ = [
+        *((name, c.c_void_p * 3) for name in ("source", "reference", "picture")),
+        *((name, c.c_void_p) for name in ("blocks", "terms", "cursors")),
+        *((name, c.c_void_p) for name in DECODER_TABLES + ENCODER_TABLES),
+        *((name, c.c_int * len(KINDS)) for name in ("first_bank", "bank_count")),
+        *((name, c.c_int) for name in (*Geometry._fields, "key", "motion_lambda")),
+        *((name, _struct_of(Quantiser)) for name in ("luma", "chroma")),
+        ("effort", _struct_of(Effort)),
+    ]
+
+    def set_tables(self, tables: Tables, names: tuple[str, ...], address: Address) -> None:
+        self.first_bank, self.bank_count = tables.first_banks, tables.bank_counts
+        for name in names:
+            setattr(self, name, address(getattr(tables, name)))
+
+    def set_geometry(self, geometry: Geometry) -> None:
+        self.columns, self.rows, self.slice_rows = geometry
+
+    def set_plan(self, plan: Plan) -> None:
+        self.key, self.motion_lambda = plan.key, plan.motion_lambda
+        self.luma, self.chroma, self.effort = plan.luma, plan.chroma, plan.effort
+
+
+def plane_addresses(start: int, geometry: Geometry) -> tuple[int, int, int]:
+    return start, start + 256 * geometry.blocks, start + 320 * geometry.blocks
+
+
+class ProblemRecord(c.Structure):
+    _fields_ = [
+        *((name, c.c_void_p) for name in ("signals", "atoms", "gram", "planes")),
+        *((name, c.c_void_p) for name in ("indices", "values")),
+        *((name, c.c_int) for name in ("signal_count", "length", "padded", "sparsity")),
+        ("plane_count", c.c_int),
+    ]
+
+    def set_problem(self, problem: Problem, address: Address) -> None:
+        self.atoms, self.gram = address(problem.atoms), address(problem.gram)
+        self.length, self.padded = problem.atoms.shape[1], len(problem.gram)
+        self.sparsity = problem.sparsity
+        if problem.planes is not None:
+            self.planes, self.plane_count = address(problem.planes), len(problem.planes)

@@ -1,0 +1,120 @@
+"""The NumPy backend: slow, plain, and byte for byte the same as the others."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..backend import Codes
+from ..layout import ATOMS, KINDS, Array, Geometry, Plan, Planes, Symbols, pad_planes
+from ..problem import Problem
+from ..tables import Tables
+from . import colour, solvers
+from .block import Block, Grid, to_symbols
+from .deblock import deblock
+from .inter import Job, code_inter_block, settle_block
+from .intra import code_intra_block
+from .pursuit import Pursuit
+from .range_coder import Coder, Reader, Writer
+from .rebuild import rebuild_block
+from .search import search_block
+from .syntax import BlockSyntax
+
+
+class ReferenceWorkspace:
+    def __init__(self, geometry: Geometry, tables: Tables) -> None:
+        self._geometry, self._tables = geometry, tables
+        self._grid: Grid = [[Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)]
+        self._source = self.new_picture()
+        self._job: Job
+
+    def new_picture(self) -> Planes:
+        return self._geometry.planes_in(np.zeros(384 * self._geometry.blocks, np.uint8))
+
+    def planes(self, picture: Planes) -> Planes:
+        return picture
+
+    def load(self, planes: Planes) -> None:
+        pad_planes(planes, self._source)
+
+    def load_pixels(self, weights: Array, pixels: Array) -> None:
+        self.load(colour.to_yuv(weights, pixels))
+
+    def forget_motion(self) -> None:
+        for column, row in self._places():
+            self._grid[row][column] = Block()
+
+    def begin(self, plan: Plan, reference: Planes | None, picture: Planes) -> None:
+        pursuits = [Pursuit(self._tables, plan, kind) for kind in range(len(KINDS))]
+        pictures = self._source, reference or picture, picture
+        self._job = Job(plan, pursuits, *pictures, self._grid, self._geometry.slice_rows)
+
+    def _places(self, shade: int | None = None) -> Iterator[tuple[int, int]]:
+        for row, column in np.ndindex(self._geometry.rows, self._geometry.columns):
+            if shade in (None, (row + column) % 2):
+                yield column, row
+
+    def search(self, colour: int) -> None:
+        job = self._job
+        for place in self._places(colour):
+            search_block(job.plan, job.reference[0], job.source[0], job.grid, *place)
+
+    def settle(self, colour: int) -> None:
+        for place in self._places(colour):
+            settle_block(self._job, *place)
+
+    def code_inter(self) -> None:
+        for place in self._places():
+            code_inter_block(self._job, *place)
+
+    def code_intra(self) -> None:
+        for column, row in self._places():
+            if self._job.plan.key or self._grid[row][column].cost:
+                code_intra_block(self._job, column, row)
+
+    def deblock(self) -> None:
+        deblock(self._job.picture, self._grid, self._job.plan)
+
+    def symbols(self) -> Symbols:
+        return to_symbols(self._grid)
+
+    def _code_slices(self, coders: Sequence[Coder]) -> None:
+        height = self._geometry.slice_rows
+        for index, coder in enumerate(coders):
+            rows = self._grid[index * height : (index + 1) * height]
+            for row, column in np.ndindex(len(rows), self._geometry.columns):
+                BlockSyntax(coder, self._tables.bank_counts, rows, column, row).code(self._job.plan.key)
+
+    def write(self, histogram: Array | None = None) -> list[bytes]:
+        writers = [Writer(self._tables.cdfs, histogram) for _ in range(self._geometry.slices)]
+        self._code_slices(writers)
+        return [writer.finish() for writer in writers]
+
+    def decode(self, slices: Sequence[bytes]) -> None:
+        job = self._job
+        self.forget_motion()
+        self._code_slices([Reader(self._tables.cdfs, data) for data in slices])
+        for column, row in self._places():
+            block, place = self._grid[row][column], (column, row, job.slice_rows)
+            rebuild_block(self._tables, job.plan, block, (job.reference, job.picture), place)
+        self.deblock()
+
+
+class ReferenceBackend:
+    name = "reference"
+
+    def workspace(self, geometry: Geometry, tables: Tables) -> ReferenceWorkspace:
+        return ReferenceWorkspace(geometry, tables)
+
+    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
+        pursuit, codes = Pursuit(tables, plan, kind), Codes.empty(len(spectra))
+        for i, spectrum in enumerate(spectra.astype(np.int64)):
+            codes.costs[i], (codes.banks[i], terms) = pursuit.pursue(spectrum, int(modes[i]))
+            for atom, level in terms:
+                codes.levels[i, atom] = level
+        return codes
+
+    def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
+        return solvers.solve(problem, signals)
+
+    def to_yuv(self, weights: Array, pixels: Array) -> Planes:
+        return colour.to_yuv(weights, pixels)

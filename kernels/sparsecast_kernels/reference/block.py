@@ -1,0 +1,57 @@
+"""A block as plain Python, and its place in the BLOCK and TERM records."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..layout import BLOCK, CHROMA, PATCHES, TERM, Symbols
+from .edge import MODES, PLANAR
+from .motion import Vector
+
+
+class Code(NamedTuple):
+    """A patch's bank, and its (atom, level) terms by rising atom."""
+
+    bank: int = 0
+    terms: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass
+class Block:
+    vectors: list[Vector] = field(default_factory=lambda: [(0, 0)] * 4)
+    codes: list[Code] = field(default_factory=lambda: [Code()] * PATCHES)
+    modes: list[int] = field(default_factory=lambda: [PLANAR] * 4)
+    chroma_mode: int = 0
+    intra: bool = False
+    split: bool = False
+    large: bool = False
+    cost: int = 0
+
+    @property
+    def counts(self) -> list[int]:
+        return [len(code.terms) for code in self.codes]
+
+    def kind(self, patch: int) -> int:
+        return CHROMA if patch >= 4 else 2 * self.intra + self.large
+
+    def mode_pair(self, left: "Block | None", up: "Block | None", quarter: int) -> int:
+        """The modes left of and above a quarter, as one number."""
+        a = self if quarter & 1 else left if left and left.intra else Block()
+        b = self if quarter & 2 else up if up and up.intra else Block()
+        return a.modes[quarter ^ 1] * MODES + b.modes[quarter ^ 2]
+
+
+Grid = list[list[Block]]
+
+
+def to_symbols(grid: Grid) -> Symbols:
+    records = np.zeros((len(grid), len(grid[0])), BLOCK)
+    terms: list[tuple[int, int]] = []
+    for row, column in np.ndindex(records.shape):
+        block, record = grid[row][column], records[row, column]
+        for name in ("vectors", "counts", "modes", "chroma_mode", "intra", "split", "large"):
+            record[name] = getattr(block, name)
+        record["banks"], record["first_term"] = [code.bank for code in block.codes], len(terms)
+        terms += [term for code in block.codes for term in code.terms]
+    return Symbols(records, np.array(terms, TERM))

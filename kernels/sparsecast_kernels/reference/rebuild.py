@@ -1,0 +1,52 @@
+"""The decoder's view of one block: its prediction plus D·Γ of each patch."""
+
+import numpy as np
+
+from ..bases import ENLARGE, rounded_shift
+from ..layout import PATCHES, Array, Plan, Planes
+from ..tables import Tables
+from .block import Block, Code
+from .edge import load_edge, predict_intra, quarter_edge
+from .motion import patch_of, predict_block, store_tile
+
+
+def add_patch(tables: Tables, kind: int, code: Code, step: int, pixels: Array) -> None:
+    """Adds D·Γ to 8x8 or 16x16 pixels, in place."""
+    if not code.terms:
+        return
+    atoms, levels = np.array(code.terms).T
+    amplitudes = np.sign(levels) * np.minimum(rounded_shift(np.abs(levels) * step, 3), 32767)
+    product = amplitudes @ tables.atoms[tables.first_banks[kind] + code.bank, atoms]
+    shift = 11 if len(pixels) == 16 else 14
+    wrapped = (product + (1 << shift - 1)).astype(np.int32)
+    residual = np.clip(wrapped >> shift, -8191, 8191).reshape(8, 8)
+    if len(pixels) == 16:
+        residual = rounded_shift(ENLARGE @ rounded_shift(residual @ ENLARGE.T, 12), 16)
+    pixels[:] = np.clip(pixels + residual, 0, 255)
+
+
+def rebuild_block(
+    tables: Tables,
+    plan: Plan,
+    block: Block,
+    pictures: tuple[Planes, Planes],
+    place: tuple[int, int, int],
+) -> None:
+    """`pictures` are the reference and the output; `place` is column, row and rows per slice."""
+    (reference, picture), (column, row, slice_rows) = pictures, place
+    if block.intra:
+        outer, *chroma = (
+            load_edge(plane, column, row, size, slice_rows)
+            for plane, size in zip(picture, (16, 8, 8), strict=True)
+        )
+        u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)
+        tile = predict_intra(outer, block.modes[0]), u, v
+    else:
+        tile = predict_block(reference, block.vectors, column, row)
+    for patch in range(PATCHES):
+        pixels = patch_of(tile, patch, block.large and patch == 0)
+        if block.intra and block.split and patch < 4:
+            pixels[:] = predict_intra(quarter_edge(outer, tile[0], patch), block.modes[patch])
+        step = (plan.luma if patch < 4 else plan.chroma).step
+        add_patch(tables, block.kind(patch), block.codes[patch], step, pixels)
+    store_tile(picture, column, row, tile)

@@ -1,0 +1,50 @@
+"""Plain OMP and MPGBP in float32, with every sum in the native kernels' order."""
+
+import numpy as np
+
+from ..layout import Array
+from ..problem import DEPENDENT, EXHAUSTED, Problem
+
+
+def _omp(problem: Problem, correlations: Array, indices: Array, values: Array) -> None:
+    floor = np.abs(correlations).max() * EXHAUSTED
+    directions: list[Array] = []
+    inverses: list[np.float32] = []
+    for count in range(problem.sparsity):
+        atom = np.argmax(np.abs(correlations))
+        direction = problem.gram[atom]
+        for earlier, inverse in zip(directions, inverses, strict=True):
+            direction = direction - earlier * (earlier[atom] * inverse)
+        if not abs(correlations[atom]) > floor or direction[atom] < DEPENDENT:
+            break
+        indices[count], values[count] = atom, correlations[atom]
+        directions.append(direction)
+        inverses.append(np.float32(1) / direction[atom])
+        correlations = correlations - direction * (values[count] * inverses[-1])
+    for t in reversed(range(len(directions))):
+        for u in reversed(range(t + 1, len(directions))):
+            values[t] -= directions[t][indices[u]] * values[u]
+        values[t] *= inverses[t]
+
+
+def _mpgbp(problem: Problem, correlations: Array, indices: Array, values: Array) -> None:
+    assert problem.planes is not None
+    floor = np.abs(correlations).max() * EXHAUSTED
+    for count in range(problem.sparsity):
+        atom = np.argmax(np.abs(correlations))
+        plane = np.searchsorted(problem.planes, abs(correlations[atom]), side="right") - 1
+        if not abs(correlations[atom]) > floor or plane < 0:
+            break
+        indices[count], values[count] = atom, np.copysign(problem.planes[plane], correlations[atom])
+        correlations = correlations - problem.gram[atom] * values[count]
+
+
+def solve(problem: Problem, signals: Array) -> tuple[Array, Array]:
+    correlations = np.zeros((len(signals), len(problem.gram)), np.float32)
+    for sample, atoms in zip(signals.T, np.hstack(list(problem.atoms)), strict=True):
+        correlations += sample[:, None] * atoms
+    indices = np.full((len(signals), problem.sparsity), -1, np.int32)
+    values = np.zeros(indices.shape, np.float32)
+    for signal in zip(correlations, indices, values, strict=True):
+        (_omp if problem.planes is None else _mpgbp)(problem, *signal)
+    return indices, values
