@@ -5,7 +5,8 @@ from sparsecast_kernels import BackendError
 from .decoder import Decoder
 from .dictionary import Dictionary
 from .encoder import Encoder
-from .errors import DecodeError, DictionaryError
+from .errors import DecodeError, DictionaryError, MediaError
+from .files import open
 from .frame import Frame, Look
 from .packet import Packet
 from .solvers import mpgbp, omp
@@ -19,7 +20,9 @@ __all__ = [
     "Encoder",
     "Frame",
     "Look",
+    "MediaError",
     "Packet",
     "mpgbp",
     "omp",
+    "open",
 ]

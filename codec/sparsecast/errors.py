@@ -7,3 +7,7 @@ class DecodeError(ValueError):
 
 class DictionaryError(ValueError):
     """A dictionary cannot be found or is not valid."""
+
+
+class MediaError(OSError):
+    """A video file, camera or stream cannot be read or written. The message names the cause."""

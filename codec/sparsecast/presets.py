@@ -25,6 +25,8 @@ class Preset:
     """With SAD and SATD thresholds in quantiser steps, and `quiet` in bits."""
     settles: int
     """Passes that pull vectors towards their neighbours'."""
+    qp_offset: float = 0.0
+    """Keeps quality at a given qp alike between presets."""
 
 
 PRESETS = {
@@ -45,6 +47,7 @@ PRESETS = {
             gate=1.0,
         ),
         settles=0,
+        qp_offset=-0.5,
     ),
     "realtime": Preset(
         Effort(
@@ -81,6 +84,7 @@ PRESETS = {
             gate=0.55,
         ),
         settles=4,
+        qp_offset=0.6,
     ),
 }
 
@@ -122,7 +126,7 @@ def _step_code(step: float) -> int:
 @lru_cache(maxsize=64)
 def make_plan(preset: Preset, solver: str, qp: float, role: Role) -> tuple[int, Plan]:
     """The step's code for the packet header, and the plan."""
-    base = 2 ** ((qp + role.qp_offset - 4) / 6)
+    base = 2 ** ((qp + preset.qp_offset + role.qp_offset - 4) / 6)
     code = _step_code(_STEP * base)
     luma, chroma = step_of(code), step_of(code + CHROMA_OFFSET)
     trade = _SQUARED_ERROR_PER_BIT * base**2 * role.thrift

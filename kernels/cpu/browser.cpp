@@ -5,6 +5,11 @@ namespace {
 Job job;
 }
 
+extern "C" u8 __heap_base;
+
+// Where the memory that JavaScript lays out begins.
+EXPORT u8* sc_heap() { return &__heap_base; }
+
 EXPORT void sc_set_dictionary(const i16* atoms, const u16* cdfs, const u8* bank_counts) {
   job.atoms = atoms, job.cdfs = cdfs;
   for (int kind = 0, first = 0; kind < KINDS; first += bank_counts[kind++])

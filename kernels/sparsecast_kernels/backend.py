@@ -1,6 +1,7 @@
 """What every backend offers. The codec calls nothing else."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +33,11 @@ class Codes(NamedTuple):
     def empty(cls, count: int) -> "Codes":
         levels = np.zeros((count, ATOMS), np.int16)
         return cls(np.zeros(count, np.uint8), levels, np.zeros(count, np.int64))
+
+
+def host_clock() -> Callable[[], float]:
+    now = time.perf_counter()
+    return lambda: now
 
 
 class Workspace(Protocol):
@@ -70,6 +76,9 @@ class Workspace(Protocol):
         """The same from decoded neighbours: all of a key frame, or where it may pay."""
 
     def deblock(self) -> None: ...
+
+    def clock(self) -> Callable[[], float]:
+        """Marks the end of the stages issued so far. The result gives that time in seconds."""
 
     def symbols(self) -> Symbols:
         """The frame just coded or decoded. Terms are kept only by an encoder."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .backend import Codes, MalformedSlice
+from .backend import Codes, MalformedSlice, host_clock
 from .crew import together
 from .layout import (
     ATOMS,
@@ -74,6 +74,8 @@ class Entropy:
 
 
 class CpuWorkspace:
+    clock = staticmethod(host_clock)
+
     def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
         self._geometry, self._tables, self._threads = geometry, tables, threads
         self._symbols = Symbols(

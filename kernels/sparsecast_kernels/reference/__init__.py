@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..backend import Codes
+from ..backend import Codes, host_clock
 from ..layout import ATOMS, KINDS, Array, Geometry, Plan, Planes, Symbols, pad_planes
 from ..problem import Problem
 from ..tables import Tables
@@ -21,6 +21,8 @@ from .syntax import BlockSyntax
 
 
 class ReferenceWorkspace:
+    clock = staticmethod(host_clock)
+
     def __init__(self, geometry: Geometry, tables: Tables) -> None:
         self._geometry, self._tables = geometry, tables
         self._grid: Grid = [[Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)]

@@ -1,0 +1,185 @@
+"""The messages on a stream's WebSocket, without any I/O. docs/protocol.md describes them."""
+
+import re
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from typing import Any, Self, get_args, get_origin
+
+import msgpack
+import numpy as np
+
+from sparsecast import Frame, Look
+from sparsecast.frame import check_size
+
+VERSION = 1
+NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+class StreamError(Exception):
+    """A stream cannot be published or watched.
+
+    Attributes:
+        code: "unreachable", "protocol", "forbidden", "taken", "limit" or "timeout".
+    """
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def check_name(name: str) -> str:
+    if not NAME_PATTERN.fullmatch(name):
+        raise StreamError(
+            "protocol",
+            f"a stream's name is 1 to 64 letters, digits, '_', '.' or '-', not {name[:80]!r}",
+        )
+    return name
+
+
+def largest_message(pixels: int) -> int:
+    """The bytes of a message that carries this many RGBA pixels, or a dictionary."""
+    return max(4 * pixels, 1 << 20) + 4096
+
+
+@dataclass(frozen=True)
+class Message:
+    def __bytes__(self) -> bytes:
+        return bytes(msgpack.packb({"type": type(self).__name__.lower(), **vars(self)}))
+
+
+@dataclass(frozen=True)
+class Hello(Message):
+    role: str
+    version: int = VERSION
+    token: str = field(default="", repr=False)
+    options: dict[str, Any] = field(default_factory=dict)
+    """A publisher's wishes for the server's encoder."""
+    dictionaries: list[str] | None = None
+    """The ids that a viewer has; None if it fetches dictionaries by HTTP."""
+    resume: str = field(default="", repr=False)
+    """A publisher's own random secret, with which it may replace its earlier connection."""
+
+
+@dataclass(frozen=True)
+class Welcome(Message):
+    options: dict[str, Any] = field(default_factory=dict)
+    """The stream's encoder settings, for a publisher that encodes for itself."""
+    max_pixels: int = 0
+
+
+@dataclass(frozen=True)
+class Refusal(Message):
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Picture(Message):
+    """A frame for the server to encode: "i420", "nv12", "rgba" or "jpeg"."""
+
+    format: str
+    data: bytes = field(repr=False)
+    width: int = 0
+    height: int = 0
+    timestamp: float | None = None
+    matrix: str = "bt601"
+    full_range: bool = False
+    aspect: list[int] = field(default_factory=lambda: [1, 1])
+
+    @classmethod
+    def of(cls, frame: Frame) -> Self:
+        data, look = b"".join(np.ascontiguousarray(p).data for p in frame.planes), frame.look
+        size = frame.width, frame.height
+        return cls("i420", data, *size, frame.timestamp, look.matrix, look.full_range, [*look.aspect])
+
+    def raw_look(self) -> Look:
+        """Checks everything about a raw picture that `raw_frame` relies on. Raises ValueError."""
+        check_size(self.width, self.height)
+        pixels, chroma = self.width * self.height, (self.width + 1) // 2 * ((self.height + 1) // 2)
+        sizes = {"i420": pixels + 2 * chroma, "nv12": pixels + 2 * chroma, "rgba": 4 * pixels}
+        if self.format not in sizes:
+            raise ValueError(f"format must be i420, nv12, rgba or jpeg, not {self.format[:20]!r}")
+        if len(self.data) != sizes[self.format]:
+            raise ValueError(f"data must have {sizes[self.format]} bytes, not {len(self.data)}")
+        wide, high = self.aspect
+        return Look(self.matrix[:20], self.full_range, (wide, high))
+
+    def raw_frame(self) -> Frame:
+        look, samples = self.raw_look(), np.frombuffer(self.data, np.uint8)
+        if self.format == "rgba":
+            return Frame.from_rgb(samples.reshape(self.height, self.width, 4), self.timestamp, look)
+        y, chroma = np.split(samples, [self.width * self.height])
+        chroma = chroma.reshape(-1, 2).T.copy() if self.format == "nv12" else chroma
+        u, v = chroma.reshape(2, (self.height + 1) // 2, -1)
+        return Frame((y.reshape(self.height, -1), u, v), self.timestamp, look)
+
+
+@dataclass(frozen=True)
+class Coded(Message):
+    """A packet. To a viewer, `show` is false for one that only leads up to the current picture."""
+
+    data: bytes = field(repr=False)
+    show: bool = True
+    delay: float = 0.0
+    """Seconds from a recent frame's arrival at the server to its decoding by this viewer."""
+
+
+@dataclass(frozen=True)
+class Atoms(Message):
+    """The dictionary that the next key frame names, with its .spd file unless that is fetched."""
+
+    id: str
+    data: bytes = field(default=b"", repr=False)
+
+
+@dataclass(frozen=True)
+class Ack(Message):
+    count: int
+    """Picture, Coded and Atoms messages dealt with on this connection so far."""
+
+
+@dataclass(frozen=True)
+class Status(Message):
+    live: bool
+
+
+@dataclass(frozen=True)
+class Pause(Message):
+    paused: bool
+
+
+_TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
+
+
+def _fits(value: object, kind: Any) -> bool:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is list:
+        return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
+    if origin is dict:
+        return isinstance(value, dict)
+    if origin:
+        return any(_fits(value, part) for part in parts)
+    return type(value) is kind or (kind is float and type(value) is int)
+
+
+@cache
+def _fields_of(kind: type[Message]) -> list[tuple[str, Any, bool]]:
+    return [(f.name, f.type, f.default is MISSING and f.default_factory is MISSING) for f in fields(kind)]
+
+
+def parse(data: bytes | str) -> Message:
+    """Unknown fields are ignored. Raises StreamError."""
+    try:
+        content = msgpack.unpackb(data, max_array_len=1024, max_map_len=64, max_str_len=4096)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        raise StreamError("protocol", "a message must be one msgpack map, sent as binary") from None
+    name = content.get("type") if isinstance(content, dict) else None
+    if not isinstance(name, str) or name not in _TYPES:
+        raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")
+    values = {}
+    for key, kind, required in _fields_of(_TYPES[name]):
+        if key in content and _fits(content[key], kind):
+            values[key] = content[key]
+        elif key in content or required:
+            raise StreamError("protocol", f"the {name} message's {key} is missing or of the wrong type")
+    return _TYPES[name](**values)

@@ -1,0 +1,183 @@
+"""Receives frames from a server."""
+
+import asyncio
+import ssl
+import time
+import weakref
+from collections import deque
+from typing import Any, Self
+
+from sparsecast import Decoder, Dictionary, Frame
+from sparsecast.dictionary import shipped_ids
+
+from . import cache
+from .address import Address
+from .link import Link
+from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
+
+_BACKLOG_BYTES = 256 << 20
+_POLL_SECONDS = 0.1
+
+
+class _Downlink(Link):
+    """Holds either the newest frame, or every packet that has not been asked for yet."""
+
+    def __init__(self, every_frame: bool, *link: Any) -> None:
+        super().__init__(*link)
+        self._every_frame, self._decoder = every_frame, Decoder()
+        self._known = set(shipped_ids())
+        self._backlog: deque[Coded] = deque()
+        self._backlog_bytes = 0
+        self._newest: Frame | None = None
+        self.live, self.dropped = False, 0
+        for dictionary in cache.cached():
+            self._learn(dictionary)
+
+    def _learn(self, dictionary: Dictionary) -> None:
+        self._decoder.add_dictionary(dictionary)
+        self._known.add(dictionary.id)
+
+    def hello(self) -> Hello:
+        return Hello("watch", dictionaries=sorted(self._known))
+
+    def talk(self) -> None:
+        count = 0
+        for message in self.messages():
+            if isinstance(message, Status):
+                self.live = message.live
+                continue
+            if isinstance(message, Atoms):
+                self._learn(dictionary := Dictionary.from_bytes(message.data))
+                cache.remember(dictionary)
+            elif isinstance(message, Coded):
+                self._receive(message)
+            count += 1
+            self.socket.send(bytes(Ack(count)))
+
+    def _receive(self, message: Coded) -> None:
+        frame = None if self._every_frame else self._decoder.decode(message.data)
+        with self.changed:
+            if self._every_frame:
+                self._backlog.append(message)
+                self._backlog_bytes += len(message.data)
+                if self._backlog_bytes > _BACKLOG_BYTES:
+                    raise MemoryError("256 MB of packets are unread; read faster, or drop every_frame")
+            elif message.show:
+                self.dropped += self._newest is not None
+                self._newest = frame
+            self.changed.notify_all()
+
+    def wait(self, seconds: float) -> bool:
+        """Whether `take` has a frame, or the stream has ended, within that time."""
+        with self.changed:
+            self.changed.wait_for(lambda: self._newest or self._backlog or self.closed, seconds)
+        while self._backlog and not self._newest:
+            with self.changed:
+                message = self._backlog.popleft()
+                self._backlog_bytes -= len(message.data)
+            frame = self._decoder.decode(message.data)
+            self._newest = frame if message.show else None
+        return bool(self._newest) or self.closed
+
+    def take(self) -> Frame | None:
+        with self.changed:
+            frame, self._newest = self._newest, None
+        if not frame and self.error:
+            raise self.error
+        return frame
+
+
+class Viewer:
+    """An iterator of frames, for `for` or `async for`; see `watch`.
+
+    It disconnects on `close`, at the end of a `with` block, or when it is dropped.
+    """
+
+    def __init__(self, link: _Downlink, timeout: float | None) -> None:
+        self._link, self._timeout = link, timeout
+        self._waiting: asyncio.Future[bool] | None = None
+        weakref.finalize(self, link.close)
+
+    @property
+    def live(self) -> bool:
+        """Whether the server is connected and the stream has a source."""
+        return self._link.connected and self._link.live
+
+    @property
+    def dropped(self) -> int:
+        """Frames that a newer one replaced before they were asked for."""
+        return self._link.dropped
+
+    def _poll(self, since: float) -> bool:
+        self._link.start()
+        ready = self._link.wait(_POLL_SECONDS)
+        if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
+            state = "sent no frame" if self.live else "was offline"
+            raise StreamError("timeout", f"{self._link.address.socket_url} {state} for {self._timeout:g} s")
+        return ready
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Frame:
+        since = time.monotonic()
+        while not self._poll(since):
+            pass
+        if frame := self._link.take():
+            return frame
+        raise StopIteration
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Frame:
+        since, ready = time.monotonic(), False
+        while not ready:
+            # A cancelled wait is picked up again, so two threads never decode at once.
+            waiting = self._waiting = self._waiting or asyncio.ensure_future(asyncio.to_thread(self._poll, since))
+            await asyncio.wait([waiting])
+            self._waiting = None
+            ready = waiting.result()
+        if frame := self._link.take():
+            return frame
+        raise StopAsyncIteration
+
+    def close(self) -> None:
+        self._link.close()
+
+    def __enter__(self) -> Self:
+        self._link.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    async def __aenter__(self) -> Self:
+        return await asyncio.to_thread(self.__enter__)
+
+    async def __aexit__(self, *exception: object) -> None:
+        await asyncio.to_thread(self.close)
+
+
+def watch(
+    url: str,
+    *,
+    token: str | None = None,
+    every_frame: bool = False,
+    timeout: float | None = None,
+    reconnect: bool = True,
+    tls: ssl.SSLContext | None = None,
+) -> Viewer:
+    """The frames of the stream at `url`. It waits while the stream is offline.
+
+    Args:
+        token: The watch token, if it is not in the URL's fragment.
+        every_frame: Hand over every frame received, however late, and not just the newest.
+        timeout: Seconds without a frame after which to raise.
+        reconnect: Whether to keep trying after a connection that had worked is lost.
+        tls: For a server with its own certificate.
+
+    Raises:
+        StreamError: While iterating, if the server cannot be reached at first, or refuses.
+    """
+    return Viewer(_Downlink(every_frame, Address.parse(url, token), reconnect, tls), timeout)

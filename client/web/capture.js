@@ -1,0 +1,87 @@
+/** Turns a camera or screen into the protocol's picture messages. */
+
+/** @typedef {import("./msgpack.js").Message} Message */
+
+const JPEG_QUALITY = 0.85;
+
+/**
+ * Calls `take` with each new frame, which stays valid until `take` resolves.
+ * @param {MediaStreamTrack} track
+ * @param {HTMLVideoElement} video Playing the track.
+ * @param {(frame: VideoFrame | HTMLVideoElement) => Promise<void>} take
+ */
+export async function eachFrame(track, video, take) {
+  const Processor = /** @type {any} */ (globalThis).MediaStreamTrackProcessor;
+  if (Processor) {
+    // Unlike the page's timers, this keeps its pace while the tab is hidden.
+    const reader = new Processor({ track, maxBufferSize: 1 }).readable.getReader();
+    for (let frame; (frame = (await reader.read()).value); frame.close()) await take(frame);
+    return;
+  }
+  const clock = new Worker(
+    URL.createObjectURL(new Blob(["setInterval(() => postMessage(0), 33)"])),
+  );
+  while (track.readyState === "live") {
+    await new Promise((tick) => clock.onmessage = tick);
+    if (video.videoWidth) await take(video);
+  }
+  clock.terminate();
+}
+
+/**
+ * The frame's own planes, if they need no turning or scaling.
+ * @param {VideoFrame} frame
+ * @returns {Promise<Message | null>}
+ */
+async function planes(frame) {
+  const { displayWidth: width, displayHeight: height, visibleRect, colorSpace, format } = frame;
+  const { rotation, flip } = /** @type {any} */ (frame);
+  const plain = visibleRect?.width === width && visibleRect.height === height && !rotation && !flip;
+  if (!plain || (format !== "I420" && format !== "NV12")) return null;
+  const data = new Uint8Array(frame.allocationSize());
+  await frame.copyTo(data);
+  const matrix = colorSpace.matrix === "bt709" ? "bt709" : "bt601";
+  return {
+    format: format.toLowerCase(),
+    data,
+    width,
+    height,
+    matrix,
+    full_range: Boolean(colorSpace.fullRange),
+  };
+}
+
+const canvas = new OffscreenCanvas(1, 1);
+
+/**
+ * @param {VideoFrame | HTMLVideoElement} frame
+ * @param {boolean} raw Whether to send pixels as they are, and not as a JPEG.
+ * @param {number} maxPixels
+ * @returns {Promise<Message>}
+ */
+export async function toPicture(frame, raw, maxPixels) {
+  const isVideo = frame instanceof HTMLVideoElement;
+  const size = isVideo
+    ? [frame.videoWidth, frame.videoHeight]
+    : [frame.displayWidth, frame.displayHeight];
+  const scale = Math.min(Math.sqrt(maxPixels / (size[0] * size[1])), 1);
+  const direct = raw && !isVideo && scale === 1 && await planes(frame);
+  if (direct) return direct;
+
+  const [width, height] = size.map((side) => Math.max(Math.floor(side * scale), 1));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const context = /** @type {OffscreenCanvasRenderingContext2D} */ (canvas.getContext("2d", {
+    willReadFrequently: true,
+  }));
+  context.drawImage(frame, 0, 0, width, height);
+  if (raw) {
+    return {
+      format: "rgba",
+      data: new Uint8Array(context.getImageData(0, 0, width, height).data.buffer),
+      width,
+      height,
+    };
+  }
+  const jpeg = await canvas.convertToBlob({ type: "image/jpeg", quality: JPEG_QUALITY });
+  return { format: "jpeg", data: new Uint8Array(await jpeg.arrayBuffer()) };
+}

@@ -1,0 +1,73 @@
+/** A stream's WebSocket, which comes back by itself. */
+
+import { pack, unpack } from "./msgpack.js";
+
+/** @typedef {import("./msgpack.js").Message} Message */
+
+const LONGEST_WAIT = 2000;
+const FINAL = ["protocol", "forbidden"];
+
+export class Connection {
+  /**
+   * Called with each message, and with `{type: "lost"}` when the socket closes.
+   * @type {(message: Message) => void}
+   */
+  onmessage = () => {};
+  /** When the hello was sent. */
+  greeted = 0;
+  /** @type {WebSocket | undefined} */
+  #socket;
+  #closed = false;
+  #wait = 100;
+
+  /**
+   * @param {string} url A stream's http or https address.
+   * @param {Message} hello
+   */
+  constructor(url, hello) {
+    this.#open(url.replace(/^http/, "ws"), hello);
+  }
+
+  /**
+   * @param {string} url
+   * @param {Message} hello
+   */
+  #open(url, hello) {
+    if (this.#closed) return;
+    const socket = this.#socket = new WebSocket(url);
+    socket.binaryType = "arraybuffer";
+    socket.onopen = () => {
+      this.greeted = performance.now();
+      this.send({ type: "hello", version: 1, ...hello });
+    };
+    socket.onmessage = (event) => {
+      const message = unpack(event.data);
+      if (message.type === "welcome") this.#wait = 100;
+      if (message.type === "refusal" && FINAL.includes(message.code)) this.close();
+      this.onmessage(message);
+    };
+    socket.onclose = () => {
+      if (this.#closed) return;
+      this.onmessage({ type: "lost" });
+      setTimeout(() => this.#open(url, hello), this.#wait * (0.5 + Math.random() / 2));
+      this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT);
+    };
+  }
+
+  /**
+   * Does nothing while the socket is down.
+   * @param {Message} message
+   */
+  send(message) {
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(pack(message));
+  }
+
+  restart() {
+    this.#socket?.close();
+  }
+
+  close() {
+    this.#closed = true;
+    this.#socket?.close();
+  }
+}

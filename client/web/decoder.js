@@ -1,0 +1,205 @@
+/** Packets to pictures, through the codec's own kernels compiled to WebAssembly. */
+
+import { crc32, DecodeError, parseHeader, sliceBounds, stepOf, viewOf } from "./packet.js";
+
+/** @typedef {import("./packet.js").Setup} Setup */
+/** @typedef {import("./dictionary.js").Dictionary} Dictionary */
+/** @typedef {{number: number, check: number, picture: number}} Reference */
+
+export const BLOCK_BYTES = 48;
+const LUMA_SHARES = [[0.299, 0.114], [0.2126, 0.0722]];
+const PICTURES = 4; // one for each temporal layer, and the one being decoded
+
+/**
+ * The integers with which sparsecast_kernels/colour.py turns YUV into RGB.
+ * @param {number} colour
+ */
+function rgbWeights(colour) {
+  const [red, blue] = LUMA_SHARES[colour >> 1], green = 1 - red - blue, full = colour & 1;
+  const y = full ? 1 : 255 / 219, c = full ? 1 : 255 / 224;
+  const u = c * (2 - 2 * blue), v = c * (2 - 2 * red);
+  const rows = [y, 0, v, y, -u * blue / green, -v * red / green, y, u, 0];
+  return [...rows.map((weight) => Math.round(weight * 16384)), full ? 0 : 16];
+}
+
+/** The WebAssembly memory of one stream, laid out for its size and dictionary. */
+class Workspace {
+  /**
+   * @param {any} kernels
+   * @param {Setup} setup
+   * @param {Dictionary} dictionary
+   */
+  constructor(kernels, setup, dictionary) {
+    this.kernels = kernels;
+    this.setup = setup;
+    this.columns = Math.ceil(setup.width / 16);
+    this.rows = Math.ceil(setup.height / 16);
+    this.end = kernels.sc_heap();
+    const words = this.take(dictionary.words.byteLength), counts = this.take(8);
+    this.weights = this.take(40);
+    this.control = this.take(4 * (this.rows + 2));
+    this.blocks = this.take(kernels.sc_scratch_size(this.columns, this.rows));
+    this.pictures = Array.from(
+      { length: PICTURES },
+      () => this.take(384 * this.columns * this.rows),
+    );
+    this.rgba = this.take(4 * setup.width * setup.height);
+    const memory = this.memory(0);
+    new Uint16Array(memory, words).set(dictionary.words);
+    new Uint8Array(memory, counts).set(dictionary.bankCounts);
+    new Int32Array(memory, this.weights).set(rgbWeights(setup.colour));
+    kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, counts);
+    kernels.sc_set_geometry(this.columns, this.rows, setup.sliceRows, this.blocks);
+  }
+
+  /**
+   * @param {number} size
+   * @returns {number}
+   */
+  take(size) {
+    const start = Math.ceil(this.end / 64) * 64;
+    this.end = start + size;
+    return start;
+  }
+
+  /**
+   * The memory, grown to hold `extra` bytes after the layout.
+   * @param {number} extra
+   * @returns {ArrayBuffer}
+   */
+  memory(extra) {
+    const { memory } = this.kernels, missing = this.end + extra - memory.buffer.byteLength;
+    if (missing > 0) memory.grow(Math.ceil(missing / 65536));
+    return memory.buffer;
+  }
+
+  /**
+   * Where a picture's Y, U and V start.
+   * @param {number} picture
+   */
+  planes(picture) {
+    return [0, 256, 320].map((bytes) => picture + bytes * this.columns * this.rows);
+  }
+}
+
+export class Decoder {
+  /** @type {Map<string, Dictionary>} */
+  dictionaries = new Map();
+  /** @type {Workspace | null} */
+  #space = null;
+  /**
+   * By temporal layer.
+   * @type {Reference[]}
+   */
+  #references = [];
+  #kernels;
+
+  /** @param {WebAssembly.Instance} instance */
+  constructor(instance) {
+    this.#kernels = /** @type {any} */ (instance.exports);
+  }
+
+  static async create() {
+    const response = await fetch(new URL("decoder.wasm", import.meta.url));
+    return new Decoder((await WebAssembly.instantiate(await response.arrayBuffer())).instance);
+  }
+
+  /**
+   * Throws DecodeError, after which a key frame always decodes.
+   * @param {Uint8Array} data
+   */
+  decode(data) {
+    const header = parseHeader(data), reference = header.setup ? null : this.#referenceOf(header);
+    const check = crc32(data.subarray(0, -2), reference?.check);
+    if ((check & 0xffff) !== viewOf(data).getUint16(data.length - 2, true)) {
+      throw new DecodeError("the packet's checksum is wrong");
+    }
+    if (header.setup) this.#start(header.setup);
+    const space = this.#ready, { setup } = space;
+    const bounds = sliceBounds(data, header.end, Math.ceil(space.rows / setup.sliceRows));
+    const picture =
+      space.pictures.find((at) => !this.#references.some((kept) => kept.picture === at)) ?? 0;
+    const memory = space.memory(data.length);
+    new Uint8Array(memory, space.end).set(data);
+    new Int32Array(memory, space.control).set([0, ...bounds]);
+
+    const steps = [0, setup.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
+    const job = this.#kernels.sc_set_frame(
+      !reference,
+      ...steps,
+      reference?.picture ?? picture,
+      picture,
+    );
+    if (!this.#kernels.sc_decode(job, space.control, space.end, space.control + 4, 1)) {
+      throw new DecodeError("the packet's symbols do not describe a frame");
+    }
+    this.#kernels.sc_join_slices(job);
+    this.#references.length = header.layer;
+    this.#references[header.layer] = { number: header.number, check, picture };
+  }
+
+  /** @param {Setup} setup */
+  #start(setup) {
+    this.#references = [];
+    if (JSON.stringify(setup) === JSON.stringify(this.#space?.setup)) return;
+    const dictionary = this.dictionaries.get(setup.dictionary);
+    if (!dictionary) throw new DecodeError(`the dictionary ${setup.dictionary} is missing`);
+    this.#space = new Workspace(this.#kernels, setup, dictionary);
+  }
+
+  /** @param {{number: number, layer: number, distance: number}} header */
+  #referenceOf({ number, layer, distance }) {
+    const ahead = (number - (this.#references.at(-1)?.number ?? 0)) & 255;
+    const found = this.#references.find((kept, n) =>
+      n <= layer && kept?.number === ((number - distance) & 255)
+    );
+    if (!found || !ahead || ahead > distance) {
+      throw new DecodeError(`packet ${number} is out of order`);
+    }
+    return found;
+  }
+
+  get #ready() {
+    if (!this.#space) throw new DecodeError("the stream must start with a key frame");
+    return this.#space;
+  }
+
+  get setup() {
+    return this.#ready.setup;
+  }
+
+  get #lastPlanes() {
+    const last = this.#references.at(-1);
+    if (!last) throw new DecodeError("there is no picture");
+    return this.#ready.planes(last.picture);
+  }
+
+  /** The last frame's Y, U and V, padded to whole blocks. Valid until the next call. */
+  planes() {
+    const { columns, rows } = this.#ready, memory = this.#ready.memory(0);
+    return this.#lastPlanes.map((at, i) =>
+      new Uint8Array(memory, at, (i ? 64 : 256) * columns * rows)
+    );
+  }
+
+  /** A copy of the last frame as RGBA. */
+  rgba() {
+    const { weights, columns, rgba, setup: { width, height } } = this.#ready;
+    this.#kernels.sc_to_rgba(
+      weights,
+      ...this.#lastPlanes,
+      16 * columns,
+      8 * columns,
+      width,
+      height,
+      rgba,
+    );
+    return new Uint8ClampedArray(this.#ready.memory(0), rgba, 4 * width * height).slice();
+  }
+
+  /** A copy of the last frame's Block records; see kernels/common/types.h. */
+  blocks() {
+    const { blocks, columns, rows } = this.#ready;
+    return new Uint8Array(this.#ready.memory(0), blocks, BLOCK_BYTES * columns * rows).slice();
+  }
+}

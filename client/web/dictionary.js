@@ -1,0 +1,46 @@
+/** Reads a .spd file. */
+
+import { DecodeError, hex } from "./packet.js";
+
+/**
+ * @typedef {object} Dictionary
+ * @property {string} id
+ * @property {Uint8Array} bankCounts
+ * @property {Uint16Array} words The atoms, then the probability tables.
+ * @property {number} atomWords
+ */
+
+const KINDS = 5, CONTEXTS = 1855, PRICE_BYTES = 5120, LARGEST = 1 << 20;
+
+/** @param {Uint8Array} bytes */
+async function inflate(bytes) {
+  const stream = new Blob([bytes.slice()]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const reader = stream.getReader(), out = new Uint8Array(LARGEST);
+  for (let length = 0;;) {
+    const { value } = await reader.read();
+    if (!value) return out.subarray(0, length);
+    out.set(value, length);
+    length += value.length;
+  }
+}
+
+/**
+ * @param {Uint8Array} file
+ * @returns {Promise<Dictionary>}
+ */
+export async function parseDictionary(file) {
+  if (new TextDecoder().decode(file.subarray(0, 7)) !== "SPDICT\x01") {
+    throw new DecodeError("not a sparsecast dictionary of format version 1");
+  }
+  const body = await inflate(file.subarray(15)).catch(() => new Uint8Array());
+  const bankCounts = body.slice(0, KINDS);
+  const atomWords = 4096 * bankCounts.reduce((sum, count) => sum + count, 0);
+  const size = atomWords + 16 * CONTEXTS, words = new Uint16Array(size);
+  for (let i = 0; i < size; i++) words[i] = body[KINDS + i] | body[KINDS + size + i] << 8;
+  const rising = words.subarray(atomWords).every((p, i, all) => i % 16 ? p >= all[i - 1] : !p);
+  const counted = bankCounts.every((count) => count >= 1 && count <= 16);
+  if (body.length !== KINDS + 2 * size + PRICE_BYTES || !rising || !counted) {
+    throw new DecodeError("the dictionary is damaged");
+  }
+  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords };
+}

@@ -1,0 +1,75 @@
+/** Watches a live stream, inside the worker. */
+
+import { Connection } from "./connection.js";
+import { parseDictionary } from "./dictionary.js";
+import { tell } from "./outlet.js";
+
+/** @typedef {import("./msgpack.js").Message} Message */
+
+export class Live {
+  #count = 0;
+  #bytes = 0;
+  #paused = false;
+  #refused = false;
+  #queue = Promise.resolve();
+
+  /**
+   * @param {import("./outlet.js").Outlet} outlet
+   * @param {string} url
+   * @param {string} token
+   */
+  constructor(outlet, url, token) {
+    this.outlet = outlet;
+    this.url = url;
+    this.connection = new Connection(url, { role: "watch", token });
+    // A dictionary takes a while to fetch, and what follows it has to wait.
+    this.connection.onmessage = (message) => {
+      this.#queue = this.#queue.then(() => this.#handle(message)).catch((error) => {
+        tell({ type: "state", state: "error", text: error.message });
+        setTimeout(() => this.connection.restart(), 1000);
+      });
+    };
+  }
+
+  /** @param {boolean} paused */
+  pause(paused) {
+    this.#paused = paused;
+    this.connection.send({ type: "pause", paused });
+  }
+
+  seek() {}
+
+  /** @param {Message} message */
+  async #handle(message) {
+    switch (message.type) {
+      case "welcome":
+        this.#count = 0;
+        this.#refused = false;
+        if (this.#paused) this.pause(true);
+        return;
+      case "status":
+        return tell({ type: "state", state: message.live ? "live" : "offline" });
+      case "refusal":
+        this.#refused = true;
+        return tell({ type: "state", state: "error", text: message.message });
+      case "lost":
+        return this.#refused || tell({ type: "state", state: "connecting" });
+      case "atoms": {
+        const response = await fetch(new URL(`../dictionaries/${message.id}`, this.url));
+        const dictionary = await parseDictionary(new Uint8Array(await response.arrayBuffer()));
+        this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
+        break;
+      }
+      case "coded":
+        this.#bytes += message.data.length;
+        this.outlet.feed(
+          message.data,
+          message.show ? { bytes: this.#bytes, delay: message.delay } : null,
+        );
+        break;
+      default:
+        return;
+    }
+    this.connection.send({ type: "ack", count: ++this.#count });
+  }
+}

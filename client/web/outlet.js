@@ -1,0 +1,45 @@
+/** The worker's side of painting: only the newest picture goes to the page. */
+
+/** @typedef {import("./decoder.js").Decoder} Decoder */
+/** @typedef {import("./msgpack.js").Message} Message */
+
+/**
+ * @param {Message} message
+ * @param {Transferable[]} [transfer]
+ */
+export const tell = (message, transfer = []) =>
+  /** @type {any} */ (self).postMessage(message, transfer);
+
+export class Outlet {
+  overlay = false;
+  #busy = false;
+  /** @type {Message | null} */
+  #waiting = null;
+
+  /** @param {Decoder} decoder */
+  constructor(decoder) {
+    this.decoder = decoder;
+  }
+
+  /**
+   * Decodes a packet. With `facts`, its picture is sent with them once the page is free.
+   * @param {Uint8Array} data
+   * @param {Message | null} facts
+   */
+  feed(data, facts) {
+    this.#waiting = null;
+    this.decoder.decode(data);
+    this.#waiting = facts;
+    if (!this.#busy) this.flush();
+  }
+
+  /** Called when the page has painted the last picture. */
+  flush() {
+    const facts = this.#waiting;
+    this.#busy = Boolean(facts);
+    this.#waiting = null;
+    if (!facts) return;
+    const pixels = this.decoder.rgba(), blocks = this.overlay ? this.decoder.blocks() : null;
+    tell({ type: "picture", ...this.decoder.setup, pixels, blocks, ...facts }, [pixels.buffer]);
+  }
+}

@@ -1,0 +1,109 @@
+/** A packet's header and slices, as docs/format.md lays them out. */
+
+export class DecodeError extends Error {}
+
+/**
+ * @typedef {object} Setup
+ * @property {number} width
+ * @property {number} height
+ * @property {number} sliceRows
+ * @property {number} chromaOffset
+ * @property {number} colour Twice the matrix's number, plus 1 for full range.
+ * @property {number} aspect A pixel's width over its height.
+ * @property {string} dictionary
+ */
+
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
+  for (let bit = 0; bit < 8; bit++) value = value >>> 1 ^ (value & 1 ? 0xedb88320 : 0);
+  return value;
+});
+
+/** @param {Uint8Array} bytes */
+export function crc32(bytes, seed = 0) {
+  let crc = ~seed;
+  for (let i = 0; i < bytes.length; i++) crc = crc >>> 8 ^ CRC_TABLE[(crc ^ bytes[i]) & 255];
+  return ~crc >>> 0;
+}
+
+/** @param {Uint8Array} bytes */
+export const hex = (bytes) => Array.from(bytes, (b) => b.toString(16).padStart(2, "0")).join("");
+
+/** @param {Uint8Array} bytes */
+export const viewOf = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** @param {number} code */
+export function stepOf(code) {
+  code = Math.min(Math.max(code, 0), 191);
+  return (16 + code % 16) << (code >> 4);
+}
+
+/**
+ * @param {Uint8Array} data
+ * @param {number} at
+ * @returns {[number, number]} the value and its end
+ */
+function varint(data, at) {
+  for (let i = 0, value = 0; i < 8 && at + i < data.length; i++) {
+    value += (data[at + i] & 127) * 128 ** i;
+    if (data[at + i] < 128) return [value, at + i + 1];
+  }
+  throw new DecodeError("a number in the packet is cut short or too long");
+}
+
+/**
+ * @param {Uint8Array} data
+ * @returns {Setup}
+ */
+function parseSetup(data) {
+  if (data[3] !== 1) throw new DecodeError(`the packet has format version ${data[3]}, not 1`);
+  if (data.length < 24) throw new DecodeError("the key frame's header is cut short");
+  const view = viewOf(data);
+  const [width, height, sliceRows, wide, high] = [4, 6, 8, 12, 14].map((at) =>
+    view.getUint16(at, true)
+  );
+  const sized = width && height && Math.max(width, height) <= 8192 && width * height <= 36e6;
+  if (!(sized && sliceRows && wide && high && data[11] < 4)) {
+    throw new DecodeError("the key frame's header is wrong");
+  }
+  const dictionary = hex(data.subarray(16, 24));
+  return {
+    width,
+    height,
+    sliceRows,
+    chromaOffset: view.getInt8(10),
+    colour: data[11],
+    aspect: wide / high,
+    dictionary,
+  };
+}
+
+/** @param {Uint8Array} data */
+export function parseHeader(data) {
+  const [flags, number, stepCode] = data;
+  const layer = flags >> 2 & 15, distance = 1 << (flags & 3) >> 1, key = flags >= 128;
+  if (
+    data.length < 5 || layer > 2 || key === distance > 0 || (key && layer + number) ||
+    stepCode > 191
+  ) {
+    throw new DecodeError("not a sparsecast packet");
+  }
+  const setup = key ? parseSetup(data) : null, end = key ? 24 : 3;
+  return { number, layer, distance, stepCode, setup, end: flags & 64 ? varint(data, end)[1] : end };
+}
+
+/**
+ * Where each slice starts in the packet, and where the last one ends.
+ * @param {Uint8Array} data
+ * @param {number} at
+ * @param {number} count
+ */
+export function sliceBounds(data, at, count) {
+  const starts = [0];
+  for (let size; starts.length < count; starts.push(starts[starts.length - 1] + size)) {
+    [size, at] = varint(data, at);
+  }
+  if (at + starts[count - 1] > data.length - 2) {
+    throw new DecodeError("the packet's slices are longer than the packet");
+  }
+  return [...starts.map((start) => at + start), data.length - 2];
+}

@@ -1,0 +1,48 @@
+/** What the pages share. A token travels in the fragment, which no request carries. */
+
+export const root = new URL("..", import.meta.url);
+export const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
+
+/**
+ * @param {string} id
+ * @returns {any}
+ */
+export const element = (id) => document.getElementById(id);
+
+/**
+ * A link to another page of this server, with the token.
+ * @param {string} path
+ */
+export const link = (path) =>
+  new URL(path + (token && `#${new URLSearchParams({ token })}`), root).href;
+
+/**
+ * Throws an Error with the server's reason.
+ * @param {string} path
+ */
+export async function get(path) {
+  const bytes = String.fromCharCode(...new TextEncoder().encode(token));
+  const response = await fetch(new URL(path, root), {
+    headers: { Authorization: `Bearer ${bytes}` },
+  });
+  if (response.status === 401) throw new Error("This server needs a link with a watch token.");
+  if (!response.ok) throw new Error(`The server answered ${response.status}.`);
+  return response;
+}
+
+/** @param {number} bits Per second. */
+export const rate = (bits) =>
+  bits < 1e6 ? `${Math.round(bits / 1e3)} kbit/s` : `${(bits / 1e6).toFixed(2)} Mbit/s`;
+
+/**
+ * Shows a problem, or with "" hides it.
+ * @param {string} text
+ */
+export function warn(text) {
+  Object.assign(element("problem"), { textContent: text, hidden: !text });
+}
+
+for (const anchor of document.querySelectorAll("a")) {
+  if (anchor.dataset.page !== undefined) anchor.href = link(anchor.dataset.page);
+}
+addEventListener("hashchange", () => location.reload());

@@ -1,0 +1,33 @@
+/** The viewer page. */
+
+import { element, rate } from "./page.js";
+import "./player.js";
+
+const player = element("player"),
+  name = decodeURIComponent(location.pathname.split("/").at(-1) ?? "");
+document.title = `${name} · sparsecast`;
+element("name").textContent = name;
+
+let updated = 0;
+player.addEventListener("picture", (/** @type {CustomEvent} */ { detail }) => {
+  if (performance.now() - updated < 250) return;
+  updated = performance.now();
+  element("size").textContent = `${detail.width}×${detail.height}`;
+  element("fps").textContent = `${detail.fps.toFixed(0)} fps`;
+  element("bitrate").textContent = rate(detail.bitrate);
+  element("delay").textContent = `${Math.round(1000 * detail.delay)} ms`;
+});
+player.addEventListener("state", (/** @type {CustomEvent} */ { detail: { state } }) => {
+  element("state").textContent = element("state").dataset.state = state;
+  if (state !== "live") {
+    for (const id of ["fps", "bitrate", "delay"]) element(id).textContent = "–";
+  }
+});
+element("overlay").onclick = () => {
+  const on = player.toggleAttribute("overlay");
+  element("overlay").ariaPressed = String(on);
+  element("legend").hidden = !on;
+};
+element("fullscreen").hidden = !document.fullscreenEnabled;
+element("fullscreen").onclick = () => player.requestFullscreen();
+player.setAttribute("src", location.href);

@@ -1,0 +1,28 @@
+/** Decodes for one player, off the page's thread. */
+
+import { Decoder } from "./decoder.js";
+import { Live } from "./live.js";
+import { Outlet, tell } from "./outlet.js";
+import { Playback } from "./playback.js";
+
+const ready = Decoder.create().then((decoder) => new Outlet(decoder));
+ready.catch(() =>
+  tell({
+    type: "state",
+    state: "error",
+    text: "The decoder did not load; it needs WebAssembly with SIMD.",
+  })
+);
+
+/** @type {Live | Playback | undefined} */
+let source;
+
+addEventListener("message", async ({ data }) => {
+  const outlet = await ready;
+  if (data.type === "watch") source = new Live(outlet, data.url, data.token);
+  else if (data.type === "open") source = new Playback(outlet, data.file);
+  else if (data.type === "pause") source?.pause(data.paused);
+  else if (data.type === "seek") source?.seek(data.seconds);
+  else if (data.type === "overlay") outlet.overlay = data.on;
+  else if (data.type === "painted") outlet.flush();
+});

@@ -1,0 +1,143 @@
+"""Between PyAV's frames and ours, so that pictures look as a good player shows them."""
+
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.sidedata.sidedata import Type
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+
+from sparsecast_kernels.layout import Array, Planes
+
+from ..frame import Frame, Look, check_size
+
+# FFmpeg's numbers for colour matrices and transfer curves.
+_MATRIX_NAMES = {1: "bt709", 5: "bt601", 6: "bt601"}
+_MATRIX_CODES = {"bt709": 1, "bt601": 6}
+_UNSPECIFIED = (0, 2)
+_BT2020 = (9, 10)
+_HDR_CURVES = {16: "PQ", 18: "HLG"}
+
+
+def _views(picture: av.VideoFrame) -> list[Array]:
+    return [
+        np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+        for plane in picture.planes
+    ]
+
+
+def loss(picture: av.VideoFrame) -> str | None:
+    """What a viewer will miss of this picture, if anything."""
+    if curve := _HDR_CURVES.get(picture.color_trc):
+        return (
+            f"HDR ({curve}) is kept as 8-bit SDR without tone mapping: "
+            "highlights and wide colour are lost, and the picture looks flatter"
+        )
+    return None
+
+
+def _upright(planes: Planes, look: Look, picture: av.VideoFrame) -> tuple[Planes, Look]:
+    """Applies the display matrix, to the nearest quarter turn or mirror."""
+    side_data = picture.side_data.get(Type.DISPLAYMATRIX)
+    if side_data is None:
+        return planes, look
+    a, b, _, c, d = np.frombuffer(bytes(side_data), np.int32)[:5].tolist()
+    turned = abs(b) > abs(a)
+    across, down = (c, b) if turned else (a, d)
+    flips = np.s_[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
+    y, u, v = ((plane.T if turned else plane)[flips] for plane in planes)
+    wide, high = look.aspect
+    return (y, u, v), Look(look.matrix, look.full_range, (high, wide) if turned else (wide, high))
+
+
+class Converter:
+    """Keeps a scaler between frames. Use it from one thread at a time."""
+
+    def __init__(self, aspect: Fraction | None = None) -> None:
+        aspect = (aspect or Fraction(1)).limit_denominator(4096)
+        fits = 0 < aspect.numerator < 65536
+        self._aspect = (aspect.numerator, aspect.denominator) if fits else (1, 1)
+        self._scaler = VideoReformatter()
+
+    def __call__(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
+        check_size(picture.width, picture.height)
+        name, large = picture.format.name, picture.height > 576 or picture.width >= 1280
+        full = picture.color_range == ColorRange.JPEG or name.startswith("yuvj")
+        guess = "bt709" if large else "bt601"
+        known = picture.colorspace in (*_MATRIX_NAMES, *_UNSPECIFIED)
+        if picture.format.is_rgb or picture.format.has_palette or name.startswith("mono") or not known:
+            source = Colorspace.BT2020 if picture.colorspace in _BT2020 else None
+            rgb = self._scaler.reformat(picture, format="rgb24", src_colorspace=source)
+            look = Look(guess, False, self._aspect)
+            planes = Frame.from_rgb(rgb.to_ndarray(), look=look).planes
+        else:
+            look = Look(_MATRIX_NAMES.get(picture.colorspace, guess), full, self._aspect)
+            planes, look = self._planes(picture, look)
+        planes, look = _upright(planes, look, picture)
+        return Frame.from_planes(*planes, timestamp, look)
+
+    def _planes(self, picture: av.VideoFrame, look: Look) -> tuple[Planes, Look]:
+        name = picture.format.name
+        if name.startswith(("gray", "ya")):
+            y = _views(self._scaler.reformat(picture, format="gray"))[0]
+            neutral = np.full(((picture.height + 1) // 2, (picture.width + 1) // 2), 128, np.uint8)
+            return (y, neutral, neutral), Look(look.matrix, picture.color_range != ColorRange.MPEG, look.aspect)
+        if name not in ("yuv420p", "yuvj420p"):
+            levels = ColorRange.JPEG if look.full_range else ColorRange.MPEG
+            picture = self._scaler.reformat(picture, format="yuv420p", src_color_range=levels, dst_color_range=levels)
+        y, u, v = _views(picture)
+        return (y, u, v), look
+
+
+def to_av(frame: Frame) -> av.VideoFrame:
+    picture = av.VideoFrame(frame.width, frame.height, "yuv420p")
+    for view, plane in zip(_views(picture), frame.planes, strict=True):
+        view[:] = plane
+    picture.colorspace = _MATRIX_CODES[frame.look.matrix]
+    picture.color_range = ColorRange.JPEG if frame.look.full_range else ColorRange.MPEG
+    return picture
+
+
+def resized(frame: Frame, width: int, height: int, look: Look | None = None) -> Frame:
+    """The frame stretched to another size, and converted to `look` if one is given."""
+    look = look or frame.look
+    if (look.matrix, look.full_range) != (frame.look.matrix, frame.look.full_range):
+        frame = Frame.from_rgb(frame.to_rgb(), frame.timestamp, look)
+    if (width, height) == (frame.width, frame.height):
+        return Frame(frame.planes, frame.timestamp, look)
+    y, u, v = _views(to_av(frame).reformat(width, height, interpolation="BICUBIC"))
+    return Frame.from_planes(y, u, v, frame.timestamp, look)
+
+
+def fitted(frame: Frame, like: Frame) -> Frame:
+    """The frame at the size and look of `like`, between black bars if its shape differs."""
+    stretch = Fraction(*frame.look.aspect) / Fraction(*like.look.aspect)
+    scale = min(like.width / (frame.width * stretch), Fraction(like.height, frame.height))
+    width, height = max(round(frame.width * stretch * scale), 1), max(round(frame.height * scale), 1)
+    inner = resized(frame, width, height, like.look)
+    if (width, height) == (like.width, like.height):
+        return inner
+    x, y = (like.width - width) // 4, (like.height - height) // 4
+    blacks = 0 if like.look.full_range else 16, 128, 128
+    planes = [np.full_like(plane, black) for plane, black in zip(like.planes, blacks, strict=True)]
+    for out, part, size in zip(planes, inner.planes, (2, 1, 1), strict=True):
+        out[size * y :, size * x :][: part.shape[0], : part.shape[1]] = part
+    return Frame((planes[0], planes[1], planes[2]), frame.timestamp, like.look)
+
+
+def square_pixels(frame: Frame) -> Frame:
+    wide, high = frame.look.aspect
+    width = min(max(round(frame.width * wide / high), 1), 8192)
+    return resized(frame, width, frame.height, Look(frame.look.matrix, frame.look.full_range))
+
+
+def image_bytes(pixels: Array, codec: str = "png") -> bytes:
+    """A PNG file, or with "mjpeg" a JPEG file, of (height, width[, 3]) uint8 pixels."""
+    source = "rgb24" if pixels.ndim == 3 else "gray"
+    picture = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=source)
+    context = av.CodecContext.create(codec, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    context.width, context.height, context.time_base = picture.width, picture.height, Fraction(1)
+    context.pix_fmt = source if codec == "png" else "yuvj420p"
+    context.qmin = context.qmax = 4
+    return b"".join(bytes(packet) for item in (picture, None) for packet in context.encode(item))

@@ -1,0 +1,49 @@
+"""What every writer shares: its file is new, and its frames have rising times."""
+
+import os
+from typing import Any, BinaryIO, Self
+
+from ..errors import MediaError
+from ..frame import Frame
+
+
+def create(path: str | os.PathLike[str], overwrite: bool) -> BinaryIO:
+    try:
+        return open(path, "wb") if overwrite else open(path, "xb")
+    except FileExistsError:
+        raise MediaError(
+            f"{os.fspath(path)} exists; pass --overwrite, or overwrite=True, to replace it"
+        ) from None
+    except OSError as error:
+        raise MediaError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+
+
+class Writer:
+    """Takes a Frame or an RGB array at a time. Frames with no timestamp follow at `fps`."""
+
+    def __init__(self, fps: float) -> None:
+        self.fps, self.frame_count = fps, 0
+        self._last: float | None = None
+        self._shift = 0.0
+
+    def write(self, frame: Frame | Any) -> None:
+        if not isinstance(frame, Frame):
+            frame = Frame.from_rgb(frame)
+        following = 0.0 if self._last is None else self._last + 1 / self.fps
+        time = following if frame.timestamp is None else frame.timestamp + self._shift
+        if self._last is not None and time <= self._last:  # the source's clock was set back
+            self._shift, time = self._shift + following - time, following
+        self._write(frame.at(time), time)
+        self._last, self.frame_count = time, self.frame_count + 1
+
+    def _write(self, frame: Frame, time: float) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,71 @@
+"""The records of a .spc file, as docs/format.md lays them out."""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from ..errors import DecodeError
+
+MAGIC = b"SPCFILE"
+VERSION = 1
+START = len(MAGIC) + 1
+
+DICTIONARY, KEY, PREDICTED, INDEX, END = b"DKPIE"
+KEY_ENTRY = struct.Struct("<IqQ")  # frame number, microseconds, offset
+OFFSET = struct.Struct("<Q")
+
+_SYNC = b"\xf0SP"
+_FIELDS = struct.Struct("<3sBIIqI")  # sync, kind, length, number, microseconds, payload's CRC
+HEADER_SIZE = _FIELDS.size + 4
+_PATIENCE = 64
+
+
+class Record(NamedTuple):
+    kind: int
+    number: int
+    microseconds: int
+    payload: bytes
+    offset: int = 0
+
+    def __bytes__(self) -> bytes:
+        fields = _FIELDS.pack(
+            _SYNC, self.kind, len(self.payload), self.number, self.microseconds, zlib.crc32(self.payload)
+        )
+        return fields + zlib.crc32(fields).to_bytes(4, "little") + self.payload
+
+
+def check_start(start: bytes) -> None:
+    if len(start) < START or not start.startswith(MAGIC):
+        raise DecodeError("not a sparsecast file" if start else "the file is empty")
+    if start[-1] != VERSION:
+        raise DecodeError(
+            f"a file of format version {start[-1]}; this sparsecast reads version {VERSION}"
+        )
+
+
+def _next_sync(file: BinaryIO, offset: int) -> int:
+    file.seek(offset)
+    block = file.read(4096)
+    found = block.find(_SYNC)
+    return offset + (found if found >= 0 else max(len(block) - len(_SYNC), 1))
+
+
+def read_records(file: BinaryIO, offset: int) -> Iterator[Record]:
+    """Every sound record from `offset` on. Damage is stepped over."""
+    size, damaged = file.seek(0, os.SEEK_END), 0
+    while offset + HEADER_SIZE <= size:
+        file.seek(offset)
+        header = file.read(HEADER_SIZE)
+        if not header.startswith(_SYNC) or zlib.crc32(header[:-4]).to_bytes(4, "little") != header[-4:]:
+            offset = _next_sync(file, offset + 1)
+            continue
+        _, kind, length, number, microseconds, check = _FIELDS.unpack_from(header)
+        complete = offset + HEADER_SIZE + length <= size
+        payload = file.read(length) if complete else b""
+        if complete and zlib.crc32(payload) == check:
+            yield Record(kind, number, microseconds, payload, offset)
+        elif (damaged := damaged + 1) < _PATIENCE or not complete:
+            length = 0  # bytes may be missing, so the next record can start inside this one
+        offset += HEADER_SIZE + length

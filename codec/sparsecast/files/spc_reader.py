@@ -1,0 +1,146 @@
+"""Reads .spc files, whole or damaged."""
+
+import logging
+import os
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Self
+
+from ..decoder import Decoder
+from ..dictionary import Dictionary, find_shipped
+from ..errors import DecodeError, DictionaryError, MediaError
+from ..frame import MAX_TIMESTAMP, Frame
+from ..packet import Packet, Setup
+from . import records
+from .records import Record, read_records
+
+logger = logging.getLogger("sparsecast")
+
+
+class SpcReader:
+    """Iterates over a file's frames, from the start or from where `seek` leads.
+
+    Attributes:
+        frame_count: Frames that were written, as far as the file tells.
+        keys: Each key frame's number, microseconds and offset.
+        complete: Whether the file was closed properly.
+        lost: Ranges of frame numbers that were found to be undecodable so far.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) -> None:
+        self._path, self._decoder = os.fspath(path), Decoder(backend, threads)
+        try:
+            self._file = open(path, "rb")  # noqa: SIM115
+        except OSError as error:
+            raise MediaError(f"cannot read {self._path}: {error.strerror}") from None
+        try:
+            records.check_start(self._file.read(records.START))
+        except DecodeError as error:
+            self._file.close()
+            raise DecodeError(f"{self._path}: {error}") from None
+        self.lost: list[range] = []
+        self.warnings: list[str] = []
+        self._known: set[str] = set()
+        self._unsearched = self._records(records.START, records.DICTIONARY)
+        self.keys: list[tuple[int, int, int]] = []
+        self.frame_count = self._end = 0
+        self.complete = self._read_index()
+        if not self.complete:
+            self._rebuild_index()
+            self._warn(f"it is cut short or still being written; it holds {self.frame_count} frames")
+        self._frames = self._decode(0, records.START, lambda record: True)
+
+    def _records(self, offset: int, *kinds: int) -> Iterator[Record]:
+        sound = (r for r in read_records(self._file, offset) if abs(r.microseconds) < MAX_TIMESTAMP * 1e6)
+        return (record for record in sound if record.kind in kinds)
+
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        logger.warning("%s: %s", self._path, message)
+
+    def _read_index(self) -> bool:
+        last = self._file.seek(0, os.SEEK_END) - records.HEADER_SIZE - records.OFFSET.size
+        end = next(self._records(max(last, 0), records.END), None)
+        if not end or len(end.payload) != records.OFFSET.size:
+            return False
+        index = next(self._records(*records.OFFSET.unpack(end.payload), records.INDEX), None)
+        if not index or len(index.payload) % records.KEY_ENTRY.size:
+            return False
+        self.keys = list(records.KEY_ENTRY.iter_unpack(index.payload))
+        self.frame_count, self._end = index.number, index.microseconds
+        return True
+
+    def _rebuild_index(self) -> None:
+        for record in self._records(records.START, records.KEY, records.PREDICTED):
+            self.frame_count, self._end = record.number + 1, record.microseconds
+            if record.kind == records.KEY:
+                self.keys.append((record.number, record.microseconds, record.offset))
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first frame to the last."""
+        return (self._end - self.keys[0][1]) / 1e6 if self.keys else 0.0
+
+    @property
+    def fps(self) -> float:
+        frames = self.frame_count - 1 - (self.keys[0][0] if self.keys else 0)
+        return min(max(frames / self.duration, 0.01), 1000) if self.duration > 0 else 30.0
+
+    @property
+    def setup(self) -> Setup | None:
+        """The first key frame's size, look and dictionary."""
+        record = next(self._records(records.START, records.KEY), None)
+        return Packet.parse(record.payload).header.setup if record else None
+
+    def _find_dictionary(self, name: str) -> None:
+        while name not in self._known and not find_shipped(name):
+            if not (record := next(self._unsearched, None)):
+                return
+            with suppress(DictionaryError):
+                dictionary = Dictionary.from_bytes(record.payload)
+                self._decoder.add_dictionary(dictionary)
+                self._known.add(dictionary.id)
+
+    def _note_loss(self, numbers: range) -> None:
+        if numbers and numbers not in self.lost:
+            self.lost.append(numbers)
+            self._warn(f"frames {numbers[0]} to {numbers[-1]} are lost to damage")
+
+    def _decode(self, expected: int, offset: int, wanted: Callable[[Record], bool]) -> Iterator[Frame]:
+        for record in self._records(offset, records.KEY, records.PREDICTED):
+            try:
+                if setup := Packet.parse(record.payload).header.setup:
+                    self._find_dictionary(setup.dictionary_id)
+                frame = self._decoder.decode(record.payload)
+            except DecodeError:
+                continue
+            self._note_loss(range(expected, record.number))
+            expected = record.number + 1
+            if wanted(record):
+                yield frame.at(record.microseconds / 1e6)
+        self._note_loss(range(expected, self.frame_count))
+
+    def seek(self, seconds: float | None = None, *, frame: int | None = None) -> None:
+        """Makes the next frame the first at or after a timestamp, or the one of that number."""
+        if (seconds is None) == (frame is None):
+            raise ValueError("pass either seconds or frame")
+        field, target = (0, frame or 0) if seconds is None else (1, round(seconds * 1e6))
+        before = bisect_right(self.keys, target, key=lambda key: key[field])
+        number, _, offset = self.keys[before - 1] if before else (0, 0, records.START)
+        self._frames = self._decode(number, offset, lambda r: (r.number, r.microseconds)[field] >= target)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Frame:
+        return next(self._frames)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

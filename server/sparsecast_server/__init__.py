@@ -1,0 +1,8 @@
+"""The streaming server: run it with `serve`, or mount `create_app()` in your own app."""
+
+from .app import create_app
+from .run import serve
+from .service import Service
+from .settings import Settings, SettingsError
+
+__all__ = ["Service", "Settings", "SettingsError", "create_app", "serve"]

@@ -1,0 +1,118 @@
+"""Everything that an operator can set, by flag, environment variable or TOML file."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from sparsecast.frame import MAX_PIXELS
+from sparsecast.settings import bit_rate
+from sparsecast_client.live import Quality
+from sparsecast_client.protocol import StreamError, check_name
+
+
+class SettingsError(ValueError):
+    """A setting is unknown or wrong. The message never repeats its value, which may be a secret."""
+
+
+def _about(description: str, default: Any = None, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Tokens(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    publish_token: str | None = _about("Token needed to publish.", min_length=1, repr=False)
+    watch_token: str | None = _about("Token needed to watch, list or measure.", min_length=1, repr=False)
+
+
+class Settings(Tokens):
+    host: str = _about("Address to listen on.", "127.0.0.1", min_length=1)
+    port: int = _about("Port to listen on; 0 picks a free one.", 8000, ge=0, le=65535)
+    demo: bool = _about("Serve a generated stream named demo.", False)
+    source: dict[str, str] = _about("NAME=SOURCE: a camera's number, an RTSP or HTTP URL, or a file.", {}, repr=False)
+
+    qp: float | None = _about("Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51)
+    bitrate: float | None = _about("Bits per second, such as 800k. With --qp it is the ceiling.")
+    preset: Literal["fast", "realtime", "quality"] = _about("Encoder effort.", "realtime")
+    solver: Literal["omp", "mpgbp"] = _about("Pursuit.", "omp")
+    dictionary: str = _about("A shipped name or a .spd file.", "default")
+    backend: Literal["auto", "cpu", "cuda", "reference"] = _about("Where to encode.", "auto")
+    threads: int = _about("CPU threads per encoder.", 1, ge=1)
+
+    record: Path | None = _about("Record every stream under this folder.")
+    segment_seconds: float = _about("Length of a recorded file.", 60, gt=0)
+    keep_hours: float | None = _about("Delete recordings older than this.", gt=0)
+    keep_gigabytes: float | None = _about("Delete the oldest recordings beyond this size.", gt=0)
+
+    open: bool = _about("Do not generate tokens on an address that others can reach.", False)
+    streams: dict[str, Tokens] = _about("Tokens for single streams.", {})
+    allow_host: list[str] = _about("A further name that the server is reached by.", [])
+    allow_origin: list[str] = _about("A site, such as https://example.org, that may embed streams.", [])
+    tls_cert: Path | None = _about("Serve HTTPS with this PEM certificate.")
+    tls_key: Path | None = _about("The certificate's PEM key.")
+    self_signed: bool = _about("Serve HTTPS with a certificate made for this machine.", False)
+
+    max_pixels: int = _about("Largest frame.", 4096 * 2304, ge=1, le=MAX_PIXELS)
+    max_streams: int = _about("Most live streams.", 32, ge=1)
+    max_viewers: int = _about("Most viewers.", 1000, ge=1)
+    max_message_rate: int = _about("Most messages per second from one client.", 1000, ge=1)
+    hello_seconds: float = _about("Time that a client has to authenticate.", 5, gt=0)
+
+    broker: str | None = _about("A redis:// URL that joins several servers into one service.", repr=False)
+
+    @field_validator("bitrate", mode="before")
+    @classmethod
+    def _parse_bitrate(cls, value: object) -> float | None:
+        return None if value is None else bit_rate("it", value)
+
+    @field_validator("source", "streams", mode="before")
+    @classmethod
+    def _check_names(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        try:
+            return {check_name(name): str(item) if type(item) is int else item for name, item in value.items()}
+        except StreamError:
+            raise ValueError("a stream's name is 1 to 64 letters, digits, '_', '.' or '-'") from None
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise ValueError("tls_cert and tls_key go together")
+        if self.demo and "demo" in self.source:
+            raise ValueError("the name demo is taken by the demo stream")
+        return self
+
+    @property
+    def quality(self) -> Quality:
+        return Quality(self.qp, self.bitrate, self.preset, self.solver)
+
+    @classmethod
+    def load(cls, file: Path | None = None, **overrides: Any) -> Self:
+        """Settings from a TOML file, with `overrides` on top. Raises SettingsError."""
+        values = _read_toml(file) if file else {}
+        try:
+            return cls(**values | overrides)
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = ".".join(map(str, first["loc"]))
+            problem = "no such setting" if first["type"] == "extra_forbidden" else first["msg"]
+            where = f"{file}: " if file and name.split(".")[0] not in overrides else ""
+            raise SettingsError(f"{where}{name or 'settings'}: {problem.removeprefix('Value error, ')}") from None
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
+    try:
+        data = file.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        values = tomllib.loads("\n".join(data.decode("utf-16" if wide else "utf-8-sig").splitlines()))
+    except OSError as error:
+        raise SettingsError(f"cannot read {file}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{file} is not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{file} is not valid TOML: {error}") from None
+    return {name.replace("-", "_"): value for name, value in values.items()}

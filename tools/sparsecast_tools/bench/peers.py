@@ -1,0 +1,94 @@
+"""Rate and distortion beside other real-time encoders, all on one thread with no look-ahead."""
+
+import logging
+import os
+import time
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import av
+
+from sparsecast.files.convert import Converter, to_av
+from sparsecast.metrics import bd_rate
+from sparsecast.presets import PRESETS
+
+from ..plot import write_plot
+from .codec import Clip, Run, mean_quality, run
+
+QPS = (22, 27, 32, 37)
+ANCHOR = "x264 veryfast"
+
+logger = logging.getLogger("sparsecast")
+
+
+class Peer(NamedTuple):
+    encoder: str
+    decoder: str
+    options: dict[str, str]
+    """`{}` in a value stands for the level."""
+    levels: tuple[int, ...]
+
+
+def _x264(preset: str) -> Peer:
+    return Peer("libx264", "h264", {"preset": preset, "tune": "zerolatency,psnr", "qp": "{}"}, QPS)
+
+
+_FIXED = {"qmin": "{}", "qmax": "{}"}
+_VP8 = {"deadline": "realtime", "cpu-used": "-6", "lag-in-frames": "0", "b": "50M"}
+_AV1 = {"preset": "10", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=0:crf={}"}
+PEERS = {
+    ANCHOR: _x264("veryfast"),
+    "x264 medium": _x264("medium"),
+    "VP8": Peer("libvpx", "vp8", _VP8 | _FIXED, (12, 24, 38, 51)),
+    "SVT-AV1": Peer("libsvtav1", "libdav1d", _AV1, (18, 32, 46, 60)),
+    "MJPEG": Peer("mjpeg", "mjpeg", {"strict": "-2"} | _FIXED, (2, 4, 9, 20)),
+}
+
+
+def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
+    os.environ.setdefault("SVT_LOG", "1")
+    encoder, decoder = av.CodecContext.create(peer.encoder, "w"), av.CodecContext.create(peer.decoder, "r")
+    assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
+    encoder.width, encoder.height, encoder.pix_fmt = clip.frames[0].width, clip.frames[0].height, "yuv420p"
+    encoder.time_base, encoder.framerate = Fraction(1, 30), Fraction(30)
+    encoder.options = {name: value.format(level) for name, value in peer.options.items()} | {"g": "9999"}
+    encoder.thread_count = decoder.thread_count = 1
+    encoder.open()
+    pictures = [to_av(frame) for frame in clip.frames]
+    for index, picture in enumerate(pictures):
+        picture.pts = index
+    began = time.perf_counter()
+    packets = [packet for picture in (*pictures, None) for packet in encoder.encode(picture)]
+    middle = time.perf_counter()
+    decoded = [picture for packet in (*packets, None) for picture in decoder.decode(packet)]
+    ended = time.perf_counter()
+    size = sum(packet.size for packet in packets)
+    if peer.encoder == "libx264":  # its version banner is not video
+        size -= sum(len(unit) + 3 for unit in bytes(packets[0]).split(b"\0\0\1") if unit[:1] == b"\6")
+    frames = [Converter()(picture, None) for picture in decoded]
+    return Run(size, mean_quality(clip.frames, frames), middle - began, ended - middle)
+
+
+def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
+    """One row per codec against x264 veryfast. Writes the curves to `plot`."""
+    curves: dict[str, list[Run]] = {}
+    for name, peer in PEERS.items():
+        try:
+            curves[name] = [run_peer(clip, peer, level) for level in peer.levels]
+        except (av.FFmpegError, ValueError) as error:
+            if name == ANCHOR:
+                raise
+            logger.warning("%s is left out: %s", name, error)
+    for preset in [options.pop("preset")] if "preset" in options else PRESETS:
+        curves[f"sparsecast {preset}"] = [run(clip, **options | {"qp": qp, "preset": preset}) for qp in QPS]
+
+    anchor, rows, lines = curves[ANCHOR], [], {}
+    for name, runs in curves.items():
+        rate = bd_rate([point[:2] for point in anchor], [point[:2] for point in runs])
+        speeds = [sum(point[i] for point in anchor) / sum(point[i] for point in runs) for i in (2, 3)]
+        rows.append({"codec": name, "bd_rate_percent": rate, "encode_speed": speeds[0], "decode_speed": speeds[1]})
+        label = name if name == ANCHOR else f"{name} ({rate:+.0f}%)"
+        lines[label] = [(point.row(clip)["kbit_per_second"], point.db) for point in runs]
+    write_plot(plot, lines, f"Rate and distortion, with BD-rates against {ANCHOR}", "kbit/s", "PSNR, dB", log_x=True)
+    return rows

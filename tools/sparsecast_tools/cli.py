@@ -1,0 +1,78 @@
+"""The `sparsecast` command."""
+
+import importlib
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+# Each command's module, and its line in --help, which therefore imports none of them.
+COMMANDS = {
+    "serve": ("serve", "Run the streaming server."),
+    "publish": ("live", "Send a camera, file or demo to a stream."),
+    "watch": ("live", "Show a stream in a window, or save it."),
+    "encode": ("files", "Compress a video to a .spc file."),
+    "decode": ("files", "Turn a .spc file into y4m, MP4, MKV or PNG."),
+    "info": ("files", "Describe a video or .spc file."),
+    "compare": ("files", "Measure how close two videos are."),
+    "train": ("train", "Train a dictionary on your own footage."),
+    "dictionary": ("train", "List or draw dictionaries."),
+    "bench": ("bench", "Measure speed and compression."),
+    "load": ("bench", "Measure a running server with many viewers."),
+    "doctor": ("doctor", "Report what this machine can run."),
+}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in COMMANDS:
+            return None
+        # BLAS only sees small matrices here, where its threads cost more than they give.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        module = importlib.import_module(f"{__package__}.commands.{COMMANDS[name][0]}")
+        command: click.Command = getattr(module, name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, about) for name, (_, about) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            from sparsecast import BackendError
+            from sparsecast_client import StreamError
+
+            if not isinstance(error, OSError | ValueError | BackendError | StreamError):
+                raise
+            if os.environ.get("SPARSECAST_TRACEBACK"):
+                raise
+            raise click.ClickException(_one_line(str(error))) from None
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + _one_line(record.message)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="sparsecast")
+def main() -> None:
+    """A real-time video codec and streaming service on learned dictionaries."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    logger = logging.getLogger("sparsecast")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)

@@ -1,0 +1,43 @@
+"""`serve`, whose flags are the server's settings."""
+
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import click
+from pydantic.fields import FieldInfo
+
+import sparsecast_server
+from sparsecast_server import Settings, SettingsError
+
+
+def _option(name: str, field: FieldInfo) -> click.Option:
+    kind, flag = field.annotation, f"--{name.replace('_', '-')}"
+    default = "" if field.default in (None, False, [], {}) else f"  [default: {field.default}]"
+    extra: dict[str, Any] = {"metavar": "N" if {int, float} & {kind, *get_args(kind)} else None}
+    if kind is bool:
+        extra = {"is_flag": True}
+    elif get_origin(kind) is Literal:
+        extra = {"type": click.Choice(get_args(kind))}
+    elif get_origin(kind) in (list, dict):
+        extra = {"multiple": True}
+    return click.Option([flag], default=None, envvar=f"SPARSECAST_{name.upper()}", help=f"{field.description}{default}", **extra)
+
+
+def _sources(pairs: tuple[str, ...]) -> dict[str, str]:
+    sources = {name: source for name, _, source in (pair.partition("=") for pair in pairs)}
+    if len(sources) < len(pairs) or not all(sources.values()):
+        raise SettingsError("give each --source as NAME=SOURCE, with a name of its own")
+    return sources
+
+
+@click.command(params=[_option(name, field) for name, field in Settings.model_fields.items() if name != "streams"])
+@click.option("--config", type=Path, envvar="SPARSECAST_CONFIG", help="A TOML file of settings.")
+def serve(config: Path | None, **flags: Any) -> None:
+    """Run the streaming server.
+
+    A flag beats its variable, such as SPARSECAST_WATCH_TOKEN, which beats the file.
+    """
+    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
+    if "source" in chosen:
+        chosen["source"] = _sources(chosen["source"])
+    sparsecast_server.serve(Settings.load(config, **chosen), click.echo)
