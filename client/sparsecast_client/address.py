@@ -26,7 +26,9 @@ class Address:
     @classmethod
     def parse(cls, url: str, token: str | None = None) -> "Address":
         """The token may also be the URL's fragment, as in `#token=...`."""
-        problem = StreamError("protocol", "a stream's address looks like http://127.0.0.1:8000/streams/cam")
+        problem = StreamError(
+            "protocol", "a stream's address looks like http://127.0.0.1:8000/streams/cam"
+        )
         try:
             parts = urlsplit(url)
             _ = parts.port

@@ -42,8 +42,12 @@ def demo_frame(index: int, width: int = 960, height: int = 540) -> Frame:
     for number, colour in enumerate(_BALLS):
         half = max(min(width, height) // (14 + 3 * number), 2)
         ball, cover = _ball(2 * half, colour)
-        left = int((width // 2 - half) * (0.5 + 0.45 * np.sin(index / (47 + 9 * number) + 2 * number)))
-        top = int((height // 2 - half) * (0.9 - 0.8 * abs(np.sin(index / (19 + 3 * number) + number))))
+        left = int(
+            (width // 2 - half) * (0.5 + 0.45 * np.sin(index / (47 + 9 * number) + 2 * number))
+        )
+        top = int(
+            (height // 2 - half) * (0.9 - 0.8 * abs(np.sin(index / (19 + 3 * number) + number)))
+        )
         for plane, sprite, scale in zip((y, u, v), ball, (2, 1, 1), strict=True):
             area = plane[top * scale :, left * scale :][: half * scale, : half * scale]
             area[:] = area + cover[:: 2 // scale, :: 2 // scale] * (sprite.astype(int) - area)

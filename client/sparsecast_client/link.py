@@ -112,7 +112,9 @@ class Link:
                     if not self.closed and not (passing and self._reconnect):
                         self.error, self.closed = error, True
                     self.changed.notify_all()
-                    if not self.changed.wait_for(lambda: self.closed, wait * random.uniform(0.5, 1)):
+                    if not self.changed.wait_for(
+                        lambda: self.closed, wait * random.uniform(0.5, 1)
+                    ):
                         logger.info("%s; trying again", error)
                 wait = min(2 * wait, _LONGEST_WAIT)
 

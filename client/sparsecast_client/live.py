@@ -95,5 +95,7 @@ class LiveEncoder:
             encoder.bitrate = max(ceiling, 1000)
         due = now - self._key_time >= KEY_SECONDS and self._since_key % 4 == 3
         packet = encoder.encode(frame, key=due)
-        self._key_time, self._since_key = (now, 0) if packet.key else (self._key_time, self._since_key + 1)
+        self._key_time, self._since_key = (
+            (now, 0) if packet.key else (self._key_time, self._since_key + 1)
+        )
         return packet

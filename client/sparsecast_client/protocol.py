@@ -90,7 +90,9 @@ class Picture(Message):
     def of(cls, frame: Frame) -> Self:
         data, look = b"".join(np.ascontiguousarray(p).data for p in frame.planes), frame.look
         size = frame.width, frame.height
-        return cls("i420", data, *size, frame.timestamp, look.matrix, look.full_range, [*look.aspect])
+        return cls(
+            "i420", data, *size, frame.timestamp, look.matrix, look.full_range, [*look.aspect]
+        )
 
     def raw_look(self) -> Look:
         """Checks everything about a raw picture that `raw_frame` relies on. Raises ValueError."""
@@ -164,7 +166,10 @@ def _fits(value: object, kind: Any) -> bool:
 
 @cache
 def _fields_of(kind: type[Message]) -> list[tuple[str, Any, bool]]:
-    return [(f.name, f.type, f.default is MISSING and f.default_factory is MISSING) for f in fields(kind)]
+    return [
+        (f.name, f.type, f.default is MISSING and f.default_factory is MISSING)
+        for f in fields(kind)
+    ]
 
 
 def parse(data: bytes | str) -> Message:
@@ -181,5 +186,7 @@ def parse(data: bytes | str) -> Message:
         if key in content and _fits(content[key], kind):
             values[key] = content[key]
         elif key in content or required:
-            raise StreamError("protocol", f"the {name} message's {key} is missing or of the wrong type")
+            raise StreamError(
+                "protocol", f"the {name} message's {key} is missing or of the wrong type"
+            )
     return _TYPES[name](**values)

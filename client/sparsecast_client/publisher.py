@@ -25,7 +25,9 @@ _FLUSH_SECONDS = 2.0
 
 
 class _Uplink(Link):
-    def __init__(self, wishes: dict[str, Any], local: bool, dictionary: Dictionary | None, *link: Any) -> None:
+    def __init__(
+        self, wishes: dict[str, Any], local: bool, dictionary: Dictionary | None, *link: Any
+    ) -> None:
         super().__init__(*link)
         self._wishes, self._local, self._dictionary = wishes, local, dictionary
         self._secret = secrets.token_hex(16)
@@ -38,7 +40,9 @@ class _Uplink(Link):
 
     def talk(self) -> None:
         self._window, over = Window(self.round_trip), threading.Event()
-        sender = threading.Thread(target=self._send_frames, args=(over,), name="sparsecast-send", daemon=True)
+        sender = threading.Thread(
+            target=self._send_frames, args=(over,), name="sparsecast-send", daemon=True
+        )
         sender.start()
         try:
             for message in self.messages():
@@ -57,7 +61,9 @@ class _Uplink(Link):
         with self.changed:
             self._busy = False
             self.changed.notify_all()
-            self.changed.wait_for(lambda: over.is_set() or (self.waiting and self._window.is_open(time.monotonic())))
+            self.changed.wait_for(
+                lambda: over.is_set() or (self.waiting and self._window.is_open(time.monotonic()))
+            )
             self._busy = not over.is_set()
             return self.waiting.pop() if self._busy else None
 
@@ -79,7 +85,11 @@ class _Uplink(Link):
             with suppress(OSError, WebSocketException):
                 encoder = self._start_encoder() if self._local else None
                 while frame := self._take(over):
-                    self._put(Coded(bytes(encoder.encode(frame, time.monotonic()))) if encoder else Picture.of(frame))
+                    self._put(
+                        Coded(bytes(encoder.encode(frame, time.monotonic())))
+                        if encoder
+                        else Picture.of(frame)
+                    )
                     self.sent += 1
         except Exception as error:
             self.error, self.closed = error, True
@@ -88,7 +98,9 @@ class _Uplink(Link):
     def flush(self) -> None:
         with self.changed:
             self.changed.wait_for(
-                lambda: not self.connected or not (self.waiting or self._busy or self._window.in_flight),
+                lambda: (
+                    not self.connected or not (self.waiting or self._busy or self._window.in_flight)
+                ),
                 _FLUSH_SECONDS,
             )
 

@@ -40,7 +40,9 @@ def import_opencv(purpose: str) -> Any:
     try:
         import cv2
     except ImportError as error:
-        raise MediaError(f"{purpose} needs OpenCV: pip install 'sparsecast[camera]' ({error})") from None
+        raise MediaError(
+            f"{purpose} needs OpenCV: pip install 'sparsecast[camera]' ({error})"
+        ) from None
     return cv2
 
 
@@ -56,14 +58,21 @@ def _camera(device: int | str) -> Pictures:
     capture = cv2.VideoCapture(device)
     try:
         if not capture.isOpened():
-            raise MediaError(f"cannot open camera {device}: it is missing, in use, or not permitted")
+            raise MediaError(
+                f"cannot open camera {device}: it is missing, in use, or not permitted"
+            )
         # Uncompressed 720p exceeds USB 2's bandwidth at 30 fps.
         capture.set(cv2.CAP_PROP_FOURCC, int.from_bytes(b"MJPG", "little"))
         settings = cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT, cv2.CAP_PROP_FPS
         for setting, value in zip(settings, (1280, 720, 30), strict=True):
             capture.set(setting, value)
         coding = (int(capture.get(cv2.CAP_PROP_FOURCC)) & 0xFFFFFFFF).to_bytes(4, "little")
-        logger.info("camera %s gives %dx%d at %g fps as %r", device, *map(capture.get, settings), coding.decode("latin-1"))
+        logger.info(
+            "camera %s gives %dx%d at %g fps as %r",
+            device,
+            *map(capture.get, settings),
+            coding.decode("latin-1"),
+        )
         while (result := capture.read())[0]:
             yield None, partial(Frame.from_bgr, result[1])
         raise MediaError(f"camera {device} stopped giving frames")
@@ -101,7 +110,7 @@ def _file(path: str, loop: bool) -> Pictures:
     start = 0.0
     for turn in itertools.count():
         first = last = None
-        with sparsecast.open(path, **({"quiet": True} if turn and not sparsecast.files.is_spc(path) else {})) as reader:
+        with sparsecast.open(path, quiet=turn > 0) as reader:
             for frame in reader:
                 last = frame.timestamp or 0.0
                 first = last if first is None else first
@@ -129,7 +138,9 @@ class Source:
             return self._pictures
         if self._source == "demo":
             pictures = _demo()
-        elif camera := re.fullmatch(r"(?:camera:?)?([0-9]{0,3})|/dev/(?:video|v4l/).+", self._source):
+        elif camera := re.fullmatch(
+            r"(?:camera:?)?([0-9]{0,3})|/dev/(?:video|v4l/).+", self._source
+        ):
             pictures = _camera(self._source if camera[1] is None else int(camera[1] or 0))
         else:
             pictures = _network(self._source) if self.remote else _file(self._source, self._loop)
@@ -161,12 +172,16 @@ class Source:
                 self.stop.wait(wait)
                 wait = min(2 * wait, _LONGEST_WAIT)
 
-    def _pace(self, pictures: Any, deliver: Callable[[LazyFrame], object], wanted: threading.Event | None) -> None:
+    def _pace(
+        self, pictures: Any, deliver: Callable[[LazyFrame], object], wanted: threading.Event | None
+    ) -> None:
         origin = -float("inf")
         for due, picture in pictures:
             if due is not None:
                 # After a stall the clock restarts; the source does not race to catch up.
-                origin = max(origin, time.monotonic() - due - (0.2 if origin > -float("inf") else 0))
+                origin = max(
+                    origin, time.monotonic() - due - (0.2 if origin > -float("inf") else 0)
+                )
                 self.stop.wait(max(origin + due - time.monotonic(), 0))
             if self.stop.is_set():
                 return

@@ -61,7 +61,9 @@ class _Downlink(Link):
                 self._backlog.append(message)
                 self._backlog_bytes += len(message.data)
                 if self._backlog_bytes > _BACKLOG_BYTES:
-                    raise MemoryError("256 MB of packets are unread; read faster, or drop every_frame")
+                    raise MemoryError(
+                        "256 MB of packets are unread; read faster, or drop every_frame"
+                    )
             elif message.show:
                 self.dropped += self._newest is not None
                 self._newest = frame
@@ -113,7 +115,9 @@ class Viewer:
         ready = self._link.wait(_POLL_SECONDS)
         if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
             state = "sent no frame" if self.live else "was offline"
-            raise StreamError("timeout", f"{self._link.address.socket_url} {state} for {self._timeout:g} s")
+            raise StreamError(
+                "timeout", f"{self._link.address.socket_url} {state} for {self._timeout:g} s"
+            )
         return ready
 
     def __iter__(self) -> Self:
@@ -134,7 +138,9 @@ class Viewer:
         since, ready = time.monotonic(), False
         while not ready:
             # A cancelled wait is picked up again, so two threads never decode at once.
-            waiting = self._waiting = self._waiting or asyncio.ensure_future(asyncio.to_thread(self._poll, since))
+            waiting = self._waiting = self._waiting or asyncio.ensure_future(
+                asyncio.to_thread(self._poll, since)
+            )
             await asyncio.wait([waiting])
             self._waiting = None
             ready = waiting.result()

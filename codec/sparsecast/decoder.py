@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.backend import MalformedSlice, Picture, Workspace
-from sparsecast_kernels.layout import Plan, Quantiser
+from sparsecast_kernels.layout import Plan, Quantiser, cropped
 
 from .dictionary import Dictionary, DictionarySource, find_shipped
 from .errors import DecodeError
-from .frame import Frame, cropped
+from .frame import Frame
 from .packet import Header, Link, Packet, Setup, split_slices, step_of, verify
 
 

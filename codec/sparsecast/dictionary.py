@@ -68,7 +68,9 @@ class Dictionary:
         return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_prices)
 
     def _body(self) -> bytes:
-        words = np.concatenate([array.view(np.uint16).ravel() for array in (*self.banks, self.cdfs)])
+        words = np.concatenate(
+            [array.view(np.uint16).ravel() for array in (*self.banks, self.cdfs)]
+        )
         halves = (words & 255).astype(np.uint8), (words >> 8).astype(np.uint8)
         return b"".join([bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_prices)])
 

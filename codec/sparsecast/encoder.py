@@ -6,10 +6,10 @@ from typing import Any
 
 from sparsecast_kernels import BackendError, select_backend
 from sparsecast_kernels.colour import yuv_weights
-from sparsecast_kernels.layout import SOLVERS, Plan
+from sparsecast_kernels.layout import SOLVERS, Plan, cropped
 
 from .dictionary import Dictionary, DictionarySource
-from .frame import Frame, Look, colour_pixels, cropped
+from .frame import Frame, Look, colour_pixels
 from .packet import MAX_LAYERS, Header, Link, Packet
 from .pipeline import Pipeline, Probe, Reference
 from .presets import BARE, PRESETS, Role, make_plan, role_of
@@ -66,7 +66,9 @@ class Encoder:
         self.qp, self._fps = qp, number("fps", fps, 0.01, 1000)
         self._rate: RateControl | None = None
         self.bitrate = bitrate
-        self._cap = math.inf if max_frame_bytes is None else whole("max_frame_bytes", max_frame_bytes, 1)
+        self._cap = (
+            math.inf if max_frame_bytes is None else whole("max_frame_bytes", max_frame_bytes, 1)
+        )
         self._preset = PRESETS[choice("preset", preset, PRESETS)]
         self._solver = choice("solver", solver, SOLVERS)
         self._keyint = whole("keyint", keyint, 0)
@@ -151,17 +153,25 @@ class Encoder:
         index = 0 if key or fresh or self._index == self._keyint else self._index
         role = role_of(index, self._layers, opening=fresh)
         reference = pipeline.reference_for(role.layer) if index else Reference(0, Link(), None)
-        elapsed = None if timestamp is None else round(timestamp * 1e6) - reference.link.microseconds
+        elapsed = (
+            None if timestamp is None else round(timestamp * 1e6) - reference.link.microseconds
+        )
         header = Header(index % 256, role.layer, index - reference.index, 0, elapsed, None)
         self._pipeline, self._index = pipeline, 0  # an interrupted frame is followed by a key frame
         pipeline.start_frame()
-        self._code_within_limits(header if index else header._replace(setup=pipeline.setup), role, reference)
+        self._code_within_limits(
+            header if index else header._replace(setup=pipeline.setup), role, reference
+        )
         pipeline.keep(role.layer, index, self._link)
         self._index = index + 1 if index + 1 != self._keyint else 0
         return self._packet
 
     def _load(self, frame: Frame | Any) -> tuple[Pipeline, float | None]:
-        if hasattr(frame, "__cuda_array_interface__") and self._backend.name == "cuda":
+        if hasattr(frame, "__cuda_array_interface__"):
+            from sparsecast_kernels.cuda.memory import device_array
+
+            frame = device_array(frame, to_host=self._backend.name != "cuda")
+        if hasattr(frame, "__cuda_array_interface__"):
             pixels, look = colour_pixels(frame), Look()
             pipeline = self._pipeline_for(pixels.shape[1], pixels.shape[0], look)
             pipeline.workspace.load_pixels(yuv_weights(look.matrix, look.full_range, False), pixels)
@@ -202,7 +212,7 @@ class Encoder:
             plan = make_plan(self._preset, self._solver, qp, role)
             return code(plan, search, max(self._preset.settles, 0 if search else 2))
 
-        allowance = self._allowance()
+        allowance = self._allowance(role.key)
         qp = fit(code_at, allowance, allowance.qp + (0 if role.key else self._strain))
         if qp is None and len(self._packet) > self._cap:
             pipeline.workspace.forget_motion()
@@ -213,12 +223,12 @@ class Encoder:
         elif not role.key:
             self._strain = max(qp - allowance.qp, 0)
 
-    def _allowance(self) -> Allowance:
+    def _allowance(self, key: bool) -> Allowance:
         if not self._rate:
             qp = DEFAULT_QP if self._qp is None else self._qp
             return Allowance(qp, self._cap, qp)
         setup, self._strain = self.pipeline.setup, 0
-        allowance = self._rate.allow(setup.width * setup.height, self._qp or 0)
+        allowance = self._rate.allow(setup.width * setup.height, self._qp or 0, key)
         return allowance._replace(cap=min(allowance.cap, self._cap))
 
 
@@ -229,5 +239,7 @@ def _smallest_cap(pipeline: Pipeline) -> int:
     pipeline.start_frame()
     for key in (True, False):
         header = Header(0, 0, int(not key), 0, None, pipeline.setup if key else None)
-        sizes.append(len(header.pack(pipeline.code(BARE[key], blank, False, 0, _ignore), Link())[0]))
+        sizes.append(
+            len(header.pack(pipeline.code(BARE[key], blank, False, 0, _ignore), Link())[0])
+        )
     return max(sizes) + _LONGEST_TIMESTAMP

@@ -45,12 +45,16 @@ def _uint8(values: Any, name: str) -> Plane:
     if values is None:
         raise TypeError(f"{name} is None; pass a uint8 array (did reading the picture fail?)")
     array = np.asarray(values)
+    _check_uint8(array, name)
+    return array
+
+
+def _check_uint8(array: Any, name: str) -> None:
     if array.dtype != np.uint8:
         raise TypeError(
             f"{name} must be a uint8 array, not {array.dtype}; "
             "scale it to 0..255 and use .astype(numpy.uint8)"
         )
-    return array
 
 
 def checked_timestamp(timestamp: float | None) -> float | None:
@@ -64,6 +68,7 @@ def checked_timestamp(timestamp: float | None) -> float | None:
 
 def colour_pixels(pixels: Any) -> Any:
     """Checks a picture's dtype and shape, on the CPU or the GPU, and gives it three axes."""
+    _check_uint8(pixels, "the picture")
     shape = pixels.shape
     if len(shape) not in (2, 3) or shape[2:] not in ((), (1,), (3,), (4,)):
         raise ValueError(
@@ -148,9 +153,3 @@ class Frame:
 
     def __repr__(self) -> str:
         return f"<Frame {self.width}x{self.height} at {self.timestamp}>"
-
-
-def cropped(planes: Planes, width: int, height: int) -> Planes:
-    y, u, v = planes
-    half = np.s_[: (height + 1) // 2, : (width + 1) // 2]
-    return y[:height, :width], u[half], v[half]

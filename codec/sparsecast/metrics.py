@@ -46,7 +46,9 @@ def ssim(original: Array, decoded: Array) -> float:
     means, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     shared, spread = _blurred(a * b) - means, _blurred(a * a + b * b) - squares
     low, high = (0.01 * 255) ** 2, (0.03 * 255) ** 2
-    return float(np.mean((2 * means + low) * (2 * shared + high) / (squares + low) / (spread + high)))
+    return float(
+        np.mean((2 * means + low) * (2 * shared + high) / (squares + low) / (spread + high))
+    )
 
 
 def wprd(original: Array, decoded: Array) -> float:
@@ -64,7 +66,9 @@ def bd_rate(anchor: Sequence[tuple[float, float]], test: Sequence[tuple[float, f
 
     Log size is interpolated straight between points. NaN if the curves share no quality.
     """
-    curves = [np.array(sorted((db, np.log(size)) for size, db in points)).T for points in (anchor, test)]
+    curves = [
+        np.array(sorted((db, np.log(size)) for size, db in points)).T for points in (anchor, test)
+    ]
     low, high = max(curve[0, 0] for curve in curves), min(curve[0, -1] for curve in curves)
     if not low < high:
         return float("nan")

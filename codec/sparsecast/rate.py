@@ -12,10 +12,10 @@ HIGHEST_QP = 75.0
 
 _PEAK = 1.24  # the fullest second, in seconds of the bit rate
 _RESERVE = 0.45  # what each coming frame is left after a large one, in mean frames
-_CREDIT = 0.28  # unspent seconds that can be spent later
-_HORIZON = 0.8  # seconds in which a debt is paid
+_SWING = 0.13  # seconds of bits that spending may run ahead or behind; ten seconds see twice this
+_HORIZON = 0.5  # seconds in which a debt is paid
 _MEMORY = 0.4  # seconds over which complexity is averaged
-_FIRST_FRAME = 0.4  # seconds of bits
+_KEY_FRAME = 0.4  # seconds of bits
 
 
 class Allowance(NamedTuple):
@@ -71,23 +71,25 @@ class RateControl:
     def _mean(self) -> float:
         return self._bitrate / 8 / self._fps
 
-    def allow(self, pixels: int, lowest_qp: float) -> Allowance:
+    def allow(self, pixels: int, lowest_qp: float, key: bool) -> Allowance:
         window = max(round(self._fps), 1)
         past = [0.0, *accumulate(self._recent)]
         # rooms[k] is what this frame and the next k may take together.
         rooms = [_PEAK * window - past[min(window - 1 - k, len(past) - 1)] for k in range(window)]
         cap = min(room - k * _RESERVE for k, room in enumerate(rooms)) * self._mean
+        ahead = _KEY_FRAME * self._fps if key else _SWING * self._fps - self._debt + 1
+        cap = min(cap, max(ahead, 1) * self._mean)
         if self._qp is None:
             guess = 14 - QP_PER_HALVING * math.log2(8 * self._mean / pixels)
-            cap = min(cap, max(_FIRST_FRAME * self._fps, 1) * self._mean)
             return Allowance(min(max(guess, lowest_qp), 51), cap, lowest_qp)
 
         qp = self._qp
         if self._complexity:
-            target = min(max(1 - self._debt / max(_HORIZON * self._fps, 2), 0.5), 1.15)
+            target = min(max(1 - self._debt / max(_HORIZON * self._fps, 2), 0.5), 1.2)
             target = min(target, *((room + 0.5) / (k + 1) for k, room in enumerate(rooms)))
             wanted = QP_PER_HALVING * math.log2(self._complexity / (max(target, 0.3) * self._mean))
-            qp += min(max((wanted - qp) / 2, -1.0), 2.0)
+            hurry = max(-self._debt / (_SWING * self._fps), 0) * (self._recent[0] < 0.7)
+            qp += min(max((wanted - qp) / 2, -1.0), 2.0) - 2 * hurry
         qp = min(max(qp, lowest_qp), HIGHEST_QP)
         return Allowance(qp, cap, qp)
 
@@ -96,7 +98,9 @@ class RateControl:
         self._recent.appendleft(share)
         while len(self._recent) > self._fps + 1:
             self._recent.pop()
-        self._debt = min(max(self._debt + share - 1, -_CREDIT * self._fps), 2 * self._fps)
+        self._debt = min(max(self._debt + share - 1, -_SWING * self._fps), 2 * self._fps)
+        if self._qp is None:  # paying back all of the opening frame would starve the next seconds
+            self._debt = max(self._debt - _SWING * self._fps, min(self._debt, 0))
         self._qp = qp if self._qp is None else planned_qp
         if key:
             return

@@ -37,7 +37,9 @@ def omp(
     if len(short):
         chosen = indices[short]
         taken = np.zeros((len(short), sparsity + 1), bool)
-        np.put_along_axis(taken, np.where((chosen < 0) | (chosen > sparsity), sparsity, chosen), True, 1)
+        np.put_along_axis(
+            taken, np.where((chosen < 0) | (chosen > sparsity), sparsity, chosen), True, 1
+        )
         unused = np.argsort(taken[:, :sparsity], axis=1, kind="stable")
         spare = np.take_along_axis(unused, np.cumsum(chosen < 0, axis=1) - 1, axis=1)
         indices[short] = np.where(chosen < 0, spare, chosen)
@@ -67,10 +69,12 @@ def mpgbp(
 
 
 def _matrix(values: Any, name: str, on_device: bool = False) -> Any:
-    if not hasattr(values, "__cuda_array_interface__"):
+    if hasattr(values, "__cuda_array_interface__"):
+        from sparsecast_kernels.cuda.memory import device_array
+
+        values = device_array(values, to_host=not on_device)
+    else:
         values = np.asarray(values)
-    elif not on_device:
-        values = values.get()
     if values.ndim != 2 or values.dtype.kind not in "fiu" or not values.shape[1]:
         raise ValueError(f"{name} must be a 2-D real array, not {values.dtype} {values.shape}")
     if values.size and not -_LARGEST < float(values.min()) <= float(values.max()) < _LARGEST:

@@ -3,7 +3,7 @@
 #include "types.h"
 
 // Interpolation taps over 64 at each eighth of a pixel, for the pixels from -2 to +3.
-TABLE i8 TAPS[8][6] = {{0, 0, 64, 0, 0, 0},   {1, -5, 62, 8, -3, 1},  {2, -9, 57, 17, -4, 1},
+TABLE i8 TAPS[8][6] = {{0, 0, 64, 0, 0, 0},    {1, -5, 62, 8, -3, 1},  {2, -9, 57, 17, -4, 1},
                        {2, -9, 49, 28, -7, 1}, {2, -9, 39, 39, -9, 2}, {1, -7, 28, 49, -9, 2},
                        {1, -4, 17, 57, -9, 2}, {1, -3, 8, 62, -5, 1}};
 
@@ -19,7 +19,7 @@ struct alignas(32) Matrix {
 };
 
 // 4096 cos((2x + 1) k pi / 2n), over the root of two at k = 0.
-constexpr int cosine(int n, int k, int x) {
+CONSTEXPR int cosine(int n, int k, int x) {
   constexpr int QUADRANT[17] = {4096, 4076, 4017, 3920, 3784, 3612, 3406, 3166, 2896,
                                 2598, 2276, 1931, 1567, 1189, 799,  401,  0};
   int angle = k ? (2 * x + 1) * k * (16 / n) % 64 : 8;
@@ -28,7 +28,7 @@ constexpr int cosine(int n, int k, int x) {
 }
 
 template <int N>
-constexpr Matrix<8, N> lowest_cosines() {
+CONSTEXPR Matrix<8, N> lowest_cosines() {
   Matrix<8, N> m{};
   for (int k = 0; k < 8; k++)
     for (int x = 0; x < N; x++) m.at[k][x] = i16(cosine(N, k, x));
@@ -36,7 +36,7 @@ constexpr Matrix<8, N> lowest_cosines() {
 }
 
 // Stretches 8 samples to the 16 that have the same spectrum.
-constexpr Matrix<16, 8> enlargement() {
+CONSTEXPR Matrix<16, 8> enlargement() {
   Matrix<16, 8> m{};
   for (int x = 0; x < 16; x++)
     for (int i = 0; i < 8; i++) {

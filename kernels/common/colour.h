@@ -13,7 +13,9 @@ using ToRgb = ToYuv;
 
 INLINE u8 to_pixel(int value) { return u8(clamp(value, 0, 255)); }
 
-INLINE int weigh(const int* weights, int a, int b, int c) { return weights[0] * a + weights[1] * b + weights[2] * c; }
+INLINE int weigh(const int* weights, int a, int b, int c) {
+  return weights[0] * a + weights[1] * b + weights[2] * c;
+}
 
 INLINE u8 luma_of(const ToYuv& m, int a, int b, int c) {
   return to_pixel(((weigh(m.weights[0], a, b, c) + 8192) >> 14) + m.black);

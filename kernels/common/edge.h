@@ -23,7 +23,6 @@ INLINE void load_border(const Job& job, const u8* plane, int column, int row, u8
   bool top = row % job.slice_rows != 0, left = column != 0;
   int reach = column + 1 < job.columns ? 2 * N : N;
   u8 stand_in = top ? origin[-stride] : left ? origin[-1] : 128;
-  sync();
   each(2 * N, [&](int i) {
     border[CORNER + 1 + i] = top ? origin[lesser(i, reach - 1) - stride] : stand_in;
     border[CORNER - 1 - i] = left ? origin[lesser(i, N - 1) * stride - 1] : stand_in;
@@ -51,7 +50,6 @@ INLINE void load_edge(const Job& job, const u8* plane, int column, int row, Edge
 INLINE void quarter_edge(const Edge& outer, const Tile& tile, int quarter, Edge& edge) {
   int x = (quarter & 1) * 8, y = (quarter >> 1) * 8;
   const u8* border = outer.plain + CORNER;
-  sync();
   each(16, [&](int i) {
     edge.plain[CORNER + 1 + i] = y ? tile.at[7 * 16 + lesser(x + i, 15)] : border[1 + x + i];
     edge.plain[CORNER - 1 - i] = x ? tile.at[(y + lesser(i, 7)) * 16 + 7] : border[-1 - y - i];
@@ -62,7 +60,8 @@ INLINE void quarter_edge(const Edge& outer, const Tile& tile, int quarter, Edge&
 }
 
 INLINE const u8* edge_for(const Edge& edge, int mode) {
-  return (mode == FLAT || mode == VERTICAL || mode == HORIZONTAL ? edge.plain : edge.smooth) + CORNER;
+  return (mode == FLAT || mode == VERTICAL || mode == HORIZONTAL ? edge.plain : edge.smooth) +
+         CORNER;
 }
 
 // Sample `i` of the side that a direction starts from; negative ones come round the corner.
@@ -73,7 +72,11 @@ INLINE int edge_sample(const u8* corner_pixel, int mode, int i, int limit) {
 
 // The modes left of and above a luma quarter; PLANAR where there is no intra block.
 INLINE int luma_mode_pair(const Block& block, const Block* left, const Block* up, int quarter) {
-  int a = quarter & 1 ? block.modes[quarter - 1] : left && left->intra ? left->modes[quarter + 1] : PLANAR;
-  int b = quarter & 2 ? block.modes[quarter - 2] : up && up->intra ? up->modes[quarter + 2] : PLANAR;
+  int a = quarter & 1           ? block.modes[quarter - 1]
+          : left && left->intra ? left->modes[quarter + 1]
+                                : PLANAR;
+  int b = quarter & 2       ? block.modes[quarter - 2]
+          : up && up->intra ? up->modes[quarter + 2]
+                            : PLANAR;
   return a * MODES + b;
 }

@@ -52,11 +52,13 @@ INLINE Cost code_chroma(const Job& job, BlockSpace& s, int patch, int error) {
 }
 
 // Whether intra prediction from the source's own pixels comes near the motion's SATD.
-INLINE bool intra_is_promising(const Job& job, BlockSpace& s, Edge& edge, int column, int row, int to_beat) {
+INLINE bool intra_is_promising(const Job& job, BlockSpace& s, Edge& edge, int column, int row,
+                               int to_beat) {
   load_edge<16>(job, job.source.y, column, row, edge);
   for (int i = 0; i < 3; i++) {
     predict_intra<16>(edge, i == 0 ? PLANAR : i == 1 ? VERTICAL : HORIZONTAL, s.prediction.at);
-    if (satd<16>(s.source.at, s.prediction.at) * 16 < to_beat * job.effort.intra_margin) return true;
+    if (satd<16>(s.source.at, s.prediction.at) * 16 < to_beat * job.effort.intra_margin)
+      return true;
   }
   return false;
 }
@@ -68,7 +70,8 @@ INLINE void code_inter_block(const Job& job, BlockSpace& s, Edge& edge, int colu
   load_tile(job, job.source, column, row, s.source);
   predict_block(job, s.motion, block, column, row, s.prediction);
   Errors errors = patch_errors(s.source, s.prediction);
-  Cost nothing = error_cost(job.luma, errors.luma()) + error_cost(job.chroma, errors.at[4]) + error_cost(job.chroma, errors.at[5]);
+  Cost nothing = error_cost(job.luma, errors.luma()) + error_cost(job.chroma, errors.at[4]) +
+                 error_cost(job.chroma, errors.at[5]);
   Cost cost = CODED_PRICE + code_inter_luma(job, s, errors, block.large);
   cost += code_chroma(job, s, 4, errors.at[4]);
   cost += code_chroma(job, s, 5, errors.at[5]);
@@ -86,7 +89,8 @@ INLINE void code_inter_block(const Job& job, BlockSpace& s, Edge& edge, int colu
   store_tile(job, job.picture, column, row, s.prediction);
 
   if (mismatch && intra_is_promising(job, s, edge, column, row, mismatch))
-    block.cost = int(clamp<Cost>(cost + motion_price(block, neighbours(job, column, row)), 1, 1 << 30));
+    block.cost =
+        int(clamp<Cost>(cost + motion_price(block, neighbours(job, column, row)), 1, 1 << 30));
   sync();
   if (leader()) stored = block;
 }

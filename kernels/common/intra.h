@@ -29,7 +29,9 @@ INLINE ModeChoice choose_mode(const Job& job, BlockSpace& s, const Edge& edge, i
     for (u32 left = wanted & ~tried; left; left &= left - 1) {
       int mode = lowest_bit(left);
       predict_intra<N>(edge, mode, prediction);
-      Cost key = (estimate<N>(job, s, kind, slot) + price(job, LUMA_MODE_CONTEXT + pair, mode)) * MODES + mode;
+      Cost key =
+          (estimate<N>(job, s, kind, slot) + price(job, LUMA_MODE_CONTEXT + pair, mode)) * MODES +
+          mode;
       second = lesser(second, greater(best, key));
       best = lesser(best, key);
     }
@@ -41,7 +43,8 @@ INLINE ModeChoice choose_mode(const Job& job, BlockSpace& s, const Edge& edge, i
 
 // Codes a luma area into its slot and leaves its prediction in the tile. Updates the mode.
 template <int N>
-INLINE Cost code_area(const Job& job, BlockSpace& s, const Edge& edge, int slot, int pair, ModeChoice& choice) {
+INLINE Cost code_area(const Job& job, BlockSpace& s, const Edge& edge, int slot, int pair,
+                      ModeChoice& choice) {
   constexpr int kind = N == 16 ? INTRA_LARGE : INTRA_SMALL;
   u8* prediction = s.prediction.at + (N == 16 ? 0 : corner(slot));
   Cost best = NEVER;
@@ -65,7 +68,8 @@ INLINE Cost code_area(const Job& job, BlockSpace& s, const Edge& edge, int slot,
 }
 
 // Codes luma in quarters into `built`, giving up as soon as the cost passes `limit`.
-INLINE Cost code_quarters(const Job& job, BlockSpace& s, IntraSpace& t, Block& block, const Block* left, const Block* up, Cost limit) {
+INLINE Cost code_quarters(const Job& job, BlockSpace& s, IntraSpace& t, Block& block,
+                          const Block* left, const Block* up, Cost limit) {
   Cost cost = QUARTERS_PRICE;
 #pragma unroll
   for (int quarter = 0; quarter < 4; quarter++) {
@@ -80,7 +84,8 @@ INLINE Cost code_quarters(const Job& job, BlockSpace& s, IntraSpace& t, Block& b
   return cost;
 }
 
-INLINE Cost code_intra_chroma(const Job& job, BlockSpace& s, IntraSpace& t, Block& block, int column, int row) {
+INLINE Cost code_intra_chroma(const Job& job, BlockSpace& s, IntraSpace& t, Block& block,
+                              int column, int row) {
   load_edge<8>(job, job.picture.u, column, row, t.inner);
   load_edge<8>(job, job.picture.v, column, row, t.second);
   int context = CHROMA_MODE_CONTEXT + block.modes[0];
@@ -92,7 +97,8 @@ INLINE Cost code_intra_chroma(const Job& job, BlockSpace& s, IntraSpace& t, Bloc
     int mode = lowest_bit(wanted);
     predict_intra<8>(t.inner, mode, s.prediction.at + corner(4));
     predict_intra<8>(t.second, mode, s.prediction.at + corner(5));
-    Cost cost = estimate<8>(job, s, CHROMA, 4) + estimate<8>(job, s, CHROMA, 5) + price(job, context, mode);
+    Cost cost =
+        estimate<8>(job, s, CHROMA, 4) + estimate<8>(job, s, CHROMA, 5) + price(job, context, mode);
     best = lesser(best, cost * MODES + mode);
   }
   block.chroma_mode = u8(best % MODES);

@@ -52,7 +52,8 @@ INLINE Row atom_prices(const Job& job, int kind, int bank, int density) {
 INLINE int rough_cost(const Job& job, int kind, int bank, Row correlations) {
   float weight = quantiser(job, kind).weight;
   Row size = absolute(correlations);
-  Row kept = atom_prices(job, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_PRICE) + float(BIT);
+  Row kept =
+      atom_prices(job, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_PRICE) + float(BIT);
   return whole_sum(lowest(size * size * weight, kept));
 }
 
@@ -73,7 +74,8 @@ INLINE Fit fit_orthonormal(PursuitSpace& s, Row correlations, Row hurdles, float
 
 // Orthogonal matching pursuit on the Gram matrix. Levels are rounded last to first, so the
 // earlier atoms absorb each rounding error. The cost is relative to coding nothing.
-INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles, float weight) {
+INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles,
+                   float weight) {
   int count = 0;
   for (; count < DEPTH; count++) {
     int atom = best_positive(absolute(correlations) - hurdles);
@@ -89,7 +91,8 @@ INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hur
     if (length < INDEPENDENT) break;
     float inverse = 1.0f / length;
     correlations = correlations - direction * (correlation * inverse);
-    if (leader()) s.chosen[count] = u8(atom), s.inverses[count] = inverse, s.weights[count] = correlation;
+    if (leader())
+      s.chosen[count] = u8(atom), s.inverses[count] = inverse, s.weights[count] = correlation;
     store_row(s.directions[count], direction);
   }
   u64 support = 0;
@@ -111,11 +114,13 @@ INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hur
 
 // Matching pursuit with generalised bit planes. An atom's planes add up to its level.
 // The cost is relative to coding nothing.
-INLINE Fit fit_mpgbp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles, float weight) {
+INLINE Fit fit_mpgbp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles,
+                     float weight) {
   Row levels = splat_row(0.0f);
   float change = 0;
   for (int step = 0; step < MPGBP_STEPS; step++) {
-    Row bar = where_above(absolute(levels), splat_row(0.0f), splat_row(1.0f - ROUNDING) - hurdles) + hurdles;
+    Row bar = where_above(absolute(levels), splat_row(0.0f), splat_row(1.0f - ROUNDING) - hurdles) +
+              hurdles;
     int atom = best_positive(absolute(correlations) - bar);
     if (atom < 0) break;
     float correlation = element(correlations, atom);
@@ -133,10 +138,13 @@ INLINE Fit fit_mpgbp(PursuitSpace& s, const float* gram, Row correlations, Row h
 // Neighbours are unknown in a batch, so counts are priced as if they were typical.
 INLINE int count_price(const Job& job, int kind, int count) {
   int least = kind != INTER_SMALL && kind != INTRA_SMALL;
-  return count < least ? 0 : number_price(job, COUNT_CONTEXT + kind * 10 + TYPICAL_NEIGHBOURS, count - least);
+  return count < least
+             ? 0
+             : number_price(job, COUNT_CONTEXT + kind * 10 + TYPICAL_NEIGHBOURS, count - least);
 }
 
-INLINE int code_price(const Job& job, const PursuitSpace& s, int kind, int mode, int bank, u64 support) {
+INLINE int code_price(const Job& job, const PursuitSpace& s, int kind, int mode, int bank,
+                      u64 support) {
   int count = bit_count(support), next = 0, before = 0;
   int total = count_price(job, kind, count) + count * BIT;
   if (job.bank_count[kind] > 1) total += price(job, bank_context(kind, mode, count), bank);
@@ -170,7 +178,8 @@ INLINE int likely_count(Row correlations) {
 
 // Fills `code` with the cheapest description of `spectrum`, and returns its cost.
 // `mode` is the intra mode that predicted the patch.
-ROUTINE Cost pursue(const Job& job, PursuitSpace& s, const Spectrum& spectrum, int kind, int mode, Code& code) {
+ROUTINE Cost pursue(const Job& job, PursuitSpace& s, const Spectrum& spectrum, int kind, int mode,
+                    Code& code) {
   const Quantiser& q = quantiser(job, kind);
   Cost nothing = error_cost(q, energy(spectrum)) >> 6;
   Cost best = nothing + count_price(job, kind, 0);
@@ -180,7 +189,10 @@ ROUTINE Cost pursue(const Job& job, PursuitSpace& s, const Spectrum& spectrum, i
 
   int expected = likely_count(frequencies);
   int context = bank_context(kind, mode, greater(expected, 1));
-  int banks = expected > DEPTH ? 1 : lesser(kind == CHROMA ? (job.effort.banks + 1) / 2 : job.effort.banks, job.bank_count[kind]);
+  int banks = expected > DEPTH
+                  ? 1
+                  : lesser(kind == CHROMA ? (job.effort.banks + 1) / 2 : job.effort.banks,
+                           job.bank_count[kind]);
   for (int rank = 0; rank < banks; rank++) {
     int bank = job.bank_order[(context - BANK_CONTEXT) * MAX_BANKS + rank];
     Row correlations = frequencies;
@@ -205,11 +217,12 @@ ROUTINE Cost pursue(const Job& job, PursuitSpace& s, const Spectrum& spectrum, i
     int density = SIZE_CLASS[greater(likely_count(correlations) - 1, 0)];
     Row hurdles = (atom_prices(job, kind, bank, density) + ATOM_SURCHARGE) * q.slope + 0.5f;
     const float* gram = job.grams + (job.first_bank[kind] + bank) * ATOMS * ATOMS;
-    Fit fit = !bank                       ? fit_orthonormal(s, correlations, hurdles, q.weight)
+    Fit fit = !bank                      ? fit_orthonormal(s, correlations, hurdles, q.weight)
               : job.effort.solver == OMP ? fit_omp(s, gram, correlations, hurdles, q.weight)
                                          : fit_mpgbp(s, gram, correlations, hurdles, q.weight);
     if (fit.support) {
-      Cost cost = fit.cost + (bank ? nothing : 0) + code_price(job, s, kind, mode, bank, fit.support);
+      Cost cost =
+          fit.cost + (bank ? nothing : 0) + code_price(job, s, kind, mode, bank, fit.support);
       if (cost < best) best = cost, keep_code(code, s, bank, fit.support);
     }
     sync();

@@ -1,6 +1,7 @@
 // The decoder's view of one block: its prediction plus D·Γ of each patch.
 #pragma once
 #include "edge.h"
+#include "predict.h"
 
 struct RebuildSpace {
   Tile tile;
@@ -28,8 +29,9 @@ INLINE void rebuild_block(const Job& job, RebuildSpace& s, int column, int row) 
       predict_intra<8>(s.inner, block.modes[patch], s.tile.at + corner(patch));
     }
     if (!block.counts[patch]) continue;
-    add_patch(s.motion, bank_atoms(job, patch_kind(block, patch), block.banks[patch]), terms, block.counts[patch],
-              luma ? job.luma.step : job.chroma.step, luma && block.large, s.tile.at + corner(patch));
+    add_patch(s.motion, bank_atoms(job, patch_kind(block, patch), block.banks[patch]), terms,
+              block.counts[patch], luma ? job.luma.step : job.chroma.step, luma && block.large,
+              s.tile.at + corner(patch));
     terms += block.counts[patch];
   }
   store_tile(job, job.picture, column, row, s.tile);

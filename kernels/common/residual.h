@@ -25,18 +25,23 @@ struct Residual {
   bool loud;
 };
 
+INLINE bool is_loud(const Job& job, int kind, int error) {
+  return float(error) * quantiser(job, kind).error > job.effort.quiet;
+}
+
 template <int N>
 INLINE Residual take_residual(const Job& job, SearchSpace& s, int kind, int slot, int error) {
   int at = N == 16 ? 0 : corner(slot);
-  bool loud = float(error) * quantiser(job, kind).error > job.effort.quiet;
-  if (loud) analyse<N>(s.source.at + at, s.prediction.at + at, s.spectra[slot]);
+  bool loud = is_loud(job, kind, error);
+  if (loud) analyse<N>(s.motion, s.source.at + at, s.prediction.at + at, s.spectra[slot]);
   return {error, loud};
 }
 
 template <int N>
 INLINE Residual take_residual(const Job& job, SearchSpace& s, int kind, int slot) {
   int at = N == 16 ? 0 : corner(slot);
-  return take_residual<N>(job, s, kind, slot, squared_error<N>(s.source.at + at, s.prediction.at + at));
+  return take_residual<N>(job, s, kind, slot,
+                          squared_error<N>(s.source.at + at, s.prediction.at + at));
 }
 
 // The cost of the detail that a 16x16 patch cannot hold.
@@ -60,8 +65,10 @@ ROUTINE Cost estimate(const Job& job, SearchSpace& s, int kind, int slot, Error.
   return estimate_patch(job, s, kind, slot, take_residual<N>(job, s, kind, slot, error...));
 }
 
-INLINE Cost code_patch(const Job& job, BlockSpace& s, int kind, int mode, int slot, Residual r, Code& code) {
-  if (r.loud) return pursue(job, s.pursuit, s.spectra[slot], kind, mode, code) + cost_beyond(job, s, slot, r);
+INLINE Cost code_patch(const Job& job, BlockSpace& s, int kind, int mode, int slot, Residual r,
+                       Code& code) {
+  if (r.loud)
+    return pursue(job, s.pursuit, s.spectra[slot], kind, mode, code) + cost_beyond(job, s, slot, r);
   clear_code(code);
   return error_cost(quantiser(job, kind), r.error) + count_price(job, kind, 0);
 }
@@ -70,8 +77,8 @@ INLINE Cost code_patch(const Job& job, BlockSpace& s, int kind, int mode, int sl
 INLINE void apply_code(const Job& job, BlockSpace& s, int kind, int slot, Tile& tile) {
   const Code& code = s.codes[slot];
   if (!code.count) return;
-  add_patch(s.motion, bank_atoms(job, kind, code.bank), code.terms, code.count, quantiser(job, kind).step,
-            slot == LARGE, tile.at + (slot == LARGE ? 0 : corner(slot)));
+  add_patch(s.motion, bank_atoms(job, kind, code.bank), code.terms, code.count,
+            quantiser(job, kind).step, slot == LARGE, tile.at + (slot == LARGE ? 0 : corner(slot)));
 }
 
 // Moves the codes that `block.large` selects into the block and the term list.

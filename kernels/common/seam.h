@@ -25,7 +25,8 @@ INLINE int seam_roughness(int step) { return lesser((step * 15 >> 9) + 2, 255); 
 template <class T>
 INLINE void filter_seam(T* p, T limit, T roughness) {
   T zero = limit - limit;
-  T bend_before = absolute(p[1] - p[2] - p[2] + p[3]), bend_after = absolute(p[6] - p[5] - p[5] + p[4]);
+  T bend_before = absolute(p[1] - p[2] - p[2] + p[3]),
+    bend_after = absolute(p[6] - p[5] - p[5] + p[4]);
   T jump = ((p[4] - p[3]) * 9 - (p[5] - p[2]) * 3 + 8) >> 4;
   auto active = (bend_before + bend_after < roughness) & (absolute(jump) < limit * 8);
   T shift = active ? lowest(highest(jump, zero - limit), limit) : zero;

@@ -1,6 +1,7 @@
 // Motion search for one block. A pass visits one colour of a checkerboard and reads only the
 // other colour's vectors, which hold the previous frame's motion until their own pass has run.
 #pragma once
+#include "predict.h"
 #include "residual.h"
 
 constexpr int MAX_VECTOR = 1024;
@@ -28,7 +29,9 @@ INLINE Neighbours neighbours(const Job& job, int column, int row) {
           row + 1 < job.rows ? b[job.columns].vectors[0] : up};
 }
 
-INLINE bool in_reach(Vector v) { return magnitude(v.x) <= MAX_VECTOR && magnitude(v.y) <= MAX_VECTOR; }
+INLINE bool in_reach(Vector v) {
+  return magnitude(v.x) <= MAX_VECTOR && magnitude(v.y) <= MAX_VECTOR;
+}
 
 INLINE int delta_price(Vector v, Vector from) {
   return (bit_length(magnitude(v.x - from.x)) + bit_length(magnitude(v.y - from.y))) * 2 * BIT;
@@ -46,7 +49,12 @@ INLINE int vector_price(Vector v, const Neighbours& n) {
 
 // The vectors worth a try before any search, or false for one that repeats an earlier one.
 INLINE bool candidate(int index, Vector own, const Neighbours& n, Vector& v) {
-  v = index == 0 ? own : index == 1 ? n.left : index == 2 ? n.up : index == 3 ? n.right : index == 4 ? n.down : Vector{0, 0};
+  v = index == 0   ? own
+      : index == 1 ? n.left
+      : index == 2 ? n.up
+      : index == 3 ? n.right
+      : index == 4 ? n.down
+                   : Vector{0, 0};
   return !((index > 0 && v == own) || (index > 1 && v == n.left) || (index > 2 && v == n.up) ||
            (index > 3 && v == n.right) || (index > 4 && v == n.down));
 }
@@ -187,7 +195,9 @@ INLINE void search_block(const Job& job, SearchSpace& s, int column, int row) {
     for (int quarter = 0; quarter < 4; quarter++) {
       if (cost >= whole.cost) break;
       int x = column * 16 + (quarter & 1) * 8, y = row * 16 + (quarter >> 1) * 8;
-      Match part = Search<8>{job, s, quarter_neighbours(n, block, quarter), x, y, corner(quarter)}.run(whole.vector);
+      Match part =
+          Search<8>{job, s, quarter_neighbours(n, block, quarter), x, y, corner(quarter)}.run(
+              whole.vector);
       block.vectors[quarter] = part.vector, cost += part.cost;
     }
     if (cost >= whole.cost) set_motion(block, whole.vector);
@@ -195,13 +205,16 @@ INLINE void search_block(const Job& job, SearchSpace& s, int column, int row) {
   store_motion(stored, block);
 }
 
-INLINE Cost estimate_motion(const Job& job, SearchSpace& s, const Block& block, int column, int row) {
+INLINE Cost estimate_motion(const Job& job, SearchSpace& s, const Block& block, int column,
+                            int row) {
   predict_block(job, s.motion, block, column, row, s.prediction);
   Errors errors = patch_errors(s.source, s.prediction);
   Cost luma = 0;
 #pragma unroll
-  for (int patch = 0; patch < 4; patch++) luma += estimate<8>(job, s, INTER_SMALL, patch, errors.at[patch]);
-  return luma + estimate<8>(job, s, CHROMA, 4, errors.at[4]) + estimate<8>(job, s, CHROMA, 5, errors.at[5]);
+  for (int patch = 0; patch < 4; patch++)
+    luma += estimate<8>(job, s, INTER_SMALL, patch, errors.at[patch]);
+  return luma + estimate<8>(job, s, CHROMA, 4, errors.at[4]) +
+         estimate<8>(job, s, CHROMA, 5, errors.at[5]);
 }
 
 // Trades a block's motion for a neighbour's where that is cheaper once the residual is coded.

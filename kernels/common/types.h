@@ -8,10 +8,12 @@
 #define INLINE __device__ __forceinline__
 #define ROUTINE __device__ __noinline__
 #define TABLE static __device__ const
+#define CONSTEXPR __host__ __device__ constexpr
 #else
 #define INLINE inline __attribute__((always_inline))
 #define ROUTINE inline __attribute__((noinline))
 #define TABLE static constexpr
+#define CONSTEXPR constexpr
 #endif
 
 using u8 = unsigned char;
@@ -109,13 +111,13 @@ struct Job {
   Term* terms;
   u32* cursors;  // the next free term
 
-  const i16* atoms;        // [bank][atom][pixel]
-  const u16* cdfs;         // [context][symbol]
-  const i16* spectra;      // [bank][pair of frequencies][atom][2]
-  const float* grams;      // [bank][atom][atom]
-  const u8* prices;        // [context][symbol]
+  const i16* atoms;          // [bank][atom][pixel]
+  const u16* cdfs;           // [context][symbol]
+  const i16* spectra;        // [bank][pair of frequencies][atom][2]
+  const float* grams;        // [bank][atom][atom]
+  const u8* prices;          // [context][symbol]
   const float* atom_prices;  // [kind][learned][density][atom]
-  const u8* bank_order;    // [bank context][rank]
+  const u8* bank_order;      // [bank context][rank]
   int first_bank[KINDS], bank_count[KINDS];
 
   int columns, rows, slice_rows;
@@ -139,7 +141,9 @@ INLINE T clamp(T value, T low, T high) {
 }
 INLINE int magnitude(int value) { return value < 0 ? -value : value; }
 
-INLINE bool has_luma(const Block& b) { return b.counts[0] | b.counts[1] | b.counts[2] | b.counts[3]; }
+INLINE bool has_luma(const Block& b) {
+  return b.counts[0] | b.counts[1] | b.counts[2] | b.counts[3];
+}
 INLINE bool has_chroma(const Block& b) { return b.counts[4] | b.counts[5]; }
 
 INLINE int patch_kind(const Block& b, int patch) {

@@ -17,7 +17,9 @@ EXPORT void sc_set_dictionary(const i16* atoms, const u16* cdfs, const u8* bank_
 }
 
 // The bytes of scratch that sc_set_geometry needs.
-EXPORT int sc_scratch_size(int columns, int rows) { return columns * rows * sizeof(Block) + columns * BLOCK_TERMS * sizeof(Term); }
+EXPORT int sc_scratch_size(int columns, int rows) {
+  return columns * rows * sizeof(Block) + columns * BLOCK_TERMS * sizeof(Term);
+}
 
 EXPORT void sc_set_geometry(int columns, int rows, int slice_rows, Block* scratch) {
   job.columns = columns, job.rows = rows, job.slice_rows = slice_rows;

@@ -79,7 +79,8 @@ class Deblocker {
     if (!(first | second)) return;
     long stride = job.columns * 16;
     u8* at = job.picture.y + row * 16 * stride + column * 16 + (UPRIGHT ? offset : offset * stride);
-    filter_stretches<UPRIGHT>(at, at + (UPRIGHT ? 8 * stride : 8), stride, first, second, seam_roughness(job.luma.step));
+    filter_stretches<UPRIGHT>(at, at + (UPRIGHT ? 8 * stride : 8), stride, first, second,
+                              seam_roughness(job.luma.step));
   }
 
   template <bool UPRIGHT>
@@ -91,8 +92,11 @@ class Deblocker {
   INLINE void outer(const Block& before, const Block& after, int column, int row) const {
     if (!busy(before) && !busy(after) && before.vectors[0] == after.vectors[0]) return;
     luma<UPRIGHT>(before, after, column, row, 0);
-    int u = chroma_limits[chroma_strength(before, after, 4)], v = chroma_limits[chroma_strength(before, after, 5)];
+    int u = chroma_limits[chroma_strength(before, after, 4)],
+        v = chroma_limits[chroma_strength(before, after, 5)];
     long stride = job.columns * 8, at = row * 8 * stride + column * 8;
-    if (u | v) filter_stretches<UPRIGHT>(job.picture.u + at, job.picture.v + at, stride, u, v, seam_roughness(job.chroma.step));
+    if (u | v)
+      filter_stretches<UPRIGHT>(job.picture.u + at, job.picture.v + at, stride, u, v,
+                                seam_roughness(job.chroma.step));
   }
 };

@@ -9,6 +9,12 @@
 
 namespace {
 
+#ifdef __wasm__
+constexpr bool ONE_THREAD = true;
+#else
+constexpr bool ONE_THREAD = false;
+#endif
+
 int slice_count(const Job& job) { return (job.rows + job.slice_rows - 1) / job.slice_rows; }
 
 bool is_copy(const Block& block) { return !load<u64>(block.counts) && !packed(block.vectors[0]); }
@@ -19,7 +25,8 @@ void copy_blocks(const Job& job, int column, int count, int row) {
     for (int y = 0; y < size; y++, at += stride) {
       int x = 0;
 #pragma nounroll
-      for (; x + 32 <= count * size; x += 32) store(to + at + x, load<i16x16>(opaque(from) + at + x));
+      for (; x + 32 <= count * size; x += 32)
+        store(to + at + x, load<i16x16>(opaque(from) + at + x));
 #pragma nounroll
       for (; x < count * size; x += 8) store(to + at + x, load<u64>(opaque(from) + at + x));
     }
@@ -39,7 +46,8 @@ void rebuild_row(const Job& job, int row) {
       copy_blocks(job, column, run, row);
       column += run;
     } else {
-      for (int end = column + greater(run, 1); column < end; column++) rebuild_block(job, space, column, row);
+      for (int end = column + greater(run, 1); column < end; column++)
+        rebuild_block(job, space, column, row);
     }
   }
 }
@@ -52,12 +60,10 @@ bool decode_slice(const Job& job, int slice, const u8* data, int size, bool pixe
   Deblocker deblocker(job);
   int first = slice * job.slice_rows, end = lesser(first + job.slice_rows, job.rows);
   for (int row = first; row < end; row++) {
-#ifdef __wasm__
-    int stretch = 0;
-#else
-    int stretch = pixels ? slice : row;  // a rebuilt row's terms make way for the next row's
-#endif
-    if (!syntax.row(row, stretch * job.columns * BLOCK_TERMS)) return false;
+    // A rebuilt row's terms make way for the next row's.
+    if (pixels || row == first)
+      syntax.next_term = ONE_THREAD ? 0 : first * job.columns * BLOCK_TERMS;
+    if (!syntax.row(row)) return false;
     if (!pixels) continue;
     rebuild_row(job, row);
     if (row > first) deblocker.row(row - 1, row - 1 > first);
@@ -73,7 +79,8 @@ bool decode_slice(const Job& job, int slice, const u8* data, int size, bool pixe
 EXPORT int sc_decode(const Job* job, int* ticket, const u8* data, const int* bounds, int pixels) {
   bool sound = true;
   share(ticket, slice_count(*job), [&](int slice) {
-    sound &= decode_slice(*job, slice, data + bounds[slice], bounds[slice + 1] - bounds[slice], pixels);
+    sound &=
+        decode_slice(*job, slice, data + bounds[slice], bounds[slice + 1] - bounds[slice], pixels);
   });
   return sound;
 }
@@ -83,7 +90,8 @@ EXPORT void sc_deblock(const Job* job, int* ticket) {
   Deblocker deblocker(*job);
   share(ticket, slice_count(*job), [&](int slice) {
     int first = slice * job->slice_rows;
-    for (int row = first; row < lesser(first + job->slice_rows, job->rows); row++) deblocker.row(row, row > first);
+    for (int row = first; row < lesser(first + job->slice_rows, job->rows); row++)
+      deblocker.row(row, row > first);
   });
 }
 

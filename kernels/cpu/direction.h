@@ -36,7 +36,9 @@ ROUTINE void predict_intra(const Edge& edge, int mode, u8* out) {
     Line ramp, top = pixels(e + 1);
     for (int x = 0; x < N; x++) ramp[x] = i16(x + 1);
     Line base = ramp * i16(e[N + 1]) + top * i16(N) + i16(N), fall = i16(e[-N - 1]) - top;
-    return put_lines<N>(out, false, [&](int y) { return (base + fall * i16(y + 1) + (i16(N) - ramp) * i16(e[-1 - y])) >> SHIFT; });
+    return put_lines<N>(out, false, [&](int y) {
+      return (base + fall * i16(y + 1) + (i16(N) - ramp) * i16(e[-1 - y])) >> SHIFT;
+    });
   }
   if (mode == FLAT) {
     Line mean = i16((total(pixels(e + 1) + pixels(e - N)) + N) >> SHIFT);

@@ -34,7 +34,8 @@ EXPORT void sc_search(const Job* job, int* ticket, int colour) {
 EXPORT void sc_settle(const Job* job, int* ticket, int colour) {
   SearchSpace space;
   share_rows(*job, ticket, BAND, [&](int row) {
-    for (int column = (row + colour) & 1; column < job->columns; column += 2) settle_block(*job, space, column, row);
+    for (int column = (row + colour) & 1; column < job->columns; column += 2)
+      settle_block(*job, space, column, row);
   });
 }
 
@@ -58,7 +59,8 @@ EXPORT void sc_code_intra(const Job* job, int* ticket) {
   share_rows(*job, ticket, job->slice_rows, [&](int row) {
     if (job->key) job->cursors[row] = 0;
     for (int column = 0; column < job->columns; column++)
-      if (job->key || job->blocks[row * job->columns + column].cost) code_intra_block(*job, space, intra, column, row);
+      if (job->key || job->blocks[row * job->columns + column].cost)
+        code_intra_block(*job, space, intra, column, row);
   });
 }
 
@@ -74,7 +76,8 @@ EXPORT void sc_write(const Job* job, int* ticket, u8* out, i64 room, int* sizes,
 }
 
 // Pursuit alone, on `count` spectra of one kind. `levels` is (count, 64) and starts at zero.
-EXPORT void sc_pursue(const Job* job, int* ticket, int kind, int count, const i16* spectra, const u8* modes, u8* banks, i16* levels, Cost* costs) {
+EXPORT void sc_pursue(const Job* job, int* ticket, int kind, int count, const i16* spectra,
+                      const u8* modes, u8* banks, i16* levels, Cost* costs) {
   constexpr int CHUNK = 256;
   PursuitSpace space;
   Code code;
@@ -82,7 +85,8 @@ EXPORT void sc_pursue(const Job* job, int* ticket, int kind, int count, const i1
     for (i64 i = chunk * CHUNK; i < lesser(chunk * CHUNK + CHUNK, count); i++) {
       costs[i] = pursue(*job, space, load<Spectrum>(spectra + i * ATOMS), kind, modes[i], code);
       banks[i] = u8(code.bank);
-      for (int t = 0; t < code.count; t++) levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;
+      for (int t = 0; t < code.count; t++)
+        levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;
     }
   });
 }

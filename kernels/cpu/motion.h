@@ -15,7 +15,8 @@ struct Area {
   long stride;
 };
 
-ROUTINE void copy_clamped(const u8* plane, int width, int height, int x, int y, int lines, u8* out) {
+ROUTINE void copy_clamped(const u8* plane, int width, int height, int x, int y, int lines,
+                          u8* out) {
   int first = clamp(x, 0, greater(width - MARGIN_STRIDE, 0));
   for (int i = 0; i < lines; i++, out += MARGIN_STRIDE) {
     const u8* line = plane + long(clamp(y + i, 0, height - 1)) * width;
@@ -27,14 +28,17 @@ ROUTINE void copy_clamped(const u8* plane, int width, int height, int x, int y, 
     __builtin_memset(wide, line[0], MARGIN_STRIDE);
     __builtin_memcpy(wide + MARGIN_STRIDE, line + first, MARGIN_STRIDE);
     __builtin_memset(wide + 2 * MARGIN_STRIDE, line[width - 1], MARGIN_STRIDE);
-    __builtin_memcpy(out, wide + MARGIN_STRIDE + clamp(x - first, -MARGIN_STRIDE, MARGIN_STRIDE), MARGIN_STRIDE);
+    __builtin_memcpy(out, wide + MARGIN_STRIDE + clamp(x - first, -MARGIN_STRIDE, MARGIN_STRIDE),
+                     MARGIN_STRIDE);
   }
 }
 
 // An N x N area of a plane. With `filtered`, the taps' reach around it is readable too.
 template <int N>
-INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool filtered, u8* margin) {
-  int before = filtered ? 2 : 0, below = filtered ? 3 : 0, beyond = filtered ? greater(N, 8) + 6 : greater(N, 8);
+INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool filtered,
+                    u8* margin) {
+  int before = filtered ? 2 : 0, below = filtered ? 3 : 0,
+      beyond = filtered ? greater(N, 8) + 6 : greater(N, 8);
   if (x >= before && y >= before && x + beyond <= width && y + N + below <= height)
     return {plane + long(y) * width + x, width};
   copy_clamped(plane, width, height, x - 2, y - 2, N + 5, margin);
@@ -49,11 +53,14 @@ struct Sideways {
     for (int i = 0; i < 3; i++) taps[i] = _mm256_set1_epi16(load<i16>(TAPS[phase] + 2 * i));
   }
   INLINE i16x16 operator()(const u8* a, const u8* b) const {
-    __m256i pixels = bits_as<__m256i>(joined(load<i16x8>(a - 2), load<i16x8>(b - 2))), sum = _mm256_setzero_si256();
-    __m256i pairs = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8));
+    __m256i pixels = bits_as<__m256i>(joined(load<i16x8>(a - 2), load<i16x8>(b - 2))),
+            sum = _mm256_setzero_si256();
+    __m256i pairs =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8));
 #pragma unroll
     for (int i = 0; i < 3; i++) {
-      __m256i picked = _mm256_shuffle_epi8(pixels, _mm256_add_epi8(pairs, _mm256_set1_epi8(char(2 * i))));
+      __m256i picked =
+          _mm256_shuffle_epi8(pixels, _mm256_add_epi8(pairs, _mm256_set1_epi8(char(2 * i))));
       sum = _mm256_add_epi16(sum, _mm256_maddubs_epi16(picked, taps[i]));
     }
     return bits_as<i16x16>(_mm256_mulhrs_epi16(sum, _mm256_set1_epi16(512)));
@@ -91,7 +98,8 @@ INLINE void interpolate(const u8* a, const u8* b, long stride, int phase_x, int 
   if (phase_x)
     for (int y = 0; y < LINES + 5; y++) lines[y] = sideways(a + y * stride, b + y * stride);
   else
-    for (int y = 0; y < LINES + 5; y++) lines[y] = widen(load_halves(a + y * stride, b + y * stride));
+    for (int y = 0; y < LINES + 5; y++)
+      lines[y] = widen(load_halves(a + y * stride, b + y * stride));
   i16x16 taps[6];
   for (int i = 0; i < 6; i++) taps[i] = i16x16(TAPS[phase_y][i]);
   for (int y = 0; y < LINES; y++) {
@@ -112,10 +120,12 @@ ROUTINE void predict_luma(const Job& job, MotionSpace& s, int x, int y, Vector v
   Area from = luma_area<N>(job, s, x + (v.x >> 2), y + (v.y >> 2), (v.x | v.y) & 3);
   int phase_x = (v.x & 3) * 2, phase_y = (v.y & 3) * 2;
   if constexpr (N == 16)
-    interpolate<16>(from.at, from.at + 8, from.stride, phase_x, phase_y, [&](int i, u8x16 line) { store(out + i * 16, line); });
+    interpolate<16>(from.at, from.at + 8, from.stride, phase_x, phase_y,
+                    [&](int i, u8x16 line) { store(out + i * 16, line); });
   else
-    interpolate<4>(from.at, from.at + 4 * from.stride, from.stride, phase_x, phase_y,
-                   [&](int i, u8x16 line) { store_halves(out + i * 16, out + (i + 4) * 16, line); });
+    interpolate<4>(
+        from.at, from.at + 4 * from.stride, from.stride, phase_x, phase_y,
+        [&](int i, u8x16 line) { store_halves(out + i * 16, out + (i + 4) * 16, line); });
 }
 
 template <int N>
@@ -135,32 +145,19 @@ ROUTINE void predict_chroma(const Job& job, MotionSpace& s, int x, int y, Vector
   });
 }
 
-INLINE void predict_block(const Job& job, MotionSpace& s, const Block& block, int column, int row, Tile& tile) {
-  if (!block.split) {
-    if (!packed(block.vectors[0])) return load_tile(job, job.reference, column, row, tile);
-    predict_luma<16>(job, s, column * 16, row * 16, block.vectors[0], tile.at);
-    predict_chroma<8>(job, s, column * 8, row * 8, block.vectors[0], tile.at + corner(4));
-    return;
-  }
-  for (int quarter = 0; quarter < 4; quarter++) {
-    int x = (quarter & 1) * 4, y = (quarter >> 1) * 4;
-    Vector v = block.vectors[quarter];
-    predict_luma<8>(job, s, column * 16 + 2 * x, row * 16 + 2 * y, v, tile.at + corner(quarter));
-    predict_chroma<4>(job, s, column * 8 + x, row * 8 + y, v, tile.at + corner(4) + y * 16 + x);
-  }
-}
-
 template <int N>
 INLINE int moved_sad(const Job& job, MotionSpace& s, int x, int y, const u8* source) {
   Area from = luma_area<N>(job, s, x, y, false);
   i32x4 sum = 0;
-  for (int i = 0; i < N * N / 16; i++) sum += differences(load_line<N>(from.at, from.stride, i), load_line<N>(source, 16, i));
+  for (int i = 0; i < N * N / 16; i++)
+    sum += differences(load_line<N>(from.at, from.stride, i), load_line<N>(source, 16, i));
   return total(sum);
 }
 
 // May overwrite `prediction`.
 template <int N>
-ROUTINE int moved_satd(const Job& job, MotionSpace& s, int x, int y, Vector v, const u8* source, u8* prediction) {
+ROUTINE int moved_satd(const Job& job, MotionSpace& s, int x, int y, Vector v, const u8* source,
+                       u8* prediction) {
   Area from{prediction, 16};
   if ((v.x | v.y) & 3)
     predict_luma<N>(job, s, x, y, v, prediction);

@@ -32,24 +32,29 @@ INLINE i32x8 times(const i16* line, const i16x16* matrix) {
 }
 
 template <int N>
-INLINE void analyse(const u8* source, const u8* prediction, Spectrum& spectrum) {
+INLINE void analyse(MotionSpace&, const u8* source, const u8* prediction, Spectrum& spectrum) {
   alignas(32) i16 residual[N * N];
-  for (int i = 0; i < N * N / 16; i++) store(residual + i * 16, line_difference<N>(source, prediction, i));
+  for (int i = 0; i < N * N / 16; i++)
+    store(residual + i * 16, line_difference<N>(source, prediction, i));
   asm volatile("" : : "r"(residual) : "memory");
   auto line = [&](int y) { return residual + (N == 16 ? y * 16 : (y & 3) * 16 + (y >> 2) * 8); };
   const i16* cosines = opaque(N == 16 ? COSINES_16.at[0] : COSINES_8.at[0]);
   i16x16 across[N / 2], down[N / 2];
-  for (int i = 0; i < N / 2; i++) across[i] = load<i16x16>(N == 16 ? PAIRED_16.at[i] : PAIRED_8.at[i]);
   for (int i = 0; i < N / 2; i++)
-    down[i] = interleave(times<N / 2, 9>(line(2 * i), across), times<N / 2, 9>(line(2 * i + 1), across));
+    across[i] = load<i16x16>(N == 16 ? PAIRED_16.at[i] : PAIRED_8.at[i]);
+  for (int i = 0; i < N / 2; i++)
+    down[i] =
+        interleave(times<N / 2, 9>(line(2 * i), across), times<N / 2, 9>(line(2 * i + 1), across));
   constexpr int SHIFT = N == 16 ? 15 : 14;
   for (int k = 0; k < 8; k += 2)
-    store(spectrum.at + k * 8, concatenate(times<N / 2, SHIFT>(cosines + k * N, down), times<N / 2, SHIFT>(cosines + (k + 1) * N, down)));
+    store(spectrum.at + k * 8, concatenate(times<N / 2, SHIFT>(cosines + k * N, down),
+                                           times<N / 2, SHIFT>(cosines + (k + 1) * N, down)));
 }
 
 INLINE int energy(const Spectrum& spectrum) {
   i32x8 sum = 0;
-  for (int i = 0; i < ATOMS; i += 16) sum += multiply_pairs(load<i16x16>(spectrum.at + i), load<i16x16>(spectrum.at + i));
+  for (int i = 0; i < ATOMS; i += 16)
+    sum += multiply_pairs(load<i16x16>(spectrum.at + i), load<i16x16>(spectrum.at + i));
   return total(sum);
 }
 
@@ -58,17 +63,21 @@ INLINE void add_enlarged(const i16* small, u8* pixels) {
   for (int side = 0; side < 2; side++) {
     i16x16 across[4];
     for (int i = 0; i < 4; i++) across[i] = load<i16x16>(PAIRED_ENLARGE.at[i] + 16 * side);
-    for (int i = 0; i < 4; i++) down[side][i] = interleave(times<4, 12>(small + 16 * i, across), times<4, 12>(small + 16 * i + 8, across));
+    for (int i = 0; i < 4; i++)
+      down[side][i] = interleave(times<4, 12>(small + 16 * i, across),
+                                 times<4, 12>(small + 16 * i + 8, across));
   }
   const i16* enlarge = opaque(ENLARGE.at[0]);
   for (int y = 0; y < 16; y++) {
-    i16x16 residual = concatenate(times<4, 16>(enlarge + 8 * y, down[0]), times<4, 16>(enlarge + 8 * y, down[1]));
+    i16x16 residual =
+        concatenate(times<4, 16>(enlarge + 8 * y, down[0]), times<4, 16>(enlarge + 8 * y, down[1]));
     store(pixels + y * 16, narrow(widen(load<u8x16>(pixels + y * 16)) + residual));
   }
 }
 
 // Adds D·Γ to an 8x8 or 16x16 area of a tile. The sums wrap at 32 bits.
-ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int count, int step, bool large, u8* pixels) {
+ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int count, int step,
+                       bool large, u8* pixels) {
   u32x8 even[4] = {}, odd[4] = {};
   for (int t = 0; t < count; t++) {
     u32 weight = u16(amplitude(terms[t].level, step));
@@ -82,7 +91,8 @@ ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int co
   }
   int shift = large ? 11 : 14;
   auto rounded = [&](u32x8 sum) {
-    return lowest(highest(bits_as<i32x8>(sum + (1u << (shift - 1))) >> shift, i32x8(-8191)), i32x8(8191));
+    return lowest(highest(bits_as<i32x8>(sum + (1u << (shift - 1))) >> shift, i32x8(-8191)),
+                  i32x8(8191));
   };
   alignas(32) i16 small[ATOMS];
 #pragma unroll

@@ -10,11 +10,16 @@ EXPORT int sc_vector_level() {
 #ifdef __x86_64__
   auto has = [](u32 word, u32 bits) { return (word & bits) == bits; };
   u32 a, b, c, d, saved;
-  if (!__get_cpuid(1, &a, &b, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA | bit_MOVBE | bit_F16C)) return 0;
+  if (!__get_cpuid(1, &a, &b, &c, &d) ||
+      !has(c, bit_OSXSAVE | bit_AVX | bit_FMA | bit_MOVBE | bit_F16C))
+    return 0;
   asm("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
   if (!has(saved, 0x06) || !__get_cpuid(0x80000001, &a, &b, &c, &d) || !has(c, bit_LZCNT)) return 0;
   if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || !has(b, bit_AVX2 | bit_BMI | bit_BMI2)) return 0;
-  return has(saved, 0xE0) && has(b, bit_AVX512F | bit_AVX512BW | bit_AVX512CD | bit_AVX512DQ | bit_AVX512VL) ? 2 : 1;
+  return has(saved, 0xE0) &&
+                 has(b, bit_AVX512F | bit_AVX512BW | bit_AVX512CD | bit_AVX512DQ | bit_AVX512VL)
+             ? 2
+             : 1;
 #else
   return 0;
 #endif

@@ -15,7 +15,9 @@ class Model {
  protected:
   alignas(32) u16 cdfs[CONTEXTS][SYMBOLS];
 
-  static INLINE u16x16 numbers() { return u16x16{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}; }
+  static INLINE u16x16 numbers() {
+    return u16x16{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  }
 
   // `reached` is set for the coded symbol and those before it.
   INLINE void adapt(int context, int rate, i16x16 reached) {
@@ -29,7 +31,8 @@ class Writer : Model {
   static constexpr bool READS = false;
 
   // `histogram`, if not null, counts each context's symbols.
-  Writer(const u16* trained, u8* out, u32* histogram) : Model(trained), start(out), next(out), histogram(histogram) {}
+  Writer(const u16* trained, u8* out, u32* histogram)
+      : Model(trained), start(out), next(out), histogram(histogram) {}
 
   INLINE int symbol(int context, int value, int rate = BLOCK_RATE) {
     const u16* cdf = cdfs[context];
@@ -82,7 +85,10 @@ class Reader : Model {
  public:
   static constexpr bool READS = true;
 
-  Reader(const u16* trained, const u8* data, int size) : Model(trained), next(data), end(data + size) { refill(); }
+  Reader(const u16* trained, const u8* data, int size)
+      : Model(trained), next(data), end(data + size) {
+    refill();
+  }
 
   bool starts_in_range() const { return window >> 48 < range; }
 

@@ -9,7 +9,9 @@ INLINE Row load_row(const float* from) { return load<Row>(from); }
 INLINE void store_row(float* to, Row row) { store(to, row); }
 INLINE Row splat_row(float value) { return Row(value); }
 INLINE float element(Row row, int atom) { return row[atom]; }
-INLINE Row spectrum_row(const Spectrum& s) { return convert<Row>(convert<WholeRow>(load<Lanes<i16, ATOMS>>(s.at))); }
+INLINE Row spectrum_row(const Spectrum& s) {
+  return convert<Row>(convert<WholeRow>(load<Lanes<i16, ATOMS>>(s.at)));
+}
 INLINE Row truncated(Row row) { return convert<Row>(convert<WholeRow>(row)); }
 INLINE Row with_sign(Row size, Row sign) { return __builtin_elementwise_copysign(size, sign); }
 INLINE Row where_above(Row a, Row b, Row value) { return a > b ? value : Row(0.0f); }
@@ -29,14 +31,17 @@ INLINE WholeRow atom_numbers() {
   return numbers;
 }
 
-INLINE Row add_at(Row row, int atom, float amount) { return row + (atom_numbers() == atom ? Row(amount) : Row(0.0f)); }
+INLINE Row add_at(Row row, int atom, float amount) {
+  return row + (atom_numbers() == atom ? Row(amount) : Row(0.0f));
+}
 
 // A bit for each atom where a > b.
 INLINE u64 above(Row a, Row b) { return bits_as<u64>(convert<Lanes<bool, ATOMS>>(a > b)); }
 
 // `price` times log2 of sizes over 1, straight between powers of two; 0 below.
 INLINE Row octave_cost(Row size, float price) {
-  return convert<Row>(bits_as<WholeRow>(highest(size, Row(1.0f))) - 0x3F800000) * (price * 0x1p-23f);
+  return convert<Row>(bits_as<WholeRow>(highest(size, Row(1.0f))) - 0x3F800000) *
+         (price * 0x1p-23f);
 }
 
 // The atom with the highest score, or -1 if none is positive. The index rides in the score's
@@ -54,7 +59,8 @@ INLINE Row correlate(const Spectrum& spectrum, const i16* atoms) {
   for (int i = 0; i < ATOMS; i += 2, atoms += 2 * ATOMS) {
     __m512i pair = _mm512_set1_epi32(load<int>(spectrum.at + i));
 #pragma unroll
-    for (int j = 0; j < 4; j++) sums[j] = _mm512_add_epi32(sums[j], _mm512_madd_epi16(pair, load<__m512i>(atoms + 32 * j)));
+    for (int j = 0; j < 4; j++)
+      sums[j] = _mm512_add_epi32(sums[j], _mm512_madd_epi16(pair, load<__m512i>(atoms + 32 * j)));
   }
 #else
   i32x8 sums[8] = {};

@@ -82,22 +82,28 @@ INLINE i16x8 high_half(i16x16 v) { return v.hi; }
 INLINE i16x16 joined(i16x8 a, i16x8 b) {
   return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
 }
-INLINE i32x8 joined(i32x4 a, i32x4 b) { return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7); }
+INLINE i32x8 joined(i32x4 a, i32x4 b) {
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7);
+}
 
 INLINE i16x16 widen(u8x16 v) { return convert<i16x16>(v); }
 
 // Saturates to 0..255.
 INLINE u8x16 narrow(i16x16 v) {
 #if defined(__SSE2__)
-  return bits_as<u8x16>(_mm_packus_epi16(bits_as<__m128i>(low_half(v)), bits_as<__m128i>(high_half(v))));
+  return bits_as<u8x16>(
+      _mm_packus_epi16(bits_as<__m128i>(low_half(v)), bits_as<__m128i>(high_half(v))));
 #elif defined(__wasm_simd128__)
-  return bits_as<u8x16>(wasm_u8x16_narrow_i16x8(bits_as<v128_t>(low_half(v)), bits_as<v128_t>(high_half(v))));
+  return bits_as<u8x16>(
+      wasm_u8x16_narrow_i16x8(bits_as<v128_t>(low_half(v)), bits_as<v128_t>(high_half(v))));
 #else
   return convert<u8x16>(lowest(highest(v, i16x16(0)), i16x16(255)));
 #endif
 }
 
-INLINE u8x16 load_halves(const u8* a, const u8* b) { return bits_as<u8x16>(u64x2{load<u64>(a), load<u64>(b)}); }
+INLINE u8x16 load_halves(const u8* a, const u8* b) {
+  return bits_as<u8x16>(u64x2{load<u64>(a), load<u64>(b)});
+}
 INLINE void store_halves(u8* a, u8* b, u8x16 v) {
   u64x2 halves = bits_as<u64x2>(v);
   store<u64>(a, halves[0]), store<u64>(b, halves[1]);
@@ -109,11 +115,13 @@ INLINE i32x4 multiply_pairs(i16x8 a, i16x8 b) {
   return bits_as<i32x4>(_mm_madd_epi16(bits_as<__m128i>(a), bits_as<__m128i>(b)));
 #elif defined(__aarch64__)
   int16x8_t x = bits_as<int16x8_t>(a), y = bits_as<int16x8_t>(b);
-  return bits_as<i32x4>(vpaddq_s32(vmull_s16(vget_low_s16(x), vget_low_s16(y)), vmull_high_s16(x, y)));
+  return bits_as<i32x4>(
+      vpaddq_s32(vmull_s16(vget_low_s16(x), vget_low_s16(y)), vmull_high_s16(x, y)));
 #elif defined(__wasm_simd128__)
   return bits_as<i32x4>(wasm_i32x4_dot_i16x8(bits_as<v128_t>(a), bits_as<v128_t>(b)));
 #else
-  return convert<i32x4>(a.even) * convert<i32x4>(b.even) + convert<i32x4>(a.odd) * convert<i32x4>(b.odd);
+  return convert<i32x4>(a.even) * convert<i32x4>(b.even) +
+         convert<i32x4>(a.odd) * convert<i32x4>(b.odd);
 #endif
 }
 
@@ -121,7 +129,8 @@ INLINE i32x8 multiply_pairs(i16x16 a, i16x16 b) {
 #ifdef __AVX2__
   return bits_as<i32x8>(_mm256_madd_epi16(bits_as<__m256i>(a), bits_as<__m256i>(b)));
 #else
-  return joined(multiply_pairs(low_half(a), low_half(b)), multiply_pairs(high_half(a), high_half(b)));
+  return joined(multiply_pairs(low_half(a), low_half(b)),
+                multiply_pairs(high_half(a), high_half(b)));
 #endif
 }
 
@@ -139,7 +148,8 @@ INLINE i16x16 concatenate(i32x8 a, i32x8 b) {
   return bits_as<i16x16>(_mm256_permute4x64_epi64(mixed, 0xD8));
 #else
   i32x8 low(-32768), high(32767);
-  return joined(convert<i16x8>(lowest(highest(a, low), high)), convert<i16x8>(lowest(highest(b, low), high)));
+  return joined(convert<i16x8>(lowest(highest(a, low), high)),
+                convert<i16x8>(lowest(highest(b, low), high)));
 #endif
 }
 
@@ -148,7 +158,8 @@ INLINE i32x4 differences(u8x16 a, u8x16 b) {
 #if defined(__SSE2__)
   return bits_as<i32x4>(_mm_sad_epu8(bits_as<__m128i>(a), bits_as<__m128i>(b)));
 #elif defined(__aarch64__)
-  return bits_as<i32x4>(vpaddlq_u16(vpaddlq_u8(vabdq_u8(bits_as<uint8x16_t>(a), bits_as<uint8x16_t>(b)))));
+  return bits_as<i32x4>(
+      vpaddlq_u16(vpaddlq_u8(vabdq_u8(bits_as<uint8x16_t>(a), bits_as<uint8x16_t>(b)))));
 #else
   i32x8 sums = multiply_pairs(absolute(widen(a) - widen(b)), i16x16(1));
   return sums.lo + sums.hi;
@@ -159,7 +170,8 @@ INLINE u8x16 zip_low(u8x16 a, u8x16 b) {
   return __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
 }
 INLINE u8x16 zip_high(u8x16 a, u8x16 b) {
-  return __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
+  return __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15,
+                                 31);
 }
 
 // Each round rotates the bits of a byte's index in `lines` by one, so log2(n) rounds

@@ -21,15 +21,18 @@ void correlate(const Problem& p, const float* signals, int count, float* out) {
     const float* atoms = p.atoms + i64(atom / GROUP) * p.length * GROUP + atom % GROUP;
     for (int first = 0; first < count; first += TOGETHER) {
       const float* signal[TOGETHER];
-      for (int s = 0; s < TOGETHER; s++) signal[s] = signals + i64(lesser(first + s, count - 1)) * p.length;
+      for (int s = 0; s < TOGETHER; s++)
+        signal[s] = signals + i64(lesser(first + s, count - 1)) * p.length;
       Floats sums[TOGETHER][TILE] = {};
       for (int i = 0; i < p.length; i++)
 #pragma unroll
         for (int s = 0; s < TOGETHER; s++)
 #pragma unroll
-          for (int t = 0; t < TILE; t++) sums[s][t] += load<Floats>(atoms + i * GROUP + t * WIDTH) * signal[s][i];
+          for (int t = 0; t < TILE; t++)
+            sums[s][t] += load<Floats>(atoms + i * GROUP + t * WIDTH) * signal[s][i];
       for (int s = 0; s < TOGETHER; s++)
-        for (int t = 0; t < TILE; t++) store(out + i64(first + s) * p.padded + atom + t * WIDTH, sums[s][t]);
+        for (int t = 0; t < TILE; t++)
+          store(out + i64(first + s) * p.padded + atom + t * WIDTH, sums[s][t]);
     }
   }
 }
@@ -40,11 +43,13 @@ INLINE int strongest(const float* correlations, int padded) {
   auto size = [&](int at) { return load<Whole>(correlations + at) & 0x7FFFFFFF; };
   Whole peaks = 0;
   for (int at = 0; at < padded; at += 4 * WIDTH)
-    peaks = highest(peaks, highest(highest(size(at), size(at + WIDTH)), highest(size(at + 2 * WIDTH), size(at + 3 * WIDTH))));
+    peaks = highest(peaks, highest(highest(size(at), size(at + WIDTH)),
+                                   highest(size(at + 2 * WIDTH), size(at + 3 * WIDTH))));
   int peak = __builtin_reduce_max(peaks);
   for (int at = 0;; at += GROUP) {
     auto sizes = load<Lanes<int, GROUP>>(correlations + at) & 0x7FFFFFFF;
-    if (u64 found = bits_as<u64>(convert<Lanes<bool, GROUP>>(sizes == peak))) return at + lowest_bit(found);
+    if (u64 found = bits_as<u64>(convert<Lanes<bool, GROUP>>(sizes == peak)))
+      return at + lowest_bit(found);
   }
 }
 
@@ -69,10 +74,11 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
     indices[count] = atom, values[count] = correlation, inverses[count] = 1.0f / length;
     if (count + 1 == p.sparsity) continue;
     float weight = correlation * inverses[count];
-    using Group = Lanes<float, GROUP < 8 * WIDTH ? GROUP : 8 * WIDTH>;
+    using Group = Lanes < float, GROUP<8 * WIDTH ? GROUP : 8 * WIDTH>;
     for (i64 at = 0; at < padded; at += sizeof(Group) / sizeof(float)) {
       Group direction = load<Group>(gram + at);
-      for (int t = 0; t < count; t++) direction -= load<Group>(directions + t * padded + at) * shares[t];
+      for (int t = 0; t < count; t++)
+        direction -= load<Group>(directions + t * padded + at) * shares[t];
       store(directions + count * padded + at, direction);
       store(correlations + at, load<Group>(correlations + at) - direction * weight);
     }
@@ -116,7 +122,8 @@ EXPORT void sc_solve(const Problem* problem, int* ticket, float* scratch) {
       if (p.planes)
         mpgbp(p, scratch + i * p.padded, p.indices + out, p.values + out);
       else
-        omp(p, scratch + i * p.padded, scratch + i64(BATCH) * p.padded, p.indices + out, p.values + out);
+        omp(p, scratch + i * p.padded, scratch + i64(BATCH) * p.padded, p.indices + out,
+            p.values + out);
     }
   });
 }

@@ -10,12 +10,12 @@ class Syntax {
  public:
   Syntax(const Job& job, Coder& coder) : job(job), coder(coder) {}
 
-  // Terms that are read go to the list from `first_term` on. Returns false if what was read
-  // cannot be a block.
-  INLINE bool row(int row, u32 first_term = 0) {
+  u32 next_term = 0;  // where in the list the next term that is read goes
+
+  // Returns false if what was read cannot be a block.
+  INLINE bool row(int row) {
     Block* block = job.blocks + row * job.columns;
     bool top = row % job.slice_rows != 0;
-    next_term = first_term;
     for (int column = 0; column < job.columns; column++, block++) {
       left = column ? block - 1 : nullptr;
       up = top ? block - job.columns : nullptr;
@@ -35,7 +35,6 @@ class Syntax {
   Coder& coder;
   const Block *left, *up, *diagonal;
   Vector candidates[3];
-  u32 next_term;
 
   template <class T, class U>
   static INLINE void set(T& field, U value) {
@@ -46,14 +45,21 @@ class Syntax {
     int symbol = coder.symbol(context, READS ? 0 : number_symbol(value), rate);
     if (symbol < 8) return symbol;
     int rest = 0;
-    for (int i = NUMBER_BITS[symbol] - 1; i >= 0; i--) rest = rest * 2 + coder.bit((value - NUMBER_BASE[symbol]) >> i & 1);
+    for (int i = NUMBER_BITS[symbol] - 1; i >= 0; i--)
+      rest = rest * 2 + coder.bit((value - NUMBER_BASE[symbol]) >> i & 1);
     return NUMBER_BASE[symbol] + rest;
   }
 
   static INLINE bool moves(const Block* b) { return b && !b->intra; }
-  static INLINE int distance(Vector a, Vector b) { return magnitude(a.x - b.x) + magnitude(a.y - b.y); }
-  static INLINE int activity(const Block* b) { return !b ? 0 : b->intra ? 3 : b->split ? 2 : load<u64>(b->counts) != 0; }
-  static INLINE int luma_layout(const Block* b) { return !b ? 0 : b->large ? 1 : has_luma(*b) ? 2 : 0; }
+  static INLINE int distance(Vector a, Vector b) {
+    return magnitude(a.x - b.x) + magnitude(a.y - b.y);
+  }
+  static INLINE int activity(const Block* b) {
+    return !b ? 0 : b->intra ? 3 : b->split ? 2 : load<u64>(b->counts) != 0;
+  }
+  static INLINE int luma_layout(const Block* b) {
+    return !b ? 0 : b->large ? 1 : has_luma(*b) ? 2 : 0;
+  }
 
   // Fills `candidates` with the neighbours' distinct vectors, then zeros. Returns how many differ.
   INLINE int find_candidates() {
@@ -62,7 +68,8 @@ class Syntax {
     auto add = [&](const Block* b, int quarter) {
       if (!moves(b)) return;
       Vector v = b->vectors[quarter];
-      if ((found < 1 || v != candidates[0]) && (found < 2 || v != candidates[1])) candidates[found++] = v;
+      if ((found < 1 || v != candidates[0]) && (found < 2 || v != candidates[1]))
+        candidates[found++] = v;
     };
     add(left, 1), add(up, 2), add(diagonal, 2);
     return greater(found, 1);
@@ -79,7 +86,8 @@ class Syntax {
 
   Vector delta(int context, Vector v, Vector from) {
     int parts[2] = {v.x - from.x, v.y - from.y};
-    int sizes = coder.symbol(DELTA_CONTEXT + context, lesser(magnitude(parts[0]), 3) * 4 + lesser(magnitude(parts[1]), 3));
+    int sizes = coder.symbol(DELTA_CONTEXT + context,
+                             lesser(magnitude(parts[0]), 3) * 4 + lesser(magnitude(parts[1]), 3));
     for (int axis = 0; axis < 2; axis++) {
       int size = axis ? sizes & 3 : sizes >> 2;
       if (size == 3) size += number(LONG_DELTA_CONTEXT + (sizes == 15), magnitude(parts[axis]) - 3);
@@ -90,8 +98,12 @@ class Syntax {
 
   void quarter_vectors(Block& block) {
     for (int quarter = 0; quarter < 4; quarter++) {
-      Vector a = quarter & 1 ? block.vectors[quarter - 1] : moves(left) ? left->vectors[quarter + 1] : candidates[0];
-      Vector b = quarter & 2 ? block.vectors[quarter - 2] : moves(up) ? up->vectors[quarter + 2] : candidates[0];
+      Vector a = quarter & 1   ? block.vectors[quarter - 1]
+                 : moves(left) ? left->vectors[quarter + 1]
+                               : candidates[0];
+      Vector b = quarter & 2 ? block.vectors[quarter - 2]
+                 : moves(up) ? up->vectors[quarter + 2]
+                             : candidates[0];
       Vector v = block.vectors[quarter];
       int choice = v == a ? 0 : v == b ? 1 : 2 + (distance(v, b) < distance(v, a));
       choice = coder.symbol(QUARTER_CONTEXT + quarter * 2 + (a == b), choice);
@@ -104,7 +116,8 @@ class Syntax {
     for (int quarter = 0; quarter < 4; quarter++) {
       int mode = block.modes[0];
       if (block.split || !quarter)
-        mode = coder.symbol(LUMA_MODE_CONTEXT + luma_mode_pair(block, left, up, quarter), block.modes[quarter]);
+        mode = coder.symbol(LUMA_MODE_CONTEXT + luma_mode_pair(block, left, up, quarter),
+                            block.modes[quarter]);
       set(block.modes[quarter], mode);
     }
     set(block.chroma_mode, coder.symbol(CHROMA_MODE_CONTEXT + block.modes[0], block.chroma_mode));
@@ -114,7 +127,9 @@ class Syntax {
     int distinct = find_candidates();
     int context = job.key ? KEY_MODE_CONTEXT + (left && left->split) + (up && up->split)
                           : MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
-    int mode = READS ? 0 : motion_of(block) * 2 + (block.intra ? block.split : has_luma(block) || has_chroma(block));
+    int mode = READS ? 0
+                     : motion_of(block) * 2 +
+                           (block.intra ? block.split : has_luma(block) || has_chroma(block));
     mode = coder.symbol(context, mode);
     int motion = mode >> 1;
     if (motion > INTRA || (job.key && motion != INTRA)) return false;
@@ -127,7 +142,9 @@ class Syntax {
       set(block.split, 1);
       quarter_vectors(block);
     } else {
-      Vector v = motion < NEAR_FIRST ? candidates[motion] : delta(distinct - 1, block.vectors[0], candidates[motion - NEAR_FIRST]);
+      Vector v = motion < NEAR_FIRST
+                     ? candidates[motion]
+                     : delta(distinct - 1, block.vectors[0], candidates[motion - NEAR_FIRST]);
       for (Vector& stored : block.vectors) set(stored, v);
     }
     return !(mode & 1) || patches(block);
@@ -150,9 +167,10 @@ class Syntax {
   }
 
   bool patches(Block& block) {
-    int context = LAYOUT_CONTEXT + (block.intra * 2 + block.split) * 27 + luma_layout(left) * 9 + luma_layout(up) * 3 +
-                  (left && has_chroma(*left)) + (up && has_chroma(*up));
-    int layout = coder.symbol(context, luma_layout(&block) * 4 + (block.counts[4] > 0) * 2 + (block.counts[5] > 0));
+    int context = LAYOUT_CONTEXT + (block.intra * 2 + block.split) * 27 + luma_layout(left) * 9 +
+                  luma_layout(up) * 3 + (left && has_chroma(*left)) + (up && has_chroma(*up));
+    int layout = coder.symbol(
+        context, luma_layout(&block) * 4 + (block.counts[4] > 0) * 2 + (block.counts[5] > 0));
     int luma = layout >> 2;
     if (luma == 3 || (luma == 1 && block.intra && block.split)) return false;
     set(block.large, luma == 1), set(block.first_term, next_term);
@@ -161,12 +179,14 @@ class Syntax {
     for (; present; present &= present - 1) {
       int patch = lowest_bit(present), kind = patch_kind(block, patch);
       int least = patch >= 4 || block.large;
-      int count = least + number(COUNT_CONTEXT + kind * 10 + count_context(block, patch), block.counts[patch] - least);
+      int count = least + number(COUNT_CONTEXT + kind * 10 + count_context(block, patch),
+                                 block.counts[patch] - least);
       if (count > ATOMS) return false;
       set(block.counts[patch], count);
       if (!count) continue;
       int bank = 0;
-      if (job.bank_count[kind] > 1) bank = coder.symbol(bank_context(kind, block.modes[patch & 3], count), block.banks[patch]);
+      if (job.bank_count[kind] > 1)
+        bank = coder.symbol(bank_context(kind, block.modes[patch & 3], count), block.banks[patch]);
       set(block.banks[patch], bank);
       if (bank >= job.bank_count[kind] || !code_terms(terms, count, kind, bank)) return false;
       terms += count, next_term += count;
@@ -177,9 +197,11 @@ class Syntax {
   INLINE bool code_terms(Term* term, int count, int kind, int bank) {
     int next = 0, before = 0;
     for (int later = count - 1; later >= 0; later--, term++) {
-      int atom = next + number(gap_context(kind, bank, later, next), READS ? 0 : term->atom - next, TERM_RATE);
+      int atom = next + number(gap_context(kind, bank, later, next), READS ? 0 : term->atom - next,
+                               TERM_RATE);
       if (atom >= ATOMS) return false;
-      before = 1 + number(level_context(kind, later, atom, before), READS ? 0 : magnitude(term->level) - 1, TERM_RATE);
+      before = 1 + number(level_context(kind, later, atom, before),
+                          READS ? 0 : magnitude(term->level) - 1, TERM_RATE);
       int negative = coder.bit(!READS && term->level < 0);
       set(*term, Term{i16(atom), i16((before ^ -negative) + negative)});
       next = atom + 1;

@@ -12,7 +12,8 @@ INLINE void load_tile(const Job& job, const Picture& from, int column, int row, 
   load_luma(job, from, column, row, tile);
   long stride = job.columns * 8, at = row * 8 * stride + column * 8;
   const u8 *u = from.u + at, *v = from.v + at;
-  for (int y = 0; y < 8; y++) store(tile.at + 256 + y * 16, load_halves(u + y * stride, v + y * stride));
+  for (int y = 0; y < 8; y++)
+    store(tile.at + 256 + y * 16, load_halves(u + y * stride, v + y * stride));
 }
 
 INLINE void store_tile(const Job& job, const Picture& to, int column, int row, const Tile& tile) {
@@ -27,7 +28,8 @@ INLINE void store_tile(const Job& job, const Picture& to, int column, int row, c
 
 // Blocks span more lines than a processor's own prefetcher follows. So while a block is worked
 // on, its share of the lines of the row below is requested, in memory order.
-INLINE void prefetch_below(const Job& job, const u8* plane, int size, int column, int row, int blocks = 1) {
+INLINE void prefetch_below(const Job& job, const u8* plane, int size, int column, int row,
+                           int blocks = 1) {
   const u8* at = plane + (long(lesser(row + 1, job.rows - 1)) * job.columns + column) * size * size;
   for (int i = 0; i < blocks * size * size; i += 64) __builtin_prefetch(at + i, 0, 2);
 }
@@ -87,17 +89,22 @@ INLINE i16x16 hadamard_sums(i16x16 a, i16x16 b, i16x16 c, i16x16 d) {
     i32x8 p = bits_as<i32x8>(lines[i]), q = bits_as<i32x8>(lines[i + 1]);
     i16x16 left = bits_as<i16x16>(__builtin_shufflevector(p, q, 0, 2, 8, 10, 4, 6, 12, 14));
     i16x16 right = bits_as<i16x16>(__builtin_shufflevector(p, q, 1, 3, 9, 11, 5, 7, 13, 15));
-    u32x8 plus = bits_as<u32x8>(absolute(left + right)), minus = bits_as<u32x8>(absolute(left - right));
-    sum += highest(bits_as<i16x16>((plus & 0xFFFF) | minus << 16), bits_as<i16x16>(plus >> 16 | (minus & 0xFFFF0000)));
+    u32x8 plus = bits_as<u32x8>(absolute(left + right)),
+          minus = bits_as<u32x8>(absolute(left - right));
+    sum += highest(bits_as<i16x16>((plus & 0xFFFF) | minus << 16),
+                   bits_as<i16x16>(plus >> 16 | (minus & 0xFFFF0000)));
   }
   return sum;
 }
 
 template <int N>
 INLINE int satd(const u8* a, const u8* b, long b_stride = 16) {
-  auto line = [&](int i) { return widen(load_line<N>(a, 16, i)) - widen(load_line<N>(b, b_stride, i)); };
+  auto line = [&](int i) {
+    return widen(load_line<N>(a, 16, i)) - widen(load_line<N>(b, b_stride, i));
+  };
   i16x16 sum = 0;
-  for (int i = 0; i < N * N / 16; i += 4) sum += hadamard_sums(line(i), line(i + 1), line(i + 2), line(i + 3));
+  for (int i = 0; i < N * N / 16; i += 4)
+    sum += hadamard_sums(line(i), line(i + 1), line(i + 2), line(i + 3));
   return total(multiply_pairs(sum, i16x16(1)));
 }
 

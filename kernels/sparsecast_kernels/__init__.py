@@ -17,6 +17,11 @@ def select_backend(name: str, threads: int = 1) -> Backend:
         from .reference import ReferenceBackend
 
         return ReferenceBackend()
+    if name != "cpu":
+        from .gpu import open_backend
+
+        if backend := open_backend(threads, required=name == "cuda"):
+            return backend
     from .cpu import CpuBackend
 
     return CpuBackend(threads)

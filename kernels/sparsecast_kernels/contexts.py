@@ -44,5 +44,8 @@ def term_symbols(kind: int, banks: Any, levels: Any) -> tuple[Any, Any, Any]:
     start = np.where(follows, np.roll(atom, 1) + 1, 0)
     before = np.where(follows, np.roll(size, 1), 0)
     later = np.cumsum(np.count_nonzero(levels, axis=1))[patch] - 1 - np.arange(len(patch))
-    contexts = gap_context(kind, banks[patch], later, start), level_context(kind, later, atom, before)
+    contexts = (
+        gap_context(kind, banks[patch], later, start),
+        level_context(kind, later, atom, before),
+    )
     return np.tile(patch, 2), np.concatenate(contexts), np.concatenate([atom - start, size - 1])

@@ -11,7 +11,6 @@ import numpy as np
 from .backend import Codes, MalformedSlice, host_clock
 from .crew import together
 from .layout import (
-    ATOMS,
     BLOCK,
     BLOCK_TERMS,
     TERM,

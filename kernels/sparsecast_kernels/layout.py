@@ -168,3 +168,9 @@ def pad_planes(planes: Planes, out: Planes) -> Planes:
         padded[:height, width:] = plane[:, -1:]
         padded[height:] = padded[height - 1]
     return out
+
+
+def cropped(planes: Planes, width: int, height: int) -> Planes:
+    y, u, v = planes
+    half = np.s_[: (height + 1) // 2, : (width + 1) // 2]
+    return y[:height, :width], u[half], v[half]

@@ -30,14 +30,20 @@ class Access:
         The server's token opens every stream, and a stream's own token that stream alone.
         """
         holders = [self._settings, self._settings.streams.get(stream or "")]
-        wanted = [secret for holder in holders if (secret := getattr(holder, f"{role}_token", None))]
+        wanted = [
+            secret for holder in holders if (secret := getattr(holder, f"{role}_token", None))
+        ]
         given = token.encode(errors="replace")
         matches = [hmac.compare_digest(given, secret.encode()) for secret in wanted]
         return any(matches) or not wanted
 
     def knows(self, role: str, token: str) -> bool:
         """Whether `token` opens `role` for the server or for any one stream."""
-        own = [name for name, tokens in self._settings.streams.items() if getattr(tokens, f"{role}_token")]
+        own = [
+            name
+            for name, tokens in self._settings.streams.items()
+            if getattr(tokens, f"{role}_token")
+        ]
         return any(self.allows(role, token, name) for name in (None, *own))
 
     def knows_host(self, host: str) -> bool:
@@ -54,7 +60,9 @@ class Access:
             return True
         page, server = _host_and_port(origin.partition("://")[2]), _host_and_port(host)
         # Some proxies pass the host on without its port.
-        return bool(page[0]) and (page == server or (server == (page[0], None) and page[0] in self._settings.allow_host))
+        return bool(page[0]) and (
+            page == server or (server == (page[0], None) and page[0] in self._settings.allow_host)
+        )
 
 
 class MessageRate:

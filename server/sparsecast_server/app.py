@@ -22,7 +22,12 @@ from .sockets import serve_socket
 
 _CLIENT = Path(sparsecast_client.__file__).parent
 WEB = _CLIENT / "web" if (_CLIENT / "web").is_dir() else _CLIENT.parent / "web"
-_TYPES = {".js": "text/javascript", ".css": "text/css", ".wasm": "application/wasm", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".wasm": "application/wasm",
+    ".svg": "image/svg+xml",
+}
 _PUBLIC = {"Access-Control-Allow-Origin": "*", "X-Content-Type-Options": "nosniff"}
 _PRIVATE = {"Cache-Control": "no-store"}
 _POLICY = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self' blob:; img-src 'self' blob:"
@@ -47,12 +52,17 @@ def _may_watch(request: Request, name: str | None) -> bool:
 
 def _require(allowed: bool) -> None:
     if not allowed:
-        raise HTTPException(401, "the watch token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+        raise HTTPException(
+            401, "the watch token is missing or wrong", {"WWW-Authenticate": "Bearer"}
+        )
 
 
 def _page(request: Request, name: str) -> Response:
     framers = " ".join(["'self'", *_service(request).settings.allow_origin])
-    headers = {"Content-Security-Policy": f"{_POLICY}; frame-ancestors {framers}", "Cache-Control": "no-cache"}
+    headers = {
+        "Content-Security-Policy": f"{_POLICY}; frame-ancestors {framers}",
+        "Cache-Control": "no-cache",
+    }
     return FileResponse(WEB / f"{name}.html", headers=headers)
 
 
@@ -86,7 +96,9 @@ def web_file(name: str) -> Response:
     kind = _TYPES.get(Path(name).suffix)
     if not (kind and NAME_PATTERN.fullmatch(name) and (WEB / name).is_file()):
         raise HTTPException(404)
-    return FileResponse(WEB / name, media_type=kind, headers=_PUBLIC | {"Cache-Control": "no-cache"})
+    return FileResponse(
+        WEB / name, media_type=kind, headers=_PUBLIC | {"Cache-Control": "no-cache"}
+    )
 
 
 @routes.get("/dictionaries/{name}")
@@ -94,7 +106,11 @@ async def dictionary_file(request: Request, name: str) -> Response:
     if not (dictionary := await _service(request).hub.dictionary(name)):
         raise HTTPException(404, "no stream uses this dictionary")
     headers = _PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
-    return Response(await asyncio.to_thread(bytes, dictionary), media_type="application/octet-stream", headers=headers)
+    return Response(
+        await asyncio.to_thread(bytes, dictionary),
+        media_type="application/octet-stream",
+        headers=headers,
+    )
 
 
 @routes.get("/healthz")
@@ -112,7 +128,9 @@ async def readiness(request: Request) -> dict[str, str]:
 async def metrics(request: Request) -> Response:
     _require(_may_watch(request, None))
     service = _service(request)
-    streams = [s for name, s in service.hub.streams.items() if s.facts and _may_watch(request, name)]
+    streams = [
+        s for name, s in service.hub.streams.items() if s.facts and _may_watch(request, name)
+    ]
     return Response(service.metrics.render(streams), media_type=CONTENT_TYPE_LATEST)
 
 
@@ -120,7 +138,9 @@ async def metrics(request: Request) -> Response:
 async def list_streams(request: Request) -> Response:
     _require(_service(request).access.knows("watch", _token(request)))
     found = await _service(request).hub.listing()
-    return JSONResponse([item for item in found if _may_watch(request, item["name"])], headers=_PRIVATE)
+    return JSONResponse(
+        [item for item in found if _may_watch(request, item["name"])], headers=_PRIVATE
+    )
 
 
 @routes.get("/api/streams/{name}")
@@ -148,7 +168,9 @@ def list_recordings(request: Request) -> Response:
         {"stream": item.path.parent.name, "file": item.path.name, "bytes": item.size}
         for item in reversed(segments(archive.folder) if archive else [])
     ]
-    return JSONResponse([item for item in found if _may_watch(request, str(item["stream"]))], headers=_PRIVATE)
+    return JSONResponse(
+        [item for item in found if _may_watch(request, str(item["stream"]))], headers=_PRIVATE
+    )
 
 
 @routes.get("/api/recordings/{name}/{file}")
@@ -183,7 +205,12 @@ class _Door:
         # An <img> on a foreign page sends no Origin, but says where it is from.
         origin = headers.get("origin")
         foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
-        if not origin and foreign and path.startswith("/api/") and headers.get("sec-fetch-mode") != "navigate":
+        if (
+            not origin
+            and foreign
+            and path.startswith("/api/")
+            and headers.get("sec-fetch-mode") != "navigate"
+        ):
             origin = "/".join(headers.get("referer", "null").split("/")[:3])
         if not access.knows_origin(origin, headers.get("host", "")):
             return "pages of other sites may not use this server; see --allow-origin"

@@ -104,17 +104,25 @@ class Broadcast:
             raise ValueError("a publisher sends either pictures or packets")
         if setup := packet.header.setup:
             check_pixels(setup.width, setup.height, self._workshop.settings.max_pixels)
-            if not (known := stream.dictionaries.get(setup.dictionary_id) or find_shipped(setup.dictionary_id)):
+            if not (
+                known := stream.dictionaries.get(setup.dictionary_id)
+                or find_shipped(setup.dictionary_id)
+            ):
                 raise ValueError(f"send the dictionary {setup.dictionary_id} before its key frame")
             stream.dictionaries[known.id], self._links = known, []
         elif len(self._links) < packet.header.distance:
             raise ValueError("the stream must start with a key frame")
-        link = verify(data, packet.header, Link() if setup else self._links[-packet.header.distance])
+        link = verify(
+            data, packet.header, Link() if setup else self._links[-packet.header.distance]
+        )
         self._links = [*self._links[-3:], link]
         self._follower = self._follower or Follower()
         stream.deliver(0, packet, time.monotonic())
         history, dictionaries = stream.histories[0], list(stream.dictionaries.values())
-        self._arrive(partial(self._follower.newest, history, dictionaries), (history.setup.width, history.setup.height))
+        self._arrive(
+            partial(self._follower.newest, history, dictionaries),
+            (history.setup.width, history.setup.height),
+        )
 
     def go_offline(self) -> None:
         self._newest = None
@@ -148,12 +156,19 @@ class Broadcast:
         def encode(arrival: Arrival) -> tuple[Packet, tuple[int, int], dict[str, float]]:
             nonlocal encoder
             encoder = encoder or LiveEncoder(
-                self._quality, self._workshop.dictionary, settings.backend, settings.threads, rendition
+                self._quality,
+                self._workshop.dictionary,
+                settings.backend,
+                settings.threads,
+                rendition,
             )
             frame, marks = arrival.frame(), [("", time.perf_counter())]
             encoder.encoder.probe = lambda stage: marks.append((stage, time.perf_counter()))
             stamped = frame.at(time.time()) if frame.timestamp is None else frame
-            packet, stages = encoder.encode(_shrunk(stamped, rendition), arrival.time), defaultdict[str, float](float)
+            packet, stages = (
+                encoder.encode(_shrunk(stamped, rendition), arrival.time),
+                defaultdict[str, float](float),
+            )
             for (_, start), (stage, end) in zip(marks, marks[1:], strict=False):
                 stages[stage] += end - start
             return packet, (frame.width, frame.height), stages
@@ -168,8 +183,12 @@ class Broadcast:
                     stream.histories.pop(rendition, None)
                     break
                 if (arrival := self._newest) and arrival.number > done:
-                    stream.tally.dropped += arrival.number - done - 1 if done and not rendition else 0
-                    packet, size, stages = await loop.run_in_executor(self._workshop.pool, encode, arrival)
+                    stream.tally.dropped += (
+                        arrival.number - done - 1 if done and not rendition else 0
+                    )
+                    packet, size, stages = await loop.run_in_executor(
+                        self._workshop.pool, encode, arrival
+                    )
                     for stage, seconds in stages.items():
                         stream.tally.stage_seconds[stage] += seconds
                     # A frame that waited for its first viewer is not late.
@@ -195,7 +214,9 @@ class Broadcast:
         if not self._newest:
             return None
         if not self._thumbnail or time.monotonic() - self._thumbnail[0] > 0.2:
-            making = asyncio.get_running_loop().run_in_executor(self._workshop.pool, _jpeg, self._newest.frame)
+            making = asyncio.get_running_loop().run_in_executor(
+                self._workshop.pool, _jpeg, self._newest.frame
+            )
             self._thumbnail = time.monotonic(), making
         try:
             return await asyncio.shield(self._thumbnail[1])

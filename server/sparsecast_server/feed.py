@@ -30,7 +30,9 @@ class Feed:
         with suppress(RuntimeError):  # the loop has closed
             self._wake()
 
-    async def run(self, name: str, open_broadcast: Callable[[], AbstractAsyncContextManager[Broadcast]]) -> None:
+    async def run(
+        self, name: str, open_broadcast: Callable[[], AbstractAsyncContextManager[Broadcast]]
+    ) -> None:
         said = ""
         while True:
             try:
@@ -38,7 +40,12 @@ class Feed:
                     await self._forward(broadcast)
             except Exception as error:
                 if str(error) != said:
-                    logger.warning("%s: %s", name, error, exc_info=not isinstance(error, StreamError | ValueError))
+                    logger.warning(
+                        "%s: %s",
+                        name,
+                        error,
+                        exc_info=not isinstance(error, StreamError | ValueError),
+                    )
                 said = str(error)
                 await asyncio.sleep(_RETRY_SECONDS)
 

@@ -47,7 +47,9 @@ class History:
         if layers[0] > packet.layer or any(layer <= layers[0] for layer in layers[1:]):
             raise ValueError(f"packet {packet.header.number} needs a frame that is not kept")
         if index >= MAX_PACKETS or self.size + len(packet) > MAX_BYTES:
-            raise ValueError(f"a key frame is due within {MAX_PACKETS} packets and {MAX_BYTES >> 20} MB")
+            raise ValueError(
+                f"a key frame is due within {MAX_PACKETS} packets and {MAX_BYTES >> 20} MB"
+            )
         self.entries.append(Entry(packet, arrived, reference))
         self.size += len(packet)
 

@@ -1,4 +1,4 @@
-"""Where streams are found. This one serves a single process; cluster.py joins several."""
+"""Where streams are found. This one serves a single process; `cluster` joins several."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -17,12 +17,14 @@ def summary(name: str, facts: Facts, viewers: int, bitrate: float) -> dict[str, 
 
 
 class Hub:
-    degraded = False
-    """Whether other servers' streams are out of reach."""
-
     def __init__(self) -> None:
         self.streams: dict[str, Stream] = {}
         self._holders = Counter[str]()
+
+    @property
+    def degraded(self) -> bool:
+        """Whether other servers' streams are out of reach."""
+        return False
 
     async def start(self) -> None:
         pass

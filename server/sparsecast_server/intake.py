@@ -67,7 +67,9 @@ def _decode_jpeg(picture: Picture, max_pixels: int) -> Frame:
 def check_pixels(width: int, height: int, max_pixels: int) -> None:
     check_size(width, height)
     if width * height > max_pixels:
-        raise ValueError(f"this server takes frames of up to {max_pixels} pixels, not {width}x{height}")
+        raise ValueError(
+            f"this server takes frames of up to {max_pixels} pixels, not {width}x{height}"
+        )
 
 
 def accept_picture(picture: Picture, max_pixels: int) -> tuple[LazyFrame, tuple[int, int]]:

@@ -2,7 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -37,7 +43,9 @@ class _Streams(Collector):
                 for stream in self._streams:
                     family.add_metric([stream.name], read(stream))
                 yield family
-        stages = CounterMetricFamily("sparsecast_stage_seconds", "Encoder time", labels=["stream", "stage"])
+        stages = CounterMetricFamily(
+            "sparsecast_stage_seconds", "Encoder time", labels=["stream", "stage"]
+        )
         for stream in self._streams:
             for stage, seconds in stream.tally.stage_seconds.items():
                 stages.add_metric([stream.name, stage], seconds)
@@ -49,12 +57,20 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.delay = Histogram(
-            "sparsecast_delay_seconds", "From a frame's arrival to a viewer's decoding it", buckets=_SECONDS, registry=registry
+            "sparsecast_delay_seconds",
+            "From a frame's arrival to a viewer's decoding it",
+            buckets=_SECONDS,
+            registry=registry,
         )
         self.loop_lag = Histogram(
-            "sparsecast_loop_lag_seconds", "How late the event loop runs", buckets=_SECONDS, registry=registry
+            "sparsecast_loop_lag_seconds",
+            "How late the event loop runs",
+            buckets=_SECONDS,
+            registry=registry,
         )
-        self.refusals = Counter("sparsecast_refusals", "Clients turned away", ["code"], registry=registry)
+        self.refusals = Counter(
+            "sparsecast_refusals", "Clients turned away", ["code"], registry=registry
+        )
 
     def render(self, streams: list[Stream]) -> bytes:
         visible = CollectorRegistry()

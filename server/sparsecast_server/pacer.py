@@ -123,7 +123,9 @@ class Pacer:
         path = history.path(self._cursor)
         return (history, path[0]) if path else None
 
-    def take(self, now: float, histories: Mapping[int, History], ladder: Sequence[float]) -> tuple[Entry, bool] | None:
+    def take(
+        self, now: float, histories: Mapping[int, History], ladder: Sequence[float]
+    ) -> tuple[Entry, bool] | None:
         """The entry to send now and whether to show it, counted as sent; or None.
 
         `ladder` gives each rendition's bit rate. This may change `rendition`.
@@ -137,7 +139,10 @@ class Pacer:
         if not (found := self._next(now, history)):
             return None
         (source, index), before = found, self.rendition
-        entry, oldest = source.entries[index], next((f.arrived for f in self._flights if f.arrived), now)
+        entry, oldest = (
+            source.entries[index],
+            next((f.arrived for f in self._flights if f.arrived), now),
+        )
         self._steer(now, min(entry.arrived, oldest, now - self.delay * self._showing), ladder)
         if self.rendition != before:
             return self.take(now, histories, ladder)
@@ -151,5 +156,7 @@ class Pacer:
         if show and not self._showing:
             self._showing, self.delay = True, 0.0
         self._cursor, self._history = Cursor(source.serial, index), source
-        self._flights.append(Flight(now, len(entry.packet), max(entry.arrived, self._joined) if show else None))
+        self._flights.append(
+            Flight(now, len(entry.packet), max(entry.arrived, self._joined) if show else None)
+        )
         return entry, show

@@ -49,14 +49,18 @@ class Archive:
 
     def sweep(self, always: bool = True) -> None:
         hours, gigabytes = self.settings.keep_hours, self.settings.keep_gigabytes
-        if not (hours or gigabytes) or not (always or time.monotonic() - self._swept > _SWEEP_SECONDS):
+        if not (hours or gigabytes) or not (
+            always or time.monotonic() - self._swept > _SWEEP_SECONDS
+        ):
             return
         with self._lock:
             self._swept, found = time.monotonic(), segments(self.folder)
             total = sum(segment.size for segment in found)
             for segment in found:
                 old = hours and time.time() - segment.modified > 3600 * hours
-                if (old or (gigabytes and total > 1e9 * gigabytes)) and segment.path not in self.writing:
+                if (
+                    old or (gigabytes and total > 1e9 * gigabytes)
+                ) and segment.path not in self.writing:
                     with suppress(OSError):
                         segment.path.unlink()
                         total -= segment.size
@@ -77,7 +81,9 @@ class Recorder:
     def add(self, packet: Packet, arrived: float, dictionary: Dictionary) -> None:
         behind = self._queue.qsize() >= _QUEUED_PACKETS
         if behind and not self._skipping:
-            logger.warning("the disk is too slow; recording %s skips to a key frame", self._folder.name)
+            logger.warning(
+                "the disk is too slow; recording %s skips to a key frame", self._folder.name
+            )
         self._skipping = behind or (self._skipping and not packet.key)
         if self._skipping:
             self._archive.lost_packets += 1
@@ -94,19 +100,25 @@ class Recorder:
                 self._write(*item)
             except OSError as error:
                 if not self._failing:
-                    logger.warning("cannot record %s: %s", self._folder.name, error.strerror or error)
+                    logger.warning(
+                        "cannot record %s: %s", self._folder.name, error.strerror or error
+                    )
                 self._failing = True
                 self._archive.lost_packets += 1
                 self._end_segment()
         self._end_segment()
 
     def _write(self, packet: Packet, arrived: float, dictionary: Dictionary) -> None:
-        if packet.key and (not self._file or arrived - self._began >= self._archive.settings.segment_seconds):
+        if packet.key and (
+            not self._file or arrived - self._began >= self._archive.settings.segment_seconds
+        ):
             self._end_segment()
             self._archive.sweep()
             self._folder.mkdir(parents=True, exist_ok=True)
             started = datetime.fromtimestamp(time.time() - (time.monotonic() - arrived), UTC)
-            self._path = self._folder / f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03d}Z.spc"
+            self._path = (
+                self._folder / f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03d}Z.spc"
+            )
             self._archive.writing.add(self._path)
             self._file, self._began, self._last = PacketFile(self._path), arrived, -1e-6
         if not self._file:

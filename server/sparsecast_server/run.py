@@ -11,6 +11,7 @@ import uvicorn
 
 from sparsecast_client.address import is_loopback
 from sparsecast_client.protocol import largest_message
+from sparsecast_kernels import gpu
 
 from .app import create_app
 from .settings import Settings, SettingsError
@@ -62,7 +63,9 @@ def serve(settings: Settings, say: Callable[[str], object] = print) -> None:
         if settings.self_signed and not certificate:
             from .tls import self_signed
 
-            certificate, key = self_signed(list({name, "localhost", "127.0.0.1", *settings.allow_host} - {"*"}))
+            certificate, key = self_signed(
+                list({name, "localhost", "127.0.0.1", *settings.allow_host} - {"*"})
+            )
         config = uvicorn.Config(
             create_app(settings.model_copy(update=generated)),
             ws_max_size=largest_message(settings.max_pixels),
@@ -78,10 +81,14 @@ def serve(settings: Settings, say: Callable[[str], object] = print) -> None:
         try:
             config.load()
         except OSError as error:
-            raise SettingsError(f"cannot use {certificate} and {key} for TLS: {error.strerror}") from None
+            raise SettingsError(
+                f"cannot use {certificate} and {key} for TLS: {error.strerror}"
+            ) from None
         host = f"[{name}]" if ":" in name else name
         base = f"http{'s' * bool(certificate)}://{host}:{listener.getsockname()[1]}"
         say("\n".join(_announcement(settings, base, generated)))
+        if settings.backend == "auto" and (reason := gpu.obstacle()):
+            say(f"  encoding on the CPU: {reason.partition(';')[0]}")
         if settings.self_signed:
             say(f"  certificate: {certificate}")
         server = uvicorn.Server(config)

@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import importlib.util
 import os
 import threading
 import time
@@ -25,11 +26,10 @@ from .feed import Feed
 from .hub import Hub
 from .metrics import Metrics
 from .recorder import Archive, Recorder
-from .settings import Settings
+from .settings import Settings, SettingsError
 from .stream import Stream
 
 _TICK = 0.5
-
 
 
 class Service:
@@ -42,7 +42,9 @@ class Service:
         for shade in (0, 200):
             warm.encode(np.full((32, 32), shade, np.uint8))
         self.backend = warm.backend
-        self._workshop = Workshop(settings, dictionary, ThreadPoolExecutor(2 + (os.cpu_count() or 1), "sparsecast-encode"))
+        self._workshop = Workshop(
+            settings, dictionary, ThreadPoolExecutor(2 + (os.cpu_count() or 1), "sparsecast-encode")
+        )
         self.hub, self.archive = _make_hub(settings), _make_archive(settings)
         self.viewers = self.strangers = 0
         self._broadcasts: dict[str, Broadcast] = {}
@@ -60,7 +62,11 @@ class Service:
             ("tasks", "Tasks on the event loop", lambda: len(asyncio.all_tasks())),
             ("threads", "Threads", threading.active_count),
             ("degraded", "1 while the broker is out of reach", lambda: self.hub.degraded),
-            ("unrecorded_packets", "Packets lost to the disk", lambda: self.archive.lost_packets if self.archive else 0),
+            (
+                "unrecorded_packets",
+                "Packets lost to the disk",
+                lambda: self.archive.lost_packets if self.archive else 0,
+            ),
         ):
             Gauge(f"sparsecast_{name}", about, registry=self.metrics.registry).set_function(read)
 
@@ -82,7 +88,9 @@ class Service:
         for name, source in self._sources.items():
             feed = self._feeds[name]
             arguments = feed.put, partial(feed.put, None), feed.wanted
-            threading.Thread(target=source.play, args=arguments, name="sparsecast-source", daemon=True).start()
+            threading.Thread(
+                target=source.play, args=arguments, name="sparsecast-source", daemon=True
+            ).start()
 
     async def stop(self) -> None:
         for source in self._sources.values():
@@ -121,14 +129,18 @@ class Service:
             if self.archive:
                 await asyncio.to_thread(self.archive.sweep, always=False)
 
-    def publishing(self, name: str, quality: Quality, secret: str) -> AbstractAsyncContextManager[Broadcast]:
+    def publishing(
+        self, name: str, quality: Quality, secret: str
+    ) -> AbstractAsyncContextManager[Broadcast]:
         """A context manager that gives a client the name's Broadcast, or raises StreamError."""
         if name in self._feeds:
             raise StreamError("taken", f"{name} is one of the server's own streams")
         return self._broadcast(name, quality, secret)
 
     @asynccontextmanager
-    async def _broadcast(self, name: str, quality: Quality, secret: str) -> AsyncIterator[Broadcast]:
+    async def _broadcast(
+        self, name: str, quality: Quality, secret: str
+    ) -> AsyncIterator[Broadcast]:
         await self._make_room(name, secret)
         stream = self.hub.hold(name)
         broadcast = self._broadcasts[name] = Broadcast(stream, self._workshop, quality, secret)
@@ -165,7 +177,9 @@ class Service:
         if name in self._broadcasts:
             raise StreamError("taken", f"{name} already has a publisher")
         if len(self._broadcasts) >= self.settings.max_streams:
-            raise StreamError("limit", f"the server is at its limit of {self.settings.max_streams} streams")
+            raise StreamError(
+                "limit", f"the server is at its limit of {self.settings.max_streams} streams"
+            )
 
     def _record(self, stream: Stream) -> Callable[[], Callable[[], None]] | None:
         """Returns what detaches the recorder, which returns what waits for it."""
@@ -175,7 +189,9 @@ class Service:
 
         def listen(rendition: int, packet: Packet, arrived: float) -> None:
             if not rendition:
-                recorder.add(packet, arrived, stream.dictionaries[stream.histories[0].setup.dictionary_id])
+                recorder.add(
+                    packet, arrived, stream.dictionaries[stream.histories[0].setup.dictionary_id]
+                )
 
         def detach() -> Callable[[], None]:
             stream.listeners.remove(listen)
@@ -190,6 +206,8 @@ class Service:
 def _make_hub(settings: Settings) -> Hub:
     if not settings.broker:
         return Hub()
+    if not importlib.util.find_spec("redis"):
+        raise SettingsError("a broker needs redis-py: pip install 'sparsecast[cluster]'")
     from .cluster import RedisHub
 
     return RedisHub(settings.broker)

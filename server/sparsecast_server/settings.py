@@ -25,16 +25,22 @@ class Tokens(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     publish_token: str | None = _about("Token needed to publish.", min_length=1, repr=False)
-    watch_token: str | None = _about("Token needed to watch, list or measure.", min_length=1, repr=False)
+    watch_token: str | None = _about(
+        "Token needed to watch, list or measure.", min_length=1, repr=False
+    )
 
 
 class Settings(Tokens):
     host: str = _about("Address to listen on.", "127.0.0.1", min_length=1)
     port: int = _about("Port to listen on; 0 picks a free one.", 8000, ge=0, le=65535)
     demo: bool = _about("Serve a generated stream named demo.", False)
-    source: dict[str, str] = _about("NAME=SOURCE: a camera's number, an RTSP or HTTP URL, or a file.", {}, repr=False)
+    source: dict[str, str] = _about(
+        "NAME=SOURCE: a camera's number, an RTSP or HTTP URL, or a file.", {}, repr=False
+    )
 
-    qp: float | None = _about("Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51)
+    qp: float | None = _about(
+        "Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51
+    )
     bitrate: float | None = _about("Bits per second, such as 800k. With --qp it is the ceiling.")
     preset: Literal["fast", "realtime", "quality"] = _about("Encoder effort.", "realtime")
     solver: Literal["omp", "mpgbp"] = _about("Pursuit.", "omp")
@@ -50,7 +56,9 @@ class Settings(Tokens):
     open: bool = _about("Do not generate tokens on an address that others can reach.", False)
     streams: dict[str, Tokens] = _about("Tokens for single streams.", {})
     allow_host: list[str] = _about("A further name that the server is reached by.", [])
-    allow_origin: list[str] = _about("A site, such as https://example.org, that may embed streams.", [])
+    allow_origin: list[str] = _about(
+        "A site, such as https://example.org, that may embed streams.", []
+    )
     tls_cert: Path | None = _about("Serve HTTPS with this PEM certificate.")
     tls_key: Path | None = _about("The certificate's PEM key.")
     self_signed: bool = _about("Serve HTTPS with a certificate made for this machine.", False)
@@ -61,7 +69,9 @@ class Settings(Tokens):
     max_message_rate: int = _about("Most messages per second from one client.", 1000, ge=1)
     hello_seconds: float = _about("Time that a client has to authenticate.", 5, gt=0)
 
-    broker: str | None = _about("A redis:// URL that joins several servers into one service.", repr=False)
+    broker: str | None = _about(
+        "A redis:// URL that joins several servers into one service.", repr=False
+    )
 
     @field_validator("bitrate", mode="before")
     @classmethod
@@ -74,9 +84,14 @@ class Settings(Tokens):
         if not isinstance(value, dict):
             return value
         try:
-            return {check_name(name): str(item) if type(item) is int else item for name, item in value.items()}
+            return {
+                check_name(name): str(item) if type(item) is int else item
+                for name, item in value.items()
+            }
         except StreamError:
-            raise ValueError("a stream's name is 1 to 64 letters, digits, '_', '.' or '-'") from None
+            raise ValueError(
+                "a stream's name is 1 to 64 letters, digits, '_', '.' or '-'"
+            ) from None
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:
@@ -101,14 +116,18 @@ class Settings(Tokens):
             name = ".".join(map(str, first["loc"]))
             problem = "no such setting" if first["type"] == "extra_forbidden" else first["msg"]
             where = f"{file}: " if file and name.split(".")[0] not in overrides else ""
-            raise SettingsError(f"{where}{name or 'settings'}: {problem.removeprefix('Value error, ')}") from None
+            raise SettingsError(
+                f"{where}{name or 'settings'}: {problem.removeprefix('Value error, ')}"
+            ) from None
 
 
 def _read_toml(file: Path) -> dict[str, Any]:
     try:
         data = file.read_bytes()
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        values = tomllib.loads("\n".join(data.decode("utf-16" if wide else "utf-8-sig").splitlines()))
+        values = tomllib.loads(
+            "\n".join(data.decode("utf-16" if wide else "utf-8-sig").splitlines())
+        )
     except OSError as error:
         raise SettingsError(f"cannot read {file}: {error.strerror}") from None
     except UnicodeDecodeError:

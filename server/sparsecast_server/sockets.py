@@ -37,7 +37,6 @@ from .stream import Stream
 SMALL_MESSAGE = 16_384
 
 
-
 class Peer:
     """A client's socket, with the limits on what it sends."""
 
@@ -82,7 +81,9 @@ async def _until_one_ends(*work: Coroutine[Any, Any, None] | asyncio.Future[None
 
 
 def _unexpected(message: Message, role: str) -> StreamError:
-    return StreamError("protocol", f"a {role} does not send {type(message).__name__.lower()} messages")
+    return StreamError(
+        "protocol", f"a {role} does not send {type(message).__name__.lower()} messages"
+    )
 
 
 class _Viewer:
@@ -135,7 +136,9 @@ class _Viewer:
 
 async def _watch(peer: Peer, service: Service, name: str, hello: Hello) -> None:
     if service.viewers >= service.settings.max_viewers:
-        raise StreamError("limit", f"the server is at its limit of {service.settings.max_viewers} viewers")
+        raise StreamError(
+            "limit", f"the server is at its limit of {service.settings.max_viewers} viewers"
+        )
     stream = service.hub.hold(name)
     viewer = _Viewer(peer, service, stream, hello)
     service.viewers += 1
@@ -167,7 +170,10 @@ async def _take_frames(peer: Peer, broadcast: Broadcast, max_pixels: int) -> Non
 
 
 async def _publish(peer: Peer, service: Service, name: str, hello: Hello) -> None:
-    quality, max_pixels = service.settings.quality.updated(hello.options), service.settings.max_pixels
+    quality, max_pixels = (
+        service.settings.quality.updated(hello.options),
+        service.settings.max_pixels,
+    )
     async with service.publishing(name, quality, hello.resume) as broadcast:
         fault = asyncio.get_running_loop().create_future()
         broadcast.interrupt = lambda error: None if fault.done() else fault.set_exception(error)
@@ -188,7 +194,9 @@ async def _greet(peer: Peer, service: Service, name: str) -> Hello:
     finally:
         service.strangers -= 1
     if not isinstance(hello, Hello) or hello.role not in ("publish", "watch"):
-        raise StreamError("protocol", "the first message must be a hello with the role publish or watch")
+        raise StreamError(
+            "protocol", "the first message must be a hello with the role publish or watch"
+        )
     if hello.version != VERSION:
         raise StreamError("protocol", f"this server speaks protocol {VERSION}, not {hello.version}")
     if not service.access.allows(hello.role, hello.token, check_name(name)):

@@ -40,13 +40,17 @@ def self_signed(names: list[str]) -> tuple[Path, Path]:
     owner = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "sparsecast")])
     validity = now - datetime.timedelta(days=1), now + datetime.timedelta(days=_DAYS)
     certificate = (
-        x509.CertificateBuilder(owner, owner, key.public_key(), x509.random_serial_number(), *validity)
+        x509.CertificateBuilder(
+            owner, owner, key.public_key(), x509.random_serial_number(), *validity
+        )
         .add_extension(x509.SubjectAlternativeName(map(_subject, names)), critical=False)
         .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), critical=False)
         .sign(key, hashes.SHA256())
     )
     pem = serialization.Encoding.PEM
     with open(key_path, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-        file.write(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
+        file.write(
+            key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        )
     certificate_path.write_bytes(certificate.public_bytes(pem))
     return certificate_path, key_path

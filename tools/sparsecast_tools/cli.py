@@ -64,10 +64,14 @@ def _one_line(text: str) -> str:
 
 class _Formatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return ("Warning: " if record.levelno >= logging.WARNING else "") + _one_line(record.message)
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + _one_line(
+            record.message
+        )
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(package_name="sparsecast")
 def main() -> None:
     """A real-time video codec and streaming service on learned dictionaries."""
@@ -76,3 +80,4 @@ def main() -> None:
     logger = logging.getLogger("sparsecast")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO)
+    logger.getChild("gpu").setLevel(logging.WARNING)  # having no CuPy is no news on every command

@@ -7,7 +7,18 @@ from pathlib import Path
 
 Lines = Mapping[str, Sequence[tuple[float, float]]]
 
-_COLOURS = ("#222", "#888", "#7b61c4", "#2f9e44", "#b08900", "#f08c00", "#e03131", "#1971c2", "#0c8599", "#c2255c")
+_COLOURS = (
+    "#222",
+    "#888",
+    "#7b61c4",
+    "#2f9e44",
+    "#b08900",
+    "#f08c00",
+    "#e03131",
+    "#1971c2",
+    "#0c8599",
+    "#c2255c",
+)
 _LEFT, _TOP, _WIDTH, _HEIGHT = 60, 40, 520, 340
 
 
@@ -20,11 +31,15 @@ def _ticks(low: float, high: float, log: bool) -> list[float]:
     return [step * i for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def write_plot(path: Path, lines: Lines, title: str, x_label: str, y_label: str, log_x: bool = False) -> None:
+def write_plot(
+    path: Path, lines: Lines, title: str, x_label: str, y_label: str, log_x: bool = False
+) -> None:
     """Writes an SVG file."""
     scale = math.log10 if log_x else float
     xs, ys = zip(*((scale(x), y) for points in lines.values() for x, y in points), strict=True)
-    (x0, x1), (y0, y1) = ((min(v) - (pad := (max(v) - min(v)) / 25 or 1), max(v) + pad) for v in (xs, ys))
+    (x0, x1), (y0, y1) = (
+        (min(v) - (pad := (max(v) - min(v)) / 25 or 1), max(v) + pad) for v in (xs, ys)
+    )
 
     def across(x: float) -> str:
         return f"{_LEFT + _WIDTH * (scale(x) - x0) / (x1 - x0):.1f}"
@@ -42,13 +57,26 @@ def write_plot(path: Path, lines: Lines, title: str, x_label: str, y_label: str,
         text(-_TOP - _HEIGHT / 2, 16, y_label, more='transform="rotate(-90)"'),
     ]
     for x in _ticks(x0, x1, log_x):
-        parts += [f'<path d="M{across(x)} {_TOP}v{_HEIGHT}" stroke="#ddd"/>', text(across(x), _TOP + _HEIGHT + 18, f"{x:g}")]
+        parts += [
+            f'<path d="M{across(x)} {_TOP}v{_HEIGHT}" stroke="#ddd"/>',
+            text(across(x), _TOP + _HEIGHT + 18, f"{x:g}"),
+        ]
     for y in _ticks(y0, y1, False):
-        parts += [f'<path d="M{_LEFT} {down(y)}h{_WIDTH}" stroke="#ddd"/>', text(_LEFT - 6, down(y), f"{y:g}", "end")]
+        parts += [
+            f'<path d="M{_LEFT} {down(y)}h{_WIDTH}" stroke="#ddd"/>',
+            text(_LEFT - 6, down(y), f"{y:g}", "end"),
+        ]
     for index, (label, points) in enumerate(lines.items()):
-        colour, places = _COLOURS[index % len(_COLOURS)], [(across(x), down(y)) for x, y in sorted(points)]
-        parts.append(f'<polyline points="{" ".join(map(",".join, places))}" fill="none" stroke="{colour}" stroke-width="2"/>')
+        colour, places = (
+            _COLOURS[index % len(_COLOURS)],
+            [(across(x), down(y)) for x, y in sorted(points)],
+        )
+        parts.append(
+            f'<polyline points="{" ".join(map(",".join, places))}" fill="none" stroke="{colour}" stroke-width="2"/>'
+        )
         parts += [f'<circle cx="{x}" cy="{y}" r="3" fill="{colour}"/>' for x, y in places]
-        parts.append(text(_LEFT + _WIDTH + 14, _TOP + 14 + 22 * index, label, "start", f'fill="{colour}"'))
+        parts.append(
+            text(_LEFT + _WIDTH + 14, _TOP + 14 + 22 * index, label, "start", f'fill="{colour}"')
+        )
     head = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 820 430" font-family="sans-serif" font-size="13">'
     path.write_text("\n".join([head, *parts, "</svg>\n"]), encoding="utf-8")

@@ -37,8 +37,8 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
     """Opens a video file. The result is a context manager.
 
     Reading gives an iterator of frames, from a .spc file, anything PyAV reads, a folder of
-    images, or "-" for standard input. A .spc reader can `seek`, and takes Decoder's `backend`
-    and `threads`.
+    images, or "-" for standard input. Its `warnings` are also logged, unless `quiet`. A .spc
+    reader can `seek`, and takes Decoder's `backend` and `threads`.
 
     Writing gives an object with `write(frame)`. The extension picks .spc, .y4m, .mp4, .mkv or
     .png; "-" is y4m on standard output. It takes `fps` and `overwrite`, and for .spc any
@@ -56,12 +56,17 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
         return MediaReader(path, **options)
     if mode != "w":
         raise ValueError(f'mode must be "r" or "w", not {mode!r}')
-    fps, overwrite = number("fps", options.pop("fps", 30), 0.01, 1000), options.pop("overwrite", False)
+    fps, overwrite = (
+        number("fps", options.pop("fps", 30), 0.01, 1000),
+        options.pop("overwrite", False),
+    )
     suffix = ".y4m" if os.fspath(path) == "-" else Path(path).suffix.lower()
     if suffix == ".spc":
         return SpcWriter(path, fps, overwrite, **options)
     from .media_writer import WRITERS
 
     if suffix not in WRITERS:
-        raise MediaError(f"cannot write {os.fspath(path)}: end its name in .spc, {', '.join(WRITERS)}")
+        raise MediaError(
+            f"cannot write {os.fspath(path)}: end its name in .spc, {', '.join(WRITERS)}"
+        )
     return WRITERS[suffix](Path(path), fps, overwrite, **options)

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import av
+import av.filter
 import numpy as np
 from av.sidedata.sidedata import Type
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
@@ -10,6 +11,9 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from sparsecast_kernels.layout import Array, Planes
 
 from ..frame import Frame, Look, check_size
+
+DisplayMatrix = tuple[int, int, int, int]
+UPRIGHT = 1, 0, 0, 1
 
 # FFmpeg's numbers for colour matrices and transfer curves.
 _MATRIX_NAMES = {1: "bt709", 5: "bt601", 6: "bt601"}
@@ -36,12 +40,35 @@ def loss(picture: av.VideoFrame) -> str | None:
     return None
 
 
-def _upright(planes: Planes, look: Look, picture: av.VideoFrame) -> tuple[Planes, Look]:
+def filter_graph(picture: av.VideoFrame, name: str, options: str) -> av.filter.Graph:
+    """One FFmpeg filter, for pictures like this one."""
+    graph, clock = av.filter.Graph(), picture.time_base or Fraction(1, 30)
+    source = graph.add(
+        "buffer",
+        video_size=f"{picture.width}x{picture.height}",
+        pix_fmt=picture.format.name,
+        time_base=str(clock),
+        colorspace=str(int(picture.colorspace)),
+        range=str(int(picture.color_range)),
+    )
+    graph.link_nodes(source, graph.add(name, options), graph.add("buffersink")).configure()
+    return graph
+
+
+def display_matrix(picture: av.VideoFrame) -> DisplayMatrix:
+    # PyAV frees an ICC profile's name twice once `side_data` is read, so the profile goes first.
+    graph = filter_graph(picture, "sidedata", "mode=delete:type=ICC_PROFILE")
+    graph.vpush(picture)
+    found = graph.vpull().side_data.get(Type.DISPLAYMATRIX)
+    if found is None:
+        return UPRIGHT
+    a, b, _, c, d = np.frombuffer(bytes(found), np.int32)[:5].tolist()
+    return a, b, c, d
+
+
+def _upright(planes: Planes, look: Look, matrix: DisplayMatrix) -> tuple[Planes, Look]:
     """Applies the display matrix, to the nearest quarter turn or mirror."""
-    side_data = picture.side_data.get(Type.DISPLAYMATRIX)
-    if side_data is None:
-        return planes, look
-    a, b, _, c, d = np.frombuffer(bytes(side_data), np.int32)[:5].tolist()
+    a, b, c, d = matrix
     turned = abs(b) > abs(a)
     across, down = (c, b) if turned else (a, d)
     flips = np.s_[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
@@ -53,7 +80,8 @@ def _upright(planes: Planes, look: Look, picture: av.VideoFrame) -> tuple[Planes
 class Converter:
     """Keeps a scaler between frames. Use it from one thread at a time."""
 
-    def __init__(self, aspect: Fraction | None = None) -> None:
+    def __init__(self, aspect: Fraction | None = None, matrix: DisplayMatrix = UPRIGHT) -> None:
+        self._matrix = matrix
         aspect = (aspect or Fraction(1)).limit_denominator(4096)
         fits = 0 < aspect.numerator < 65536
         self._aspect = (aspect.numerator, aspect.denominator) if fits else (1, 1)
@@ -65,7 +93,12 @@ class Converter:
         full = picture.color_range == ColorRange.JPEG or name.startswith("yuvj")
         guess = "bt709" if large else "bt601"
         known = picture.colorspace in (*_MATRIX_NAMES, *_UNSPECIFIED)
-        if picture.format.is_rgb or picture.format.has_palette or name.startswith("mono") or not known:
+        if (
+            picture.format.is_rgb
+            or picture.format.has_palette
+            or name.startswith("mono")
+            or not known
+        ):
             source = Colorspace.BT2020 if picture.colorspace in _BT2020 else None
             rgb = self._scaler.reformat(picture, format="rgb24", src_colorspace=source)
             look = Look(guess, False, self._aspect)
@@ -73,7 +106,7 @@ class Converter:
         else:
             look = Look(_MATRIX_NAMES.get(picture.colorspace, guess), full, self._aspect)
             planes, look = self._planes(picture, look)
-        planes, look = _upright(planes, look, picture)
+        planes, look = _upright(planes, look, self._matrix)
         return Frame.from_planes(*planes, timestamp, look)
 
     def _planes(self, picture: av.VideoFrame, look: Look) -> tuple[Planes, Look]:
@@ -81,10 +114,14 @@ class Converter:
         if name.startswith(("gray", "ya")):
             y = _views(self._scaler.reformat(picture, format="gray"))[0]
             neutral = np.full(((picture.height + 1) // 2, (picture.width + 1) // 2), 128, np.uint8)
-            return (y, neutral, neutral), Look(look.matrix, picture.color_range != ColorRange.MPEG, look.aspect)
+            return (y, neutral, neutral), Look(
+                look.matrix, picture.color_range != ColorRange.MPEG, look.aspect
+            )
         if name not in ("yuv420p", "yuvj420p"):
             levels = ColorRange.JPEG if look.full_range else ColorRange.MPEG
-            picture = self._scaler.reformat(picture, format="yuv420p", src_color_range=levels, dst_color_range=levels)
+            picture = self._scaler.reformat(
+                picture, format="yuv420p", src_color_range=levels, dst_color_range=levels
+            )
         y, u, v = _views(picture)
         return (y, u, v), look
 
@@ -113,7 +150,10 @@ def fitted(frame: Frame, like: Frame) -> Frame:
     """The frame at the size and look of `like`, between black bars if its shape differs."""
     stretch = Fraction(*frame.look.aspect) / Fraction(*like.look.aspect)
     scale = min(like.width / (frame.width * stretch), Fraction(like.height, frame.height))
-    width, height = max(round(frame.width * stretch * scale), 1), max(round(frame.height * scale), 1)
+    width, height = (
+        max(round(frame.width * stretch * scale), 1),
+        max(round(frame.height * scale), 1),
+    )
     inner = resized(frame, width, height, like.look)
     if (width, height) == (like.width, like.height):
         return inner

@@ -5,17 +5,15 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
 import av
-import av.filter
 from av.container import InputContainer
 
 from ..errors import MediaError
 from ..frame import Frame
-from .convert import Converter, loss
+from .convert import Converter, display_matrix, filter_graph, loss
 
 IMAGES = {".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
 DEFAULT_FPS = 30.0
@@ -29,7 +27,9 @@ def _open(path: str) -> InputContainer:
         raise MediaError(f"{path} is empty")
     try:
         # "file:" keeps a colon in a name from being read as a protocol.
-        container = av.open(sys.stdin.buffer if path == "-" else f"file:{path}", metadata_errors="ignore")
+        container = av.open(
+            sys.stdin.buffer if path == "-" else f"file:{path}", metadata_errors="ignore"
+        )
     except av.FFmpegError as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not a video or an image"
         raise MediaError(f"cannot read {path}: {cause}") from None
@@ -37,7 +37,9 @@ def _open(path: str) -> InputContainer:
     cover = av.stream.Disposition.attached_pic
     videos = [stream for stream in container.streams.video if not stream.disposition & cover]
     if container.format.name in _TEXT_FORMATS or not videos:
-        cause = "it holds only audio" if container.streams.audio else "it is not a video or an image"
+        cause = (
+            "it holds only audio" if container.streams.audio else "it is not a video or an image"
+        )
         container.close()
         raise MediaError(f"cannot read {path}: {cause}")
     return container
@@ -46,12 +48,7 @@ def _open(path: str) -> InputContainer:
 class _Deinterlacer:
     def __init__(self, first: av.VideoFrame) -> None:
         self.shape = first.width, first.height, first.format.name
-        self._graph = graph = av.filter.Graph()
-        source = graph.add_buffer(
-            width=first.width, height=first.height, format=first.format, time_base=first.time_base or Fraction(1, 30)
-        )
-        steps = graph.add("bwdif", "mode=send_frame:deint=interlaced"), graph.add("buffersink")
-        graph.link_nodes(source, *steps).configure()
+        self._graph = filter_graph(first, "bwdif", "mode=send_frame:deint=interlaced")
 
     def push(self, picture: av.VideoFrame | None) -> Iterator[av.VideoFrame]:
         self._graph.vpush(picture)
@@ -129,7 +126,9 @@ class MediaReader:
             for packet in container.demux(stream):
                 if packet.size:
                     packets, position = packets + 1, (packet.pos or 0) + packet.size
-                    end = max(end, float(((packet.pts or 0) + (packet.duration or 0)) * packet.time_base))
+                    end = max(
+                        end, float(((packet.pts or 0) + (packet.duration or 0)) * packet.time_base)
+                    )
                 try:
                     pictures = stream.decode(packet)
                 except av.FFmpegError:
@@ -149,7 +148,7 @@ class MediaReader:
             self._warn(damage)
 
     def _read_video(self, container: InputContainer, stream: av.VideoStream) -> Iterator[Frame]:
-        convert = Converter(stream.sample_aspect_ratio)
+        convert: Converter | None = None
         offset: float | None = None
         last = -1 / self.fps
         for picture in progressive(self._decode(container, stream)):
@@ -162,6 +161,7 @@ class MediaReader:
                 timestamp = picture.time + offset
             last = timestamp
             try:
+                convert = convert or Converter(stream.sample_aspect_ratio, display_matrix(picture))
                 yield convert(picture, timestamp)
             except (ValueError, av.FFmpegError) as error:
                 raise MediaError(f"cannot read {self._path}: {error}") from None

@@ -72,7 +72,9 @@ class H264Writer(Writer):
 
     def _start(self, frame: Frame) -> None:
         rate = Fraction(self.fps).limit_denominator(1001)
-        self._stream = self._container.add_stream("libx264", rate, {"crf": "14", "preset": "veryfast"})
+        self._stream = self._container.add_stream(
+            "libx264", rate, {"crf": "14", "preset": "veryfast"}
+        )
         context, picture = self._stream.codec_context, to_av(frame)
         context.width, context.height, context.time_base = frame.width, frame.height, _CLOCK
         context.pix_fmt = "yuv444p" if (frame.width | frame.height) & 1 else "yuv420p"
@@ -89,7 +91,9 @@ class H264Writer(Writer):
         picture = to_av(frame)
         if self._stream.codec_context.pix_fmt == "yuv444p":
             y, *chroma = frame.planes
-            full = [plane.repeat(2, 0).repeat(2, 1)[: frame.height, : frame.width] for plane in chroma]
+            full = [
+                plane.repeat(2, 0).repeat(2, 1)[: frame.height, : frame.width] for plane in chroma
+            ]
             picture = av.VideoFrame.from_ndarray(np.stack([y, *full]), format="yuv444p")
         # Matroska counts milliseconds, so frames are kept at least one apart.
         self._tick = max(round((time - (self._first.timestamp or 0)) / _CLOCK), self._tick + 90)

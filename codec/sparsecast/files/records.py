@@ -31,7 +31,12 @@ class Record(NamedTuple):
 
     def __bytes__(self) -> bytes:
         fields = _FIELDS.pack(
-            _SYNC, self.kind, len(self.payload), self.number, self.microseconds, zlib.crc32(self.payload)
+            _SYNC,
+            self.kind,
+            len(self.payload),
+            self.number,
+            self.microseconds,
+            zlib.crc32(self.payload),
         )
         return fields + zlib.crc32(fields).to_bytes(4, "little") + self.payload
 
@@ -58,7 +63,10 @@ def read_records(file: BinaryIO, offset: int) -> Iterator[Record]:
     while offset + HEADER_SIZE <= size:
         file.seek(offset)
         header = file.read(HEADER_SIZE)
-        if not header.startswith(_SYNC) or zlib.crc32(header[:-4]).to_bytes(4, "little") != header[-4:]:
+        if (
+            not header.startswith(_SYNC)
+            or zlib.crc32(header[:-4]).to_bytes(4, "little") != header[-4:]
+        ):
             offset = _next_sync(file, offset + 1)
             continue
         _, kind, length, number, microseconds, check = _FIELDS.unpack_from(header)

@@ -28,7 +28,14 @@ class SpcReader:
         lost: Ranges of frame numbers that were found to be undecodable so far.
     """
 
-    def __init__(self, path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        backend: str = "auto",
+        threads: int = 1,
+        quiet: bool = False,
+    ) -> None:
+        self._quiet = quiet
         self._path, self._decoder = os.fspath(path), Decoder(backend, threads)
         try:
             self._file = open(path, "rb")  # noqa: SIM115
@@ -48,16 +55,21 @@ class SpcReader:
         self.complete = self._read_index()
         if not self.complete:
             self._rebuild_index()
-            self._warn(f"it is cut short or still being written; it holds {self.frame_count} frames")
+            self._warn(
+                f"it is cut short or still being written; it holds {self.frame_count} frames"
+            )
         self._frames = self._decode(0, records.START, lambda record: True)
 
     def _records(self, offset: int, *kinds: int) -> Iterator[Record]:
-        sound = (r for r in read_records(self._file, offset) if abs(r.microseconds) < MAX_TIMESTAMP * 1e6)
+        sound = (
+            r for r in read_records(self._file, offset) if abs(r.microseconds) < MAX_TIMESTAMP * 1e6
+        )
         return (record for record in sound if record.kind in kinds)
 
     def _warn(self, message: str) -> None:
         self.warnings.append(message)
-        logger.warning("%s: %s", self._path, message)
+        if not self._quiet:
+            logger.warning("%s: %s", self._path, message)
 
     def _read_index(self) -> bool:
         last = self._file.seek(0, os.SEEK_END) - records.HEADER_SIZE - records.OFFSET.size
@@ -107,7 +119,9 @@ class SpcReader:
             self.lost.append(numbers)
             self._warn(f"frames {numbers[0]} to {numbers[-1]} are lost to damage")
 
-    def _decode(self, expected: int, offset: int, wanted: Callable[[Record], bool]) -> Iterator[Frame]:
+    def _decode(
+        self, expected: int, offset: int, wanted: Callable[[Record], bool]
+    ) -> Iterator[Frame]:
         for record in self._records(offset, records.KEY, records.PREDICTED):
             try:
                 if setup := Packet.parse(record.payload).header.setup:
@@ -128,7 +142,9 @@ class SpcReader:
         field, target = (0, frame or 0) if seconds is None else (1, round(seconds * 1e6))
         before = bisect_right(self.keys, target, key=lambda key: key[field])
         number, _, offset = self.keys[before - 1] if before else (0, 0, records.START)
-        self._frames = self._decode(number, offset, lambda r: (r.number, r.microseconds)[field] >= target)
+        self._frames = self._decode(
+            number, offset, lambda r: (r.number, r.microseconds)[field] >= target
+        )
 
     def __iter__(self) -> Self:
         return self

@@ -61,17 +61,23 @@ class PacketFile:
 class SpcWriter(Writer):
     """Encodes frames into a file. Without `keyint`, there is a key frame every four seconds."""
 
-    def __init__(self, path: str | os.PathLike[str], fps: float, overwrite: bool, **options: Any) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], fps: float, overwrite: bool, **options: Any
+    ) -> None:
         super().__init__(fps)
         self.encoder = Encoder(fps=fps, **options)
         self._timed_keys, self._key_time = "keyint" not in options, 0.0
-        self._file = PacketFile(path, overwrite)
+        self._target = path, overwrite
+        # A file that is to be replaced stays until there is a packet to replace it with.
+        self._file = None if overwrite and os.path.exists(path) else PacketFile(path)
 
     def _write(self, frame: Frame, time: float) -> None:
         due = self._timed_keys and time - self._key_time >= KEY_SECONDS - 1e-6
         packet = self.encoder.encode(frame.at(None), key=due)  # the record holds the time
         self._key_time = time if packet.key else self._key_time
+        self._file = self._file or PacketFile(*self._target)
         self._file.append(packet, time, self.encoder.dictionary)
 
     def close(self) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()

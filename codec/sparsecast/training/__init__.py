@@ -36,7 +36,9 @@ _CAPACITY = 300_000
 _ENOUGH_PIXELS = 60e6  # small footage is coded at more qps, until it comes to this
 
 
-def _with_banks(plain: Dictionary, start: str, samples: Samples, random: np.random.Generator) -> Dictionary:
+def _with_banks(
+    plain: Dictionary, start: str, samples: Samples, random: np.random.Generator
+) -> Dictionary:
     """Adds learned banks to a DCT dictionary. They start with the DCT's statistics."""
     banks = [
         integer_banks(STARTS[start](reservoir.spectra[:100_000], count - 1, random))
@@ -87,7 +89,9 @@ def train(
         for index, excerpt in enumerate(takes):
             qp = _QPS[(sum(divmod(index, len(excerpts))) + turn) % 5]
             preset = "quality" if (index + turn) % 4 == 3 else "realtime"
-            encoder = Encoder(qp, preset=preset, dictionary=dictionary, backend=backend, threads=threads)
+            encoder = Encoder(
+                qp, preset=preset, dictionary=dictionary, backend=backend, threads=threads
+            )
             samples.gather(encoder, excerpt)
             progress(0.5 / (rounds + 0.5) / len(takes))
         cdfs = fit_cdfs(samples.histogram, prior)
@@ -117,7 +121,9 @@ def gain(
     for excerpt in excerpts:
         count += len(excerpt)
         for which, point in np.ndindex(2, 4):
-            encoder = Encoder(22 + 5 * point, preset=preset, dictionary=sources[which], threads=threads)
+            encoder = Encoder(
+                22 + 5 * point, preset=preset, dictionary=sources[which], threads=threads
+            )
             for frame in excerpt:
                 size = len(encoder.encode(frame))
                 totals[which, point] += size, quality(frame, encoder.reconstruction())

@@ -43,7 +43,12 @@ def unit(atoms: Array) -> Array:
 def _plan(preset: str) -> Plan:
     model = make_plan(PRESETS[preset], "omp", 27, Role(False, 0, 0))[1]
     quantiser = Quantiser.trading(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
-    return Plan(False, quantiser, quantiser, effort=model.effort._replace(pursuits=min(2, model.effort.pursuits)))
+    return Plan(
+        False,
+        quantiser,
+        quantiser,
+        effort=model.effort._replace(pursuits=min(2, model.effort.pursuits)),
+    )
 
 
 class Learner:

@@ -105,7 +105,9 @@ class Samples:
         for kind, reservoir in enumerate(self.patches):
             row, column, patch = where = coded[kinds == kind].T
             block, each = blocks[kinds == kind], np.arange(len(row))
-            step = (encoder.pipeline.plan.chroma if kind == CHROMA else encoder.pipeline.plan.luma).step
+            step = (
+                encoder.pipeline.plan.chroma if kind == CHROMA else encoder.pipeline.plan.luma
+            ).step
             spectra = analyse(_areas(source, kind, *where) - _areas(decoded, kind, *where))
             spectra = spectra * (STEP / step)
             levels, banks = _levels(symbols, row, column, patch), block["banks"][each, patch]

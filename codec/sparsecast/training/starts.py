@@ -52,7 +52,9 @@ def fast_ica(signals: Array, random: np.random.Generator, rounds: int = 60) -> A
     unmixing = np.linalg.qr(random.normal(size=(ATOMS, ATOMS)))[0]
     for _ in range(rounds):
         sources = white @ unmixing.T
-        left, _, right = np.linalg.svd((sources * sources * sources).T @ white / len(white) - 3 * unmixing)
+        left, _, right = np.linalg.svd(
+            (sources * sources * sources).T @ white / len(white) - 3 * unmixing
+        )
         unmixing = left @ right
     mixing = unmixing * deviations @ axes
     return unit(mixing[np.argsort(-np.linalg.norm(mixing, axis=1), kind="stable")])
@@ -83,11 +85,13 @@ def _products(angle: float) -> Array:
 def _best_of(family: Array, signals: Array) -> Array:
     """The 64 members of a family that, one after another, explain the most of the signals."""
     covariance = signals.T @ signals + 1e-3 * np.eye(ATOMS)
-    rest, chosen = family.copy(), []
+    scores, outside, chosen = ((family @ covariance) * family).sum(axis=1), np.eye(ATOMS), []
     for _ in range(ATOMS):
-        chosen.append(np.argmax(((rest @ covariance) * rest).sum(axis=1)))
-        direction = unit(rest[chosen[-1]])
-        rest -= np.outer(rest @ direction, direction)
+        chosen.append(np.argmax(scores))
+        direction = unit(outside @ family[chosen[-1]])
+        along, pull = family @ direction, covariance @ direction
+        scores += along * (along * (direction @ pull) - 2 * (family @ (outside @ pull)))
+        outside -= np.outer(direction, direction)
     return family[chosen]
 
 

@@ -25,7 +25,9 @@ class ReferenceWorkspace:
 
     def __init__(self, geometry: Geometry, tables: Tables) -> None:
         self._geometry, self._tables = geometry, tables
-        self._grid: Grid = [[Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)]
+        self._grid: Grid = [
+            [Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)
+        ]
         self._source = self.new_picture()
         self._job: Job
 
@@ -84,7 +86,9 @@ class ReferenceWorkspace:
         for index, coder in enumerate(coders):
             rows = self._grid[index * height : (index + 1) * height]
             for row, column in np.ndindex(len(rows), self._geometry.columns):
-                BlockSyntax(coder, self._tables.bank_counts, rows, column, row).code(self._job.plan.key)
+                BlockSyntax(coder, self._tables.bank_counts, rows, column, row).code(
+                    self._job.plan.key
+                )
 
     def write(self, histogram: Array | None = None) -> list[bytes]:
         writers = [Writer(self._tables.cdfs, histogram) for _ in range(self._geometry.slices)]

@@ -26,7 +26,11 @@ class Job(NamedTuple):
 
 def _residuals(job: Job, source: Tile, prediction: Tile) -> list[Residual]:
     return [
-        Residual(job.pursuits[INTER_SMALL if p < 4 else CHROMA], patch_of(source, p), patch_of(prediction, p))
+        Residual(
+            job.pursuits[INTER_SMALL if p < 4 else CHROMA],
+            patch_of(source, p),
+            patch_of(prediction, p),
+        )
         for p in range(PATCHES)
     ]
 
@@ -40,7 +44,9 @@ def settle_block(job: Job, column: int, row: int) -> None:
         return sum(part.estimate() for part in parts) + near.motion_price(vectors)
 
     price = near.motion_price(block.vectors)
-    others = [[v] * 4 for v in dict.fromkeys(near) if near.price(v) <= price and [v] * 4 != block.vectors]
+    others = [
+        [v] * 4 for v in dict.fromkeys(near) if near.price(v) <= price and [v] * 4 != block.vectors
+    ]
     if others:
         block.vectors = min([block.vectors, *others], key=cost)
 
@@ -67,7 +73,10 @@ def code_inter_block(job: Job, column: int, row: int) -> None:
     block = job.grid[row][column] = Block(vectors, split=len(set(vectors)) > 1)
     source = load_tile(job.source, column, row)
     tile = predict_block(job.reference, vectors, column, row)
-    whole, parts = Residual(job.pursuits[INTER_LARGE], source[0], tile[0]), _residuals(job, source, tile)
+    whole, parts = (
+        Residual(job.pursuits[INTER_LARGE], source[0], tile[0]),
+        _residuals(job, source, tile),
+    )
     nothing = whole.nothing + parts[4].nothing + parts[5].nothing
     cost, luma = _code_luma(job, whole, parts[:4])
     (u_cost, u), (v_cost, v) = parts[4].code_chroma(), parts[5].code_chroma()
@@ -82,7 +91,9 @@ def code_inter_block(job: Job, column: int, row: int) -> None:
     store_tile(job.picture, column, row, tile)
 
     edge = load_edge(job.source[0], column, row, 16, job.slice_rows)
-    guesses = (satd(source[0] - predict_intra(edge, mode)) for mode in (PLANAR, VERTICAL, HORIZONTAL))
+    guesses = (
+        satd(source[0] - predict_intra(edge, mode)) for mode in (PLANAR, VERTICAL, HORIZONTAL)
+    )
     if mismatch and min(guesses) * 16 < mismatch * effort.intra_margin:
         price = Neighbours.of(job.grid, column, row).motion_price(vectors)
         block.cost = min(max(cost + price, 1), 1 << 30)

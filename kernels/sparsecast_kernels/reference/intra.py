@@ -32,7 +32,9 @@ class _Area:
         return Residual(self._pursuit, self._source, predict_intra(self._edge, mode))
 
     def _rank(self, modes: set[int]) -> list[tuple[int, int]]:
-        return sorted((self._residual(mode).estimate() + self._prices[mode], mode) for mode in modes)
+        return sorted(
+            (self._residual(mode).estimate() + self._prices[mode], mode) for mode in modes
+        )
 
     def code(self) -> tuple[int, int, Code, Array]:
         """The best cost, mode and code, and the decoded pixels."""
@@ -49,14 +51,18 @@ def _code_quarters(
 ) -> tuple[int, Array]:
     cost, luma = QUARTERS_PRICE, np.zeros((16, 16), np.int64)
     for quarter in range(4):
-        area = _Area(job, patch_of(source, quarter), quarter_edge(outer, luma, quarter), pair(quarter))
+        area = _Area(
+            job, patch_of(source, quarter), quarter_edge(outer, luma, quarter), pair(quarter)
+        )
         part, block.modes[quarter], block.codes[quarter], pixels = area.code()
         patch_of((luma, luma, luma), quarter)[:] = pixels
         cost += part
     return cost, luma
 
 
-def _code_chroma(job: Job, source: Tile, block: Block, column: int, row: int) -> tuple[int, Array, Array]:
+def _code_chroma(
+    job: Job, source: Tile, block: Block, column: int, row: int
+) -> tuple[int, Array, Array]:
     pursuit, trials = job.pursuits[CHROMA], job.plan.effort.intra_trials
     edges = [load_edge(plane, column, row, 8, job.slice_rows) for plane in job.picture[1:]]
     prices = pursuit.tables.prices[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
@@ -67,10 +73,16 @@ def _code_chroma(job: Job, source: Tile, block: Block, column: int, row: int) ->
 
     modes = {PLANAR, FLAT, block.modes[0]}
     modes |= set(range(MODES) if trials > 1 else (VERTICAL, HORIZONTAL) if trials else ())
-    block.chroma_mode = min(sorted(modes), key=lambda m: sum(r.estimate() for r in residuals(m)) + prices[m])
+    block.chroma_mode = min(
+        sorted(modes), key=lambda m: sum(r.estimate() for r in residuals(m)) + prices[m]
+    )
     u, v = residuals(block.chroma_mode)
     (u_cost, block.codes[4]), (v_cost, block.codes[5]) = u.code_chroma(), v.code_chroma()
-    return prices[block.chroma_mode] + u_cost + v_cost, u.apply(block.codes[4]), v.apply(block.codes[5])
+    return (
+        prices[block.chroma_mode] + u_cost + v_cost,
+        u.apply(block.codes[4]),
+        v.apply(block.codes[5]),
+    )
 
 
 def code_intra_block(job: Job, column: int, row: int) -> None:
@@ -88,7 +100,9 @@ def code_intra_block(job: Job, column: int, row: int) -> None:
         return
     cost, mode, code, luma = whole.code()
     if code.terms or trials > 1:
-        small, quarters = _code_quarters(job, source, outer, block, lambda q: block.mode_pair(left, up, q))
+        small, quarters = _code_quarters(
+            job, source, outer, block, lambda q: block.mode_pair(left, up, q)
+        )
         if small < cost:
             cost, luma, block.split = small, quarters, True
     if not block.split:

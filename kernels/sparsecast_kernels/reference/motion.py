@@ -22,7 +22,9 @@ def area(plane: Array, x: int, y: int, size: int) -> Array:
 
 
 def _filter_matrices(size: int) -> Array:
-    return np.array([sum(t * np.eye(size, size + 5, i, int) for i, t in enumerate(p)) for p in TAPS])
+    return np.array(
+        [sum(t * np.eye(size, size + 5, i, int) for i, t in enumerate(p)) for p in TAPS]
+    )
 
 
 _FILTERS = {size: _filter_matrices(size) for size in (4, 8, 16)}

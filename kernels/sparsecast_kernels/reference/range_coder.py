@@ -16,7 +16,9 @@ class Coder:
 
     def symbol(self, context: int, value: int) -> int:
         cdf = self._adapted.get(context) or self._trained[context].tolist()
-        value = self._code([((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], value)
+        value = self._code(
+            [((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], value
+        )
         rate = 6 if context < GAP_CONTEXT else 7
         self._adapted[context] = [
             p - (p >> rate) if i <= value else p + (65535 - p >> rate) for i, p in enumerate(cdf)

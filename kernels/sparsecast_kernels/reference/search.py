@@ -42,15 +42,22 @@ class Neighbours(NamedTuple):
     def of_quarter(self, vectors: list[Vector], quarter: int) -> "Neighbours":
         left = vectors[quarter - 1] if quarter & 1 else self.left
         up = vectors[quarter - 2] if quarter & 2 else self.up
-        return Neighbours(left, up, self.right if quarter & 1 else left, self.down if quarter & 2 else up)
+        return Neighbours(
+            left, up, self.right if quarter & 1 else left, self.down if quarter & 2 else up
+        )
 
     def price(self, v: Vector) -> int:
-        return 6 * _price_beside(v, self.left, self.up) + 5 * _price_beside(v, self.right, self.down) >> 3
+        return (
+            6 * _price_beside(v, self.left, self.up) + 5 * _price_beside(v, self.right, self.down)
+            >> 3
+        )
 
     def motion_price(self, vectors: list[Vector]) -> int:
         if len(set(vectors)) == 1:
             return self.price(vectors[0])
-        return SPLIT_PRICE + sum(self.of_quarter(vectors, q).price(v) for q, v in enumerate(vectors))
+        return SPLIT_PRICE + sum(
+            self.of_quarter(vectors, q).price(v) for q, v in enumerate(vectors)
+        )
 
 
 @dataclass
@@ -104,7 +111,9 @@ def _search(
         if max(map(abs, v)) > MAX_VECTOR:
             return UNTRIED
         moved = area(reference, at[0] + (v[0] >> 2), at[1] + (v[1] >> 2), size)
-        return int(np.abs(source - moved).sum()) + (plan.motion_lambda * _delta_price(v, near.left) >> 9)
+        return int(np.abs(source - moved).sum()) + (
+            plan.motion_lambda * _delta_price(v, near.left) >> 9
+        )
 
     best, still = Match(fine, own), effort.still * size * size >> 8
     for candidate in dict.fromkeys([own, *near, (0, 0)]):
@@ -131,7 +140,9 @@ def _search(
     return best
 
 
-def search_block(plan: Plan, reference: Array, source: Array, grid: Grid, column: int, row: int) -> None:
+def search_block(
+    plan: Plan, reference: Array, source: Array, grid: Grid, column: int, row: int
+) -> None:
     block, near = grid[row][column], Neighbours.of(grid, column, row)
     x, y = 16 * column, 16 * row
     whole = _search(plan, reference, area(source, x, y, 16), (x, y), near, block.vectors[0])

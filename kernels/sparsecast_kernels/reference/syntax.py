@@ -97,7 +97,9 @@ class BlockSyntax:
         sizes = self.coder.symbol(layout.DELTA_CONTEXT + context, sizes)
         for axis, size in enumerate(divmod(sizes, 4)):
             if size == 3:
-                size += self._number(layout.LONG_DELTA_CONTEXT + (sizes == 15), abs(parts[axis]) - 3)
+                size += self._number(
+                    layout.LONG_DELTA_CONTEXT + (sizes == 15), abs(parts[axis]) - 3
+                )
             delta = -size if size and self.coder.bit(parts[axis] < 0) else size
             parts[axis] = (near[axis] + delta + 32768) % 65536 - 32768
         return parts[0], parts[1]
@@ -141,7 +143,9 @@ class BlockSyntax:
     def _count_context(self, patch: int) -> int:
         counts = self.block.counts
         if patch >= 4:
-            near = _count_in(self.left, patch) + _count_in(self.up, patch) + (patch == 5) * counts[4]
+            near = (
+                _count_in(self.left, patch) + _count_in(self.up, patch) + (patch == 5) * counts[4]
+            )
         elif patch == 3 and not any(counts[:3]):
             return 9
         else:

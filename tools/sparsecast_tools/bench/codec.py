@@ -32,7 +32,9 @@ class Clip(NamedTuple):
             raise ValueError("the clip holds no whole frame")
         width, height = size or (self.frames[0].width, self.frames[0].height)
         even = width + width % 2, height + height % 2
-        return Clip([resized(frame, *even, self.frames[0].look).at(None) for frame in self.frames], self.fps)
+        return Clip(
+            [resized(frame, *even, self.frames[0].look).at(None) for frame in self.frames], self.fps
+        )
 
 
 class Run(NamedTuple):
@@ -87,7 +89,9 @@ def profile(clip: Clip, **options: Any) -> dict[str, Any]:
     stages = defaultdict[str, float](float)
     row = run(clip, stages, **options).row(clip)
     order = ("load", "search", "settle", "inter", "intra", "deblock", "entropy")
-    return row | {f"{stage}_ms": round(1000 * stages[stage] / len(clip.frames), 2) for stage in order}
+    return row | {
+        f"{stage}_ms": round(1000 * stages[stage] / len(clip.frames), 2) for stage in order
+    }
 
 
 def _resident_megabytes() -> float:
@@ -111,7 +115,10 @@ def scaling(clip: Clip, **options: Any) -> dict[str, Any]:
         sizes += [_resident_megabytes()] if index in (500, 10_000) else []
 
     cases = [(full, 1), (full, 2), (clip.resized((1280, 720)), 1), (clip.resized((3840, 2160)), 1)]
-    times = [[run(case, **options | {"threads": threads})[2:] for case, threads in cases] for _ in range(5)]
+    times = [
+        [run(case, **options | {"threads": threads})[2:] for case, threads in cases]
+        for _ in range(5)
+    ]
     one, two, low, high = np.min(times, axis=0)
     return {
         "two_threads_encode_speedup": one[0] / two[0],

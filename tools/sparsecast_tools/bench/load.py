@@ -16,7 +16,16 @@ import sparsecast_client
 from sparsecast.packet import Header
 from sparsecast_client.address import Address
 from sparsecast_client.demo import demo_frame
-from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, Picture, Refusal, StreamError, parse
+from sparsecast_client.protocol import (
+    Ack,
+    Atoms,
+    Coded,
+    Hello,
+    Picture,
+    Refusal,
+    StreamError,
+    parse,
+)
 
 Sighting = tuple[float, float]
 """When a frame was shown, and its delay."""
@@ -40,9 +49,15 @@ async def light_viewer(address: Address, until: float) -> list[Sighting]:
                         raise StreamError(message.code, message.message)
                     if isinstance(message, Coded):
                         header = Header.parse(message.data)[0]
-                        base = dict(stamps)[(header.number - header.distance) % 256] if header.distance else 0
+                        base = (
+                            dict(stamps)[(header.number - header.distance) % 256]
+                            if header.distance
+                            else 0
+                        )
                         stamps.append((header.number, base + (header.elapsed or 0)))
-                        sightings += [(time.time(), time.time() - stamps[-1][1] / 1e6)] * message.show
+                        sightings += [
+                            (time.time(), time.time() - stamps[-1][1] / 1e6)
+                        ] * message.show
                     if isinstance(message, Coded | Atoms):
                         await socket.send(bytes(Ack(count := count + 1)))
     return sightings
@@ -67,12 +82,22 @@ def summarise(name: str, viewers: list[list[Sighting]], start: float, end: float
     return {"viewers": name, **speeds, "median_ms": median, "p99_ms": tail, "worst_ms": worst}
 
 
-async def _misbehave(socket: ClientConnection, habit: str, tokens: dict[str, str], chance: random.Random) -> None:
+async def _misbehave(
+    socket: ClientConnection, habit: str, tokens: dict[str, str], chance: random.Random
+) -> None:
     role = "publish" if "publisher" in habit else "watch"
     if habit != "stranger":
         await socket.send(bytes(Hello(role, token=tokens[role])))
     if habit.startswith("rude") or habit == "stranger":
-        await socket.send(chance.choice([chance.randbytes(chance.randrange(300)), bytes(Coded(chance.randbytes(40))), bytes(Ack(9999))]))
+        await socket.send(
+            chance.choice(
+                [
+                    chance.randbytes(chance.randrange(300)),
+                    bytes(Coded(chance.randbytes(40))),
+                    bytes(Ack(9999)),
+                ]
+            )
+        )
     elif habit == "publisher":
         for index in range(chance.randrange(40)):
             await socket.send(bytes(Picture.of(demo_frame(index, 320, 180))))
@@ -84,7 +109,9 @@ async def _misbehave(socket: ClientConnection, habit: str, tokens: dict[str, str
         socket.transport.abort()
 
 
-async def troublemaker(address: Address, publish_token: str, until: float, seed: int) -> Counter[str]:
+async def troublemaker(
+    address: Address, publish_token: str, until: float, seed: int
+) -> Counter[str]:
     """Comes, goes, stalls and sends rubbish. It publishes only to names that start with `churn`."""
     chance, done = random.Random(seed), Counter[str]()
     habits = ("viewer", "stalled viewer", "rude viewer", "publisher", "rude publisher", "stranger")
@@ -94,10 +121,14 @@ async def troublemaker(address: Address, publish_token: str, until: float, seed:
             url = f"{url.rpartition('/')[0]}/churn{chance.randrange(4)}"
         with suppress(OSError, WebSocketException):
             if habit == "viewer":
-                await light_viewer(Address(url, address.local, address.token), time.time() + 3 * chance.random())
+                await light_viewer(
+                    Address(url, address.local, address.token), time.time() + 3 * chance.random()
+                )
             else:
                 async with _connect(url) as socket:
-                    await _misbehave(socket, habit, {"watch": address.token, "publish": publish_token}, chance)
+                    await _misbehave(
+                        socket, habit, {"watch": address.token, "publish": publish_token}, chance
+                    )
         done[habit] += 1
         await asyncio.sleep(0.05)
     return done

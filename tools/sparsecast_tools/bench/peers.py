@@ -48,11 +48,20 @@ PEERS = {
 
 def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
     os.environ.setdefault("SVT_LOG", "1")
-    encoder, decoder = av.CodecContext.create(peer.encoder, "w"), av.CodecContext.create(peer.decoder, "r")
+    encoder, decoder = (
+        av.CodecContext.create(peer.encoder, "w"),
+        av.CodecContext.create(peer.decoder, "r"),
+    )
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
-    encoder.width, encoder.height, encoder.pix_fmt = clip.frames[0].width, clip.frames[0].height, "yuv420p"
+    encoder.width, encoder.height, encoder.pix_fmt = (
+        clip.frames[0].width,
+        clip.frames[0].height,
+        "yuv420p",
+    )
     encoder.time_base, encoder.framerate = Fraction(1, 30), Fraction(30)
-    encoder.options = {name: value.format(level) for name, value in peer.options.items()} | {"g": "9999"}
+    encoder.options = {name: value.format(level) for name, value in peer.options.items()} | {
+        "g": "9999"
+    }
     encoder.thread_count = decoder.thread_count = 1
     encoder.open()
     pictures = [to_av(frame) for frame in clip.frames]
@@ -65,7 +74,9 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
     ended = time.perf_counter()
     size = sum(packet.size for packet in packets)
     if peer.encoder == "libx264":  # its version banner is not video
-        size -= sum(len(unit) + 3 for unit in bytes(packets[0]).split(b"\0\0\1") if unit[:1] == b"\6")
+        size -= sum(
+            len(unit) + 3 for unit in bytes(packets[0]).split(b"\0\0\1") if unit[:1] == b"\6"
+        )
     frames = [Converter()(picture, None) for picture in decoded]
     return Run(size, mean_quality(clip.frames, frames), middle - began, ended - middle)
 
@@ -81,14 +92,32 @@ def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
                 raise
             logger.warning("%s is left out: %s", name, error)
     for preset in [options.pop("preset")] if "preset" in options else PRESETS:
-        curves[f"sparsecast {preset}"] = [run(clip, **options | {"qp": qp, "preset": preset}) for qp in QPS]
+        curves[f"sparsecast {preset}"] = [
+            run(clip, **options | {"qp": qp, "preset": preset}) for qp in QPS
+        ]
 
     anchor, rows, lines = curves[ANCHOR], [], {}
     for name, runs in curves.items():
         rate = bd_rate([point[:2] for point in anchor], [point[:2] for point in runs])
-        speeds = [sum(point[i] for point in anchor) / sum(point[i] for point in runs) for i in (2, 3)]
-        rows.append({"codec": name, "bd_rate_percent": rate, "encode_speed": speeds[0], "decode_speed": speeds[1]})
+        speeds = [
+            sum(point[i] for point in anchor) / sum(point[i] for point in runs) for i in (2, 3)
+        ]
+        rows.append(
+            {
+                "codec": name,
+                "bd_rate_percent": rate,
+                "encode_speed": speeds[0],
+                "decode_speed": speeds[1],
+            }
+        )
         label = name if name == ANCHOR else f"{name} ({rate:+.0f}%)"
         lines[label] = [(point.row(clip)["kbit_per_second"], point.db) for point in runs]
-    write_plot(plot, lines, f"Rate and distortion, with BD-rates against {ANCHOR}", "kbit/s", "PSNR, dB", log_x=True)
+    write_plot(
+        plot,
+        lines,
+        f"Rate and distortion, with BD-rates against {ANCHOR}",
+        "kbit/s",
+        "PSNR, dB",
+        log_x=True,
+    )
     return rows

@@ -60,11 +60,16 @@ def compare(backend: str) -> list[dict[str, Any]]:
         for name in [*solvers] * 3:
             # SPAMS's float32 path sometimes returns zeros, so the peers get float64.
             kind = np.float32 if name == "sparsecast" else np.float64
-            inputs = signals[: _CHECKED if name == "scikit-learn" else count].astype(kind), atoms.astype(kind)
+            inputs = (
+                signals[: _CHECKED if name == "scikit-learn" else count].astype(kind),
+                atoms.astype(kind),
+            )
             began = time.perf_counter()
             dense = solvers[name](*inputs, sparsity)
             speeds[name] = max(speeds[name], len(inputs[0]) / (time.perf_counter() - began))
-            residuals[name] = float(np.linalg.norm(signals[:_CHECKED] - dense() @ atoms, axis=1).mean())
+            residuals[name] = float(
+                np.linalg.norm(signals[:_CHECKED] - dense() @ atoms, axis=1).mean()
+            )
         rows += [
             {
                 "shape": f"{length}x{size}, sparsity {sparsity}",

@@ -14,8 +14,10 @@ class Throttle:
     Like a real link's buffer, it takes in whatever it is sent, so `send` never shows the limit.
     """
 
-    def __init__(self, host: str, port: int, bitrate: float = float("inf"), round_trip: float = 0) -> None:
-        self.bitrate, self._delay, self._target = bitrate, round_trip / 2, (host, port)
+    def __init__(
+        self, host: str, port: int, bitrate: float = float("inf"), round_trip: float = 0
+    ) -> None:
+        self.bitrate, self._delay, self.target = bitrate, round_trip / 2, (host, port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._stop = threading.Event()
@@ -29,7 +31,7 @@ class Throttle:
     async def _connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, asyncio.CancelledError):
             writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            far_reader, far_writer = await asyncio.open_connection(*self._target)
+            far_reader, far_writer = await asyncio.open_connection(*self.target)
             await asyncio.gather(self._carry(reader, far_writer), self._carry(far_reader, writer))
         writer.close()
 

@@ -20,9 +20,13 @@ T = TypeVar("T")
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-overwrite_option = click.option("--overwrite", "--force", "-f", "-y", is_flag=True, help="Replace an existing file.")
+overwrite_option = click.option(
+    "--overwrite", "--force", "-f", "-y", is_flag=True, help="Replace an existing file."
+)
 backend_option = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
-threads_option = click.option("--threads", type=click.IntRange(1), default=min(os.cpu_count() or 1, 8))
+threads_option = click.option(
+    "--threads", type=click.IntRange(1), default=min(os.cpu_count() or 1, 8)
+)
 
 
 def quality_options(command: Command) -> Command:
@@ -31,7 +35,9 @@ def quality_options(command: Command) -> Command:
         click.option("--dictionary", help="A shipped name or a .spd file."),
         click.option("--solver", type=click.Choice(SOLVERS)),
         click.option("--preset", type=click.Choice(list(PRESETS))),
-        click.option("--bitrate", help="Bits per second, such as 800k. With --qp it is the ceiling."),
+        click.option(
+            "--bitrate", help="Bits per second, such as 800k. With --qp it is the ceiling."
+        ),
         click.option("--qp", type=float, help="Quality, 0 (best) to 51.  [default: 27]"),
     ):
         command = option(command)
@@ -46,7 +52,10 @@ def protect_inputs(output: str | Path, *inputs: str | Path) -> None:
     for source in inputs:
         if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
             raise MediaError(f"{output} is an input, so it is never overwritten")
-        if Path(output).suffix.lower() == ".png" and Path(output).resolve().parent == Path(source).resolve():
+        if (
+            Path(output).suffix.lower() == ".png"
+            and Path(output).resolve().parent == Path(source).resolve()
+        ):
             raise MediaError(f"{source} is the input folder; write the frames somewhere else")
 
 
@@ -86,6 +95,12 @@ def report(facts: Mapping[str, Any], as_json: bool, to_stderr: bool = False) -> 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> str:
     names = list(dict.fromkeys(name for row in rows for name in row))
-    lines = [[name.replace("_", " ") for name in names], *([_cell(row.get(n, "")) for n in names] for row in rows)]
+    lines = [
+        [name.replace("_", " ") for name in names],
+        *([_cell(row.get(n, "")) for n in names] for row in rows),
+    ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)) for line in lines)
+    return "\n".join(
+        "  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True))
+        for line in lines
+    )

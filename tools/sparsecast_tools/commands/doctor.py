@@ -16,7 +16,11 @@ _PACKAGES = ("sparsecast", "numpy", "av", "fastapi", "uvicorn", "websockets", "r
 
 
 def _installed(*prefixes: str) -> list[str]:
-    found = {f"{d.name} {d.version}" for d in metadata.distributions() if d.name.lower().startswith(prefixes)}
+    found = {
+        f"{d.name} {d.version}"
+        for d in metadata.distributions()
+        if d.name.lower().startswith(prefixes)
+    }
     return sorted(found)
 
 

@@ -29,7 +29,9 @@ from .common import (
 )
 
 
-def _transcode(source: str, output: str, reading: dict[str, Any], writing: dict[str, Any]) -> dict[str, Any]:
+def _transcode(
+    source: str, output: str, reading: dict[str, Any], writing: dict[str, Any]
+) -> dict[str, Any]:
     protect_inputs(output, source)
     stop_on_sigterm()
     began = time.perf_counter()
@@ -40,15 +42,29 @@ def _transcode(source: str, output: str, reading: dict[str, Any], writing: dict[
         with sparsecast.open(output, "w", fps=reader.fps, **writing) as writer:
             for frame in progress(chain([first], reader), reader.frame_count):
                 writer.write(frame)
-    facts: dict[str, Any] = {"frames": writer.frame_count, "width": first.width, "height": first.height}
+    facts: dict[str, Any] = {
+        "frames": writer.frame_count,
+        "width": first.width,
+        "height": first.height,
+    }
     if os.path.isfile(output) and not output.lower().endswith(".png"):
         seconds = (frame.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
-        facts |= {"bytes": os.path.getsize(output), "kbit_per_second": os.path.getsize(output) / 125 / seconds}
-    return facts | {"speed_fps": writer.frame_count / (time.perf_counter() - began), "warnings": reader.warnings}
+        facts |= {
+            "bytes": os.path.getsize(output),
+            "kbit_per_second": os.path.getsize(output) / 125 / seconds,
+        }
+    return facts | {
+        "speed_fps": writer.frame_count / (time.perf_counter() - began),
+        "warnings": reader.warnings,
+    }
 
 
 def _finish(facts: dict[str, Any], as_json: bool, output: str) -> None:
-    report(facts if as_json else {k: v for k, v in facts.items() if k != "warnings"}, as_json, output == "-")
+    report(
+        facts if as_json else {k: v for k, v in facts.items() if k != "warnings"},
+        as_json,
+        output == "-",
+    )
 
 
 @click.command()
@@ -80,7 +96,11 @@ def decode(source: str, output: str, overwrite: bool, as_json: bool, **options: 
     """Write IN.spc as .y4m, .mp4, .mkv or .png frames, or to - as y4m."""
     if os.path.exists(source) and not is_spc(source):
         raise MediaError(f"{source} is not a sparsecast file")
-    _finish(_transcode(source, output, options if is_spc(source) else {}, {"overwrite": overwrite}), as_json, output)
+    _finish(
+        _transcode(source, output, options if is_spc(source) else {}, {"overwrite": overwrite}),
+        as_json,
+        output,
+    )
 
 
 @click.command()
@@ -99,7 +119,10 @@ def info(path: str, as_json: bool) -> None:
         facts: dict[str, Any] = {"width": first.width, "height": first.height, "sizes": list(sizes)}
         facts |= {"frames": count, "seconds": seconds, "fps": reader.fps, **vars(first.look)}
         if os.path.isfile(path):
-            facts |= {"bytes": os.path.getsize(path), "kbit_per_second": os.path.getsize(path) / 125 / seconds}
+            facts |= {
+                "bytes": os.path.getsize(path),
+                "kbit_per_second": os.path.getsize(path) / 125 / seconds,
+            }
         if isinstance(reader, SpcReader) and (setup := reader.setup):
             facts |= {
                 "format_version": sparsecast.files.records.VERSION,
@@ -119,7 +142,12 @@ def _measures(a: Frame, b: Frame) -> list[float]:
 @click.command()
 @click.argument("first", metavar="A")
 @click.argument("second", metavar="B")
-@click.option("--picture", "--side-by-side", metavar="OUT.png", help="Save the least alike frames side by side.")
+@click.option(
+    "--picture",
+    "--side-by-side",
+    metavar="OUT.png",
+    help="Save the least alike frames side by side.",
+)
 @overwrite_option
 @json_option
 def compare(first: str, second: str, picture: str | None, overwrite: bool, as_json: bool) -> None:
@@ -135,7 +163,9 @@ def compare(first: str, second: str, picture: str | None, overwrite: bool, as_js
                 extra += 1
                 continue
             if (a.width, a.height) != (b.width, b.height):
-                raise MediaError(f"frame {count} is {a.width}x{a.height} in {first} but {b.width}x{b.height} in {second}")
+                raise MediaError(
+                    f"frame {count} is {a.width}x{a.height} in {first} but {b.width}x{b.height} in {second}"
+                )
             if a.look.full_range != b.look.full_range:
                 b = resized(b, a.width, a.height, a.look)
             values = _measures(a, b)
@@ -145,6 +175,10 @@ def compare(first: str, second: str, picture: str | None, overwrite: bool, as_js
         raise MediaError("there are no frames to compare")
     if picture:
         with create(picture, overwrite) as file:
-            file.write(image_bytes(np.hstack([square_pixels(frame).to_rgb() for frame in worst[1:]])))
-    means = dict(zip(("psnr_y", "psnr_u", "psnr_v", "ssim", "wprd"), (totals / count).tolist(), strict=True))
+            file.write(
+                image_bytes(np.hstack([square_pixels(frame).to_rgb() for frame in worst[1:]]))
+            )
+    means = dict(
+        zip(("psnr_y", "psnr_u", "psnr_v", "ssim", "wprd"), (totals / count).tolist(), strict=True)
+    )
     report({"frames": count, "unmatched_frames": extra, **means, "worst_psnr_y": worst[0]}, as_json)

@@ -17,7 +17,9 @@ from sparsecast_client.sources import Source, import_opencv
 
 from .common import overwrite_option, progress, quality_options, stop_on_sigterm
 
-ca_option = click.option("--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust.")
+ca_option = click.option(
+    "--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust."
+)
 
 
 def _tls(ca: str | None) -> ssl.SSLContext | None:
@@ -28,7 +30,12 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
 @click.argument("source")
 @click.argument("url")
 @quality_options
-@click.option("--encode", type=click.Choice(["auto", "server", "local"]), default="auto", help="Where to encode; auto is the server if it is on this machine.")
+@click.option(
+    "--encode",
+    type=click.Choice(["auto", "server", "local"]),
+    default="auto",
+    help="Where to encode; auto is the server if it is on this machine.",
+)
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")
 @click.option("--token", envvar="SPARSECAST_PUBLISH_TOKEN")
 @ca_option
@@ -38,7 +45,10 @@ def publish(source: str, url: str, loop: bool, ca: str | None, **options: Any) -
     SOURCE is a camera's number, an RTSP or HTTP address, a file, or "demo".
     """
     stop_on_sigterm()
-    publisher, pictures = sparsecast_client.publish(url, tls=_tls(ca), **options), Source(source, loop)
+    publisher, pictures = (
+        sparsecast_client.publish(url, tls=_tls(ca), **options),
+        Source(source, loop),
+    )
     pictures.open()
     with suppress(KeyboardInterrupt), publisher:
         click.echo("Publishing; Ctrl-C stops.", err=True)
@@ -53,10 +63,14 @@ def _show(frames: Iterator[Frame]) -> None:
     try:
         for frame in frames:
             cv2.imshow(title, square_pixels(frame).to_bgr())
-            if cv2.waitKey(1) in (ord("q"), 27) or not cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE):
+            if cv2.waitKey(1) in (ord("q"), 27) or not cv2.getWindowProperty(
+                title, cv2.WND_PROP_VISIBLE
+            ):
                 return
     except cv2.error:
-        raise MediaError("this OpenCV cannot open windows; pass --output, or install opencv-python") from None
+        raise MediaError(
+            "this OpenCV cannot open windows; pass --output, or install opencv-python"
+        ) from None
 
 
 def _has_display() -> bool:
@@ -67,14 +81,26 @@ def _has_display() -> bool:
 @click.argument("url")
 @click.option("--output", "-o", help="Save as .y4m, .mp4, .mkv, .png or .spc; - is y4m on stdout.")
 @click.option("--frames", type=click.IntRange(1), help="Stop after this many.")
-@click.option("--timeout", type=click.FloatRange(0), help="Give up after this many seconds without a frame.")
+@click.option(
+    "--timeout", type=click.FloatRange(0), help="Give up after this many seconds without a frame."
+)
 @click.option("--token", envvar="SPARSECAST_WATCH_TOKEN")
 @overwrite_option
 @ca_option
-def watch(url: str, output: str | None, frames: int | None, overwrite: bool, ca: str | None, **options: Any) -> None:
+def watch(
+    url: str,
+    output: str | None,
+    frames: int | None,
+    overwrite: bool,
+    ca: str | None,
+    **options: Any,
+) -> None:
     """Show the stream at URL in a window, or save it."""
     stop_on_sigterm()
-    with suppress(KeyboardInterrupt), sparsecast_client.watch(url, every_frame=bool(output), tls=_tls(ca), **options) as viewer:
+    with (
+        suppress(KeyboardInterrupt),
+        sparsecast_client.watch(url, every_frame=bool(output), tls=_tls(ca), **options) as viewer,
+    ):
         wanted = islice(viewer, frames)
         if output:
             with sparsecast.open(output, "w", overwrite=overwrite) as writer:
@@ -83,6 +109,8 @@ def watch(url: str, output: str | None, frames: int | None, overwrite: bool, ca:
         elif _has_display():
             _show(wanted)
         elif frames:
-            click.echo(f"Received {sum(1 for _ in wanted)} frames; there is no display to show them on.")
+            click.echo(
+                f"Received {sum(1 for _ in wanted)} frames; there is no display to show them on."
+            )
         else:
             raise MediaError("there is no display for a window; pass --output FILE")

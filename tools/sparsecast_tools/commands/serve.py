@@ -20,7 +20,13 @@ def _option(name: str, field: FieldInfo) -> click.Option:
         extra = {"type": click.Choice(get_args(kind))}
     elif get_origin(kind) in (list, dict):
         extra = {"multiple": True}
-    return click.Option([flag], default=None, envvar=f"SPARSECAST_{name.upper()}", help=f"{field.description}{default}", **extra)
+    return click.Option(
+        [flag],
+        default=None,
+        envvar=f"SPARSECAST_{name.upper()}",
+        help=f"{field.description}{default}",
+        **extra,
+    )
 
 
 def _sources(pairs: tuple[str, ...]) -> dict[str, str]:
@@ -30,7 +36,11 @@ def _sources(pairs: tuple[str, ...]) -> dict[str, str]:
     return sources
 
 
-@click.command(params=[_option(name, field) for name, field in Settings.model_fields.items() if name != "streams"])
+@click.command(
+    params=[
+        _option(name, field) for name, field in Settings.model_fields.items() if name != "streams"
+    ]
+)
 @click.option("--config", type=Path, envvar="SPARSECAST_CONFIG", help="A TOML file of settings.")
 def serve(config: Path | None, **flags: Any) -> None:
     """Run the streaming server.

@@ -1,0 +1,60 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/*)
+NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
+SCRIPTS := client/web $(wildcard tests/*/*.js)
+
+# CUDA 13 dropped the cards before compute capability 7.5, and needs driver 580.
+GPU := $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,noheader 2>/dev/null \
+	| awk -F, 'NR == 1 && $$1 + 0 > 0 { print ($$1 + 0 >= 7.5 && $$2 + 0 >= 580) ? ",cuda13" : ",cuda12" }')
+
+.PHONY: run test test-cuda lint format dictionaries
+
+run: $(VENV)/.run
+	$(BIN)/sparsecast serve --demo $(ARGS)
+
+test: $(VENV)/.test
+	tests/prepare.sh
+	$(BIN)/pytest $(ARGS)
+
+test-cuda: $(VENV)/.test
+	$(BIN)/pytest -m cuda $(ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+	$(BIN)/deno lint $(SCRIPTS)
+	$(BIN)/deno fmt --check $(SCRIPTS)
+	$(BIN)/deno check client/web/*.js
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.test
+	$(BIN)/clang-format -i $(NATIVE)
+	$(BIN)/deno fmt $(SCRIPTS)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+# CLIPS is a folder of the clips that docs/dictionaries.md lists.
+SHIPPED := codec/sparsecast/dictionaries
+TRAIN := $(BIN)/sparsecast train --overwrite --scales --backend cpu
+dictionaries: $(VENV)/.test
+	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/default.spd --start pca --steps 14 --megapixels 900
+	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/dct.spd --start none --rounds 2 --steps 3 --megapixels 900
+	$(TRAIN) "$(CLIPS)"/webcam_* -o $(SHIPPED)/indoor.spd --rounds 2 --megapixels 240
+	for class in surveillance sports nature cartoon; do \
+		$(TRAIN) "$(CLIPS)"/$${class}_* -o $(SHIPPED)/$$class.spd --rounds 2 --megapixels 240 || exit; \
+	done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[camera$(GPU)]"
+	touch $@
+
+$(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[test$(GPU)]"
+	touch $@

@@ -1,0 +1,76 @@
+// Prediction from the reference picture. The twin of cpu/motion.h.
+#pragma once
+#include "../common/bases.h"
+#include "tile.cuh"
+
+// Room for the two passes of a separable filter or transform.
+struct alignas(4) MotionSpace {
+  i16 first[21 * 21], second[21 * 16];
+};
+
+INLINE int pixel_at(const u8* plane, int width, int height, int x, int y) {
+  return __ldg(plane + clamp(y, 0, height - 1) * width + clamp(x, 0, width - 1));
+}
+
+INLINE int filtered(const i16* samples, int stride, int phase) {
+  int sum = 32;
+#pragma unroll
+  for (int i = 0; i < 6; i++) sum += samples[i * stride] * TAPS[phase][i];
+  return sum >> 6;
+}
+
+// The N x N area whose corner is at (x8, y8) eighths of a pixel.
+template <int N>
+INLINE void interpolate(MotionSpace& s, const u8* plane, int width, int height, int x8, int y8,
+                        u8* out) {
+  constexpr int REACH = N + 5;
+  int x = x8 >> 3, y = y8 >> 3;
+  if (!((x8 | y8) & 7))
+    return each(N * N, [&](int i) {
+      out[i / N * 16 + i % N] = u8(pixel_at(plane, width, height, x + i % N, y + i / N));
+    });
+  each(REACH * REACH, [&](int i) {
+    s.first[i] = i16(pixel_at(plane, width, height, x - 2 + i % REACH, y - 2 + i / REACH));
+  });
+  each(REACH * N,
+       [&](int i) { s.second[i] = i16(filtered(s.first + i / N * REACH + i % N, 1, x8 & 7)); });
+  each(N * N, [&](int i) {
+    out[i / N * 16 + i % N] = u8(clamp(filtered(s.second + i, N, y8 & 7), 0, 255));
+  });
+}
+
+template <int N>
+INLINE void predict_luma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
+  interpolate<N>(s, job.reference.y, job.columns * 16, job.rows * 16, 8 * x + 2 * v.x,
+                 8 * y + 2 * v.y, out);
+}
+
+template <int N>
+INLINE void predict_chroma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
+  for (int side = 0; side < 2; side++)
+    interpolate<N>(s, side ? job.reference.v : job.reference.u, job.columns * 8, job.rows * 8,
+                   8 * x + v.x, 8 * y + v.y, out + 8 * side);
+}
+
+template <int N>
+INLINE int moved_sad(const Job& job, MotionSpace&, int x, int y, const u8* source) {
+  int sum = 0;
+  for (int i = lane(); i < N * N / 4; i += WARP) {
+    int down = i / (N / 4), across = i % (N / 4) * 4;
+    u32 pixels = 0;
+#pragma unroll
+    for (int k = 0; k < 4; k++)
+      pixels |=
+          u32(pixel_at(job.reference.y, job.columns * 16, job.rows * 16, x + across + k, y + down))
+          << 8 * k;
+    sum += __vsadu4(pixels, word(source + down * 16 + across));
+  }
+  return total(sum);
+}
+
+template <int N>
+ROUTINE int moved_satd(const Job& job, MotionSpace& s, int x, int y, Vector v, const u8* source,
+                       u8* prediction) {
+  predict_luma<N>(job, s, x, y, v, prediction);
+  return satd<N>(source, prediction);
+}

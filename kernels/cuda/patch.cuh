@@ -1,0 +1,68 @@
+// Intra prediction, spectra and D·Γ, a sample to a lane. The twin of cpu/direction.h and patch.h.
+#pragma once
+#include "motion.cuh"
+// The edge code calls the team functions above.
+#include "../common/edge.h"
+
+template <int N>
+ROUTINE void predict_intra(const Edge& edge, int mode, u8* out) {
+  constexpr int SHIFT = N == 16 ? 5 : 4;
+  const u8* e = edge_for(edge, mode);
+  int mean =
+      mode == FLAT ? (total(lane() < N ? e[1 + lane()] + e[-1 - lane()] : 0) + N) >> SHIFT : 0;
+  each(N * N, [&](int i) {
+    int x = i % N + 1, y = i / N + 1, value = mean;
+    if (mode == PLANAR) {
+      value = ((N - x) * e[-y] + x * e[N + 1] + (N - y) * e[x] + y * e[-N - 1] + N) >> SHIFT;
+    } else if (mode != FLAT) {
+      bool sideways = mode >= FIRST_SIDEWAYS;
+      int reach = (sideways ? x : y) * SLOPES[mode], at = (sideways ? y : x) + (reach >> 5);
+      int near = edge_sample(e, mode, at, N), far = edge_sample(e, mode, lesser(at + 1, 2 * N), N);
+      value = near + (((far - near) * (reach & 31) + 16) >> 5);
+    }
+    out[i / N * 16 + i % N] = u8(value);
+  });
+}
+
+template <int LENGTH, int SHIFT>
+INLINE int dot(const i16* weights, const i16* samples, int stride) {
+  int sum = 1 << (SHIFT - 1);
+#pragma unroll
+  for (int i = 0; i < LENGTH; i++) sum += weights[i] * samples[i * stride];
+  return sum >> SHIFT;
+}
+
+template <int N>
+ROUTINE void analyse(MotionSpace& s, const u8* source, const u8* prediction, Spectrum& spectrum) {
+  const i16* cosines = N == 16 ? &COSINES_16.at[0][0] : &COSINES_8.at[0][0];
+  each(N * N, [&](int i) {
+    s.first[i] = i16(source[i / N * 16 + i % N] - prediction[i / N * 16 + i % N]);
+  });
+  each(N * 8,
+       [&](int i) { s.second[i] = i16(dot<N, 9>(cosines + i % 8 * N, s.first + i / 8 * N, 1)); });
+  each(ATOMS, [&](int i) {
+    spectrum.at[i] = i16(dot<N, N == 16 ? 15 : 14>(cosines + i / 8 * N, s.second + i % 8, 8));
+  });
+}
+
+INLINE int energy(const Spectrum& spectrum) {
+  int a = spectrum.at[lane()], b = spectrum.at[lane() + WARP];
+  return total(a * a + b * b);
+}
+
+ROUTINE void add_patch(MotionSpace& s, const i16* atoms, const Term* terms, int count, int step,
+                       bool large, u8* pixels) {
+  auto add = [&](int at, int residual) { pixels[at] = u8(clamp(pixels[at] + residual, 0, 255)); };
+  int shift = large ? 11 : 14;
+  each(ATOMS, [&](int i) {
+    u32 sum = 1u << (shift - 1);
+    for (int t = 0; t < count; t++)
+      sum += u32(amplitude(terms[t].level, step) * __ldg(atoms + terms[t].atom * ATOMS + i));
+    s.first[i] = i16(clamp(int(sum) >> shift, -8191, 8191));
+    if (!large) add(i / 8 * 16 + i % 8, s.first[i]);
+  });
+  if (!large) return;
+  each(128,
+       [&](int i) { s.second[i] = i16(dot<8, 12>(ENLARGE.at[i % 16], s.first + i / 16 * 8, 1)); });
+  each(256, [&](int i) { add(i, dot<8, 16>(ENLARGE.at[i / 16], s.second + i % 16, 16)); });
+}

@@ -1,0 +1,178 @@
+"""One stream on the GPU: a frame goes up once, and only symbols come down."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cupy
+import cupyx
+import numpy as np
+
+from ..cpu import Entropy
+from ..layout import BLOCK, BLOCK_TERMS, TERM, Array, Geometry, Plan, Planes, Symbols, pad_planes
+from ..records import Job, plane_addresses
+from ..tables import Tables
+from .launch import WARP, gpu_errors, launch
+from .memory import attach_tables
+
+
+class CudaWorkspace:
+    """Stages are queued on the workspace's own CUDA stream. Every frame ends with a wait for
+    it, in `write` or `planes`, so the pinned buffers are free again when the next one starts.
+    """
+
+    def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
+        self._geometry, self._stream = geometry, cupy.cuda.Stream(non_blocking=True)
+        blocks, self._job = geometry.blocks, Job()
+        with self._queue():
+            self._source = self.new_picture()
+            self._blocks = cupy.zeros(blocks * BLOCK.itemsize, np.uint8)
+            self._terms = cupy.empty(2 * blocks * BLOCK_TERMS, np.uint32)
+            self._cursor, self._list = cupy.zeros(1, np.uint32), cupy.zeros(1 + blocks, np.uint32)
+            self._progress = cupy.zeros(1 + geometry.rows, np.uint32)
+            self._host_picture = cupyx.empty_pinned(384 * blocks, np.uint8)
+            self._host_blocks = cupyx.empty_pinned(self._blocks.size, np.uint8)
+            self._host_terms = cupyx.empty_pinned(self._terms.size, np.uint32)
+            self._host_cursor = cupyx.empty_pinned(1, np.uint32)
+            attach_tables(self._job, tables)
+        records = self._host_blocks.view(BLOCK).reshape(geometry.rows, geometry.columns)
+        self._symbols = Symbols(records, self._host_terms.view(TERM))
+        self._entropy = Entropy(geometry, tables, threads, self._symbols)
+        self._expected_terms = 16 * blocks
+        self._origin: Any = None
+        self._job.set_geometry(geometry)
+        self._job.source = plane_addresses(self._source.data.ptr, geometry)
+        self._job.blocks, self._job.terms = self._blocks.data.ptr, self._terms.data.ptr
+        self._job.cursors = self._cursor.data.ptr
+
+    @contextmanager
+    def _queue(self) -> Iterator[None]:
+        with gpu_errors(), self._stream:
+            yield
+
+    def new_picture(self) -> Any:
+        with self._queue():
+            return cupy.empty(384 * self._geometry.blocks, np.uint8)
+
+    def planes(self, picture: Any) -> Planes:
+        with self._queue():
+            return self._geometry.planes_in(picture.get(stream=self._stream))
+
+    def load(self, planes: Planes) -> None:
+        pad_planes(planes, self._geometry.planes_in(self._host_picture))
+        with self._queue():
+            self._source.set(self._host_picture, stream=self._stream)
+
+    def load_pixels(self, weights: Array, pixels: Any) -> None:
+        with gpu_errors():
+            # Kept until the next frame, so that its memory is not reused while it is read.
+            self._pixels = cupy.ascontiguousarray(cupy.asarray(pixels))
+            self._stream.wait_event(cupy.cuda.get_current_stream().record())
+        (height, width, channels), (columns, rows, _) = pixels.shape, self._geometry
+        with self._queue():
+            launch(
+                "to_yuv",
+                64 * columns * rows,
+                weights,
+                self._pixels,
+                channels,
+                width,
+                height,
+                self._source,
+                columns,
+                rows,
+            )
+
+    def forget_motion(self) -> None:
+        with self._queue():
+            self._blocks.fill(0)
+
+    def begin(self, plan: Plan, reference: Any, picture: Any) -> None:
+        self._job.set_plan(plan)
+        self._entropy.job.key = plan.key
+        self._job.picture = plane_addresses(picture.data.ptr, self._geometry)
+        self._job.reference = plane_addresses(
+            (picture if reference is None else reference).data.ptr, self._geometry
+        )
+        with self._queue():
+            self._cursor.fill(0)
+
+    def _on_checkerboard(self, kernel: str, colour: int) -> None:
+        with self._queue():
+            launch(
+                kernel,
+                WARP * ((self._geometry.columns + 1) // 2) * self._geometry.rows,
+                self._job,
+                colour,
+            )
+
+    def _on_wavefront(self, kernel: str) -> None:
+        with self._queue():
+            self._progress.fill(0)
+            launch(kernel, WARP * self._geometry.rows, self._job, self._progress)
+
+    def search(self, colour: int) -> None:
+        self._on_checkerboard("search", colour)
+
+    def settle(self, colour: int) -> None:
+        self._on_checkerboard("settle", colour)
+
+    def code_inter(self) -> None:
+        with self._queue():
+            self._list[:1].fill(0)
+            for kernel in ("screen", "code_inter"):
+                launch(kernel, WARP * self._geometry.blocks, self._job, self._list)
+
+    def code_intra(self) -> None:
+        self._on_wavefront("code_intra")
+
+    def deblock(self) -> None:
+        with self._queue():
+            for upright in (1, 0):
+                launch("deblock", 48 * self._geometry.blocks, self._job, upright)
+
+    def clock(self) -> Callable[[], float]:
+        with self._queue():
+            event = self._stream.record()
+            origin = self._origin = self._origin or event
+
+        def seconds() -> float:
+            event.synchronize()
+            return float(cupy.cuda.get_elapsed_time(origin, event)) / 1000
+
+        return seconds
+
+    def _download(self, *pairs: tuple[Any, Array]) -> None:
+        with self._queue():
+            for device, host in pairs:
+                device.get(stream=self._stream, out=host, blocking=False)
+            self._stream.synchronize()
+
+    def symbols(self) -> Symbols:
+        """The number of terms is guessed, so that one wait is nearly always enough."""
+        guess = min(self._expected_terms, self._terms.size)
+        terms = self._terms[:guess], self._host_terms[:guess]
+        self._download((self._cursor, self._host_cursor), (self._blocks, self._host_blocks), terms)
+        used = int(self._host_cursor[0])
+        if used > guess:
+            self._download((self._terms[guess:used], self._host_terms[guess:used]))
+        self._expected_terms = max(2 * used, guess * 7 // 8, self._geometry.blocks)
+        return self._symbols
+
+    def write(self, histogram: Array | None = None) -> list[bytes]:
+        self.symbols()
+        return self._entropy.write(histogram)
+
+    def decode(self, slices: Sequence[bytes]) -> None:
+        self._entropy.read(slices, pixels=False)
+        columns, rows, height = self._geometry
+        with self._queue():
+            self._blocks.set(self._host_blocks, stream=self._stream)
+            for row in range(0, rows, height):
+                start = row * columns * BLOCK_TERMS
+                end = start + int(self._symbols.blocks["counts"][row : row + height].sum())
+                if end > start:
+                    self._terms[start:end].set(self._host_terms[start:end], stream=self._stream)
+            launch("rebuild_inter", WARP * self._geometry.blocks, self._job)
+        self._on_wavefront("rebuild_intra")
+        self.deblock()

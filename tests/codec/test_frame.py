@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from sparsecast import Frame, Look
+from tests.support import clip, same
+
+BARS = np.array([[r, g, b] for r in (0, 255) for g in (0, 255) for b in (0, 255)], np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("look", "red"),
+    [
+        (Look("bt601"), [81, 90, 240]),
+        (Look("bt709"), [63, 102, 240]),
+        (Look("bt601", True), [76, 85, 255]),
+    ],
+)
+def test_colour_bars_have_the_standard_values_and_come_back(look, red):
+    pixels = BARS[None].repeat(2, 0).repeat(2, 1)
+    frame = Frame.from_rgb(pixels, look=look)
+    assert [frame.planes[0][0, 8], frame.planes[1][0, 4], frame.planes[2][0, 4]] == red
+    assert np.abs(frame.to_rgb().astype(int) - pixels).max() <= 2
+    assert frame.to_rgb()[0, [0, -1]].tolist() == [[0] * 3, [255] * 3]
+
+
+def test_arrays_as_people_hold_them():
+    rgb = clip(1, 33, 21)[0].to_rgb()
+    frame, locked = Frame.from_rgb(rgb), rgb.copy()
+    locked.setflags(write=False)
+    for other in (
+        locked,
+        np.asfortranarray(rgb),
+        rgb.repeat(2, 1)[:, ::2],
+        np.dstack([rgb, rgb[..., 0]]),
+    ):
+        assert same(Frame.from_rgb(other), frame)
+    assert same(Frame.from_bgr(rgb[..., ::-1]), frame)
+    assert np.array_equal(frame.to_bgr(), frame.to_rgb()[..., ::-1])
+    assert same(Frame.from_rgb(rgb[..., 1]), Frame.from_rgb(rgb[..., [1, 1, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("pixels", "advice"),
+    [
+        (np.zeros((4, 4, 3)), "astype"),
+        (np.zeros((3, 8, 8), np.uint8), r"\(height, width, 3\)"),
+        (np.zeros((0, 4, 3), np.uint8), "1 to 8192"),
+        (np.zeros((1, 8193), np.uint8), "1 to 8192"),
+        (None, "is None"),
+    ],
+)
+def test_a_wrong_array_says_what_to_pass(pixels, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        Frame.from_rgb(pixels)
+
+
+def test_planes_must_match():
+    y = np.zeros((5, 5), np.uint8)
+    with pytest.raises(ValueError, match=r"shape \(3, 3\)"):
+        Frame.from_planes(y, y[:2, :2], y[:2, :2])

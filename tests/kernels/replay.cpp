@@ -1,0 +1,71 @@
+// Encodes and decodes the second frame of a one-slice stream from inputs on stdin, each after
+// its length. Writes the slice, the encoder's picture and the decoder's. For aarch64 Linux, with
+// no C library, which would take minutes to cross-compile.
+#include "../../kernels/common/types.h"
+
+extern "C" {
+void sc_search(const Job*, int*, int);
+void sc_settle(const Job*, int*, int);
+void sc_code_inter(const Job*, int*);
+void sc_code_intra(const Job*, int*);
+void sc_deblock(const Job*, int*);
+void sc_write(const Job*, int*, u8*, i64, int*, u32*);
+int sc_decode(const Job*, int*, const u8*, const int*, int);
+}
+
+constexpr long READ = 63, WRITE = 64, EXIT = 93;
+
+static long system_call(long number, long file, void* data = nullptr, long size = 0) {
+  register long x8 asm("x8") = number, x0 asm("x0") = file, x2 asm("x2") = size;
+  register void* x1 asm("x1") = data;
+  asm volatile("svc 0" : "+r"(x0) : "r"(x8), "r"(x1), "r"(x2) : "memory");
+  return x0;
+}
+
+alignas(64) static u8 arena[8 << 20];
+static u8* unused = arena;
+
+template <class T>
+T* zeros(long count) {
+  u8* start = unused;
+  unused += (count * sizeof(T) + 63) / 64 * 64;
+  return reinterpret_cast<T*>(start);
+}
+
+static u8* read_bytes(long size) {
+  u8* data = zeros<u8>(size);
+  for (long done = 0, got; done < size; done += got)
+    if ((got = system_call(READ, 0, data + done, size - done)) <= 0) system_call(EXIT, 2);
+  return data;
+}
+
+template <class T>
+T* next() {
+  return reinterpret_cast<T*>(read_bytes(*reinterpret_cast<u32*>(read_bytes(4))));
+}
+
+extern "C" __attribute__((visibility("default"))) void _start() {
+  Job* job = next<Job>();
+  int blocks = job->columns * job->rows, *bounds = zeros<int>(2);
+  auto picture = [&](u8* y) { return Picture{y, y + 256 * blocks, y + 320 * blocks}; };
+  job->source = picture(next<u8>()), job->reference = picture(next<u8>());
+  job->atoms = next<i16>(), job->cdfs = next<u16>(), job->spectra = next<i16>(),
+  job->grams = next<float>();
+  job->prices = next<u8>(), job->atom_prices = next<float>(), job->bank_order = next<u8>();
+  job->blocks = zeros<Block>(blocks), job->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
+  job->cursors = zeros<u32>(job->rows);
+  u8 *pixels = zeros<u8>(2 * 384 * blocks), *slice = zeros<u8>(7 * BLOCK_TERMS * blocks);
+
+  job->picture = picture(pixels);
+  for (int colour = 0; colour < 2; colour++) sc_search(job, zeros<int>(1), colour);
+  for (int colour = 0; colour < 2; colour++) sc_settle(job, zeros<int>(1), colour);
+  sc_code_inter(job, zeros<int>(1));
+  sc_code_intra(job, zeros<int>(1));
+  sc_deblock(job, zeros<int>(1));
+  sc_write(job, zeros<int>(1), slice, 0, bounds + 1, nullptr);
+  job->picture = picture(pixels + 384 * blocks);
+  int sound = sc_decode(job, zeros<int>(1), slice, bounds, 1);
+  system_call(WRITE, 1, slice, bounds[1]);
+  system_call(WRITE, 1, pixels, 2 * 384 * blocks);
+  system_call(EXIT, !sound);
+}

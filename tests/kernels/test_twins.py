@@ -1,0 +1,138 @@
+"""Every native kernel against its NumPy twin."""
+
+import platform
+import runpy
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sparsecast import Decoder, Dictionary, Encoder, mpgbp, omp
+from sparsecast.presets import PRESETS, Role, make_plan
+from sparsecast_kernels import select_backend
+from sparsecast_kernels.bases import analyse
+from sparsecast_kernels.colour import rgb_weights, yuv_weights
+from sparsecast_kernels.cpu import CpuBackend
+from sparsecast_kernels.layout import KINDS
+from sparsecast_kernels.reference import colour
+from tests.support import ROOT, clip, extreme_clip, packets_of, program, same
+
+CASES = {
+    "fast": (lambda: clip(4, 70, 40), {"preset": "fast"}),
+    "realtime": (lambda: clip(3, 50, 50) + clip(1, 50, 50, seed=1), {"layers": 3}),
+    "quality": (lambda: clip(2, 40, 33, speed=9), {"preset": "quality", "qp": 22}),
+    "mpgbp": (lambda: clip(3), {"solver": "mpgbp"}),
+    "two slices": (lambda: clip(2, 3, 600), {"qp": 35}),
+    "one pixel": (lambda: clip(3, 1, 1), {}),
+    "extremes, finest": (lambda: extreme_clip(32, 16), {"qp": 0}),
+    "extremes, coarsest": (extreme_clip, {"qp": 51}),
+    "capped": (lambda: clip(3, 32, 32), {"max_frame_bytes": 90}),
+}
+
+
+@cache
+def expected(case):
+    frames, options = CASES[case]
+    packets = packets_of(frames(), backend="reference", **options)
+    return packets, list(map(Decoder("reference").decode, packets))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_same_packets_and_pictures(backend, case):
+    frames, options = CASES[case]
+    encoder, decoder = Encoder(backend=backend, **options), Decoder(backend)
+    for frame, packet, picture in zip(frames(), *expected(case), strict=True):
+        assert bytes(encoder.encode(frame)) == packet
+        assert same(encoder.reconstruction(), picture)
+        assert same(decoder.decode(packet), picture)
+    assert encoder.backend == backend
+
+
+@pytest.mark.parametrize("solver", ["omp", "mpgbp"])
+@pytest.mark.parametrize("kind", range(len(KINDS)))
+def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
+    random, tables = np.random.default_rng(kind), Dictionary.load("default").tables
+    walks = random.normal(size=(24, 8, 8)).cumsum(1).cumsum(2) * random.uniform(0, 9, (24, 1, 1))
+    residuals = np.concatenate(
+        [walks.clip(-255, 255), random.choice([-255, 255], (6, 8, 8)), np.full((2, 8, 8), 255)]
+    )
+    batch = analyse(residuals.astype(int)), random.integers(0, 16, len(residuals))
+    atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
+    batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
+    plan = make_plan(PRESETS["quality"], solver, 25, Role(False, 0, 0))[1]
+    ours, theirs = (
+        select_backend(name).pursue(tables, plan, kind, *batch) for name in (backend, "reference")
+    )
+    assert all(map(np.array_equal, ours, theirs))
+    assert ours.banks.any()
+
+
+@pytest.mark.parametrize("solve", [omp, mpgbp])
+@pytest.mark.parametrize(
+    ("length", "count", "sparsity"), [(1, 1, 1), (7, 65, 7), (64, 256, 8), (30, 500, 12)]
+)
+def test_the_same_plain_solutions(backend, solve, length, count, sparsity):
+    random = np.random.default_rng(length)
+    signals, atoms = random.normal(size=(19, length)), random.normal(size=(count, length))
+    signals[0], signals[1], atoms[-1] = 0, atoms[0], atoms[0]
+    ours, theirs = (
+        solve(signals, atoms, sparsity, backend=name) for name in (backend, "reference")
+    )
+    assert all(map(np.array_equal, ours, theirs))
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (17, 35, 3), (16, 64, 4)])
+@pytest.mark.parametrize("look", [("bt601", False, False), ("bt709", True, True)])
+def test_the_same_colours(backend, shape, look):
+    pixels = np.random.default_rng(0).integers(-80, 340, shape).clip(0, 255).astype(np.uint8)
+    planes = colour.to_yuv(yuv_weights(*look), pixels)
+    assert all(
+        map(np.array_equal, select_backend(backend).to_yuv(yuv_weights(*look), pixels), planes)
+    )
+    assert np.array_equal(
+        CpuBackend().to_rgb(rgb_weights(*look), planes), colour.to_rgb(rgb_weights(*look), planes)
+    )
+
+
+def test_an_unknown_vector_level_is_refused(monkeypatch):
+    monkeypatch.setenv("SPARSECAST_VECTOR_LEVEL", "mmx")
+    with pytest.raises(RuntimeError, match="this processor has baseline"):
+        Encoder(backend="cpu")
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the other tests run on NEON there")
+def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
+    """replay.cpp repeats one frame's stages on a copy of a Job and all that it points at."""
+    build = runpy.run_path(str(ROOT / "kernels" / "build.py"))
+    sources = [
+        ROOT / "tests/kernels/replay.cpp",
+        *(ROOT / f"kernels/cpu/{name}.cpp" for name in build["NATIVE_SOURCES"]),
+    ]
+    target = ["-target", "aarch64-freestanding", "-o", tmp_path / "replay"]
+    subprocess.run(
+        [sys.executable, "-m", "ziglang", "c++", *build["FLAGS"], *target, *sources], check=True
+    )
+
+    frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
+    packets = [bytes(encoder.encode(frame)) for frame in frames]
+    job, tables = encoder.pipeline.workspace._job, encoder.dictionary.tables
+    arrays = [
+        tables.atoms,
+        tables.cdfs,
+        tables.spectra,
+        tables.grams,
+        tables.prices,
+        tables.atom_prices,
+        tables.bank_order,
+    ]
+    pictures = [
+        b"".join(map(bytes, frame.planes)) for frame in (frames[1], Decoder().decode(packets[0]))
+    ]
+    parts = [bytes(job), *pictures, *map(bytes, arrays)]
+    given = b"".join(len(part).to_bytes(4, "little") + part for part in parts)
+    output = subprocess.run(
+        [program("qemu-aarch64"), tmp_path / "replay"], input=given, capture_output=True, check=True
+    ).stdout
+    assert output == packets[1][3:-2] + 2 * b"".join(map(bytes, encoder.reconstruction().planes))

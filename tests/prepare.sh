@@ -1,0 +1,30 @@
+#!/bin/sh
+# Installs the system programs that the tests run. Where it cannot, it says what is missing,
+# and the tests that need it are skipped; in CI they fail.
+set -eu
+
+missing=""
+need() {
+    package=$1
+    shift
+    "$@" >/dev/null 2>&1 || missing="$missing $package"
+}
+PATH=$PATH:/usr/sbin
+need chromium command -v chromium
+need g++ command -v g++
+need git command -v git
+need nginx-light command -v nginx
+need qemu-user command -v qemu-aarch64
+need redis-server command -v redis-server
+need "clang-16 libclang-rt-16-dev" command -v clang++-16
+need "python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-plugins-good" \
+    /usr/bin/python3 -c "import gi; gi.require_version('GstRtspServer', '1.0')"
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+    apt-get update -qq
+    # shellcheck disable=SC2086
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends $missing >/dev/null
+else
+    echo "For the whole test suite, on Debian: sudo apt-get install$missing"
+fi

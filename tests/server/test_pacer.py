@@ -1,0 +1,100 @@
+"""Pacing against a simulated link and clock."""
+
+import heapq
+from itertools import count
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparsecast import Decoder, Packet
+from sparsecast_server.history import History
+from sparsecast_server.pacer import Pacer
+from tests.support import clip, packets_of
+
+LADDER = (2e6, 5e5, 1.25e5)
+PACKETS = [Packet.parse(data) for data in packets_of(clip(120, 16, 16), layers=3)]
+WEIGHTS = (2.2, 0.4, 0.8, 0.4)
+
+
+def simulate(bitrate, seconds, round_trip=0.002, start=0.0):
+    """What the viewer shows, as (time, delay, rendition), and every packet that it is sent."""
+    pacer, histories, shown, sent, acks, free, numbers = Pacer(start), {}, [], [], [], 0.0, count(1)
+    for tick in range(int(300 * seconds)):
+        now, index = tick / 300, tick // 10 % 120
+        for rendition, rate in enumerate(LADDER if tick % 10 == 0 else ()):
+            size = int(rate / 240 * (WEIGHTS[index % 4] if index else 9))
+            packet = Packet(PACKETS[index].data.ljust(size), PACKETS[index].header)
+            if index:
+                histories[rendition].append(packet, now)
+            else:
+                histories[rendition] = History(packet, now)
+        while acks and acks[0][0] <= now:
+            pacer.acknowledge(heapq.heappop(acks)[1], now)
+        while now >= start and (taken := pacer.take(now, histories, LADDER)):
+            entry, show = taken
+            free = max(free, now)
+            while not bitrate(free):
+                free += 0.01
+            free += 8 * len(entry.packet) / bitrate(free)
+            heapq.heappush(acks, (free + round_trip, next(numbers)))
+            sent.append(PACKETS[entry.packet.header.number])
+            shown += [
+                (free + round_trip / 2, free + round_trip / 2 - entry.arrived, pacer.rendition)
+            ] * show
+    return np.array(shown), sent
+
+
+def between(shown, start, end):
+    return shown[(start <= shown[:, 0]) & (shown[:, 0] < end)]
+
+
+@pytest.mark.parametrize("round_trip", [0.002, 0.2])
+def test_a_fast_link_gets_every_full_size_frame(round_trip):
+    shown = between(simulate(lambda now: 2e7, 20, round_trip, start=3.5)[0], 6, 19)
+    assert len(shown) == pytest.approx(13 * 30, abs=1)
+    assert not shown[:, 2].any()
+
+
+def test_a_newcomer_gets_a_quarter_of_the_packets_and_no_replay():
+    shown, sent = simulate(lambda now: 1e8, 3.6, start=3.51)
+    assert len(sent) <= 105 // 4 + 6
+    assert shown[0, 0] < 3.51 + 0.3 and shown[:, 1].max() < 0.1
+
+
+def test_a_slightly_thin_link_sheds_layers_first():
+    shown = between(simulate(lambda now: 1.8e6, 12)[0], 2, 12)
+    assert 100 < len(shown) < 290
+    assert not shown[:, 2].any()
+
+
+@pytest.mark.parametrize("round_trip", [0.002, 0.2])
+def test_a_thin_link_stays_live_and_climbs_back(round_trip):
+    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 55, round_trip)[0]
+    thin, after = between(shown, 12, 35), between(shown, 50, 54)
+    assert len(thin) >= 7 * 23 and thin[:, 1].max() < 1
+    assert len(after) >= 119 and not after[:, 2].any()
+
+
+def test_delay_returns_to_its_baseline_after_a_stall():
+    shown = simulate(lambda now: 0 if 3 < now < 9 else 2e7, 14)[0]
+    assert between(shown, 10, 14)[:, 1].max() < 0.1
+
+
+@given(
+    st.lists(st.sampled_from([0, 6e4, 2e5, 1e6, 2e7]), min_size=6, max_size=6),
+    st.floats(0, 0.4),
+    st.floats(0, 4),
+)
+def test_whatever_is_sent_decodes(rates, round_trip, start):
+    sent, decoder = (
+        simulate(lambda now: rates[int(now)] if now < 6 else 1e6, 7, round_trip, start)[1],
+        Decoder(),
+    )
+    assert [decoder.decode(packet).width for packet in sent] == [16] * max(len(sent), 1)
+
+
+def test_an_acknowledgement_of_nothing_is_refused():
+    with pytest.raises(ValueError, match="does not match"):
+        Pacer(0).acknowledge(1, 0)

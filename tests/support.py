@@ -1,0 +1,195 @@
+"""Generated pictures, real servers and other things that many tests use."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.request
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sparsecast_client
+from sparsecast import Dictionary, Encoder, Frame
+from sparsecast_client.demo import demo_frame
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "sparsecast_tools"]
+_web = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def program(name):
+    """A system program's path. Without it a test fails in CI, and is skipped elsewhere."""
+    if path := shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin"):
+        return path
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(
+        f"{name} is missing; see tests/prepare.sh"
+    )
+
+
+@cache
+def _texture(seed):
+    random = np.random.default_rng(seed)
+    down, across = np.fft.fftfreq(512)[:, None], np.fft.rfftfreq(512)
+    noise = np.fft.rfft2(random.normal(size=(3, 512, 512))) / (np.hypot(down, across) + 0.01) ** 1.4
+    layers = np.fft.irfft2(noise)
+    layers = layers[0] + 0.3 * layers
+    return 128 + 40 * np.moveaxis(layers / layers.std() + 0.6 * (layers[0] > 0), 0, -1)
+
+
+def clip(count, width=64, height=48, seed=0, speed=1.0):
+    """A texture that pans by fractions of a pixel, behind a square that moves the other way."""
+    texture, frames = _texture(seed), []
+    for index in range(count):
+        left, part = divmod(index * 1.25 * speed, 1)
+        rows = texture.take(np.arange(height) + int(index * speed) // 2, 0, mode="wrap")
+        a, b = (rows.take(np.arange(width) + int(left) + k, 1, mode="wrap") for k in (0, 1))
+        pixels = a + part * (b - a)
+        square = pixels[height // 3 :, (width // 2 - 3 * index) % width :][:21, :21]
+        square[:] = 255 - texture[300:, 300:][: len(square), : square.shape[1]]
+        frames.append(Frame.from_rgb(pixels.clip(0, 255).astype(np.uint8)))
+    return frames
+
+
+def extreme_clip(width=48, height=32):
+    """Black, white, their finest patterns, and noise."""
+    random, half = np.random.default_rng(0), ((height + 1) // 2, (width + 1) // 2)
+    makers = [
+        lambda shape: np.zeros(shape),
+        lambda shape: np.full(shape, 255),
+        lambda shape: np.indices(shape).sum(0) % 2 * 255,
+        lambda shape: random.integers(0, 2, shape) * 255,
+        lambda shape: random.integers(0, 256, shape),
+    ]
+    return [
+        Frame.from_planes(*(make(s).astype(np.uint8) for s in ((height, width), half, half)))
+        for make in makers
+    ]
+
+
+def packets_of(frames, **options):
+    encoder = Encoder(**{"backend": "cpu"} | options)
+    return [bytes(encoder.encode(frame)) for frame in frames]
+
+
+def same(a, b):
+    return all(map(np.array_equal, a.planes, b.planes))
+
+
+def custom_dictionary():
+    default = Dictionary.load("default")
+    return Dictionary([banks[:3] for banks in default.banks], default.cdfs, default.atom_prices)
+
+
+def eventually(check, seconds=20):
+    """Polls until `check` gives something true, and returns it."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.03)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def run(*arguments, **options):
+    options = {"capture_output": True, "text": True, "timeout": 200} | options
+    return subprocess.run([*COMMAND, *map(str, arguments)], **options)
+
+
+@contextmanager
+def process(command, port, **options):
+    with subprocess.Popen(list(map(str, command)), **options) as child:
+        try:
+            eventually(lambda: listening(port) or child.poll() is not None, 60)
+            yield child
+        finally:
+            child.terminate()
+            try:
+                child.wait(15)
+            finally:
+                child.kill()
+
+
+class Server:
+    """A `sparsecast serve` process on loopback."""
+
+    def __init__(self, log, *flags, port=None, **options):
+        self.port, self.log = port or free_port(), log
+        self.base = f"http://127.0.0.1:{self.port}"
+        with log.open("a") as out:
+            self._running = process(
+                [*COMMAND, "serve", "--port", self.port, *flags],
+                self.port,
+                stdout=out,
+                stderr=out,
+                **options,
+            )
+            self.process = self._running.__enter__()
+        eventually(lambda: "serving at" in log.read_text() or self.process.poll() is not None, 60)
+        assert self.process.poll() is None, log.read_text()
+
+    def stop(self):
+        self._running.__exit__(None, None, None)
+
+    def url(self, name):
+        return f"{self.base}/streams/{name}"
+
+    def get(self, path, token=None, **headers):
+        headers |= {"Authorization": f"Bearer {token}"} if token else {}
+        try:
+            with _web.open(
+                urllib.request.Request(self.base + path, headers=headers), timeout=20
+            ) as response:
+                return response.status, response.read()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read()
+
+    def streams(self, token=None):
+        return {item["name"]: item for item in json.loads(self.get("/api/streams", token)[1])}
+
+    def metric(self, series):
+        lines = self.get("/metrics")[1].decode().splitlines()
+        return next(
+            (float(line.split()[-1]) for line in lines if line.startswith(f"{series} ")), 0.0
+        )
+
+
+@contextmanager
+def publishing(url, frames=None, **options):
+    """Publishes at 30 fps from a thread, round and round."""
+    frames, stop = (
+        frames or [demo_frame(i, 320, 180).at(None) for i in range(60)],
+        threading.Event(),
+    )
+
+    def send():
+        index = 0
+        while not stop.wait(1 / 30):
+            stream.send(frames[index % len(frames)])
+            index += 1
+
+    with sparsecast_client.publish(url, **options) as stream:
+        thread = threading.Thread(target=send)
+        thread.start()
+        try:
+            yield stream
+        finally:
+            stop.set()
+            thread.join()

@@ -1,0 +1,33 @@
+"""Conformance vectors: .spc files of generated pictures, and the hashes of their frames.
+
+They are never made again. A new format version adds files of its own.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from sparsecast import Dictionary
+from sparsecast.files import records
+
+FOLDER = Path(__file__).parent
+
+
+class Vector(NamedTuple):
+    path: Path
+    dictionary: Dictionary
+    packets: list[bytes]
+    hashes: list[str]
+
+
+def digest(frame):
+    return hashlib.sha256(b"".join(plane.tobytes() for plane in frame.planes)).hexdigest()[:16]
+
+
+def vectors():
+    for name, hashes in json.loads((FOLDER / "hashes.json").read_text()).items():
+        with (FOLDER / name).open("rb") as file:
+            found = list(records.read_records(file, records.START))
+        packets = [record.payload for record in found if record.kind in b"KP"]
+        yield Vector(FOLDER / name, Dictionary.from_bytes(found[0].payload), packets, hashes)

@@ -1,0 +1,242 @@
+"""The pages and the player, in real Chromium."""
+
+import base64
+import hashlib
+import http.server
+import sys
+import threading
+from functools import partial
+
+import numpy as np
+from playwright.sync_api import expect
+
+import sparsecast
+from sparsecast import Decoder, Dictionary, Frame, Look
+from sparsecast.metrics import psnr
+from sparsecast_client import publish, watch
+from tests.codec.test_frame import BARS
+from tests.support import (
+    ROOT,
+    clip,
+    custom_dictionary,
+    eventually,
+    extreme_clip,
+    free_port,
+    packets_of,
+    process,
+    program,
+    publishing,
+)
+from tests.vectors import vectors
+from tests.web.pictures import CAMERA, canvas
+
+expect.set_options(timeout=30_000)
+
+DECODE = """async ([file, packets]) => {
+  const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const decoder = await (await import("./web/decoder.js")).Decoder.create();
+  const dictionary = await (await import("./web/dictionary.js")).parseDictionary(bytes(file));
+  decoder.dictionaries.set(dictionary.id, dictionary);
+  const results = [];
+  for (const packet of packets) {
+    try {
+      decoder.decode(bytes(packet));
+      const hash = await crypto.subtle.digest("SHA-256", decoder.rgba());
+      const planes = await crypto.subtle.digest("SHA-256", await new Blob(decoder.planes()).arrayBuffer());
+      results.push([hash, planes].map((digest) => btoa(String.fromCharCode(...new Uint8Array(digest)))));
+    } catch (error) {
+      results.push(error.constructor.name);
+    }
+  }
+  return results;
+}"""
+
+
+def text(data):
+    return base64.b64encode(data).decode()
+
+
+def natively(dictionary, packets):
+    decoder = Decoder(dictionaries=[dictionary])
+    for packet in packets:
+        try:
+            frame = decoder.decode(packet)
+        except sparsecast.DecodeError:
+            yield "DecodeError"
+            continue
+        rgba = np.pad(frame.to_rgb(), ((0, 0), (0, 0), (0, 1)), constant_values=255)
+        padded = decoder._references[max(decoder._references)].picture.pixels
+        yield [text(hashlib.sha256(array.tobytes()).digest()) for array in (rgba, padded)]
+
+
+def test_the_browser_decodes_bit_for_bit(serve, visit):
+    page, default = visit(serve().base), Dictionary.load("default")
+    packets = packets_of([frame.at(i) for i, frame in enumerate(clip(300, 67, 35))], layers=3)
+    for size in ((1, 1), (17, 15), (40, 600)):
+        packets += packets_of(clip(5, *size, speed=6), preset="quality", solver="mpgbp")
+    packets += packets_of(extreme_clip(), qp=0) + packets_of(clip(9), layers=3)[::2]
+    packets += [packets[-2], packets[-1][:-1], b"", packets[0][:30], packets[0]]
+    for dictionary, stream in [
+        (default, packets),
+        *((vector.dictionary, vector.packets) for vector in vectors()),
+    ]:
+        assert page.evaluate(DECODE, [text(bytes(dictionary)), list(map(text, stream))]) == list(
+            natively(dictionary, stream)
+        )
+
+
+def test_a_shared_camera_shows_on_a_second_page(serve, visit):
+    server = serve("--qp", 18)
+    home = visit(server.base)
+    home.get_by_role("button", name="Share camera").click()
+    expect(home.locator("#state")).to_have_text("live")
+    viewer = visit(home.locator("#watch").inner_text())
+    assert psnr(canvas(viewer), CAMERA.to_rgb()) > 32
+    expect(viewer.locator("#delay")).to_contain_text("ms")
+    listing = visit(server.base)
+    expect(listing.locator(".card img")).to_have_js_property("naturalWidth", 320)
+    home.get_by_role("button", name="Stop").click()
+    expect(viewer.get_by_role("status")).to_have_text("Offline")
+    home.get_by_role("button", name="Share screen").click()
+    expect(viewer.locator("#state")).to_have_text("live")
+
+
+def test_away_from_localhost_the_camera_needs_tls_and_uploads_jpeg(serve, visit):
+    plain = visit(f"http://video.test:{serve('--allow-host', 'video.test').port}/publish")
+    expect(plain.get_by_role("alert")).to_contain_text("--self-signed")
+    base = f"https://video.test:{serve('--allow-host', 'video.test', '--self-signed', '--qp', 18).port}"
+    page, uploads = visit(f"{base}/publish"), []
+    page.on("websocket", lambda socket: socket.on("framesent", lambda data: uploads.append(data)))
+    page.get_by_role("button", name="Share camera").click()
+    assert psnr(canvas(visit(f"{base}/streams/cam")), CAMERA.to_rgb()) > 28
+    assert b"jpeg" in uploads[-1][:100]
+
+
+def test_colour_bars_sizes_a_custom_dictionary_and_the_overlay(serve, visit):
+    server = serve("--watch-token", "é<b>")
+    expect(visit(server.url("cam")).get_by_role("status")).to_contain_text("token")
+    page = visit(server.url("cam") + "#token=%C3%A9%3Cb%3E")
+    with publish(server.url("cam"), dictionary=custom_dictionary(), qp=5, bitrate="9M") as stream:
+        for height, look in ((16, Look("bt601")), (48, Look("bt709")), (32, Look("bt709", True))):
+            stream.send(Frame.from_rgb(BARS[None].repeat(height, 0).repeat(16, 1), look=look))
+            eventually(lambda height=height: len(canvas(page)) == height)
+            assert np.abs(canvas(page)[8, 8::16].astype(int) - BARS).max() <= 3
+        page.get_by_role("button", name="Overlay").click()
+        stream.send(clip(1)[0])
+        eventually(lambda: len(canvas(page)) == 48)
+        assert psnr(canvas(page), clip(1)[0].to_rgb()) < 20
+
+
+def test_a_hidden_tab_pauses_and_a_restart_is_survived(serve, visit):
+    server = serve("--demo")
+    page = visit(server.url("demo"))
+    canvas(page)
+    hide = "(hidden) => { Object.defineProperty(document, 'hidden', {value: hidden, configurable: true}); document.dispatchEvent(new Event('visibilitychange')); }"
+    for hidden in (True, False):
+        page.evaluate(hide, hidden)
+        eventually(
+            lambda hidden=hidden: (
+                server.metric('sparsecast_renditions{stream="demo"}') == (not hidden)
+            )
+        )
+    server.stop()
+    expect(page.locator("#state")).to_have_text("connecting")
+    serve("--demo", port=server.port)
+    expect(page.locator("#fps")).to_contain_text("fps")
+
+
+def test_sixteen_players_on_another_sites_page_come_and_go(serve, visit, tmp_path):
+    with http.server.ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as site:
+        threading.Thread(target=site.serve_forever, daemon=True).start()
+        server = serve("--allow-origin", origin := f"http://127.0.0.1:{site.server_port}")
+        players = f'<sparsecast-player src="{server.url("cam")}"></sparsecast-player>' * 16
+        (tmp_path / "index.html").write_text(
+            f'<script type="module" src="{server.base}/web/player.js"></script><body>{players}'
+        )
+        with publishing(server.url("cam"), clip(1)):
+            page = visit(origin)
+            for _ in range(2):
+                assert all(
+                    psnr(canvas(page, index), clip(1)[0].to_rgb()) > 25 for index in range(16)
+                )
+                page.evaluate("document.body.innerHTML = ''")
+                eventually(lambda: server.streams()["cam"]["viewers"] == 0)
+                page.evaluate("(html) => document.body.innerHTML = html", players)
+        site.shutdown()
+
+
+def test_recordings_and_local_files_play_and_seek(serve, visit, tmp_path):
+    (tmp_path / "r" / "cam").mkdir(parents=True)
+    with sparsecast.open(
+        path := tmp_path / "r/cam/20260101T000000.000Z.spc", "w", keyint=8
+    ) as writer:
+        for frame in clip(20):
+            writer.write(frame)
+    with sparsecast.open(path) as reader:
+        frames = list(reader)
+    page = visit(serve("--record", tmp_path / "r").base + "/recordings")
+    page.locator(".row").click()
+    eventually(lambda: np.array_equal(canvas(page), frames[-1].to_rgb()))
+    page.locator("#seek").fill("0.35")
+    eventually(lambda: np.array_equal(canvas(page), frames[10].to_rgb()))
+    drop = """(bytes) => { const dataTransfer = new DataTransfer(); dataTransfer.items.add(new File([Uint8Array.from(atob(bytes), (c) => c.charCodeAt(0))], "<i>.spc"));
+      dispatchEvent(new DragEvent("drop", { dataTransfer })); }"""
+    page.evaluate(drop, text(path.read_bytes()[: reader.keys[2][2] + 9]))
+    eventually(lambda: np.array_equal(canvas(page), frames[15].to_rgb()))
+    expect(page.locator("#title")).to_have_text("<i>.spc")
+    page.evaluate(drop, text(b"not video at all"))
+    expect(page.get_by_role("status")).to_contain_text("not a sparsecast file")
+
+
+def test_the_mounted_example(visit):
+    port = free_port()
+    with process(
+        [
+            sys.executable,
+            "-m",
+            "uvicorn",
+            "--app-dir",
+            ROOT / "examples",
+            "--port",
+            port,
+            "mounted_app:app",
+        ],
+        port,
+    ):
+        assert canvas(visit(f"http://127.0.0.1:{port}/")).shape == (240, 320, 3)
+        assert next(watch(f"http://127.0.0.1:{port}/video/streams/waves", timeout=20)).width == 320
+
+
+def test_two_nodes_behind_the_shipped_nginx_configuration(serve, visit, redis, tmp_path):
+    with redis():
+        nodes, port = [serve("--broker", redis.url, "--qp", 18) for _ in range(2)], free_port()
+        site = (ROOT / "docker" / "nginx.conf").read_text().replace("8080", f"127.0.0.1:{port}")
+        for number, node in enumerate(nodes, 1):
+            site = site.replace(f"node{number}:8000", f"127.0.0.1:{node.port}")
+        folders = "".join(
+            f"{kind}_temp_path {tmp_path};"
+            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        (tmp_path / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid {tmp_path}/pid; events {{}} http {{ access_log off; {folders} {site} }}"
+        )
+        with process([program("nginx"), "-e", "stderr", "-c", tmp_path / "nginx.conf"], port):
+            home = visit(f"http://127.0.0.1:{port}/video")
+            home.get_by_role("button", name="Share camera").click()
+            expect(home.locator("#state")).to_have_text("live")
+            viewer = visit(home.locator("#watch").inner_text())
+            assert psnr(canvas(viewer), CAMERA.to_rgb()) > 32
+            origin = next(
+                node for node in nodes if node.metric('sparsecast_frames_total{stream="cam"}')
+            )
+            origin.process.kill()
+            nodes.remove(origin)
+            eventually(
+                lambda: (
+                    nodes[0].metric('sparsecast_frames_total{stream="cam"}')
+                    and nodes[0].metric('sparsecast_viewers{stream="cam"}')
+                )
+            )
+            expect(viewer.locator("#state")).to_have_text("live")
