@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import MISSING, dataclass, field, fields
-from functools import cache
 from typing import Any, Self, get_args, get_origin
 
 import msgpack
@@ -164,12 +163,14 @@ def _fits(value: object, kind: Any) -> bool:
     return type(value) is kind or (kind is float and type(value) is int)
 
 
-@cache
 def _fields_of(kind: type[Message]) -> list[tuple[str, Any, bool]]:
     return [
         (f.name, f.type, f.default is MISSING and f.default_factory is MISSING)
         for f in fields(kind)
     ]
+
+
+_FIELDS = {name: _fields_of(kind) for name, kind in _TYPES.items()}
 
 
 def parse(data: bytes | str) -> Message:
@@ -182,7 +183,7 @@ def parse(data: bytes | str) -> Message:
     if not isinstance(name, str) or name not in _TYPES:
         raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")
     values = {}
-    for key, kind, required in _fields_of(_TYPES[name]):
+    for key, kind, required in _FIELDS[name]:
         if key in content and _fits(content[key], kind):
             values[key] = content[key]
         elif key in content or required:

@@ -136,7 +136,8 @@ class Publisher:
         if frame.width * frame.height > link.welcome.max_pixels:
             raise StreamError(
                 "limit",
-                f"the server takes frames of up to {link.welcome.max_pixels} pixels, not {frame.width}x{frame.height}",
+                f"the server takes frames of up to {link.welcome.max_pixels} pixels, "
+                f"not {frame.width}x{frame.height}",
             )
         with link.changed:
             link.dropped += len(link.waiting)

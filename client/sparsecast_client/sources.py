@@ -29,7 +29,7 @@ logger = logging.getLogger("sparsecast")
 
 
 def public_name(source: str) -> str:
-    """A source as it may be logged. Of a URL only the host is kept, since the rest can hold secrets."""
+    """A source as it may be logged. Of a URL only the host is kept: the rest may be secret."""
     scheme, found, rest = source.partition("://")
     if not found:
         return source

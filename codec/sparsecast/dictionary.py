@@ -59,7 +59,8 @@ class Dictionary:
         self.cdfs = np.array(cdfs, np.uint16).reshape(CONTEXTS, SYMBOLS)
         self.atom_prices = np.array(atom_prices, np.uint8).reshape(PRICES_SHAPE)
         _check(self.banks, self.cdfs)
-        for array in (*self.banks, self.cdfs, self.atom_prices):
+        arrays: list[Array] = [*self.banks, self.cdfs, self.atom_prices]
+        for array in arrays:
             array.setflags(write=False)
 
     @cached_property
@@ -93,7 +94,8 @@ class Dictionary:
             raise DictionaryError("not a sparsecast dictionary")
         if data[len(MAGIC)] != VERSION:
             raise DictionaryError(
-                f"a dictionary of format version {data[len(MAGIC)]}; this sparsecast reads {VERSION}"
+                f"a dictionary of format version {data[len(MAGIC)]}; "
+                f"this sparsecast reads {VERSION}"
             )
         inflater = zlib.decompressobj()
         try:

@@ -156,7 +156,7 @@ class Encoder:
         elapsed = (
             None if timestamp is None else round(timestamp * 1e6) - reference.link.microseconds
         )
-        header = Header(index % 256, role.layer, index - reference.index, 0, elapsed, None)
+        header = Header(index % 256, role.layer, index - reference.number, 0, elapsed, None)
         self._pipeline, self._index = pipeline, 0  # an interrupted frame is followed by a key frame
         pipeline.start_frame()
         self._code_within_limits(
@@ -190,7 +190,8 @@ class Encoder:
         pipeline = Pipeline(self._backend, self.dictionary, width, height, look)
         if self._cap < math.inf and self._cap < (least := _smallest_cap(pipeline)):
             raise ValueError(
-                f"max_frame_bytes is too small for frames of this size; the smallest that works is {least}"
+                f"max_frame_bytes is too small for frames of this size; "
+                f"the smallest that works is {least}"
             )
         return pipeline
 

@@ -35,7 +35,9 @@ def _blurred(plane: Array) -> Array:
         length = min(11, len(plane))
         taps = np.exp(-((np.arange(length) - (length - 1) / 2) ** 2) / 4.5)
         lines = len(plane) - length + 1
-        plane = sum(tap * plane[i : i + lines] for i, tap in enumerate(taps / taps.sum())).T
+        plane = np.asarray(
+            sum(tap * plane[i : i + lines] for i, tap in enumerate(taps / taps.sum()))
+        ).T
     return plane
 
 
@@ -52,13 +54,13 @@ def ssim(original: Array, decoded: Array) -> float:
 
 
 def wprd(original: Array, decoded: Array) -> float:
-    """The error, filtered by Mannos and Sakrison's contrast sensitivity, in per cent of the signal."""
+    """The error through Mannos and Sakrison's contrast sensitivity, in per cent of the signal."""
     down, across = np.fft.fftfreq(original.shape[0]), np.fft.rfftfreq(original.shape[1])
     scaled = 0.114 * PIXELS_PER_DEGREE * np.hypot(down[:, None], across)
     sensitivity = 2.6 * (0.0192 + scaled) * np.exp(-(scaled**1.1))
     signal = original.astype(np.float64)
     seen = np.fft.irfft2(np.fft.rfft2(decoded - signal) * sensitivity, signal.shape)
-    return float(100 * np.sqrt(np.mean(seen**2) / max(np.mean(signal**2), 1)))
+    return float(100 * np.sqrt(np.mean(seen**2) / max(float(np.mean(signal**2)), 1)))
 
 
 def bd_rate(anchor: Sequence[tuple[float, float]], test: Sequence[tuple[float, float]]) -> float:

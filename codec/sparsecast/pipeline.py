@@ -17,7 +17,8 @@ Probe = Callable[[str], None]
 
 
 class Reference(NamedTuple):
-    index: int
+    number: int
+    """Frames since the key frame."""
     link: Link
     picture: Picture
 

@@ -20,7 +20,8 @@ TAPS = np.array(
 
 
 def rounded_shift(values: Array, bits: int) -> Array:
-    return (values + (1 << bits - 1)) >> bits
+    rounded: Array = (values + (1 << bits - 1)) >> bits
+    return rounded
 
 
 def _cosines(size: int) -> Array:

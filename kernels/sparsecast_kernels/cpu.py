@@ -163,9 +163,12 @@ class CpuBackend:
         job, count = Job(), len(spectra)
         job.set_tables(tables, DECODER_TABLES + ENCODER_TABLES, address)
         job.set_plan(plan)
-        inputs = np.ascontiguousarray(spectra, np.int16), np.ascontiguousarray(modes, np.uint8)
+        inputs: list[Array] = [
+            np.ascontiguousarray(spectra, np.int16),
+            np.ascontiguousarray(modes, np.uint8),
+        ]
         codes = Codes.empty(count)
-        rest = kind, count, *map(address, (*inputs, *codes))
+        rest = kind, count, *map(address, [*inputs, codes.banks, codes.levels, codes.costs])
         together(self._threads, lambda ticket: self._kernels.sc_pursue(c.byref(job), ticket, *rest))
         return codes
 

@@ -7,7 +7,7 @@ from functools import cache
 
 from .backend import Backend, BackendError
 
-INSTALL = "pip install 'sparsecast[cuda12]', or [cuda13] with driver 580 or later and a Turing or newer card"
+INSTALL = "pip install 'sparsecast[cuda12]' (or [cuda13], from driver 580 and Turing cards on)"
 
 logger = logging.getLogger("sparsecast.gpu")
 _lock = threading.Lock()
@@ -32,7 +32,8 @@ def _find_obstacle() -> tuple[str, int] | None:
             raise BackendError("no device")
     except Exception as error:
         return (
-            f"no usable NVIDIA GPU or driver ({_first_line(error)}); install NVIDIA's driver, then {INSTALL}",
+            f"no usable NVIDIA GPU or driver ({_first_line(error)}); "
+            f"install NVIDIA's driver, then {INSTALL}",
             logging.WARNING,
         )
 
@@ -44,7 +45,8 @@ def _find_obstacle() -> tuple[str, int] | None:
         found = results(CudaBackend())
     except Exception as error:
         return (
-            f"the self-check did not run ({_first_line(error)}); CuPy must suit the driver and card: {INSTALL}",
+            f"the self-check did not run ({_first_line(error)}); "
+            f"CuPy must suit the driver and card: {INSTALL}",
             logging.WARNING,
         )
     for name, expected in results(CpuBackend()).items():
@@ -90,6 +92,7 @@ def diagnose() -> dict[str, str]:
             facts[name] = f"{ask() // 1000}.{ask() % 1000 // 10}" if ask() else "none"
         card = runtime.getDeviceProperties(0)
         facts["gpu"] = (
-            f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, {card['totalGlobalMem'] >> 20} MiB"
+            f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
+            f"{card['totalGlobalMem'] >> 20} MiB"
         )
     return facts | {"gpu_self_check": obstacle() or "passed"}

@@ -151,7 +151,8 @@ def aligned(shape: int | tuple[int, ...], dtype: Any) -> Array:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    zeros: Array = raw[start : start + size].view(dtype).reshape(shape)
+    return zeros
 
 
 def aligned_copy(values: Array, dtype: Any) -> Array:

@@ -39,9 +39,9 @@ def _open(level: str) -> c.CDLL:
         raise BackendError(f"cannot load the CPU kernels; reinstall sparsecast ({error})") from None
     if library.sc_job_size() != c.sizeof(Job):
         raise BackendError("the CPU kernels are out of date; reinstall sparsecast")
-    for function, (result, *arguments) in _SIGNATURES.items():
-        getattr(library, function).restype = _TYPES.get(result)
-        getattr(library, function).argtypes = [_TYPES[letter] for letter in arguments]
+    for function, letters in _SIGNATURES.items():
+        getattr(library, function).restype = _TYPES.get(letters[0])
+        getattr(library, function).argtypes = [_TYPES[letter] for letter in letters[1:]]
     return library
 
 

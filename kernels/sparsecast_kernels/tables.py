@@ -56,7 +56,7 @@ class Tables:
     @cached_property
     def prices(self) -> Array:
         """(contexts, 16) uint8, in sixteenths of a bit."""
-        widths = np.diff(self.cdfs.astype(np.int64), append=65536) + 1
+        widths: Array = np.diff(self.cdfs.astype(np.int64), append=65536) + 1
         return aligned_copy(np.rint(BIT * np.log2(65536 / widths)).clip(0, 255), np.uint8)
 
     @cached_property

@@ -30,7 +30,10 @@ _TYPES = {
 }
 _PUBLIC = {"Access-Control-Allow-Origin": "*", "X-Content-Type-Options": "nosniff"}
 _PRIVATE = {"Cache-Control": "no-store"}
-_POLICY = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self' blob:; img-src 'self' blob:"
+_POLICY = (
+    "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
+    "worker-src 'self' blob:; img-src 'self' blob:"
+)
 _OPEN_PATHS = ("/healthz", "/readyz")
 
 routes = APIRouter()

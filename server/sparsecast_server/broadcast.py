@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 from sparsecast import Dictionary, Frame, Packet
 from sparsecast.dictionary import find_shipped
@@ -49,7 +50,7 @@ def _jpeg(frame: LazyFrame) -> bytes:
 
 
 class Broadcast:
-    """Used from the event loop only. Each rendition encodes the newest frame whenever it is free."""
+    """Used from the event loop only. Each rendition encodes the newest frame when it is free."""
 
     def __init__(self, stream: Stream, workshop: Workshop, quality: Quality, secret: str) -> None:
         self.stream, self.secret, self._workshop, self._quality = stream, secret, workshop, quality
@@ -169,7 +170,7 @@ class Broadcast:
                 encoder.encode(_shrunk(stamped, rendition), arrival.time),
                 defaultdict[str, float](float),
             )
-            for (_, start), (stage, end) in zip(marks, marks[1:], strict=False):
+            for (_, start), (stage, end) in pairwise(marks):
                 stages[stage] += end - start
             return packet, (frame.width, frame.height), stages
 

@@ -58,15 +58,18 @@ class Feed:
 
         broadcast.interrupt = interrupt
         broadcast.share_demand(self.wanted)
-        self._wake, offered = (lambda: loop.call_soon_threadsafe(news.set)), None
+        self._wake = lambda: loop.call_soon_threadsafe(news.set)
+        offered: LazyFrame | None = None
         while not faults:
             news.clear()
             if (frame := self._newest) is not offered:
-                if frame and not offered:
+                if frame is None:
+                    broadcast.go_offline()
+                elif offered is None:
                     first = await asyncio.to_thread(frame)
                     broadcast.offer(partial(first.at, first.timestamp), (first.width, first.height))
                 else:
-                    broadcast.offer(frame) if frame else broadcast.go_offline()
+                    broadcast.offer(frame)
                 offered = frame
             await news.wait()
         raise faults[0]

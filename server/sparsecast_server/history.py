@@ -24,7 +24,7 @@ class Cursor(NamedTuple):
     """The last entry that a decoder was given."""
 
     serial: int = 0
-    index: int = -1
+    position: int = -1
 
 
 class History:
@@ -55,7 +55,7 @@ class History:
 
     def path(self, cursor: Cursor) -> list[int]:
         """The fewest entries that take a decoder from `cursor` to the newest picture."""
-        done = cursor.index if cursor.serial == self.serial else -1
+        done = cursor.position if cursor.serial == self.serial else -1
         steps, index = [], len(self.entries) - 1
         while index > done:
             steps.append(index)
@@ -64,9 +64,9 @@ class History:
 
     def follows(self, cursor: Cursor) -> bool:
         """Whether a decoder at `cursor` can take the very next entry."""
-        if cursor.serial != self.serial or cursor.index + 1 >= len(self.entries):
+        if cursor.serial != self.serial or cursor.position + 1 >= len(self.entries):
             return False
-        needed, index = self.entries[cursor.index + 1].reference, cursor.index
+        needed, index = self.entries[cursor.position + 1].reference, cursor.position
         while index > needed:
             index = self.entries[index].reference
         return index == needed

@@ -55,7 +55,7 @@ class Pacer:
         self._barrier = True
 
     def acknowledge(self, count: int, now: float) -> list[float]:
-        """Returns the delays of the frames now shown. Raises ValueError for a count not yet sent."""
+        """Returns the delays of the frames now shown. Raises ValueError for a wrong count."""
         if not self._acknowledged <= count <= self._acknowledged + len(self._flights):
             raise ValueError(f"an acknowledgement of {count} messages does not match what was sent")
         delays = []
@@ -110,16 +110,20 @@ class Pacer:
             self._switch(next(fitting, lower[-1]), now)
         elif self.rendition >= max(len(ladder), 1):
             self._switch(max(len(ladder) - 1, 0), now)
-        elif self.rendition and now - self._troubled > self._hold:
-            if self._capacity() > 1.3 * ladder[self.rendition - 1]:
-                self._switch(self.rendition - 1, now)
-                self._climbed = now
+        elif (
+            self.rendition
+            and now - self._troubled > self._hold
+            and self._capacity() > 1.3 * ladder[self.rendition - 1]
+        ):
+            self._switch(self.rendition - 1, now)
+            self._climbed = now
 
     def _next(self, now: float, history: History) -> tuple[History, int] | None:
         for known in (self._history, history):  # the old history's last frames come first
             if known and known.follows(self._cursor):
-                if now - known.entries[self._cursor.index + 1].arrived < FRESH + self._round_trip:
-                    return known, self._cursor.index + 1
+                arrived = known.entries[self._cursor.position + 1].arrived
+                if now - arrived < FRESH + self._round_trip:
+                    return known, self._cursor.position + 1
         path = history.path(self._cursor)
         return (history, path[0]) if path else None
 
@@ -147,7 +151,9 @@ class Pacer:
         if self.rendition != before:
             return self.take(now, histories, ladder)
 
-        passed = index - self._cursor.index - 1 if source.serial == self._cursor.serial else index
+        passed = (
+            index - self._cursor.position - 1 if source.serial == self._cursor.serial else index
+        )
         if passed and self._showing:
             self.skipped, self._troubled = self.skipped + passed, now
         newest = entry is history.entries[-1]

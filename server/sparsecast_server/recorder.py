@@ -29,7 +29,7 @@ class Segment(NamedTuple):
 
 
 def segments(folder: Path) -> list[Segment]:
-    """The recordings under `folder`, the oldest first. Other files are not ours to list or delete."""
+    """The recordings under `folder`, the oldest first. Other files are left alone."""
     found = []
     for path in folder.glob("*/*.spc"):
         with suppress(OSError):

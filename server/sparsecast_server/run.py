@@ -5,6 +5,7 @@ import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from urllib.parse import quote
 
 import uvicorn
@@ -34,7 +35,7 @@ def _reachable_name(host: str) -> str:
         return host
     with suppress(OSError), open("/proc/net/fib_trie") as file:
         lines = file.read().splitlines()
-        own = (a.split()[-1] for a, b in zip(lines, lines[1:], strict=False) if "host LOCAL" in b)
+        own = (a.split()[-1] for a, b in pairwise(lines) if "host LOCAL" in b)
         return next((address for address in own if not is_loopback(address)), "127.0.0.1")
     return socket.gethostname()
 

@@ -32,9 +32,9 @@ def self_signed(names: list[str]) -> tuple[Path, Path]:
     stem = hashlib.sha256(" ".join(sorted(names)).encode()).hexdigest()[:12]
     certificate_path, key_path = folder / f"{stem}.crt", folder / f"{stem}.key"
     now = datetime.datetime.now(datetime.UTC)
-    if key_path.exists() and certificate_path.exists():
-        if now.timestamp() - certificate_path.stat().st_mtime < (_DAYS - 30) * 86400:
-            return certificate_path, key_path
+    made = certificate_path.stat().st_mtime if certificate_path.exists() else 0
+    if key_path.exists() and now.timestamp() - made < (_DAYS - 30) * 86400:
+        return certificate_path, key_path
 
     key = ec.generate_private_key(ec.SECP256R1())
     owner = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "sparsecast")])

@@ -72,11 +72,15 @@ def write_plot(
             [(across(x), down(y)) for x, y in sorted(points)],
         )
         parts.append(
-            f'<polyline points="{" ".join(map(",".join, places))}" fill="none" stroke="{colour}" stroke-width="2"/>'
+            f'<polyline points="{" ".join(map(",".join, places))}" '
+            f'fill="none" stroke="{colour}" stroke-width="2"/>'
         )
         parts += [f'<circle cx="{x}" cy="{y}" r="3" fill="{colour}"/>' for x, y in places]
         parts.append(
             text(_LEFT + _WIDTH + 14, _TOP + 14 + 22 * index, label, "start", f'fill="{colour}"')
         )
-    head = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 820 430" font-family="sans-serif" font-size="13">'
+    head = (
+        '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 820 430" '
+        'font-family="sans-serif" font-size="13">'
+    )
     path.write_text("\n".join([head, *parts, "</svg>\n"]), encoding="utf-8")

@@ -1,6 +1,7 @@
 """Between PyAV's frames and ours, so that pictures look as a good player shows them."""
 
 from fractions import Fraction
+from typing import cast
 
 import av
 import av.filter
@@ -25,7 +26,7 @@ _HDR_CURVES = {16: "PQ", 18: "HLG"}
 
 def _views(picture: av.VideoFrame) -> list[Array]:
     return [
-        np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+        np.frombuffer(cast(bytes, plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
         for plane in picture.planes
     ]
 

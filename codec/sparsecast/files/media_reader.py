@@ -143,7 +143,7 @@ class MediaReader:
         promised = stream.duration * float(stream.time_base or 0) if stream.duration else 0
         if not promised and len(container.streams) == 1:
             promised = (container.duration or 0) / 1e6
-        leftover = container.format.name == "yuv4mpegpipe" and container.size > position
+        leftover = container.format.name == "yuv4mpegpipe" and (container.size or 0) > position
         if leftover or (end and packets != self.frame_count and end < promised - 2.5 / self.fps):
             self._warn(damage)
 

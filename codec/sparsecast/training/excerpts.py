@@ -13,7 +13,7 @@ LENGTH = 16
 def pick_excerpts(
     frames: Iterable[Frame], pixels: float, random: np.random.Generator
 ) -> list[list[Frame]]:
-    """A uniform sample of runs, in footage order, of about `pixels` pixels and at least two runs."""
+    """A uniform sample of runs, in footage order: about `pixels` pixels, and two runs or more."""
     kept: list[tuple[float, int, list[Frame]]] = []
     frames, index = iter(frames), 0
     while first := next(frames, None):

@@ -17,7 +17,7 @@ def _groups(spectra: Array, count: int, random: np.random.Generator) -> list[Arr
     signals = unit(spectra[np.any(spectra, axis=1)].astype(np.float64))
     signals = np.concatenate([signals, unit(random.normal(size=(count, ATOMS)))])
     patches = (signals @ TO_SPECTRUM.T).reshape(-1, 8, 8)
-    down, across = np.gradient(patches, axis=(1, 2))
+    down, across = (np.asarray(np.gradient(patches, axis=axis)) for axis in (1, 2))
     gradient = across + 1j * down
     direction = (gradient**2).sum((1, 2)) / (np.abs(gradient) ** 2 + 1e-9).sum((1, 2))
     ramp = np.linspace(-1, 1, 8)

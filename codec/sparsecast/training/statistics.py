@@ -31,7 +31,8 @@ def fit_cdfs(histogram: Array, prior: Array | None = None) -> Array:
             pooled = family.sum(axis=0) + 0.05
             family += _FAMILY_WEIGHT * pooled / pooled.sum()
     else:
-        counts += _PRIOR_WEIGHT * np.diff(prior.astype(np.int64), append=65536) / 65536
+        widths: Array = np.diff(prior.astype(np.int64), append=65536)
+        counts += _PRIOR_WEIGHT * widths / 65536
     below = (counts.cumsum(axis=1) - counts) / counts.sum(axis=1, keepdims=True)
     return np.asarray(np.maximum.accumulate(np.rint(below * 4096).clip(0, 4095), 1) * 16, np.uint16)
 

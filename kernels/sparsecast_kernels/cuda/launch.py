@@ -72,7 +72,7 @@ def gpu_errors() -> Iterator[None]:
 def _kernels() -> dict[str, tuple[Any, list[str]]]:
     import cupy
 
-    found = {}
+    found: dict[str, tuple[Any, list[str]]] = {}
     for code in map(source, MODULES):
         module = cupy.RawModule(code=code, options=OPTIONS)
         found |= {

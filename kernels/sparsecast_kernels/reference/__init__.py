@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..backend import Codes, host_clock
-from ..layout import ATOMS, KINDS, Array, Geometry, Plan, Planes, Symbols, pad_planes
+from ..layout import KINDS, Array, Geometry, Plan, Planes, Symbols, pad_planes
 from ..problem import Problem
 from ..tables import Tables
 from . import colour, solvers

@@ -1,5 +1,7 @@
 """The in-loop filter: every upright seam of the 8x8 grid, then every level one."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..layout import Array, Plan, Planes
@@ -50,9 +52,7 @@ def deblock(picture: Planes, grid: Grid, plan: Plan) -> None:
         ]
         strength = _chroma_strength if index else _luma_strength
         for view, lines in ((plane, cells), (plane.T, list(map(list, zip(*cells, strict=True))))):
-            seams = [
-                [strength(*a, *b) for a, b in zip(line, line[1:], strict=False)] for line in lines
-            ]
+            seams = [[strength(*a, *b) for a, b in pairwise(line)] for line in lines]
             _filter_seams(
                 view, np.array(seams, np.int32), (plan.chroma if index else plan.luma).step
             )

@@ -1,4 +1,4 @@
-"""The symbols of one block, in packet order. Reading fills a fresh block; writing changes nothing."""
+"""The symbols of one block, in packet order. Reading fills a fresh block; writing leaves it."""
 
 from .. import layout
 from ..backend import MalformedSlice

@@ -58,7 +58,7 @@ class Relay:
             self._ask()
 
     def _ask(self) -> None:
-        """Asks only for what is subscribed, so that no packet falls between a history and its sequel."""
+        """Asks only for what is subscribed, so no packet falls between a history and the rest."""
         wanted, viewers = sorted(self._subscribed), 0 if self._closed else len(self._stream.viewers)
         missing = [rendition for rendition in wanted if rendition not in self._runs]
         self._bus.publish(

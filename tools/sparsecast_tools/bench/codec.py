@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import cycle, islice
+from itertools import cycle, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ def run(clip: Clip, stages: dict[str, float] | None = None, **options: Any) -> R
     began = time.perf_counter()
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
     encoding = time.perf_counter() - began
-    for (_, start), (stage, end) in zip(marks, marks[1:], strict=False):
+    for (_, start), (stage, end) in pairwise(marks):
         assert stages is not None
         stages[stage] += end() - start()
 
@@ -116,7 +116,7 @@ def scaling(clip: Clip, **options: Any) -> dict[str, Any]:
 
     cases = [(full, 1), (full, 2), (clip.resized((1280, 720)), 1), (clip.resized((3840, 2160)), 1)]
     times = [
-        [run(case, **options | {"threads": threads})[2:] for case, threads in cases]
+        [run(case, None, **options | {"threads": threads})[2:] for case, threads in cases]
         for _ in range(5)
     ]
     one, two, low, high = np.min(times, axis=0)

@@ -93,7 +93,7 @@ def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
             logger.warning("%s is left out: %s", name, error)
     for preset in [options.pop("preset")] if "preset" in options else PRESETS:
         curves[f"sparsecast {preset}"] = [
-            run(clip, **options | {"qp": qp, "preset": preset}) for qp in QPS
+            run(clip, None, **options | {"qp": qp, "preset": preset}) for qp in QPS
         ]
 
     anchor, rows, lines = curves[ANCHOR], [], {}

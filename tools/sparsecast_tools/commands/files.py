@@ -164,7 +164,8 @@ def compare(first: str, second: str, picture: str | None, overwrite: bool, as_js
                 continue
             if (a.width, a.height) != (b.width, b.height):
                 raise MediaError(
-                    f"frame {count} is {a.width}x{a.height} in {first} but {b.width}x{b.height} in {second}"
+                    f"frame {count} is {a.width}x{a.height} in {first} "
+                    f"but {b.width}x{b.height} in {second}"
                 )
             if a.look.full_range != b.look.full_range:
                 b = resized(b, a.width, a.height, a.look)

@@ -73,7 +73,7 @@ def _gather(paths: tuple[Path, ...], pixels: float, seed: int, scales: bool) -> 
 @click.option(
     "--start",
     default="default",
-    help=f"A dictionary to refine, or one of {', '.join(training.STARTS)}, or none for the DCT alone.",
+    help=f"A dictionary to refine, or one of {', '.join(training.STARTS)}; none is the DCT.",
 )
 @click.option(
     "--rounds", type=click.IntRange(1), default=3, help="Times that the footage is coded afresh."
@@ -146,11 +146,13 @@ def train(
         )
     elif gain >= 0.5:
         click.echo(
-            f"Wrote {output}. On frames kept aside it needs {gain:.1f}% fewer bits than the default."
+            f"Wrote {output}. On frames kept aside "
+            f"it needs {gain:.1f}% fewer bits than the default."
         )
     else:
         click.echo(
-            f"Wrote {output}, but it has no gain over the default on frames kept aside ({gain:+.1f}%)."
+            f"Wrote {output}, but it has no gain over the default "
+            f"on frames kept aside ({gain:+.1f}%)."
         )
 
 

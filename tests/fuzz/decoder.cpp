@@ -1,0 +1,52 @@
+// libFuzzer's entry to the native decoder, with every buffer at its exact size.
+// An input is six bytes of settings and then one or two slices.
+#include <stdlib.h>
+#include <string.h>
+
+#include "../../kernels/cpu/decoder.cpp"
+
+template <class T>
+static T* filled(int count, u32 seed) {
+  u8* bytes = static_cast<u8*>(malloc(count * sizeof(T)));
+  for (size_t i = 0; i < count * sizeof(T); i++)
+    bytes[i] = u8((seed = seed * 1664525 + 12345) >> 24);
+  return reinterpret_cast<T*>(bytes);
+}
+
+// Tables under which most symbols are small, so that inputs get far.
+static const u16* tables() {
+  u16* cdfs = filled<u16>(CONTEXTS * SYMBOLS, 0);
+  for (int i = 0; i < CONTEXTS * SYMBOLS; i++) {
+    int symbol = i % SYMBOLS, rest = 65535;
+    for (int k = 0; k < symbol; k++) rest -= rest / (i / SYMBOLS < COUNT_CONTEXT ? 6 : 2);
+    bool key = i / SYMBOLS >= KEY_MODE_CONTEXT && i / SYMBOLS < QUARTER_CONTEXT;
+    cdfs[i] = u16(key ? clamp(symbol - 12, 0, 2) * 32767 : 65535 - rest);
+  }
+  return cdfs;
+}
+
+extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
+  static const i16* atoms = filled<i16>(KINDS * 4 * ATOMS * ATOMS, 1);
+  static const u16* cdfs = tables();
+  if (size < 6) return 0;
+  Job job{};
+  job.columns = 1 + data[0] % 6, job.rows = 1 + data[1] % 3, job.key = data[2] & 1;
+  job.slice_rows = data[2] & 2 ? job.rows : (job.rows + 1) / 2;
+  job.luma.step = job.chroma.step = (16 + data[3] % 16) << data[3] % 192 / 16;
+  job.atoms = atoms, job.cdfs = cdfs;
+  for (int kind = 0; kind < KINDS; kind++)
+    job.first_bank[kind] = 4 * kind, job.bank_count[kind] = 1 + data[4] % 4;
+  int blocks = job.columns * job.rows, ticket = 0, length = int(size) - 6;
+  job.blocks = filled<Block>(blocks, 2);
+  job.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
+  for (Picture* picture : (Picture*[]){&job.reference, &job.picture})
+    *picture = {filled<u8>(256 * blocks, 3), filled<u8>(64 * blocks, 4),
+                filled<u8>(64 * blocks, 5)};
+  int bounds[3] = {0, job.slice_rows == job.rows ? length : lesser<int>(data[5], length), length};
+  bool pixels = !(data[2] & 4);
+  if (sc_decode(&job, &ticket, data + 6, bounds, pixels) && pixels) sc_join_slices(&job);
+  for (Picture picture : (Picture[]){job.reference, job.picture})
+    free(picture.y), free(picture.u), free(picture.v);
+  free(job.blocks), free(job.terms);
+  return 0;
+}
