@@ -85,6 +85,7 @@ export class Playback {
       }
       if (this.#paused && index >= first) return;
     }
+    this.#paused = true;
     tell({ type: "state", state: "ended" });
   }
 }

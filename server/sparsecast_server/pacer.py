@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from .history import Cursor, Entry, History
 
-QUEUEING = 0.25  # seconds beyond the round trip that a packet may wait unacknowledged
+QUEUEING = 0.15  # seconds beyond the round trip that a packet may wait unacknowledged
 FRESH = 0.15  # a frame older than this is skipped where it can be
-BEHIND = 0.6  # a viewer this late needs a smaller rendition
+BEHIND = 0.7  # a viewer this late needs a smaller rendition
 SHOWN = 1.0  # no older frame is painted, unless it is the newest
 _SMALLEST_WINDOW = 16_000
 _EVIDENCE = 5.0
@@ -89,9 +89,10 @@ class Pacer:
         delivered = sum(d.size for d in self._deliveries if d.acknowledged > now - 1)
         return behind_first < delivered * (0.3 + 1.5 * self._round_trip)
 
-    def _capacity(self) -> float:
-        """Bits per second, from the largest recent packets."""
-        largest = sorted(self._deliveries, key=lambda delivery: -delivery.size)[:4]
+    def _capacity(self, seconds: float = _EVIDENCE) -> float:
+        """Bits per second, from the largest packets in the last seconds of acknowledgements."""
+        recent = (d for d in self._deliveries if d.acknowledged > self._last_ack - seconds)
+        largest = sorted(recent, key=lambda delivery: -delivery.size)[:4]
         return 8 * sum(d.size for d in largest) / (sum(d.seconds for d in largest) + 0.002)
 
     def _switch(self, rendition: int, now: float) -> None:
@@ -106,7 +107,7 @@ class Pacer:
         if lower and now - max(waiting_since, self._joined) > grace:
             if now - self._climbed < 2 * _EVIDENCE:
                 self._hold = min(2 * self._hold, _LONGEST_HOLD)
-            fitting = (n for n in lower if ladder[n] * 0.7 < self._capacity())
+            fitting = (n for n in lower if ladder[n] * 0.7 < self._capacity(BEHIND / 2))
             self._switch(next(fitting, lower[-1]), now)
         elif self.rendition >= max(len(ladder), 1):
             self._switch(max(len(ladder) - 1, 0), now)
@@ -120,7 +121,7 @@ class Pacer:
 
     def _next(self, now: float, history: History) -> tuple[History, int] | None:
         for known in (self._history, history):  # the old history's last frames come first
-            if known and known.follows(self._cursor):
+            if self._showing and known and known.follows(self._cursor):
                 arrived = known.entries[self._cursor.position + 1].arrived
                 if now - arrived < FRESH + self._round_trip:
                     return known, self._cursor.position + 1

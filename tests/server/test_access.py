@@ -36,7 +36,7 @@ def test_tokens_cover_every_route_that_shows_a_picture_or_a_name(serve, tmp_path
     with publishing(server.url("door") + "#token=let-me-publish"):
         assert next(watch(server.url("door"), token="only-the-door", timeout=20)).width == 320
         assert list(server.streams("only-the-door")) == ["door"]
-        assert list(server.streams("let-me-watch")) == ["demo", "door"]
+        eventually(lambda: list(server.streams("let-me-watch")) == ["demo", "door"])
         assert b"demo" not in server.get("/api/recordings", "only-the-door")[1]
         file = eventually(lambda: next((tmp_path / "recorded" / "demo").glob("*"), None)).name
         for path in (

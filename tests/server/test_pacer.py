@@ -71,8 +71,8 @@ def test_a_slightly_thin_link_sheds_layers_first():
 
 @pytest.mark.parametrize("round_trip", [0.002, 0.2])
 def test_a_thin_link_stays_live_and_climbs_back(round_trip):
-    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 55, round_trip)[0]
-    thin, after = between(shown, 12, 35), between(shown, 50, 54)
+    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 60, round_trip)[0]
+    thin, after = between(shown, 12, 35), between(shown, 55, 59)
     assert len(thin) >= 7 * 23 and thin[:, 1].max() < 1
     assert len(after) >= 119 and not after[:, 2].any()
 

@@ -86,7 +86,7 @@ def test_the_browser_decodes_bit_for_bit(serve, visit):
 
 
 def test_a_shared_camera_shows_on_a_second_page(serve, visit):
-    server = serve("--qp", 18)
+    server = serve("--bitrate", "5M")
     home = visit(server.base)
     home.get_by_role("button", name="Share camera").click()
     expect(home.locator("#state")).to_have_text("live")
@@ -104,7 +104,7 @@ def test_a_shared_camera_shows_on_a_second_page(serve, visit):
 def test_away_from_localhost_the_camera_needs_tls_and_uploads_jpeg(serve, visit):
     plain = visit(f"http://video.test:{serve('--allow-host', 'video.test').port}/publish")
     expect(plain.get_by_role("alert")).to_contain_text("--self-signed")
-    base = f"https://video.test:{serve('--allow-host', 'video.test', '--self-signed', '--qp', 18).port}"
+    base = f"https://video.test:{serve('--allow-host', 'video.test', '--self-signed', '--bitrate', '5M').port}"
     page, uploads = visit(f"{base}/publish"), []
     page.on("websocket", lambda socket: socket.on("framesent", lambda data: uploads.append(data)))
     page.get_by_role("button", name="Share camera").click()
@@ -211,7 +211,7 @@ def test_the_mounted_example(visit):
 
 def test_two_nodes_behind_the_shipped_nginx_configuration(serve, visit, redis, tmp_path):
     with redis():
-        nodes, port = [serve("--broker", redis.url, "--qp", 18) for _ in range(2)], free_port()
+        nodes, port = [serve("--broker", redis.url, "--bitrate", "5M") for _ in range(2)], free_port()
         site = (ROOT / "docker" / "nginx.conf").read_text().replace("8080", f"127.0.0.1:{port}")
         for number, node in enumerate(nodes, 1):
             site = site.replace(f"node{number}:8000", f"127.0.0.1:{node.port}")
