@@ -6,6 +6,7 @@ from typing import Any
 from sparsecast import Dictionary, Encoder, Frame, Packet
 from sparsecast.encoder import DEFAULT_QP
 from sparsecast.presets import PRESETS
+from sparsecast.rate import SAVING_SECONDS
 from sparsecast.settings import bit_rate, choice, number
 from sparsecast_kernels.layout import SOLVERS
 
@@ -93,6 +94,7 @@ class LiveEncoder:
         ceiling = self._quality.ceiling(frame.width * frame.height * share, encoder.fps) / share
         if max(ceiling, 1000) != encoder.bitrate:
             encoder.bitrate = max(ceiling, 1000)
+        encoder.key_soon = now - self._key_time >= KEY_SECONDS - SAVING_SECONDS
         due = now - self._key_time >= KEY_SECONDS and self._since_key % 4 == 3
         packet = encoder.encode(frame, key=due)
         self._key_time, self._since_key = (

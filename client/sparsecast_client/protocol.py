@@ -123,6 +123,8 @@ class Coded(Message):
     show: bool = True
     delay: float = 0.0
     """Seconds from a recent frame's arrival at the server to its decoding by this viewer."""
+    ack: bool = True
+    """False if a later acknowledgement may cover this packet too."""
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,8 @@ _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
 
 
 def _fits(value: object, kind: Any) -> bool:
+    if type(value) is kind:
+        return True
     origin, parts = get_origin(kind), get_args(kind)
     if origin is list:
         return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
@@ -160,7 +164,7 @@ def _fits(value: object, kind: Any) -> bool:
         return isinstance(value, dict)
     if origin:
         return any(_fits(value, part) for part in parts)
-    return type(value) is kind or (kind is float and type(value) is int)
+    return kind is float and type(value) is int
 
 
 def _fields_of(kind: type[Message]) -> list[tuple[str, Any, bool]]:

@@ -52,7 +52,8 @@ class _Downlink(Link):
             elif isinstance(message, Coded):
                 self._receive(message)
             count += 1
-            self.socket.send(bytes(Ack(count)))
+            if not isinstance(message, Coded) or message.ack:
+                self.socket.send(bytes(Ack(count)))
 
     def _receive(self, message: Coded) -> None:
         frame = None if self._every_frame else self._decoder.decode(message.data)

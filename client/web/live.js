@@ -70,6 +70,7 @@ export class Live {
       default:
         return;
     }
-    this.connection.send({ type: "ack", count: ++this.#count });
+    this.#count++;
+    if (message.ack !== false) this.connection.send({ type: "ack", count: this.#count });
   }
 }

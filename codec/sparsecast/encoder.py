@@ -13,7 +13,7 @@ from .frame import Frame, Look, colour_pixels
 from .packet import MAX_LAYERS, Header, Link, Packet
 from .pipeline import Pipeline, Probe, Reference
 from .presets import BARE, PRESETS, Role, make_plan, role_of
-from .rate import Allowance, RateControl, fit
+from .rate import SAVING_SECONDS, Allowance, RateControl, fit
 from .settings import bit_rate, choice, number, whole
 
 DEFAULT_QP = 27
@@ -81,6 +81,8 @@ class Encoder:
         self._packet: Packet
         self._link = Link()
         self.probe: Probe | None = None
+        self.key_soon = False
+        """Set shortly before asking for a key frame, so that rate control can save up for it."""
 
     @property
     def qp(self) -> float | None:
@@ -213,7 +215,7 @@ class Encoder:
             plan = make_plan(self._preset, self._solver, qp, role)
             return code(plan, search, max(self._preset.settles, 0 if search else 2))
 
-        allowance = self._allowance(role.key)
+        allowance = self._allowance(0 if role.key else reference.number + header.distance)
         qp = fit(code_at, allowance, allowance.qp + (0 if role.key else self._strain))
         if qp is None and len(self._packet) > self._cap:
             pipeline.workspace.forget_motion()
@@ -224,12 +226,14 @@ class Encoder:
         elif not role.key:
             self._strain = max(qp - allowance.qp, 0)
 
-    def _allowance(self, key: bool) -> Allowance:
+    def _allowance(self, index: int) -> Allowance:
         if not self._rate:
             qp = DEFAULT_QP if self._qp is None else self._qp
             return Allowance(qp, self._cap, qp)
         setup, self._strain = self.pipeline.setup, 0
-        allowance = self._rate.allow(setup.width * setup.height, self._qp or 0, key)
+        spaced = self._keyint >= 3 * SAVING_SECONDS * self._fps
+        soon = self.key_soon or (spaced and self._keyint - index <= SAVING_SECONDS * self._fps)
+        allowance = self._rate.allow(setup.width * setup.height, self._qp or 0, not index, soon)
         return allowance._replace(cap=min(allowance.cap, self._cap))
 
 

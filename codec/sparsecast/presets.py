@@ -130,16 +130,23 @@ def make_plan(preset: Preset, solver: str, qp: float, role: Role) -> tuple[int, 
     code = _step_code(_STEP * base)
     luma, chroma = step_of(code), step_of(code + CHROMA_OFFSET)
     trade = _SQUARED_ERROR_PER_BIT * base**2 * role.thrift
+    effort = preset.effort
+    if role.key:  # intra prediction spreads whatever is left uncoded, which shows as a colour cast
+        effort = effort._replace(
+            quiet=min(effort.quiet, 9),
+            least_gain=min(effort.least_gain, 16),
+            gate=min(effort.gate, 0.7),
+        )
     return code, Plan(
         role.key,
         Quantiser.trading(luma, trade),
         Quantiser.trading(chroma, trade * (chroma / luma) ** 2 * _CHROMA_THRIFT),
         round(16 * _SATD_PER_BIT * base),
-        preset.effort._replace(
+        effort._replace(
             solver=SOLVERS.index(solver),
-            still=round(preset.effort.still * luma / 32),
-            splittable=round(preset.effort.splittable * luma / 32),
-            far=round(preset.effort.far * luma / 32),
-            quiet=preset.effort.quiet * BIT,
+            still=round(effort.still * luma / 32),
+            splittable=round(effort.splittable * luma / 32),
+            far=round(effort.far * luma / 32),
+            quiet=effort.quiet * BIT,
         ),
     )

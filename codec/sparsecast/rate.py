@@ -15,7 +15,9 @@ _RESERVE = 0.45  # what each coming frame is left after a large one, in mean fra
 _SWING = 0.13  # seconds of bits that spending may run ahead or behind; ten seconds see twice this
 _HORIZON = 0.5  # seconds in which a debt is paid
 _MEMORY = 0.4  # seconds over which complexity is averaged
-_KEY_FRAME = 0.4  # seconds of bits
+_KEY_FRAME = 0.4  # seconds of bits, besides what was saved for it
+SAVING_SECONDS = 0.6
+_SAVED_SHARE = 0.4  # of each frame in those seconds before a key frame that would not fit
 
 
 class Allowance(NamedTuple):
@@ -60,6 +62,8 @@ class RateControl:
         self._complexity: float | None = None  # a predicted frame's bytes at qp 0
         self._qp: float | None = None
         self._frames = 0
+        self._saving = self._saved = 0.0  # in mean frames: by this frame, and so far
+        self._keys_are_tight = True
 
     def retarget(self, bitrate: float, fps: float) -> None:
         before = self._mean
@@ -71,13 +75,14 @@ class RateControl:
     def _mean(self) -> float:
         return self._bitrate / 8 / self._fps
 
-    def allow(self, pixels: int, lowest_qp: float, key: bool) -> Allowance:
+    def allow(self, pixels: int, lowest_qp: float, key: bool, key_soon: bool) -> Allowance:
+        self._saving = _SAVED_SHARE * (key_soon and not key and self._keys_are_tight)
         window = max(round(self._fps), 1)
         past = [0.0, *accumulate(self._recent)]
         # rooms[k] is what this frame and the next k may take together.
         rooms = [_PEAK * window - past[min(window - 1 - k, len(past) - 1)] for k in range(window)]
         cap = min(room - k * _RESERVE for k, room in enumerate(rooms)) * self._mean
-        ahead = _KEY_FRAME * self._fps if key else _SWING * self._fps - self._debt + 1
+        ahead = _KEY_FRAME * self._fps + self._saved if key else _SWING * self._fps - self._debt + 1
         cap = min(cap, max(ahead, 1) * self._mean)
         if self._qp is None:
             guess = 14 - QP_PER_HALVING * math.log2(8 * self._mean / pixels)
@@ -90,7 +95,9 @@ class RateControl:
             wanted = QP_PER_HALVING * math.log2(self._complexity / (max(target, 0.3) * self._mean))
             hurry = max(-self._debt / (_SWING * self._fps), 0) * (self._recent[0] < 0.7)
             qp += min(max((wanted - qp) / 2, -1.0), 2.0) - 2 * hurry
-        qp = min(max(qp, lowest_qp), HIGHEST_QP)
+        self._qp = qp = min(max(qp, lowest_qp), HIGHEST_QP)
+        if qp > lowest_qp:  # under a ceiling that is not reached, there is room already
+            qp = min(qp - QP_PER_HALVING * math.log2(1 - self._saving), HIGHEST_QP)
         return Allowance(qp, cap, qp)
 
     def record(self, size: int, planned_qp: float, qp: float, key: bool) -> None:
@@ -98,11 +105,16 @@ class RateControl:
         self._recent.appendleft(share)
         while len(self._recent) > self._fps + 1:
             self._recent.pop()
+        share += -self._saved if key else self._saving
+        self._saved = (
+            0 if key else min(self._saved + self._saving, _SAVED_SHARE * SAVING_SECONDS * self._fps)
+        )
         self._debt = min(max(self._debt + share - 1, -_SWING * self._fps), 2 * self._fps)
         if self._qp is None:  # paying back all of the opening frame would starve the next seconds
             self._debt = max(self._debt - _SWING * self._fps, min(self._debt, 0))
-        self._qp = qp if self._qp is None else planned_qp
+        self._qp = qp if self._qp is None else self._qp
         if key:
+            self._keys_are_tight = qp > planned_qp or size > (_PEAK - 1) * self._fps * self._mean
             return
         self._frames += 1
         complexity = size * 2 ** (qp / QP_PER_HALVING)

@@ -37,14 +37,20 @@ void correlate(const Problem& p, const float* signals, int count, float* out) {
   }
 }
 
-// The first atom with the largest correlation, either sign.
-INLINE int strongest(const float* correlations, int padded) {
-  using Whole = Lanes<int, WIDTH>;
-  auto size = [&](int at) { return load<Whole>(correlations + at) & 0x7FFFFFFF; };
+using Whole = Lanes<int, WIDTH>;
+
+// Sizes compare like their bits, and integer maxima are quicker.
+INLINE Whole size_bits(Floats values) { return bits_as<Whole>(values) & 0x7FFFFFFF; }
+
+INLINE Whole peaks_of(const float* correlations, int padded) {
   Whole peaks = 0;
-  for (int at = 0; at < padded; at += 4 * WIDTH)
-    peaks = highest(peaks, highest(highest(size(at), size(at + WIDTH)),
-                                   highest(size(at + 2 * WIDTH), size(at + 3 * WIDTH))));
+  for (int at = 0; at < padded; at += WIDTH)
+    peaks = highest(peaks, size_bits(load<Floats>(correlations + at)));
+  return peaks;
+}
+
+// The first atom with the largest correlation, either sign.
+INLINE int strongest(const float* correlations, Whole peaks) {
   int peak = __builtin_reduce_max(peaks);
   for (int at = 0;; at += GROUP) {
     auto sizes = load<Lanes<int, GROUP>>(correlations + at) & 0x7FFFFFFF;
@@ -59,8 +65,9 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
   float *inverses = directions + p.sparsity * padded, *shares = inverses + p.sparsity;
   float floor = 0;
   int count = 0;
+  Whole peaks = peaks_of(correlations, p.padded);
   for (; count < p.sparsity; count++) {
-    int atom = strongest(correlations, p.padded);
+    int atom = strongest(correlations, peaks);
     float correlation = correlations[atom];
     if (!(absolute(correlation) > floor)) break;
     if (!count) floor = absolute(correlation) * EXHAUSTED;
@@ -74,13 +81,22 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
     indices[count] = atom, values[count] = correlation, inverses[count] = 1.0f / length;
     if (count + 1 == p.sparsity) continue;
     float weight = correlation * inverses[count];
-    using Group = Lanes < float, GROUP<8 * WIDTH ? GROUP : 8 * WIDTH>;
-    for (i64 at = 0; at < padded; at += sizeof(Group) / sizeof(float)) {
-      Group direction = load<Group>(gram + at);
+    constexpr int SPAN = WIDTH == 16 ? 4 : 8;
+    peaks = 0;
+    for (i64 at = 0; at < padded; at += SPAN * WIDTH) {
+      Floats direction[SPAN];
+      for (int i = 0; i < SPAN; i++) direction[i] = load<Floats>(gram + at + i * WIDTH);
       for (int t = 0; t < count; t++)
-        direction -= load<Group>(directions + t * padded + at) * shares[t];
-      store(directions + count * padded + at, direction);
-      store(correlations + at, load<Group>(correlations + at) - direction * weight);
+#pragma unroll
+        for (int i = 0; i < SPAN; i++)
+          direction[i] -= load<Floats>(directions + t * padded + at + i * WIDTH) * shares[t];
+#pragma unroll
+      for (int i = 0; i < SPAN; i++) {
+        Floats rest = load<Floats>(correlations + at + i * WIDTH) - direction[i] * weight;
+        store(directions + count * padded + at + i * WIDTH, direction[i]);
+        store(correlations + at + i * WIDTH, rest);
+        peaks = highest(peaks, size_bits(rest));
+      }
     }
   }
   for (int t = count - 1; t >= 0; t--) {
@@ -95,7 +111,7 @@ void mpgbp(const Problem& p, float* correlations, int* indices, float* values) {
   float floor = 0;
   int count = 0;
   for (; count < p.sparsity; count++) {
-    int atom = strongest(correlations, p.padded);
+    int atom = strongest(correlations, peaks_of(correlations, p.padded));
     float size = absolute(correlations[atom]), amount = plane_under(p, size);
     if (!(size > floor) || amount == 0) break;
     if (!count) floor = size * EXHAUSTED;
@@ -110,9 +126,10 @@ void mpgbp(const Problem& p, float* correlations, int* indices, float* values) {
 
 }  // namespace
 
-// Each calling thread brings (16 + sparsity + 1) * padded + 2 * sparsity floats of `scratch`.
-EXPORT void sc_solve(const Problem* problem, int* ticket, float* scratch) {
+// `scratch` has `room` floats for each thread: at least (17 + sparsity) * padded + 2 * sparsity.
+EXPORT void sc_solve(const Problem* problem, int* ticket, float* scratch, i64 room) {
   const Problem& p = *problem;
+  scratch += room * __atomic_fetch_add(ticket + 1, 1, __ATOMIC_RELAXED);
   share(ticket, (p.signal_count + BATCH - 1) / BATCH, [&](int batch) {
     i64 first = i64(batch) * BATCH;
     int count = int(lesser<i64>(BATCH, p.signal_count - first));

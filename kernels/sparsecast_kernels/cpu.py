@@ -1,7 +1,7 @@
 """The native CPU backend: buffers owned here, loops in kernels/cpu."""
 
 import ctypes as c
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -50,7 +50,7 @@ class Entropy:
         self.job = Job(blocks=address(symbols.blocks), terms=address(symbols.terms))
         self.job.set_geometry(geometry)
         self.job.set_tables(tables, DECODER_TABLES, address)
-        self.pointer = c.byref(self.job)
+        self.pointer = c.addressof(self.job)
 
     @cached_property
     def _out(self) -> Array:
@@ -59,16 +59,22 @@ class Entropy:
 
     def write(self, histogram: Array | None) -> list[bytes]:
         out, sizes = self._out, (c.c_int * self.geometry.slices)()
-        rest = address(out), out.shape[1], sizes, None if histogram is None else address(histogram)
+        rest = (
+            address(out),
+            out.shape[1],
+            c.addressof(sizes),
+            0 if histogram is None else address(histogram),
+        )
         threads = min(self.threads, len(out)) if histogram is None else 1
-        together(threads, lambda ticket: self.kernels.sc_write(self.pointer, ticket, *rest))
+        together(self.kernels, threads, "sc_write", self.pointer, *rest)
         return [out[i, :size].tobytes() for i, size in enumerate(sizes)]
 
     def read(self, slices: Sequence[bytes], pixels: bool) -> None:
         bounds = (c.c_int * (len(slices) + 1))(0, *accumulate(map(len, slices)))
-        rest = b"".join(slices), bounds, pixels
+        data = np.frombuffer(b"".join(slices), np.uint8)
+        rest = self.pointer, address(data), c.addressof(bounds), pixels
         threads = min(self.threads, len(slices))
-        if not all(together(threads, lambda t: self.kernels.sc_decode(self.pointer, t, *rest))):
+        if not together(self.kernels, threads, "sc_decode", *rest):
             raise MalformedSlice
 
 
@@ -120,23 +126,23 @@ class CpuWorkspace:
         self._job.reference = (reference or picture).addresses
         self._job.picture = picture.addresses
 
-    def _run(self, kernel: Callable[..., None], *arguments: int) -> None:
-        together(self._threads, lambda ticket: kernel(self._entropy.pointer, ticket, *arguments))
+    def _run(self, kernel: str, *arguments: int) -> None:
+        together(self._kernels, self._threads, kernel, self._entropy.pointer, *arguments)
 
     def search(self, colour: int) -> None:
-        self._run(self._kernels.sc_search, colour)
+        self._run("sc_search", colour)
 
     def settle(self, colour: int) -> None:
-        self._run(self._kernels.sc_settle, colour)
+        self._run("sc_settle", colour)
 
     def code_inter(self) -> None:
-        self._run(self._kernels.sc_code_inter)
+        self._run("sc_code_inter")
 
     def code_intra(self) -> None:
-        self._run(self._kernels.sc_code_intra)
+        self._run("sc_code_intra")
 
     def deblock(self) -> None:
-        self._run(self._kernels.sc_deblock)
+        self._run("sc_deblock")
         self._kernels.sc_join_slices(self._entropy.pointer)
 
     def symbols(self) -> Symbols:
@@ -169,7 +175,7 @@ class CpuBackend:
         ]
         codes = Codes.empty(count)
         rest = kind, count, *map(address, [*inputs, codes.banks, codes.levels, codes.costs])
-        together(self._threads, lambda ticket: self._kernels.sc_pursue(c.byref(job), ticket, *rest))
+        together(self._kernels, self._threads, "sc_pursue", c.addressof(job), *rest)
         return codes
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
@@ -179,12 +185,16 @@ class CpuBackend:
         record.indices, record.values = address(indices), address(values)
         record.set_problem(problem, address)
         depth = problem.sparsity if problem.planes is None else 0
-
-        def work(ticket: object) -> None:
-            scratch = aligned((17 + depth) * len(problem.gram) + 2 * depth, np.float32)
-            self._kernels.sc_solve(c.byref(record), ticket, address(scratch))
-
-        together(self._threads, work)
+        room = (17 + depth) * len(problem.gram) + 16 * depth
+        scratch = aligned(self._threads * room, np.float32)
+        together(
+            kernels(wide=True),
+            self._threads,
+            "sc_solve",
+            c.addressof(record),
+            address(scratch),
+            room,
+        )
         return indices, values
 
     def to_yuv(self, weights: Array, pixels: Array) -> Planes:

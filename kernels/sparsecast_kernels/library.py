@@ -12,22 +12,15 @@ from .records import Job
 LEVELS = ("baseline", "avx2", "avx512")
 LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
 
-# Result, then arguments: p is a pointer, i an int, l a 64-bit int and v nothing.
+# Result, then arguments: p is a pointer, i an int and v nothing.
 _SIGNATURES = {
-    "sc_search": "vppi",
-    "sc_settle": "vppi",
-    "sc_code_inter": "vpp",
-    "sc_code_intra": "vpp",
-    "sc_deblock": "vpp",
+    "sc_together": "ipppi",
+    "sc_assist": "vp",
     "sc_join_slices": "vp",
-    "sc_write": "vppplpp",
-    "sc_decode": "ippppi",
-    "sc_pursue": "vppiippppp",
-    "sc_solve": "vppp",
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }
-_TYPES = {"p": c.c_void_p, "i": c.c_int, "l": c.c_int64}
+_TYPES = {"p": c.c_void_p, "i": c.c_int}
 
 
 @cache
@@ -60,6 +53,13 @@ def vector_level() -> str:
     return level
 
 
-def kernels() -> c.CDLL:
-    """The library. Its calls release the GIL."""
-    return _open(vector_level())
+def kernels(wide: bool = False) -> c.CDLL:
+    """The library. Its calls release the GIL.
+
+    Unless a level is forced, AVX-512 is for `wide` work only: it speeds up the plain solvers,
+    and slows the codec down.
+    """
+    level = vector_level()
+    return _open(
+        "avx2" if level == "avx512" and not (wide or os.environ.get(LEVEL_VARIABLE)) else level
+    )

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from .stream import Facts, Stream
 
 LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
 _THINNEST = 160e3  # the ladder ends at the first rendition under this many bits per second
+_PATIENCE = 0.13  # seconds that a frame may wait for a busy encoder
 _NARROWEST = 64
 _MOST_DICTIONARIES = 4
 
@@ -50,14 +51,14 @@ def _jpeg(frame: LazyFrame) -> bytes:
 
 
 class Broadcast:
-    """Used from the event loop only. Each rendition encodes the newest frame when it is free."""
+    """Used from the event loop only. Each rendition has an encoder and a task of its own."""
 
     def __init__(self, stream: Stream, workshop: Workshop, quality: Quality, secret: str) -> None:
         self.stream, self.secret, self._workshop, self._quality = stream, secret, workshop, quality
         self._wanted = threading.Event()
         self.interrupt: Callable[[Exception], None] = lambda error: None
         """Called when the source has to go: its frames are unusable, or it was replaced."""
-        self._newest: Arrival | None = None
+        self._arrivals = deque[Arrival](maxlen=4)
         self._coders: dict[int, tuple[asyncio.Task[None], asyncio.Event]] = {}
         self._rate, self._size, self.closing = FrameRate(), (0, 0), False
         self._follower: Follower | None = None
@@ -79,7 +80,7 @@ class Broadcast:
         self._start_coders()
 
     def offer(self, frame: LazyFrame, size: tuple[int, int] | None = None) -> None:
-        """Replaces the newest frame. `size` is given where it is known without converting."""
+        """Takes a frame. `size` is given where it is known without converting."""
         if self._follower:
             raise ValueError("a publisher sends either pictures or packets")
         self._arrive(frame, size)
@@ -87,7 +88,7 @@ class Broadcast:
     def _arrive(self, frame: LazyFrame, size: tuple[int, int] | None) -> None:
         now, self._size = time.monotonic(), size or self._size
         self.stream.tally.frames += 1
-        self._newest = Arrival(once(frame), now, self.stream.tally.frames)
+        self._arrivals.append(Arrival(once(frame), now, self.stream.tally.frames))
         if self._wanted.is_set() or size:
             self._rate.tick(now)
         self._describe()
@@ -101,7 +102,7 @@ class Broadcast:
     def relay(self, data: bytes) -> None:
         """Passes on a packet that the publisher encoded. Raises ValueError."""
         packet, stream = Packet.parse(data), self.stream
-        if self._newest and not self._follower:
+        if self._arrivals and not self._follower:
             raise ValueError("a publisher sends either pictures or packets")
         if setup := packet.header.setup:
             check_pixels(setup.width, setup.height, self._workshop.settings.max_pixels)
@@ -126,7 +127,7 @@ class Broadcast:
         )
 
     def go_offline(self) -> None:
-        self._newest = None
+        self._arrivals.clear()
         self.stream.histories.clear()
         for task, _ in self._coders.values():
             task.cancel()
@@ -144,7 +145,7 @@ class Broadcast:
         wanted = self.stream.wanted
         self._wanted.set() if wanted else self._wanted.clear()
         for rendition in wanted - self._coders.keys() - ({0} if self._follower else set()):
-            if self._newest and not self.closing:
+            if self._arrivals and not self.closing:
                 news = asyncio.Event()
                 self._coders[rendition] = asyncio.create_task(self._code(rendition, news)), news
         for _, news in self._coders.values():
@@ -183,7 +184,7 @@ class Broadcast:
                 elif (needed := min(needed, time.monotonic())) < time.monotonic() - LINGER:
                     stream.histories.pop(rendition, None)
                     break
-                if (arrival := self._newest) and arrival.number > done:
+                if arrival := self._after(done):
                     stream.tally.dropped += (
                         arrival.number - done - 1 if done and not rendition else 0
                     )
@@ -206,17 +207,24 @@ class Broadcast:
         else:
             del self._coders[rendition]
 
+    def _after(self, done: int) -> Arrival | None:
+        """The next frame if it is fresh, so one slow frame costs no others; else the newest."""
+        waiting = [arrival for arrival in self._arrivals if arrival.number > done]
+        if done and waiting and time.monotonic() - waiting[0].time < _PATIENCE:
+            return waiting[0]
+        return waiting[-1] if waiting else None
+
     def _learn_size(self, size: tuple[int, int]) -> None:
         if size != self._size:
             self._size = size
             self._describe()
 
     async def _snapshot(self) -> bytes | None:
-        if not self._newest:
+        if not self._arrivals:
             return None
         if not self._thumbnail or time.monotonic() - self._thumbnail[0] > 0.2:
             making = asyncio.get_running_loop().run_in_executor(
-                self._workshop.pool, _jpeg, self._newest.frame
+                self._workshop.pool, _jpeg, self._arrivals[-1].frame
             )
             self._thumbnail = time.monotonic(), making
         try:

@@ -16,6 +16,7 @@ FRESH = 0.15  # a frame older than this is skipped where it can be
 BEHIND = 0.7  # a viewer this late needs a smaller rendition
 SHOWN = 1.0  # no older frame is painted, unless it is the newest
 _SMALLEST_WINDOW = 16_000
+_ACK_INTERVAL = 0.15  # for a viewer that is keeping up, when acknowledgements are spared
 _EVIDENCE = 5.0
 _FIRST_HOLD, _LONGEST_HOLD = 3.0, 60.0
 
@@ -25,6 +26,14 @@ class Flight(NamedTuple):
     size: int
     arrived: float | None
     """When its frame reached the server; None for one that is not shown."""
+    covers: int = 1
+    """The messages that its acknowledgement stands for, itself the last."""
+
+
+class Sending(NamedTuple):
+    entry: Entry
+    show: bool
+    ack: bool
 
 
 class Delivery(NamedTuple):
@@ -42,7 +51,8 @@ class Pacer:
         self._deliveries: deque[Delivery] = deque()
         self._acknowledged, self._round_trip, self._last_ack = 0, 0.5, now
         self._measured = self._barrier = self._showing = False
-        self._joined = self._troubled = now
+        self._joined = self._troubled = self._asked = now
+        self._unasked = self._sent = 0
         self._hold, self._climbed = _FIRST_HOLD, -_LONGEST_HOLD
 
     def rejoin(self, now: float) -> None:
@@ -51,16 +61,21 @@ class Pacer:
 
     def hold_for_ack(self, now: float) -> None:
         """Counts a message that has to be acknowledged before any packet follows."""
-        self._flights.append(Flight(now, 0, None))
+        self._launch(Flight(now, 0, None))
         self._barrier = True
+
+    def _launch(self, flight: Flight) -> None:
+        self._flights.append(flight._replace(covers=1 + self._unasked))
+        self._asked, self._unasked, self._sent = flight.sent, 0, self._sent + 1
 
     def acknowledge(self, count: int, now: float) -> list[float]:
         """Returns the delays of the frames now shown. Raises ValueError for a wrong count."""
-        if not self._acknowledged <= count <= self._acknowledged + len(self._flights):
+        if not self._acknowledged <= count <= self._sent:
             raise ValueError(f"an acknowledgement of {count} messages does not match what was sent")
         delays = []
-        for _ in range(count - self._acknowledged):
+        while self._flights and self._acknowledged + self._flights[0].covers <= count:
             flight = self._flights.popleft()
+            self._acknowledged += flight.covers
             if not flight.size:
                 self._barrier = False
                 self.rejoin(now)
@@ -73,7 +88,6 @@ class Pacer:
             if flight.arrived is not None:
                 self.delay = now - flight.arrived - self._round_trip / 2
                 delays.append(self.delay)
-        self._acknowledged = count
         while self._deliveries and self._deliveries[0].acknowledged < now - _EVIDENCE:
             self._deliveries.popleft()
         return delays
@@ -83,6 +97,8 @@ class Pacer:
             return True
         if self._barrier or now - self._flights[0].sent > self._round_trip + QUEUEING:
             return False
+        if len(self._flights) == 1:
+            return True
         behind_first = sum(flight.size for flight in self._flights) - self._flights[0].size
         if behind_first < _SMALLEST_WINDOW:
             return True
@@ -129,9 +145,13 @@ class Pacer:
         return (history, path[0]) if path else None
 
     def take(
-        self, now: float, histories: Mapping[int, History], ladder: Sequence[float]
-    ) -> tuple[Entry, bool] | None:
-        """The entry to send now and whether to show it, counted as sent; or None.
+        self,
+        now: float,
+        histories: Mapping[int, History],
+        ladder: Sequence[float],
+        spare_acks: bool = False,
+    ) -> Sending | None:
+        """What to send now, counted as sent; or None.
 
         `ladder` gives each rendition's bit rate. This may change `rendition`.
         """
@@ -150,7 +170,7 @@ class Pacer:
         )
         self._steer(now, min(entry.arrived, oldest, now - self.delay * self._showing), ladder)
         if self.rendition != before:
-            return self.take(now, histories, ladder)
+            return self.take(now, histories, ladder, spare_acks)
 
         passed = (
             index - self._cursor.position - 1 if source.serial == self._cursor.serial else index
@@ -163,7 +183,11 @@ class Pacer:
         if show and not self._showing:
             self._showing, self.delay = True, 0.0
         self._cursor, self._history = Cursor(source.serial, index), source
-        self._flights.append(
+        calm = newest and not passed and not entry.packet.key and self.delay < BEHIND / 2
+        if spare_acks and calm and now - self._asked < _ACK_INTERVAL:
+            self._unasked, self._sent = self._unasked + 1, self._sent + 1
+            return Sending(entry, show, ack=False)
+        self._launch(
             Flight(now, len(entry.packet), max(entry.arrived, self._joined) if show else None)
         )
-        return entry, show
+        return Sending(entry, show, ack=True)

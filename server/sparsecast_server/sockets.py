@@ -35,6 +35,7 @@ from .service import Service
 from .stream import Stream
 
 SMALL_MESSAGE = 16_384
+CROWD = 32  # viewers from which acknowledgements are asked for less often
 
 
 class Peer:
@@ -91,6 +92,7 @@ class _Viewer:
         self._peer, self._service, self._stream = peer, service, stream
         self._fetches, self._known = hello.dictionaries is None, set(hello.dictionaries or ())
         self._pacer, self._paused = Pacer(time.monotonic()), False
+        self._held_back = False
         self.news = asyncio.Event()
 
     async def listen(self) -> None:
@@ -99,6 +101,8 @@ class _Viewer:
             if isinstance(message, Ack):
                 for delay in self._pacer.acknowledge(message.count, time.monotonic()):
                     self._service.metrics.delay.observe(delay)
+                if not self._held_back:
+                    continue
             elif isinstance(message, Pause):
                 self._paused = message.paused
                 self._pacer.rejoin(time.monotonic())
@@ -125,13 +129,19 @@ class _Viewer:
                 self._known.add(name)
                 pacer.hold_for_ack(now)
                 return Atoms(name, b"" if self._fetches else bytes(stream.dictionaries[name]))
-        taken = pacer.take(now, stream.histories, stream.facts.ladder if stream.facts else ())
+        taken = pacer.take(
+            now,
+            stream.histories,
+            stream.facts.ladder if stream.facts else (),
+            self._service.viewers >= CROWD,
+        )
         if not taken:
+            self._held_back = not pacer.is_open(time.monotonic())
             return None
-        entry, show = taken
+        entry, show, ack = taken
         stream.tally.sent_bytes += len(entry.packet)
         stream.tally.skipped, pacer.skipped = stream.tally.skipped + pacer.skipped, 0
-        return Coded(entry.packet.data, show, pacer.delay)
+        return Coded(entry.packet.data, show, pacer.delay, ack)
 
 
 async def _watch(peer: Peer, service: Service, name: str, hello: Hello) -> None:

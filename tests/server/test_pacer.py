@@ -18,7 +18,7 @@ PACKETS = [Packet.parse(data) for data in packets_of(clip(120, 16, 16), layers=3
 WEIGHTS = (2.2, 0.4, 0.8, 0.4)
 
 
-def simulate(bitrate, seconds, round_trip=0.002, start=0.0):
+def simulate(bitrate, seconds, round_trip=0.002, start=0.0, spare=False):
     """What the viewer shows, as (time, delay, rendition), and every packet that it is sent."""
     pacer, histories, shown, sent, acks, free, numbers = Pacer(start), {}, [], [], [], 0.0, count(1)
     for tick in range(int(300 * seconds)):
@@ -32,13 +32,15 @@ def simulate(bitrate, seconds, round_trip=0.002, start=0.0):
                 histories[rendition] = History(packet, now)
         while acks and acks[0][0] <= now:
             pacer.acknowledge(heapq.heappop(acks)[1], now)
-        while now >= start and (taken := pacer.take(now, histories, LADDER)):
-            entry, show = taken
+        while now >= start and (taken := pacer.take(now, histories, LADDER, spare)):
+            entry, show, ack = taken
             free = max(free, now)
             while not bitrate(free):
                 free += 0.01
             free += 8 * len(entry.packet) / bitrate(free)
-            heapq.heappush(acks, (free + round_trip, next(numbers)))
+            number = next(numbers)
+            if ack:
+                heapq.heappush(acks, (free + round_trip, number))
             sent.append(PACKETS[entry.packet.header.number])
             shown += [
                 (free + round_trip / 2, free + round_trip / 2 - entry.arrived, pacer.rendition)
@@ -51,8 +53,9 @@ def between(shown, start, end):
 
 
 @pytest.mark.parametrize("round_trip", [0.002, 0.2])
-def test_a_fast_link_gets_every_full_size_frame(round_trip):
-    shown = between(simulate(lambda now: 2e7, 20, round_trip, start=3.5)[0], 6, 19)
+@pytest.mark.parametrize("spare", [False, True])
+def test_a_fast_link_gets_every_full_size_frame(round_trip, spare):
+    shown = between(simulate(lambda now: 2e7, 20, round_trip, 3.5, spare)[0], 6, 19)
     assert len(shown) == pytest.approx(13 * 30, abs=1)
     assert not shown[:, 2].any()
 
@@ -70,8 +73,9 @@ def test_a_slightly_thin_link_sheds_layers_first():
 
 
 @pytest.mark.parametrize("round_trip", [0.002, 0.2])
-def test_a_thin_link_stays_live_and_climbs_back(round_trip):
-    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 60, round_trip)[0]
+@pytest.mark.parametrize("spare", [False, True])
+def test_a_thin_link_stays_live_and_climbs_back(round_trip, spare):
+    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 60, round_trip, spare=spare)[0]
     thin, after = between(shown, 12, 35), between(shown, 55, 59)
     assert len(thin) >= 7 * 23 and thin[:, 1].max() < 1
     assert len(after) >= 119 and not after[:, 2].any()

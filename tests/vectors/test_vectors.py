@@ -6,7 +6,9 @@ from sparsecast import Decoder
 from sparsecast_kernels import layout
 from tests.vectors import digest, vectors
 
-each_vector = pytest.mark.parametrize("vector", list(vectors()), ids=lambda vector: vector.path.name)
+each_vector = pytest.mark.parametrize(
+    "vector", list(vectors()), ids=lambda vector: vector.path.name
+)
 
 
 @each_vector

@@ -211,7 +211,10 @@ def test_the_mounted_example(visit):
 
 def test_two_nodes_behind_the_shipped_nginx_configuration(serve, visit, redis, tmp_path):
     with redis():
-        nodes, port = [serve("--broker", redis.url, "--bitrate", "5M") for _ in range(2)], free_port()
+        nodes, port = (
+            [serve("--broker", redis.url, "--bitrate", "5M") for _ in range(2)],
+            free_port(),
+        )
         site = (ROOT / "docker" / "nginx.conf").read_text().replace("8080", f"127.0.0.1:{port}")
         for number, node in enumerate(nodes, 1):
             site = site.replace(f"node{number}:8000", f"127.0.0.1:{node.port}")

@@ -7,6 +7,7 @@ from ..dictionary import Dictionary, shipped_ids
 from ..encoder import Encoder
 from ..frame import Frame
 from ..packet import Packet
+from ..rate import SAVING_SECONDS
 from . import records
 from .output import Writer, create
 from .records import Record
@@ -73,6 +74,9 @@ class SpcWriter(Writer):
 
     def _write(self, frame: Frame, time: float) -> None:
         due = self._timed_keys and time - self._key_time >= KEY_SECONDS - 1e-6
+        self.encoder.key_soon = (
+            self._timed_keys and time - self._key_time >= KEY_SECONDS - SAVING_SECONDS
+        )
         packet = self.encoder.encode(frame.at(None), key=due)  # the record holds the time
         self._key_time = time if packet.key else self._key_time
         self._file = self._file or PacketFile(*self._target)

@@ -100,7 +100,7 @@ def _resident_megabytes() -> float:
 
 
 def scaling(clip: Clip, **options: Any) -> dict[str, Any]:
-    """Threads at 1080p, growth from 720p to 2160p, and memory. Times are the best of five."""
+    """Threads at 1080p, growth from 720p to 2160p, and memory. Times are the best of three."""
     full = clip.resized((1920, 1080))
     Encoder(**options).encode(full.frames[0])
     before, encoder = _resident_megabytes(), Encoder(**options)
@@ -117,7 +117,7 @@ def scaling(clip: Clip, **options: Any) -> dict[str, Any]:
     cases = [(full, 1), (full, 2), (clip.resized((1280, 720)), 1), (clip.resized((3840, 2160)), 1)]
     times = [
         [run(case, None, **options | {"threads": threads})[2:] for case, threads in cases]
-        for _ in range(5)
+        for _ in range(3)
     ]
     one, two, low, high = np.min(times, axis=0)
     return {

@@ -58,8 +58,9 @@ async def light_viewer(address: Address, until: float) -> list[Sighting]:
                         sightings += [
                             (time.time(), time.time() - stamps[-1][1] / 1e6)
                         ] * message.show
-                    if isinstance(message, Coded | Atoms):
-                        await socket.send(bytes(Ack(count := count + 1)))
+                    count += isinstance(message, Coded | Atoms)
+                    if isinstance(message, Atoms) or (isinstance(message, Coded) and message.ack):
+                        await socket.send(bytes(Ack(count)))
     return sightings
 
 

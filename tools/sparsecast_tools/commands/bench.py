@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import click
+from uvicorn.loops.auto import auto_loop_factory
 
 from sparsecast import Encoder
 from sparsecast.files.output import create
@@ -56,6 +57,7 @@ def _size(text: str | None) -> tuple[int, int] | None:
 @click.option(
     "--omp", "mode", flag_value="omp", help="Compare sparsecast.omp with SPAMS and scikit-learn."
 )
+@click.option("--browser", "mode", flag_value="browser", help="Time the decoder in Chromium.")
 @click.option(
     "--plot", type=Path, default="rate-distortion.svg", help="Where --peers writes its SVG plot."
 )
@@ -96,6 +98,10 @@ def bench(
             "plot": str(plot),
             "results": peers.compare(footage, plot, **{"backend": "cpu"} | options),
         }
+    elif mode == "browser":
+        from ..bench import browser
+
+        facts |= browser.compare(footage, **options)
     elif mode == "scaling":
         facts |= codec.scaling(footage, **{"backend": "cpu"} | options)
     else:
@@ -180,4 +186,5 @@ def load(
                 Throttle(parts.hostname or "", parts.port or 80, bitrate, round_trip)
             )
             decoders["1 throttled"] = parts._replace(netloc=f"127.0.0.1:{link.port}").geturl()
-        report(asyncio.run(measure(decoders)), as_json)
+        with asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
+            report(runner.run(measure(decoders)), as_json)
