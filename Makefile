@@ -57,4 +57,5 @@ $(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
 
 $(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[test$(GPU)]"
+	$(BIN)/python -c "import cv2" 2>/dev/null || $(BIN)/pip install --quiet opencv-python-headless
 	touch $@

@@ -1,5 +1,6 @@
 """Packets to frames."""
 
+import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from sparsecast_kernels import select_backend
 from sparsecast_kernels.backend import MalformedSlice, Picture, Workspace
 from sparsecast_kernels.layout import Plan, Quantiser, cropped
 
-from .dictionary import Dictionary, DictionarySource, find_shipped
+from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
 from .frame import Frame
 from .packet import Header, Link, Packet, Setup, split_slices, step_of, verify
@@ -26,7 +27,8 @@ class Decoder:
         backend: "auto", "cpu", "cuda" or "reference". "auto" decodes on the CPU, which is
             where the symbols are read and the frames are wanted.
         threads: How many slices to decode at once.
-        dictionaries: Custom dictionaries that the stream may name. Shipped ones are found.
+        dictionaries: Custom dictionaries that the stream may name. Shipped ones are found,
+            and so are files that an encoder in this process uses.
     """
 
     def __init__(
@@ -37,7 +39,11 @@ class Decoder:
         self._stream: tuple[Setup, Workspace] | None = None
         self._references: dict[int, _Reference] = {}
         self._last = 0
-        for source in [dictionaries] if isinstance(dictionaries, str) else dictionaries:
+        for source in (
+            [dictionaries]
+            if isinstance(dictionaries, str | os.PathLike | Dictionary)
+            else dictionaries
+        ):
             self.add_dictionary(source)
 
     def add_dictionary(self, source: DictionarySource) -> None:
@@ -96,7 +102,7 @@ class Decoder:
             return self._stream
         assert header.setup
         name = header.setup.dictionary_id
-        dictionary = self._dictionaries.get(name) or find_shipped(name)
+        dictionary = self._dictionaries.get(name) or find_loaded(name)
         if not dictionary:
             raise DecodeError(
                 f"the stream needs the custom dictionary {name}; pass it in `dictionaries`"

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -125,7 +126,8 @@ class Dictionary:
             return _shipped(str(source))
         try:
             with open(source, "rb") as file:
-                return cls.from_bytes(file.read(MAX_FILE_BYTES))
+                loaded = cls.from_bytes(file.read(MAX_FILE_BYTES))
+            return _from_files.setdefault(loaded.id, loaded)
         except OSError as error:
             raise DictionaryError(
                 f"cannot read the dictionary {os.fspath(source)!r}: {error.strerror}; "
@@ -139,6 +141,8 @@ class Dictionary:
 
 
 DictionarySource = Dictionary | str | os.PathLike[str]
+
+_from_files = WeakValueDictionary[str, Dictionary]()
 
 
 @cache
@@ -154,6 +158,11 @@ def shipped_ids() -> dict[str, str]:
 @cache
 def _shipped(name: str) -> Dictionary:
     return Dictionary.from_bytes((_SHIPPED / f"{name}.spd").read_bytes())
+
+
+def find_loaded(dictionary_id: str) -> Dictionary | None:
+    """A shipped dictionary, or one from a file that this process still uses."""
+    return find_shipped(dictionary_id) or _from_files.get(dictionary_id)
 
 
 def find_shipped(dictionary_id: str) -> Dictionary | None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparsecast import Decoder, Dictionary, DictionaryError, training
+from sparsecast import Decoder, Dictionary, DictionaryError, Encoder, training
 from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import bd_rate, psnr, quality, ssim, wprd
 from sparsecast.training.excerpts import pick_excerpts
@@ -30,6 +30,8 @@ def test_the_default_banks_need_real_pursuit():
 def test_a_file_round_trips(tmp_path):
     (tmp_path / "é x.spd").write_bytes(bytes(custom_dictionary()))
     assert Dictionary.load(tmp_path / "é x.spd").id == custom_dictionary().id
+    encoder = Encoder(dictionary=tmp_path / "é x.spd")
+    assert Decoder().decode(encoder.encode(clip(1)[0])).width == 64
 
 
 @pytest.mark.parametrize(

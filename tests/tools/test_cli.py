@@ -87,6 +87,8 @@ def test_mistakes_get_one_line_and_lose_nothing(video, tmp_path):
             assert (result.returncode, result.stderr.count("\n")) == (1, 1), result.stderr
             assert cause in result.stderr
     assert kept.read_bytes() == before
+    assert run("encode", video, tmp_path / "new.spc", "--max-frame-bytes", 5).returncode
+    assert not (tmp_path / "new.spc").exists()
 
 
 def test_publish_watch_and_the_numpy_example(serve, video, tmp_path):

@@ -69,8 +69,11 @@ class SpcWriter(Writer):
         self.encoder = Encoder(fps=fps, **options)
         self._timed_keys, self._key_time = "keyint" not in options, 0.0
         self._target = path, overwrite
-        # A file that is to be replaced stays until there is a packet to replace it with.
-        self._file = None if overwrite and os.path.exists(path) else PacketFile(path)
+        # The path is left as it was until there is a packet to write.
+        self._file: PacketFile | None = None
+        if not (overwrite and os.path.exists(path)):
+            create(path, overwrite=False).close()
+            os.remove(path)
 
     def _write(self, frame: Frame, time: float) -> None:
         due = self._timed_keys and time - self._key_time >= KEY_SECONDS - 1e-6
