@@ -16,7 +16,7 @@ run: $(VENV)/.run
 
 test: $(VENV)/.test
 	tests/prepare.sh
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 6 --dist worksteal $(ARGS)
 
 test-cuda: $(VENV)/.test
 	$(BIN)/pytest -m cuda $(ARGS)
@@ -56,6 +56,6 @@ $(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
 	touch $@
 
 $(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[test$(GPU)]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[test$(GPU)]"
 	$(BIN)/python -c "import cv2" 2>/dev/null || $(BIN)/pip install --quiet opencv-python-headless
 	touch $@

@@ -3,6 +3,7 @@
 import secrets
 import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
@@ -92,6 +93,8 @@ def serve(settings: Settings, say: Callable[[str], object] = print) -> None:
             say(f"  encoding on the CPU: {reason.partition(';')[0]}")
         if settings.self_signed:
             say(f"  certificate: {certificate}")
+        # An encoder needs the GIL between its stages, and a busy event loop would keep it for 5 ms.
+        sys.setswitchinterval(0.0001)
         server = uvicorn.Server(config)
         # uvicorn raises the signal again after its clean shutdown; by then it has been dealt with.
         for number in (signal.SIGTERM, signal.SIGINT):
