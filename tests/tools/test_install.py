@@ -36,7 +36,9 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
     )
 
     image = (ROOT / "docker" / "Dockerfile").read_text()
-    install = re.search(r"^RUN python (.+)", image, re.M)[1].replace("--no-cache-dir", "--quiet --no-compile")
+    install = re.search(r"^RUN python (.+)", image, re.M)[1].replace(
+        "--no-cache-dir", "--quiet --no-compile"
+    )
     install = install.replace("/opt/sparsecast", str(prefix)).replace(
         "/source[cluster]", f"sparsecast[cluster] @ git+{source.as_uri()}"
     )
