@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -29,11 +28,10 @@ def recompiled(monkeypatch):
     monkeypatch.setattr(launch, "_kernels", cache(launch._kernels.__wrapped__))
 
 
-def test_every_kernel_compiles_without_spills():
-    cases = [(module, sm) for module in launch.MODULES for sm in (61, 75, 86, 90, 120)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        logs = list(pool.map(lambda case: nvrtc.compile_log(*case), cases))
-    for (module, sm), log in zip(cases, logs, strict=True):
+@pytest.mark.parametrize("sm", [61, 75, 86, 90, 120])
+def test_every_kernel_compiles_without_spills(sm):
+    for module in launch.MODULES:
+        log = nvrtc.compile_log(module, sm)
         used = nvrtc.usage(log)
         assert used.keys() == launch.declarations(launch.source(module)).keys()
         assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}, (module, sm, used)
