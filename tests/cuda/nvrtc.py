@@ -6,7 +6,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from sparsecast_kernels.cuda.launch import MODULES, OPTIONS, source
+from sparsecast_kernels.cuda.launch import MODULES, options, source
 
 
 @cache
@@ -21,7 +21,13 @@ def _library():
 def compile_log(module, architecture):
     """The assembler's report. Raises AssertionError with the compiler's complaints."""
     nvrtc, program, size = _library(), ctypes.c_void_p(), ctypes.c_size_t()
-    flags = [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"]
+    flags = [
+        *options(module, int(architecture) // 10),
+        "-ftz=true",
+        f"-arch=sm_{architecture}",
+        "--ptxas-options=-v",
+        "--no-cache",
+    ]
     nvrtc.nvrtcCreateProgram(
         ctypes.byref(program), source(module).encode(), f"{module}.cu".encode(), 0, None, None
     )

@@ -33,6 +33,11 @@ _POINTEES = {
 }
 
 
+def options(module: str, major: int) -> tuple[str, ...]:
+    """At full optimisation, NVRTC 12.9 crashes the process on the encoder for sm_120."""
+    return (*OPTIONS, "--Ofast-compile=min") if module == "encoder" and major >= 10 else OPTIONS
+
+
 def source(module: str) -> str:
     """A module with its headers in place, so that CuPy's cache sees a change in any of them."""
     seen = set[Path]()
@@ -73,8 +78,10 @@ def _kernels() -> dict[str, tuple[Any, list[str]]]:
     import cupy
 
     found: dict[str, tuple[Any, list[str]]] = {}
-    for code in map(source, MODULES):
-        module = cupy.RawModule(code=code, options=OPTIONS)
+    major = cupy.cuda.runtime.getDeviceProperties(0)["major"]
+    for title in MODULES:
+        code = source(title)
+        module = cupy.RawModule(code=code, options=options(title, major))
         found |= {
             name: (module.get_function(name), types) for name, types in declarations(code).items()
         }
