@@ -40,7 +40,7 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
         "--no-cache-dir", "--quiet --no-compile"
     )
     install = install.replace("/opt/sparsecast", str(prefix)).replace(
-        "/source[cluster]", f"sparsecast[cluster] @ git+{source.as_uri()}"
+        "/source[cluster]", f"git+{source.as_uri()}"
     )
     subprocess.run(
         f"{shlex.quote(sys.executable)} {install}", shell=True, check=True, env=_BUILD_ENVIRONMENT
