@@ -11,7 +11,10 @@ KERNELS = Path(__file__).resolve().parent
 NATIVE = KERNELS / "sparsecast_kernels" / "native"
 WASM = KERNELS.parent / "client" / "web" / "decoder.wasm"
 
-NATIVE_SOURCES = ("encoder", "decoder", "solvers", "colour", "crew", "processor")
+NATIVE_SOURCES = (
+    *("encoder", "decoder", "solvers", "colour", "crew", "processor"),
+    *("lab_coder", "lab_patterns", "lab_atoms"),
+)
 WASM_SOURCES = ("decoder", "colour", "browser")
 
 # No fused multiply-add: every vector level must round alike.

@@ -12,6 +12,8 @@ class Model {
  public:
   explicit Model(const u16* trained) { __builtin_memcpy(cdfs, trained, sizeof cdfs); }
 
+  void replace(int context, const u16* cdf) { store(cdfs[context], load<u16x16>(cdf)); }
+
  protected:
   alignas(32) u16 cdfs[CONTEXTS][SYMBOLS];
 
@@ -26,7 +28,7 @@ class Model {
   }
 };
 
-class Writer : Model {
+class Writer : public Model {
  public:
   static constexpr bool READS = false;
 
@@ -49,6 +51,8 @@ class Writer : Model {
     narrow_to(-value & half, half + (value & range));
     return value;
   }
+
+  i64 bits_written() const { return 8 * (next - start) + pending; }
 
   // Ends on the value in range with the most trailing zeros, which a reader supplies itself.
   int finish() {
@@ -81,7 +85,7 @@ class Writer : Model {
   }
 };
 
-class Reader : Model {
+class Reader : public Model {
  public:
   static constexpr bool READS = true;
 

@@ -12,7 +12,6 @@ from .records import Job
 LEVELS = ("baseline", "avx2", "avx512")
 LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
 
-# Result, then arguments: p is a pointer, i an int and v nothing.
 _SIGNATURES = {
     "sc_together": "ipppi",
     "sc_assist": "vp",
@@ -20,7 +19,17 @@ _SIGNATURES = {
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }
-_TYPES = {"p": c.c_void_p, "i": c.c_int}
+_TYPES = {"p": c.c_void_p, "i": c.c_int, "l": c.c_int64, "f": c.c_float}
+
+
+def declare(library: c.CDLL, signatures: dict[str, str]) -> c.CDLL:
+    """Types each function by letters: its result, or v for none, and then its arguments."""
+    for name, letters in signatures.items():
+        function = getattr(library, name)
+        if function.argtypes is None:
+            function.restype = _TYPES.get(letters[0])
+            function.argtypes = [_TYPES[letter] for letter in letters[1:]]
+    return library
 
 
 @cache
@@ -32,10 +41,7 @@ def _open(level: str) -> c.CDLL:
         raise BackendError(f"cannot load the CPU kernels; reinstall sparsecast ({error})") from None
     if library.sc_job_size() != c.sizeof(Job):
         raise BackendError("the CPU kernels are out of date; reinstall sparsecast")
-    for function, letters in _SIGNATURES.items():
-        getattr(library, function).restype = _TYPES.get(letters[0])
-        getattr(library, function).argtypes = [_TYPES[letter] for letter in letters[1:]]
-    return library
+    return declare(library, _SIGNATURES)
 
 
 @cache

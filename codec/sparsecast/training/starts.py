@@ -31,13 +31,13 @@ def _groups(spectra: Array, count: int, random: np.random.Generator) -> list[Arr
     return [signals[labels == label] for label in range(count)]
 
 
-def _principal_axes(signals: Array) -> tuple[Array, Array]:
+def principal_axes(signals: Array) -> tuple[Array, Array]:
     variances, axes = np.linalg.eigh(signals.T @ signals / max(len(signals), 1))
     return variances[::-1], axes.T[::-1]
 
 
 def pca(spectra: Array, count: int, random: np.random.Generator) -> Array:
-    return np.array([_principal_axes(group)[1] for group in _groups(spectra, count, random)])
+    return np.array([principal_axes(group)[1] for group in _groups(spectra, count, random)])
 
 
 def ica(spectra: Array, count: int, random: np.random.Generator) -> Array:
@@ -46,7 +46,7 @@ def ica(spectra: Array, count: int, random: np.random.Generator) -> Array:
 
 def fast_ica(signals: Array, random: np.random.Generator, rounds: int = 60) -> Array:
     """Unit basis functions, the strongest first, by symmetric FastICA with g(u) = u^3."""
-    variances, axes = _principal_axes(signals)
+    variances, axes = principal_axes(signals)
     deviations = np.sqrt(np.maximum(variances, 1e-6 * variances[0] + 1e-12))
     white = signals @ axes.T / deviations
     unmixing = np.linalg.qr(random.normal(size=(ATOMS, ATOMS)))[0]

@@ -1,0 +1,1 @@
+"""The five published methods that sparsecast grows out of, and their experiments."""

@@ -1,0 +1,112 @@
+"""The encoder's decisions: prune a block's tree, then join leaves, for the least D + trade * R."""
+
+import math
+
+from sparsecast_kernels.layout import Array
+
+from .book import Surface
+from .shapes import Rect
+from .syntax import Choices, Model, walk
+
+_HOPELESS_BITS = 4
+"""A leaf whose distortion is worth fewer bits than this is not worth cutting."""
+
+
+class Search:
+    def __init__(self, model: Model, plane: Array) -> None:
+        self._model, self._source, self._trade = model, Surface(plane, 0), 0.0
+        self._costs: dict[Rect, float] = {}
+
+    def decide(self, block: Rect, trade: float) -> Choices:
+        """`trade` is the squared error that a bit must save."""
+        self._trade = trade
+        self._costs.clear()
+        splits = set(self._prune(block, math.inf)[1])
+        joins = self._join(block, splits) if self._model.tools.join else {}
+        return Choices(frozenset(splits), joins, self._entry_for)
+
+    def _entry_for(self, region: Rect) -> int:
+        """Chosen as the region is written, since joins change what its neighbours are."""
+        return self._model.shelf[region.shape].match(self._source, region, self._trade)[0]
+
+    def _match(self, rect: Rect, limit: float) -> tuple[int, float, int]:
+        book = self._model.shelf[rect.shape]
+        book.sort(self._model.canvas, rect)
+        return book.match(self._source, rect, self._trade, limit)
+
+    def _prune(self, node: Rect, limit: float) -> tuple[float, list[Rect]]:
+        """The best subtree's cost and split nodes; infinite if it is not under `limit`.
+
+        Its pixels are left on the canvas, where later nodes match their sides against them.
+        """
+        model, trade = self._model, self._trade
+        if limit <= 0:
+            return math.inf, []
+        divisible = node.shape != (1, 1)
+        stay, cut = model.split_flags[node.shape].bits if divisible else (0, 0)
+        entry, cost, distortion = self._match(node, limit - trade * stay)
+        whole = cost + trade * stay if entry >= 0 else math.inf
+        if divisible and (entry < 0 or distortion > _HOPELESS_BITS * trade):
+            limit, total, splits = min(limit, whole), trade * cut, [node]
+            for half in node.halves():
+                more, inner = self._prune(half, limit - total)
+                total, splits = total + more, splits + inner
+            if total < limit:
+                return total, splits
+        if entry >= 0:
+            model.shelf[node.shape].paint(entry, model.canvas, node)
+            self._costs[node] = cost
+        return whole, []
+
+    def _best_partner(
+        self, leaf: Rect, free: list[Rect], splits: set[Rect], limit: float
+    ) -> tuple[float, Rect | None]:
+        """What `leaf` adds to the cost of its best partner, if that is under `limit`."""
+        best = None
+        for other in free:
+            union = other.union(leaf) or leaf.union(other)
+            if union and union not in splits:
+                apart, together = self._model.join_flags[union.shape].bits
+                saved = self._costs[other] + self._trade * (apart - together)
+                entry, cost, _ = self._match(union, limit + saved)
+                if entry >= 0:
+                    limit, best = cost - saved, other
+        return limit, best
+
+    def _join(self, block: Rect, splits: set[Rect]) -> dict[Rect, Rect]:
+        """Joins leaves in order. Then cuts one more time where a half would join with profit."""
+        pairs, free = list[tuple[Rect, Rect]](), list[Rect]()
+        for leaf in walk(block, splits.__contains__)[0]:
+            if other := self._best_partner(leaf, free, splits, self._costs[leaf])[1]:
+                pairs.append((leaf, other))
+                free.remove(other)
+            else:
+                free.append(leaf)
+        for leaf in free.copy():
+            if leaf in free and leaf.shape != (1, 1):
+                pairs += self._recut(leaf, free, splits)
+        return {max(pair): min(pair) for pair in pairs}
+
+    def _recut(self, leaf: Rect, free: list[Rect], splits: set[Rect]) -> list[tuple[Rect, Rect]]:
+        others, halves = [other for other in free if other != leaf], leaf.halves()
+        if not any(o.union(half) or half.union(o) for half in halves for o in others):
+            return []
+        flags = self._model.split_flags
+        stay, cut = flags[leaf.shape].bits
+        left = self._costs[leaf] + self._trade * (stay - cut - 2 * flags[halves[0].shape].bits[0])
+        pairs, singles = [], []
+        for half in halves:
+            entry, cost, _ = self._match(half, left)
+            self._costs[half] = cost = cost if entry >= 0 else left
+            cost, partner = self._best_partner(half, others, splits | {leaf}, cost)
+            left -= cost
+            if left <= 0:
+                return []
+            if partner:
+                pairs.append((half, partner))
+                others.remove(partner)
+            else:
+                singles.append(half)
+        free[:] = others + singles
+        splits.add(leaf)
+        return pairs
