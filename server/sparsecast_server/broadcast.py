@@ -45,7 +45,8 @@ def _shrunk(frame: Frame, rendition: int) -> Frame:
 
 
 def _jpeg(frame: LazyFrame) -> bytes:
-    from sparsecast.files.convert import image_bytes, square_pixels
+    from sparsecast.files.convert import square_pixels
+    from sparsecast.files.images import image_bytes
 
     return image_bytes(square_pixels(frame()).to_rgb(), "mjpeg")
 

@@ -13,7 +13,7 @@ import pytest
 
 import sparsecast
 from sparsecast import MediaError
-from sparsecast.files.convert import image_bytes
+from sparsecast.files.images import image_bytes
 from sparsecast_client import sources, watch
 from tests.support import ROOT, clip, eventually, free_port, process, program, same
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import sparsecast
 from sparsecast import DecodeError, Frame, Look, MediaError
 from sparsecast.files import records
-from sparsecast.files.convert import image_bytes
+from sparsecast.files.images import image_bytes
 from sparsecast.metrics import psnr
 from tests.support import clip, custom_dictionary, same
 

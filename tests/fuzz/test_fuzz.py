@@ -18,7 +18,7 @@ import pytest
 import sparsecast
 from sparsecast import DecodeError, Decoder, Dictionary, DictionaryError, Packet
 from sparsecast.files import records
-from sparsecast.files.convert import image_bytes
+from sparsecast.files.images import image_bytes
 from sparsecast_client.live import Quality
 from sparsecast_client.protocol import Atoms, Coded, Hello, Picture, StreamError, parse
 from sparsecast_server.intake import accept_picture

@@ -9,7 +9,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from sparsecast.files.convert import image_bytes
+from sparsecast.files.images import image_bytes
 from sparsecast_client import StreamError, publish, watch
 from sparsecast_client.protocol import Ack, Coded, Hello, Picture, Refusal, Welcome, parse
 from sparsecast_server import Settings, SettingsError

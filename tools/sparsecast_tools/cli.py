@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from .text import printable
+
 # Each command's module, and its line in --help, which therefore imports none of them.
 COMMANDS = {
     "serve": ("serve", "Run the streaming server."),
@@ -21,6 +23,8 @@ COMMANDS = {
     "dictionary": ("train", "List or draw dictionaries."),
     "bench": ("bench", "Measure speed and compression."),
     "load": ("bench", "Measure a running server with many viewers."),
+    "still": ("still", "Code one picture by a published method."),
+    "lab": ("lab", "Rerun a published method's experiment."),
     "doctor": ("doctor", "Report what this machine can run."),
 }
 
@@ -55,16 +59,12 @@ class Commands(click.Group):
                 raise
             if os.environ.get("SPARSECAST_TRACEBACK"):
                 raise
-            raise click.ClickException(_one_line(str(error))) from None
-
-
-def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+            raise click.ClickException(printable(str(error))) from None
 
 
 class _Formatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return ("Warning: " if record.levelno >= logging.WARNING else "") + _one_line(
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + printable(
             record.message
         )
 

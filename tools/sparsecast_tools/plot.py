@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
-from pathlib import Path
+
+from .text import printable
 
 Lines = Mapping[str, Sequence[tuple[float, float]]]
 
@@ -31,10 +32,7 @@ def _ticks(low: float, high: float, log: bool) -> list[float]:
     return [step * i for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def write_plot(
-    path: Path, lines: Lines, title: str, x_label: str, y_label: str, log_x: bool = False
-) -> None:
-    """Writes an SVG file."""
+def svg_plot(lines: Lines, title: str, x_label: str, y_label: str, log_x: bool = False) -> bytes:
     scale = math.log10 if log_x else float
     xs, ys = zip(*((scale(x), y) for points in lines.values() for x, y in points), strict=True)
     (x0, x1), (y0, y1) = (
@@ -48,7 +46,8 @@ def write_plot(
         return f"{_TOP + _HEIGHT * (y1 - y) / (y1 - y0):.1f}"
 
     def text(x: object, y: object, words: str, anchor: str = "middle", more: str = "") -> str:
-        return f'<text x="{x}" y="{y}" text-anchor="{anchor}" {more}>{escape(words)}</text>'
+        words = escape(printable(words))
+        return f'<text x="{x}" y="{y}" text-anchor="{anchor}" {more}>{words}</text>'
 
     parts = [
         '<rect width="100%" height="100%" fill="#fff"/>',
@@ -83,4 +82,4 @@ def write_plot(
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 820 430" '
         'font-family="sans-serif" font-size="13">'
     )
-    path.write_text("\n".join([head, *parts, "</svg>\n"]), encoding="utf-8")
+    return "\n".join([head, *parts, "</svg>\n"]).encode()

@@ -67,15 +67,11 @@ def display_matrix(picture: av.VideoFrame) -> DisplayMatrix:
     return a, b, c, d
 
 
-def _upright(planes: Planes, look: Look, matrix: DisplayMatrix) -> tuple[Planes, Look]:
+def upright(pixels: Array, matrix: DisplayMatrix) -> Array:
     """Applies the display matrix, to the nearest quarter turn or mirror."""
     a, b, c, d = matrix
-    turned = abs(b) > abs(a)
-    across, down = (c, b) if turned else (a, d)
-    flips = np.s_[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
-    y, u, v = ((plane.T if turned else plane)[flips] for plane in planes)
-    wide, high = look.aspect
-    return (y, u, v), Look(look.matrix, look.full_range, (high, wide) if turned else (wide, high))
+    pixels, across, down = (pixels.swapaxes(0, 1), c, b) if abs(b) > abs(a) else (pixels, a, d)
+    return pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
 
 
 class Converter:
@@ -85,7 +81,8 @@ class Converter:
         self._matrix = matrix
         aspect = (aspect or Fraction(1)).limit_denominator(4096)
         fits = 0 < aspect.numerator < 65536
-        self._aspect = (aspect.numerator, aspect.denominator) if fits else (1, 1)
+        wide, high = (aspect.numerator, aspect.denominator) if fits else (1, 1)
+        self._aspect = (high, wide) if abs(matrix[1]) > abs(matrix[0]) else (wide, high)
         self._scaler = VideoReformatter()
 
     def __call__(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
@@ -107,8 +104,8 @@ class Converter:
         else:
             look = Look(_MATRIX_NAMES.get(picture.colorspace, guess), full, self._aspect)
             planes, look = self._planes(picture, look)
-        planes, look = _upright(planes, look, self._matrix)
-        return Frame.from_planes(*planes, timestamp, look)
+        y, u, v = (upright(plane, self._matrix) for plane in planes)
+        return Frame.from_planes(y, u, v, timestamp, look)
 
     def _planes(self, picture: av.VideoFrame, look: Look) -> tuple[Planes, Look]:
         name = picture.format.name
@@ -170,15 +167,3 @@ def square_pixels(frame: Frame) -> Frame:
     wide, high = frame.look.aspect
     width = min(max(round(frame.width * wide / high), 1), 8192)
     return resized(frame, width, frame.height, Look(frame.look.matrix, frame.look.full_range))
-
-
-def image_bytes(pixels: Array, codec: str = "png") -> bytes:
-    """A PNG file, or with "mjpeg" a JPEG file, of (height, width[, 3]) uint8 pixels."""
-    source = "rgb24" if pixels.ndim == 3 else "gray"
-    picture = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=source)
-    context = av.CodecContext.create(codec, "w")
-    assert isinstance(context, av.VideoCodecContext)
-    context.width, context.height, context.time_base = picture.width, picture.height, Fraction(1)
-    context.pix_fmt = source if codec == "png" else "yuvj420p"
-    context.qmin = context.qmax = 4
-    return b"".join(bytes(packet) for item in (picture, None) for packet in context.encode(item))

@@ -22,7 +22,7 @@ _TEXT_FORMATS = {"tty", "bin", "adf", "idf", "xbin"}  # FFmpeg would draw these 
 logger = logging.getLogger("sparsecast")
 
 
-def _open(path: str) -> InputContainer:
+def open_container(path: str) -> InputContainer:
     if path != "-" and os.path.isfile(path) and not os.path.getsize(path):
         raise MediaError(f"{path} is empty")
     try:
@@ -98,7 +98,7 @@ class MediaReader:
             self.frame_count = len(images)
             self._frames = self._read_images(sorted(images, key=_natural_order))
             return
-        self._container = _open(self._path)
+        self._container = open_container(self._path)
         stream = self._container.streams.best("video")
         assert isinstance(stream, av.VideoStream)
         rates = (float(rate) for rate in (stream.average_rate, stream.guessed_rate) if rate)

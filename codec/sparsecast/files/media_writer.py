@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import MediaError
 from ..frame import Frame
-from .convert import fitted, image_bytes, square_pixels, to_av
+from .convert import fitted, square_pixels, to_av
+from .images import image_bytes
 from .output import Writer, create
 
 _CLOCK = Fraction(1, 90000)

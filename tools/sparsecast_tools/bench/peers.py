@@ -4,16 +4,18 @@ import logging
 import os
 import time
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
 
+from sparsecast import Frame
 from sparsecast.files.convert import Converter, to_av
 from sparsecast.metrics import bd_rate
 from sparsecast.presets import PRESETS
 
-from ..plot import write_plot
+from ..lab import patch_omp
+from ..lab.patch_omp.learning import learn
+from ..plot import svg_plot
 from .codec import Clip, Run, mean_quality, run
 
 QPS = (22, 27, 32, 37)
@@ -81,8 +83,24 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
     return Run(size, mean_quality(clip.frames, frames), middle - began, ended - middle)
 
 
-def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
-    """One row per codec against x264 veryfast. Writes the curves to `plot`."""
+def run_patch_codec(clip: Clip, backend: str) -> list[Run]:
+    """The published codec at four sparsities. Its dictionary is learned, untimed, from the clip."""
+    pictures, look = [frame.to_rgb() for frame in clip.frames], clip.frames[0].look
+    atoms, runs = learn(pictures, *patch_omp.PRESETS["recording-quality"]), []
+    for sparsity in (1, 2, 5, 10):
+        encoder = patch_omp.Encoder(atoms, sparsity, pictures[0].shape, backend)
+        began = time.perf_counter()
+        packets = [encoder.solve(picture).packet() for picture in pictures]
+        middle = time.perf_counter()
+        decoded = list(map(patch_omp.Decoder(encoder.head).decode, packets))
+        ended = time.perf_counter()
+        db = mean_quality(clip.frames, [Frame.from_rgb(pixels, look=look) for pixels in decoded])
+        runs.append(Run(sum(map(len, packets)), db, middle - began, ended - middle))
+    return runs
+
+
+def compare(clip: Clip, **options: Any) -> tuple[list[dict[str, Any]], bytes]:
+    """One row per codec against x264 veryfast, and a plot of their curves."""
     curves: dict[str, list[Run]] = {}
     for name, peer in PEERS.items():
         try:
@@ -91,6 +109,7 @@ def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
             if name == ANCHOR:
                 raise
             logger.warning("%s is left out: %s", name, error)
+    curves["patch OMP"] = run_patch_codec(clip, options["backend"])
     for preset in [options.pop("preset")] if "preset" in options else PRESETS:
         curves[f"sparsecast {preset}"] = [
             run(clip, None, **options | {"qp": qp, "preset": preset}) for qp in QPS
@@ -112,12 +131,5 @@ def compare(clip: Clip, plot: Path, **options: Any) -> list[dict[str, Any]]:
         )
         label = name if name == ANCHOR else f"{name} ({rate:+.0f}%)"
         lines[label] = [(point.row(clip)["kbit_per_second"], point.db) for point in runs]
-    write_plot(
-        plot,
-        lines,
-        f"Rate and distortion, with BD-rates against {ANCHOR}",
-        "kbit/s",
-        "PSNR, dB",
-        log_x=True,
-    )
-    return rows
+    title = f"Rate and distortion, with BD-rates against {ANCHOR}"
+    return rows, svg_plot(lines, title, "kbit/s", "PSNR, dB", log_x=True)

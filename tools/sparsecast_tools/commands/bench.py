@@ -13,7 +13,6 @@ import click
 from uvicorn.loops.auto import auto_loop_factory
 
 from sparsecast import Encoder
-from sparsecast.files.output import create
 from sparsecast.frame import check_size
 from sparsecast.settings import bit_rate
 from sparsecast_client.address import Address
@@ -24,7 +23,7 @@ from sparsecast_kernels.library import vector_level
 from ..bench import codec, peers, solvers
 from ..bench.load import full_viewer, light_viewer, summarise, troublemaker
 from ..bench.throttle import Throttle
-from .common import given, json_option, overwrite_option, protect_inputs, quality_options, report
+from .common import given, json_option, later_file, overwrite_option, quality_options, report
 
 
 def _size(text: str | None) -> tuple[int, int] | None:
@@ -46,7 +45,10 @@ def _size(text: str | None) -> tuple[int, int] | None:
 @click.option("--frames", type=click.IntRange(1), default=60)
 @click.option("--size", help="Scale the clip, as in 1280x720.")
 @click.option(
-    "--peers", "mode", flag_value="peers", help="Compare with x264, VP8, SVT-AV1 and MJPEG."
+    "--peers",
+    "mode",
+    flag_value="peers",
+    help="Compare with x264, VP8, SVT-AV1, MJPEG and patch OMP.",
 )
 @click.option(
     "--scaling",
@@ -90,14 +92,12 @@ def bench(
         "frames": len(footage.frames),
     }
     if mode == "peers":
-        if plot.suffix.lower() != ".svg" or options.keys() & {"qp", "bitrate"}:
-            raise ValueError("--peers sets its own qps, and writes a plot whose name ends in .svg")
-        protect_inputs(plot, clip or "")
-        create(plot, overwrite).close()
-        facts |= {
-            "plot": str(plot),
-            "results": peers.compare(footage, plot, **{"backend": "cpu"} | options),
-        }
+        if options.keys() & {"qp", "bitrate"}:
+            raise ValueError("--peers sets its own qps")
+        with later_file(plot, overwrite, [clip or ""], [".svg"]) as save:
+            rows, picture = peers.compare(footage, **{"backend": "cpu"} | options)
+            save(picture)
+        facts |= {"plot": str(plot), "results": rows}
     elif mode == "browser":
         from ..bench import browser
 

@@ -1,10 +1,12 @@
 """Options and output that several commands share."""
 
 import json
+import math
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,9 +14,12 @@ import click
 from tqdm import tqdm
 
 from sparsecast import MediaError
+from sparsecast.files.output import create
 from sparsecast.presets import PRESETS
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
+
+from ..text import printable
 
 T = TypeVar("T")
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -59,6 +64,31 @@ def protect_inputs(output: str | Path, *inputs: str | Path) -> None:
             raise MediaError(f"{source} is the input folder; write the frames somewhere else")
 
 
+@contextmanager
+def later_file(
+    path: str | Path, overwrite: bool, inputs: Iterable[str], suffixes: Collection[str] = ()
+) -> Iterator[Callable[[bytes], None]]:
+    """Checks an output before slow work. If the work fails, the disk is as it was."""
+    if suffixes and Path(path).suffix.lower() not in suffixes:
+        raise MediaError(f"cannot write {path}: end its name in {' or '.join(suffixes)}")
+    protect_inputs(path, *inputs)
+    stop_on_sigterm()
+    new = not (overwrite and os.path.lexists(path))
+    if new:
+        create(path, False).close()
+
+    def save(data: bytes) -> None:
+        with create(path, True) as file:
+            file.write(data)
+
+    try:
+        yield save
+    except BaseException:
+        if new:
+            os.unlink(path)
+        raise
+
+
 def progress(items: Iterable[T], total: int | None) -> Iterable[T]:
     """With a bar on a terminal."""
     return tqdm(items, total=total, unit=" frames", disable=None, leave=False)
@@ -71,8 +101,12 @@ def stop_on_sigterm() -> None:
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
+        if math.isnan(value):
+            return "-"
         return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return ", ".join(map(_cell, value)) or "none" if isinstance(value, list | tuple) else str(value)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_cell, value)) or "none"
+    return printable(str(value))
 
 
 def _finite(value: Any) -> Any:

@@ -107,7 +107,13 @@ def decode(source: str, output: str, overwrite: bool, as_json: bool, **options: 
 @click.argument("path", metavar="FILE")
 @json_option
 def info(path: str, as_json: bool) -> None:
-    """Describe a .spc file, or any video as sparsecast reads it. Every frame is checked."""
+    """Describe a .spc file, a coded still, or any video. Every frame is checked."""
+    from ..lab import still
+
+    if still.is_still(path):
+        data = Path(path).read_bytes()
+        still.decode(data)
+        return report(still.describe(data), as_json)
     sizes, first, count = dict[str, None](), None, 0
     with sparsecast.open(path) as reader:
         for frame in progress(reader, reader.frame_count):
@@ -152,7 +158,8 @@ def _measures(a: Frame, b: Frame) -> list[float]:
 @json_option
 def compare(first: str, second: str, picture: str | None, overwrite: bool, as_json: bool) -> None:
     """Mean PSNR per plane, and luma's SSIM and WPRD, of B against A."""
-    from sparsecast.files.convert import image_bytes, resized, square_pixels
+    from sparsecast.files.convert import resized, square_pixels
+    from sparsecast.files.images import image_bytes
 
     if picture:
         protect_inputs(picture, first, second)

@@ -12,7 +12,8 @@ from tqdm import tqdm
 import sparsecast
 from sparsecast import Dictionary, Frame, MediaError, training
 from sparsecast.dictionary import shipped_ids
-from sparsecast.files.convert import image_bytes, resized
+from sparsecast.files.convert import resized
+from sparsecast.files.images import image_bytes
 from sparsecast.files.media_reader import IMAGES
 from sparsecast.files.output import create
 from sparsecast.training.excerpts import pick_excerpts

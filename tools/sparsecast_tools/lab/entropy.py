@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from sparsecast import DecodeError
-from sparsecast_kernels.layout import CONTEXTS, SYMBOLS, Array
+from sparsecast_kernels.layout import CONTEXTS, SYMBOLS, Array, aligned
 
 from .native import lab_kernels
 
@@ -36,8 +36,8 @@ def unfold(values: Array) -> Array:
 class Coder:
     def __init__(self, data: Array, reads: bool) -> None:
         self.reads, self._data, self._kernels = reads, data, lab_kernels()
-        self._memory = np.zeros(self._kernels.sc_stream_size() + 32, np.uint8)
-        self._stream = -(-self._memory.ctypes.data // 32) * 32
+        self._memory = aligned(self._kernels.sc_stream_size(), np.uint8)
+        self._stream = self._memory.ctypes.data
         if not self._kernels.sc_stream_open(
             self._stream, _EVEN.ctypes.data, data.ctypes.data, len(data), reads
         ):

@@ -20,7 +20,9 @@ def plane_shapes(height: int, width: int, colour: bool) -> list[Shape]:
 
 
 def frame_of(planes: list[Array]) -> Frame:
-    neutral = np.full(plane_shapes(*planes[0].shape, colour=True)[1], 128, np.uint8)
+    neutral = np.full(
+        plane_shapes(len(planes[0]), planes[0].shape[1], colour=True)[1], 128, np.uint8
+    )
     y, u, v = (*planes, neutral, neutral)[:3]
     return Frame.from_planes(y, u, v, look=FULL_RANGE)
 

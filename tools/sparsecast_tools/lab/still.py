@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import struct
 import zlib
 from collections.abc import Callable
@@ -98,6 +99,19 @@ def encode(pixels: Array, method: str, bpp: float, **options: Any) -> bytes:
     if len(data) < (1 - TOLERANCE) * size:
         logger.warning("%s has no use for more than %g bpp of the %g", method, reached, bpp)
     return data
+
+
+def is_still(path: str) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(MAGIC)) == MAGIC
+
+
+def describe(data: bytes) -> dict[str, Any]:
+    header = Header.parse(data)
+    bpp = 8 * len(data) / (header.width * header.height)
+    return header._asdict() | {"format_version": data[len(MAGIC)], "bytes": len(data), "bpp": bpp}
 
 
 def decode(data: bytes) -> Array:

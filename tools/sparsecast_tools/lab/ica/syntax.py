@@ -37,7 +37,7 @@ def lloyd_max(values: Array, count: int) -> Array:
 def _code_digits(coder: Coder, context: int, values: Array) -> Array:
     """Values under 256, in 17 contexts."""
     high = coder.symbols(context, values >> 4)
-    return high << 4 | coder.symbols(context + 1 + high, values & 15)
+    return np.asarray(high << 4 | coder.symbols(context + 1 + high, values & 15))
 
 
 def _code_weights(coder: Coder, place: int, weights: Array, resolution: Resolution) -> Array:

@@ -10,7 +10,8 @@ from sparsecast_kernels.layout import Array
 
 from ..entropy import Coder
 from ..native import lab_kernels
-from .shapes import SCALES, Rect, Shape, displaced, stretched
+from ..planes import Shape
+from .shapes import SCALES, Rect, displaced, stretched
 
 _STATES, _CONTEXTS = 32, 5
 _LEVELS = (np.arange(64) * 510 + 63) // 126

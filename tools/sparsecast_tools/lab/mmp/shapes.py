@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsecast_kernels.layout import Array
 
-Shape = tuple[int, int]
+from ..planes import Shape
 
 BLOCK = 16
 SCALES = ((16, 16), (8, 16), (8, 8), (4, 8), (4, 4), (2, 4), (2, 2), (1, 2), (1, 1))
@@ -59,7 +59,7 @@ def _resampler(old: int, new: int) -> Array:
         above, below = new * sources - old * targets, old
     before = (512 * np.clip(above, 0, below) + below) // (2 * below)
     before[0], before[-1] = 0, 256
-    return np.diff(before, axis=0)
+    return np.asarray(np.diff(before, axis=0))
 
 
 def _windows(height: int, width: int) -> list[Rect]:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..entropy import Coder
+from ..planes import Shape
 from .book import Shelf, Surface
-from .shapes import SCALES, UNIONS, Rect, Shape
+from .shapes import SCALES, UNIONS, Rect
 
 UNKNOWN = -1
 

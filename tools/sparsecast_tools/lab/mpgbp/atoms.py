@@ -87,7 +87,7 @@ DICTIONARIES: dict[str, Callable[[], Families]] = {
 
 
 def _taps(shape: Array) -> Array:
-    values = np.rint(shape * (UNIT / max(np.linalg.norm(shape), 1e-9)))
+    values = np.rint(shape * (UNIT / max(float(np.linalg.norm(shape)), 1e-9)))
     down, across = np.nonzero(values)
     taps, margin = np.zeros(-(-len(down) // 4) * 4, _TAP), REACH - len(shape) // 2
     taps["offset"][: len(down)] = (down + margin) * STRIDE + across + margin

@@ -35,14 +35,15 @@ def expected(vectors: Array, row: int, column: int) -> Array:
 def _cheapest(windows: Array, block: Array, down: Array, across: Array, guess: Array) -> Array:
     """Of a grid of vectors and the blocks that they point to."""
     bits = [2 * np.log2(1 + np.abs(v - g)) for v, g in zip((down, across), guess, strict=True)]
-    costs = np.abs(windows - block).sum(axis=(2, 3)) + _BIT_PRICE * np.add.outer(*bits)
+    errors = windows.reshape(len(down), len(across), -1) - block.ravel()
+    costs = np.abs(errors).sum(axis=2, dtype=np.uint16) + _BIT_PRICE * np.add.outer(*bits)
     row, column = np.unravel_index(costs.argmin(), costs.shape)
     return np.array([down[row], across[column]])
 
 
 def estimate(plane: Array, reference: Array) -> Array:
     """(rows, columns, 2) vectors, down and across. The planes' sides are multiples of 16."""
-    fine = _half_pixels(reference)
+    plane, fine = plane.astype(np.int16), _half_pixels(reference)
     whole = sliding_window_view(fine[::2, ::2].copy(), (BLOCK, BLOCK))
     halves = sliding_window_view(fine, (2 * BLOCK, 2 * BLOCK))[..., ::2, ::2]
     vectors = np.zeros((len(plane) // BLOCK, plane.shape[1] // BLOCK, 2), int)

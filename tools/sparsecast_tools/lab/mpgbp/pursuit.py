@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsecast_kernels.layout import Array
+from sparsecast_kernels.layout import Array, aligned
 
 from ..native import lab_kernels
 from .atoms import REACH, STRIDE, UNIT, Atoms
@@ -16,6 +16,7 @@ SCALE = 1 << 14
 """No correlation reaches it, so that dividing by it gives a signal of length under 1."""
 
 _CELL, _FINALISTS, _LEAST = 4, 32, 0.5
+_OFFSETS = np.arange(2 * REACH * (STRIDE + 1) + 1)[:, None]
 _SEPARABLE = np.s_[7:-7, 7:-7]  # the 50x50 of a region that NZ's atoms can reach
 
 
@@ -67,6 +68,7 @@ class Pursuit:
         self._plane = np.pad(residual.astype(np.float32), REACH)
         self._inside = np.pad(np.ones(residual.shape, np.float32), REACH)
         self._shape, self._energies = residual.shape, self._cells(self._plane)
+        self._samples = aligned((len(_OFFSETS), 16), np.float32)
 
     @staticmethod
     def _cells(samples: Array) -> Array:
@@ -95,11 +97,11 @@ class Pursuit:
             peaks = sizes.reshape(len(GABOR), WINDOW, -1).max(axis=0)
             peaks = peaks.reshape(WINDOW, -1, WINDOW).max(axis=1)
             down, across = np.divmod(np.argsort(-peaks, axis=None, kind="stable")[:16], WINDOW)
-            offsets = np.arange(2 * REACH * (STRIDE + 1) + 1)[:, None]
-            samples = region.take(offsets + down * STRIDE + across)
-            scores = np.abs(correlate(self._atoms, others, samples, 16, 1)).max(axis=(1, 2))
+            region.take(_OFFSETS + (down * STRIDE + across), out=self._samples, mode="clip")
+            found = correlate(self._atoms, others, self._samples, 16, 1)
+            scores = np.abs(found[:, 0].T, order="C").max(axis=0)
             others = others[np.argpartition(-scores, _FINALISTS)[:_FINALISTS]]
-        return np.r_[best, others].astype(np.int32)
+        return np.append(best, others)
 
     def step(self) -> Step | None:
         """None once nothing is left that a pixel would show."""

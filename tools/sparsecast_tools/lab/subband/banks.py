@@ -58,7 +58,7 @@ class Median:
         wide = np.pad(_interleaved(low, low), ((1, 1), (3, 3)), mode)
         rows, columns = low.shape
         near = np.sort([wide[1 + r :, 3 + c :: 2][:rows, :columns] for r, c in self.support], 0)
-        return np.asarray(near[len(near) // 2 - 1] + near[len(near) // 2]) / 2
+        return np.asarray((near[len(near) // 2 - 1] + near[len(near) // 2]) / 2)
 
     def split(self, samples: Array, mode: Mode) -> tuple[Array, Array]:
         low = samples[:, 1::2]
