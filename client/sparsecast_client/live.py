@@ -3,14 +3,13 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sparsecast import Dictionary, Encoder, Frame, Packet
+from sparsecast import Dictionary, Frame, Packet
+from sparsecast.clocked import ClockedEncoder
 from sparsecast.encoder import DEFAULT_QP
 from sparsecast.presets import PRESETS
-from sparsecast.rate import SAVING_SECONDS
 from sparsecast.settings import bit_rate, choice, number
 from sparsecast_kernels.layout import SOLVERS
 
-KEY_SECONDS = 4.0
 CEILING = 2e6 / (1280 * 720 * 30)
 """Bits per pixel that a stream with no `bitrate` stays under."""
 LOWEST_CEILING = 100e3
@@ -75,8 +74,7 @@ class LiveEncoder:
         rendition: int = 0,
     ) -> None:
         self._quality, self._rendition, self._rate = quality, rendition, FrameRate()
-        self._key_time, self._since_key = 0.0, 0
-        self.encoder = Encoder(
+        self.encoder = ClockedEncoder(
             DEFAULT_QP if quality.qp is None and not quality.bitrate else quality.qp,
             preset=quality.preset,
             solver=quality.solver,
@@ -94,10 +92,4 @@ class LiveEncoder:
         ceiling = self._quality.ceiling(frame.width * frame.height * share, encoder.fps) / share
         if max(ceiling, 1000) != encoder.bitrate:
             encoder.bitrate = max(ceiling, 1000)
-        encoder.key_soon = now - self._key_time >= KEY_SECONDS - SAVING_SECONDS
-        due = now - self._key_time >= KEY_SECONDS and self._since_key % 4 == 3
-        packet = encoder.encode(frame, key=due)
-        self._key_time, self._since_key = (
-            (now, 0) if packet.key else (self._key_time, self._since_key + 1)
-        )
-        return packet
+        return encoder.encode_at(frame, now)

@@ -10,7 +10,7 @@ from sparsecast_kernels.layout import SOLVERS, Plan, cropped
 
 from .dictionary import Dictionary, DictionarySource
 from .frame import Frame, Look, colour_pixels
-from .packet import MAX_LAYERS, Header, Link, Packet
+from .packet import MAX_LAYERS, Header, Link, Packet, Setup
 from .pipeline import Pipeline, Probe, Reference
 from .presets import BARE, PRESETS, Role, make_plan, role_of
 from .rate import SAVING_SECONDS, Allowance, RateControl, fit
@@ -80,9 +80,8 @@ class Encoder:
         self._strain = 0.0  # the qp that the cap added to the last predicted frame
         self._packet: Packet
         self._link = Link()
-        self.probe: Probe | None = None
-        self.key_soon = False
-        """Set shortly before asking for a key frame, so that rate control can save up for it."""
+        self._probe: Probe = _ignore
+        self._key_soon = False  # lets rate control save up for a key frame that will be asked for
 
     @property
     def qp(self) -> float | None:
@@ -121,15 +120,15 @@ class Encoder:
         """The backend in use: "cpu", "cuda" or "reference"."""
         return self._backend.name
 
-    @property
-    def pipeline(self) -> Pipeline:
+    def _started(self) -> Pipeline:
         if not self._pipeline:
             raise ValueError("no frame has been encoded yet")
         return self._pipeline
 
     def reconstruction(self) -> Frame:
         """The last frame as every decoder shows it."""
-        setup, planes = self.pipeline.setup, self.pipeline.workspace.planes(self.pipeline.picture)
+        pipeline = self._started()
+        setup, planes = pipeline.setup, pipeline.workspace.planes(pipeline.picture)
         return Frame.from_planes(*cropped(planes, setup.width, setup.height), look=setup.look)
 
     def encode(self, frame: Frame | Any, key: bool = False) -> Packet:
@@ -161,9 +160,9 @@ class Encoder:
         header = Header(index % 256, role.layer, index - reference.number, 0, elapsed, None)
         self._pipeline, self._index = pipeline, 0  # an interrupted frame is followed by a key frame
         pipeline.start_frame()
-        self._code_within_limits(
-            header if index else header._replace(setup=pipeline.setup), role, reference
-        )
+        self._probe("load")
+        header = header if index else header._replace(setup=pipeline.setup)
+        self._code_within_limits(header, role, reference, self._allowance(pipeline.setup, index))
         pipeline.keep(role.layer, index, self._link)
         self._index = index + 1 if index + 1 != self._keyint else 0
         return self._packet
@@ -197,13 +196,14 @@ class Encoder:
             )
         return pipeline
 
-    def _code_within_limits(self, header: Header, role: Role, reference: Reference) -> None:
-        pipeline, searched = self.pipeline, False
-        (self.probe or _ignore)("load")
+    def _code_within_limits(
+        self, header: Header, role: Role, reference: Reference, allowance: Allowance
+    ) -> None:
+        pipeline, searched = self._started(), False
 
         def code(code_and_plan: tuple[int, Plan], search: bool, settles: int) -> int:
             step_code, plan = code_and_plan
-            slices = pipeline.code(plan, reference.picture, search, settles, self.probe or _ignore)
+            slices = pipeline.code(plan, reference.picture, search, settles, self._probe)
             final = header._replace(step_code=step_code)
             data, self._link = final.pack(slices, reference.link)
             self._packet = Packet(data, final)
@@ -215,7 +215,6 @@ class Encoder:
             plan = make_plan(self._preset, self._solver, qp, role)
             return code(plan, search, max(self._preset.settles, 0 if search else 2))
 
-        allowance = self._allowance(0 if role.key else reference.number + header.distance)
         qp = fit(code_at, allowance, allowance.qp + (0 if role.key else self._strain))
         if qp is None and len(self._packet) > self._cap:
             pipeline.workspace.forget_motion()
@@ -226,13 +225,13 @@ class Encoder:
         elif not role.key:
             self._strain = max(qp - allowance.qp, 0)
 
-    def _allowance(self, index: int) -> Allowance:
+    def _allowance(self, setup: Setup, index: int) -> Allowance:
         if not self._rate:
             qp = DEFAULT_QP if self._qp is None else self._qp
             return Allowance(qp, self._cap, qp)
-        setup, self._strain = self.pipeline.setup, 0
+        self._strain = 0
         spaced = self._keyint >= 3 * SAVING_SECONDS * self._fps
-        soon = self.key_soon or (spaced and self._keyint - index <= SAVING_SECONDS * self._fps)
+        soon = self._key_soon or (spaced and self._keyint - index <= SAVING_SECONDS * self._fps)
         allowance = self._rate.allow(setup.width * setup.height, self._qp or 0, not index, soon)
         return allowance._replace(cap=min(allowance.cap, self._cap))
 

@@ -166,7 +166,7 @@ class Broadcast:
                 rendition,
             )
             frame, marks = arrival.frame(), [("", time.perf_counter())]
-            encoder.encoder.probe = lambda stage: marks.append((stage, time.perf_counter()))
+            encoder.encoder.watch(lambda stage: marks.append((stage, time.perf_counter())))
             stamped = frame.at(time.time()) if frame.timestamp is None else frame
             packet, stages = (
                 encoder.encode(_shrunk(stamped, rendition), arrival.time),

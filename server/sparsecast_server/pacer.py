@@ -7,6 +7,7 @@ too much it moves to a smaller rendition, and back when large packets show room 
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from .history import Cursor, Entry, History
@@ -28,6 +29,8 @@ class Flight(NamedTuple):
     """When its frame reached the server; None for one that is not shown."""
     covers: int = 1
     """The messages that its acknowledgement stands for, itself the last."""
+    carried: int = 0
+    """The bytes of the others among them."""
 
 
 class Sending(NamedTuple):
@@ -40,6 +43,7 @@ class Delivery(NamedTuple):
     acknowledged: float
     size: int
     seconds: float
+    carried: int
 
 
 class Pacer:
@@ -52,7 +56,7 @@ class Pacer:
         self._acknowledged, self._round_trip, self._last_ack = 0, 0.5, now
         self._measured = self._barrier = self._showing = False
         self._joined = self._troubled = self._asked = now
-        self._unasked = self._sent = 0
+        self._unasked: list[int] = []  # the sizes of packets that the next flight will cover
         self._hold, self._climbed = _FIRST_HOLD, -_LONGEST_HOLD
 
     def rejoin(self, now: float) -> None:
@@ -65,12 +69,14 @@ class Pacer:
         self._barrier = True
 
     def _launch(self, flight: Flight) -> None:
-        self._flights.append(flight._replace(covers=1 + self._unasked))
-        self._asked, self._unasked, self._sent = flight.sent, 0, self._sent + 1
+        covers, carried = 1 + len(self._unasked), sum(self._unasked)
+        self._flights.append(flight._replace(covers=covers, carried=carried))
+        self._asked, self._unasked = flight.sent, []
 
     def acknowledge(self, count: int, now: float) -> list[float]:
         """Returns the delays of the frames now shown. Raises ValueError for a wrong count."""
-        if not self._acknowledged <= count <= self._sent:
+        waiting = sum(flight.covers for flight in self._flights) + len(self._unasked)
+        if not 0 <= count - self._acknowledged <= waiting:
             raise ValueError(f"an acknowledgement of {count} messages does not match what was sent")
         delays = []
         while self._flights and self._acknowledged + self._flights[0].covers <= count:
@@ -83,7 +89,7 @@ class Pacer:
             self._round_trip, self._measured = min(self._round_trip, now - flight.sent), True
             # Its time on the wire: not the round trip, nor its wait behind earlier packets.
             start = max(flight.sent + self._round_trip, self._last_ack)
-            self._deliveries.append(Delivery(now, flight.size, now - start))
+            self._deliveries.append(Delivery(now, flight.size, now - start, flight.carried))
             self._last_ack = now
             if flight.arrived is not None:
                 self.delay = now - flight.arrived - self._round_trip / 2
@@ -97,12 +103,11 @@ class Pacer:
             return True
         if self._barrier or now - self._flights[0].sent > self._round_trip + QUEUEING:
             return False
-        if len(self._flights) == 1:
-            return True
-        behind_first = sum(flight.size for flight in self._flights) - self._flights[0].size
+        later = islice(self._flights, 1, None)
+        behind_first = sum(flight.size + flight.carried for flight in later) + sum(self._unasked)
         if behind_first < _SMALLEST_WINDOW:
             return True
-        delivered = sum(d.size for d in self._deliveries if d.acknowledged > now - 1)
+        delivered = sum(d.size + d.carried for d in self._deliveries if d.acknowledged > now - 1)
         return behind_first < delivered * (0.3 + 1.5 * self._round_trip)
 
     def _capacity(self, seconds: float = _EVIDENCE) -> float:
@@ -185,7 +190,7 @@ class Pacer:
         self._cursor, self._history = Cursor(source.serial, index), source
         calm = newest and not passed and not entry.packet.key and self.delay < BEHIND / 2
         if spare_acks and calm and now - self._asked < _ACK_INTERVAL:
-            self._unasked, self._sent = self._unasked + 1, self._sent + 1
+            self._unasked.append(len(entry.packet))
             return Sending(entry, show, ack=False)
         self._launch(
             Flight(now, len(entry.packet), max(entry.arrived, self._joined) if show else None)

@@ -68,7 +68,7 @@ def test_training_is_reproducible_and_gains_on_unseen_frames():
     assert training.gain(trained, [frames[30:]]) > 0.5
 
 
-@pytest.mark.parametrize("start", [*training.STARTS, "none"])
+@pytest.mark.parametrize("start", [*training.starts.STARTS, "none"])
 def test_every_start_gives_a_dictionary_that_codes(start):
     frames = clip(3, 96, 64)
     dictionary = training.train([frames], start, rounds=1, steps=0)

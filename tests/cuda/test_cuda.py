@@ -120,7 +120,7 @@ def test_streams_share_one_copy_of_a_dictionary(cuda):
     encoders = [Encoder(backend="cuda") for _ in range(2)]
     for encoder in encoders:
         encoder.encode(clip(1, 16, 16)[0])
-    assert len({encoder.pipeline.workspace._job.grams for encoder in encoders}) == 1
+    assert len({encoder._pipeline.workspace._job.grams for encoder in encoders}) == 1
 
 
 @emulated

@@ -117,7 +117,7 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
 
     frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
     packets = [bytes(encoder.encode(frame)) for frame in frames]
-    job, tables = encoder.pipeline.workspace._job, encoder.dictionary.tables
+    job, tables = encoder._pipeline.workspace._job, encoder.dictionary.tables
     arrays = [
         tables.atoms,
         tables.cdfs,

@@ -3,16 +3,13 @@
 import os
 from typing import Any
 
+from ..clocked import ClockedEncoder
 from ..dictionary import Dictionary, shipped_ids
-from ..encoder import Encoder
 from ..frame import Frame
 from ..packet import Packet
-from ..rate import SAVING_SECONDS
 from . import records
 from .output import Writer, create
 from .records import Record
-
-KEY_SECONDS = 4.0
 
 
 class PacketFile:
@@ -66,8 +63,7 @@ class SpcWriter(Writer):
         self, path: str | os.PathLike[str], fps: float, overwrite: bool, **options: Any
     ) -> None:
         super().__init__(fps)
-        self.encoder = Encoder(fps=fps, **options)
-        self._timed_keys, self._key_time = "keyint" not in options, 0.0
+        self._encoder, self._clocked = ClockedEncoder(fps=fps, **options), "keyint" not in options
         self._target = path, overwrite
         # The path is left as it was until there is a packet to write.
         self._file: PacketFile | None = None
@@ -76,14 +72,10 @@ class SpcWriter(Writer):
             os.remove(path)
 
     def _write(self, frame: Frame, time: float) -> None:
-        due = self._timed_keys and time - self._key_time >= KEY_SECONDS - 1e-6
-        self.encoder.key_soon = (
-            self._timed_keys and time - self._key_time >= KEY_SECONDS - SAVING_SECONDS
-        )
-        packet = self.encoder.encode(frame.at(None), key=due)  # the record holds the time
-        self._key_time = time if packet.key else self._key_time
+        frame, encoder = frame.at(None), self._encoder  # the record holds the time
+        packet = encoder.encode_at(frame, time) if self._clocked else encoder.encode(frame)
         self._file = self._file or PacketFile(*self._target)
-        self._file.append(packet, time, self.encoder.dictionary)
+        self._file.append(packet, time, encoder.dictionary)
 
     def close(self) -> None:
         if self._file:

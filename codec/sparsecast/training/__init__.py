@@ -19,13 +19,14 @@ from ..dictionary import Dictionary, DictionarySource
 from ..encoder import Encoder
 from ..frame import Frame
 from ..metrics import bd_rate, quality
+from ..probed import ProbedEncoder
 from ..settings import whole
 from .learning import Learner, integer_banks
 from .samples import Samples
 from .starts import STARTS
 from .statistics import fit_cdfs, untrained_atom_prices
 
-__all__ = ["STARTS", "gain", "train"]
+__all__ = ["gain", "train"]
 
 Excerpt = Sequence[Frame]
 """Consecutive frames, which are coded from a key frame on."""
@@ -89,7 +90,7 @@ def train(
         for index, excerpt in enumerate(takes):
             qp = _QPS[(sum(divmod(index, len(excerpts))) + turn) % 5]
             preset = "quality" if (index + turn) % 4 == 3 else "realtime"
-            encoder = Encoder(
+            encoder = ProbedEncoder(
                 qp, preset=preset, dictionary=dictionary, backend=backend, threads=threads
             )
             samples.gather(encoder, excerpt)

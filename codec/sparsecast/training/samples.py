@@ -20,8 +20,8 @@ from sparsecast_kernels.layout import (
     pad_planes,
 )
 
-from ..encoder import Encoder
 from ..frame import Frame
+from ..probed import ProbedEncoder
 
 STEP = 256
 """Samples are scaled to this quantiser step, in 32nds, so that all qps train together."""
@@ -83,31 +83,30 @@ class Samples:
         self.histogram = np.zeros((CONTEXTS, SYMBOLS), np.uint32)
         self._random = random
 
-    def gather(self, encoder: Encoder, frames: Iterable[Frame]) -> None:
+    def gather(self, encoder: ProbedEncoder, frames: Iterable[Frame]) -> None:
         def probe(stage: str) -> None:
             if stage == "intra":
                 self._take(encoder, frame)
 
-        encoder.probe = probe
+        encoder.watch(probe)
         for frame in frames:
             encoder.encode(frame)
             encoder.pipeline.workspace.write(self.histogram)
 
-    def _take(self, encoder: Encoder, frame: Frame) -> None:
+    def _take(self, encoder: ProbedEncoder, frame: Frame) -> None:
         """Before deblocking, a residual is the error that is left plus its own D·Γ."""
-        symbols, tables = encoder.pipeline.workspace.symbols(), encoder.dictionary.tables
-        decoded = encoder.pipeline.workspace.planes(encoder.pipeline.picture)
+        pipeline, tables = encoder.pipeline, encoder.dictionary.tables
+        symbols, plan = pipeline.workspace.symbols(), pipeline.plan
+        decoded = pipeline.workspace.planes(pipeline.picture)
         source = pad_planes(frame.planes, (decoded[0].copy(), decoded[1].copy(), decoded[2].copy()))
         coded = np.argwhere(symbols.blocks["counts"])
-        coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * encoder.pipeline.plan.key)]
+        coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * plan.key)]
         blocks = symbols.blocks[coded[:, 0], coded[:, 1]]
         kinds = np.where(coded[:, 2] >= 4, CHROMA, 2 * blocks["intra"] + blocks["large"])
         for kind, reservoir in enumerate(self.patches):
             row, column, patch = where = coded[kinds == kind].T
             block, each = blocks[kinds == kind], np.arange(len(row))
-            step = (
-                encoder.pipeline.plan.chroma if kind == CHROMA else encoder.pipeline.plan.luma
-            ).step
+            step = (plan.chroma if kind == CHROMA else plan.luma).step
             spectra = analyse(_areas(source, kind, *where) - _areas(decoded, kind, *where))
             spectra = spectra * (STEP / step)
             levels, banks = _levels(symbols, row, column, patch), block["banks"][each, patch]

@@ -7,8 +7,9 @@ import time
 from importlib.util import find_spec
 from typing import Any
 
-from sparsecast import Decoder, Encoder
-from sparsecast_server.app import WEB
+from sparsecast import Decoder
+from sparsecast.probed import ProbedEncoder
+from sparsecast_server.routes import WEB
 
 from .codec import Clip
 
@@ -37,7 +38,7 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
         name = route.request.url.rpartition("/")[2]
         route.fulfill(path=WEB / name) if name else route.fulfill(content_type="text/html", body="")
 
-    encoder = Encoder(**options)
+    encoder = ProbedEncoder(**options)
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
     expected = int(encoder.pipeline.workspace.planes(encoder.pipeline.picture)[0].sum())
     decoder, native, web = Decoder("cpu", 1, [encoder.dictionary]), [], []

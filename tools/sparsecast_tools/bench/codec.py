@@ -12,6 +12,7 @@ import sparsecast
 from sparsecast import Decoder, Encoder, Frame
 from sparsecast.files.convert import resized
 from sparsecast.metrics import quality
+from sparsecast.probed import ProbedEncoder
 from sparsecast_client.demo import demo_frame
 
 
@@ -62,9 +63,9 @@ def run(clip: Clip, stages: dict[str, float] | None = None, **options: Any) -> R
     warm = Encoder(fps=clip.fps, **options)
     for frame in clip.frames[:2]:
         warm.encode(frame)
-    encoder, marks = Encoder(fps=clip.fps, **options), list[tuple[str, Any]]()
+    encoder, marks = ProbedEncoder(fps=clip.fps, **options), list[tuple[str, Any]]()
     if stages is not None:
-        encoder.probe = lambda stage: marks.append((stage, encoder.pipeline.workspace.clock()))
+        encoder.watch(lambda stage: marks.append((stage, encoder.pipeline.workspace.clock())))
     began = time.perf_counter()
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
     encoding = time.perf_counter() - began

@@ -1,29 +1,21 @@
-"""`bench` and `load`."""
+"""`bench`."""
 
-import asyncio
 import re
-import time
-from collections import Counter
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import click
-from uvicorn.loops.auto import auto_loop_factory
 
 from sparsecast import Encoder
 from sparsecast.frame import check_size
-from sparsecast.settings import bit_rate
-from sparsecast_client.address import Address
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
 from ..bench import codec, peers, solvers
-from ..bench.load import full_viewer, light_viewer, summarise, troublemaker
-from ..bench.throttle import Throttle
-from .common import given, json_option, later_file, overwrite_option, quality_options, report
+from .options import given, json_option, overwrite_option, quality_options
+from .outputs import later_file
+from .report import report
 
 
 def _size(text: str | None) -> tuple[int, int] | None:
@@ -113,78 +105,3 @@ def bench(
         ]
         facts["results"] = [case | codec.profile(footage, **options | case) for case in cases]
     report(facts, as_json)
-
-
-@click.command()
-@click.argument("url")
-@click.option(
-    "--viewers",
-    type=click.IntRange(0),
-    default=0,
-    help="Viewers that acknowledge without decoding.",
-)
-@click.option("--throttle", help="Add a decoding viewer behind a link this thin, such as 200k.")
-@click.option(
-    "--round-trip", type=click.FloatRange(0), default=0, help="That link's round trip, in seconds."
-)
-@click.option(
-    "--churn",
-    type=click.IntRange(0),
-    default=0,
-    help="Clients that come, go, stall and send rubbish.",
-)
-@click.option("--seconds", type=click.FloatRange(1), default=20)
-@click.option(
-    "--warm-up", type=click.FloatRange(0), default=5, help="Seconds before measuring starts."
-)
-@click.option("--token", envvar="SPARSECAST_WATCH_TOKEN")
-@click.option("--publish-token", envvar="SPARSECAST_PUBLISH_TOKEN", default="")
-@json_option
-def load(
-    url: str,
-    viewers: int,
-    throttle: str | None,
-    round_trip: float,
-    churn: int,
-    seconds: float,
-    warm_up: float,
-    token: str | None,
-    publish_token: str,
-    as_json: bool,
-) -> None:
-    """Watch the live stream at URL, on a server of your own, and report frame rates and delays.
-
-    One viewer always decodes. Delay runs from the publisher's send, by its clock.
-    """
-    address, start = Address.parse(url, token), time.time() + warm_up
-    end, parts = start + seconds, urlsplit(address.socket_url)
-
-    async def measure(decoders: dict[str, str]) -> dict[str, Any]:
-        full, light, trouble = await asyncio.gather(
-            asyncio.gather(
-                *(
-                    asyncio.to_thread(full_viewer, at, address.token, end)
-                    for at in decoders.values()
-                )
-            ),
-            asyncio.gather(*(light_viewer(address, end) for _ in range(viewers))),
-            asyncio.gather(
-                *(troublemaker(address, publish_token, end, seed) for seed in range(churn))
-            ),
-        )
-        groups = {name: [seen] for name, seen in zip(decoders, full, strict=True)} | {
-            f"{viewers} light": light
-        }
-        rows = [summarise(name, group, start, end) for name, group in groups.items() if group]
-        return {**sum(trouble, Counter[str]()), "results": rows}
-
-    with ExitStack() as stack:
-        decoders = {"1 decoding": address.socket_url}
-        if throttle or round_trip:
-            bitrate = bit_rate("--throttle", throttle) if throttle else float("inf")
-            link = stack.enter_context(
-                Throttle(parts.hostname or "", parts.port or 80, bitrate, round_trip)
-            )
-            decoders["1 throttled"] = parts._replace(netloc=f"127.0.0.1:{link.port}").geturl()
-        with asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
-            report(runner.run(measure(decoders)), as_json)

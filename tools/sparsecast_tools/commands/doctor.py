@@ -10,7 +10,10 @@ import click
 from sparsecast_kernels import gpu
 from sparsecast_kernels.library import vector_level, vector_levels
 
-from .common import json_option, report
+from .options import (
+    json_option,
+)
+from .report import report
 
 _PACKAGES = ("sparsecast", "numpy", "av", "fastapi", "uvicorn", "websockets", "redis")
 

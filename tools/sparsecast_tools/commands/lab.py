@@ -23,13 +23,13 @@ from ..lab.experiments import Findings, Pictures, ica, mmp, mpgbp, patch_omp, su
 from ..lab.ica import bases
 from ..lab.mpgbp.atoms import DICTIONARIES
 from ..lab.planes import planes_of
-from .common import (
+from .options import (
     backend_option,
     json_option,
-    later_file,
     overwrite_option,
-    report,
 )
+from .outputs import later_file
+from .report import report
 
 
 @click.group()

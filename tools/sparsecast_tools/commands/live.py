@@ -15,7 +15,12 @@ import sparsecast_client
 from sparsecast import Frame, MediaError
 from sparsecast_client.sources import Source, import_opencv
 
-from .common import overwrite_option, progress, quality_options, stop_on_sigterm
+from .options import (
+    overwrite_option,
+    quality_options,
+)
+from .outputs import stop_on_sigterm
+from .report import progress
 
 ca_option = click.option(
     "--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust."

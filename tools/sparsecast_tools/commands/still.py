@@ -12,7 +12,13 @@ from sparsecast.metrics import psnr
 from ..lab import mmp
 from ..lab import still as stills
 from ..lab.subband.banks import BANKS, EXTENSIONS
-from .common import given, json_option, later_file, overwrite_option, report
+from .options import (
+    given,
+    json_option,
+    overwrite_option,
+)
+from .outputs import later_file
+from .report import report
 
 _OWN_OPTIONS = {"mmp": mmp.Tools._fields, "subband": ("bank", "extension")}
 

@@ -9,7 +9,7 @@ from sparsecast_kernels.layout import Array
 
 from ..planes import padded
 
-_MOST_FRAMES, _PER_FRAME, _BATCH, _MEMORY = 40, 2500, 512, 0.9
+_MOST_FRAMES, _PER_FRAME, _BATCH, _MEMORY = 40, 2500, 256, 0.5
 
 
 def _samples(pictures: Sequence[Array], side: int, random: np.random.Generator) -> Array:
@@ -26,6 +26,9 @@ def learn(pictures: Sequence[Array], side: int, count: int, sparsity: int) -> Ar
     random = np.random.default_rng(0)
     samples = _samples(pictures, side, random)
     atoms = samples[:count] + random.normal(size=(count, samples.shape[1]))
+    # Raw patches are nearly parallel, so all but three atoms start without their mean colour.
+    colours = atoms[3:].reshape(-1, side**2, 3).mean(axis=1)
+    atoms[3:] -= np.tile(colours, side**2)
     atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
     products, targets = np.zeros((count, count)), np.zeros_like(atoms)
     for batch in np.array_split(samples, len(samples) // _BATCH):

@@ -1,0 +1,47 @@
+"""Options that several commands share."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from sparsecast.presets import PRESETS
+from sparsecast_kernels import BACKENDS
+from sparsecast_kernels.layout import SOLVERS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+overwrite_option = click.option("--overwrite", "-f", is_flag=True, help="Replace an existing file.")
+backend_option = click.option(
+    "--backend", type=click.Choice(BACKENDS), default="auto", help="Where the kernels run."
+)
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1),
+    default=lambda: min(os.cpu_count() or 1, 8),
+    show_default="the processors, up to 8",
+    help="CPU threads.",
+)
+
+
+def quality_options(command: Command) -> Command:
+    """Each is None unless it is given."""
+    for option in (
+        click.option("--dictionary", help="A shipped name or a .spd file."),
+        click.option("--solver", type=click.Choice(SOLVERS), help="The pursuit.  [default: omp]"),
+        click.option(
+            "--preset", type=click.Choice(list(PRESETS)), help="Effort.  [default: realtime]"
+        ),
+        click.option(
+            "--bitrate", help="Bits per second, such as 800k. With --qp it is the ceiling."
+        ),
+        click.option("--qp", type=float, help="Quality, 0 (best) to 51.  [default: 27]"),
+    ):
+        command = option(command)
+    return command
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,98 @@
+"""`encode` and `decode`."""
+
+import os
+import time
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+import sparsecast
+from sparsecast import MediaError
+from sparsecast.files import is_spc
+
+from .options import (
+    backend_option,
+    given,
+    json_option,
+    overwrite_option,
+    quality_options,
+    threads_option,
+)
+from .outputs import protect_inputs, stop_on_sigterm
+from .report import progress, report
+
+
+def _transcode(
+    source: str, output: str, reading: dict[str, Any], writing: dict[str, Any]
+) -> dict[str, Any]:
+    protect_inputs(output, source)
+    stop_on_sigterm()
+    began = time.perf_counter()
+    with sparsecast.open(source, **reading) as reader:
+        # The output is not touched until there is something to put in it.
+        if not (first := next(reader, None)):
+            raise MediaError(f"{source} holds no whole frame")
+        with sparsecast.open(output, "w", fps=reader.fps, **writing) as writer:
+            for frame in progress(chain([first], reader), reader.frame_count):
+                writer.write(frame)
+    facts: dict[str, Any] = {
+        "frames": writer.frame_count,
+        "width": first.width,
+        "height": first.height,
+    }
+    if os.path.isfile(output) and not output.lower().endswith(".png"):
+        seconds = (frame.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
+        facts |= {
+            "bytes": os.path.getsize(output),
+            "kbit_per_second": os.path.getsize(output) / 125 / seconds,
+        }
+    return facts | {
+        "speed_fps": writer.frame_count / (time.perf_counter() - began),
+        "warnings": reader.warnings,
+    }
+
+
+def _finish(facts: dict[str, Any], as_json: bool, output: str) -> None:
+    report(
+        facts if as_json else {k: v for k, v in facts.items() if k != "warnings"},
+        as_json,
+        output == "-",
+    )
+
+
+@click.command()
+@click.argument("source", metavar="IN")
+@click.argument("output", metavar="OUT.spc")
+@quality_options
+@click.option("--keyint", type=int, help="Frames between key frames.  [default: four seconds]")
+@click.option("--layers", type=int, help="Temporal layers, 1 to 3.")
+@click.option("--max-frame-bytes", type=int, help="No packet is larger.")
+@backend_option
+@threads_option
+@overwrite_option
+@json_option
+def encode(source: str, output: str, as_json: bool, **options: Any) -> None:
+    """Compress IN: a video, a folder of images, or - for y4m on standard input."""
+    if Path(output).suffix.lower() != ".spc":
+        raise MediaError(f"the output's name must end in .spc, not {output}")
+    _finish(_transcode(source, output, {}, given(options)), as_json, output)
+
+
+@click.command()
+@click.argument("source", metavar="IN.spc")
+@click.argument("output", metavar="OUT")
+@backend_option
+@threads_option
+@overwrite_option
+@json_option
+def decode(source: str, output: str, overwrite: bool, as_json: bool, **options: Any) -> None:
+    """Write IN.spc as .y4m, .mp4, .mkv or .png frames, or to - as y4m."""
+    if os.path.exists(source) and not is_spc(source):
+        raise MediaError(f"{source} is not a sparsecast file")
+    _finish(
+        _transcode(source, output, options if is_spc(source) else {}, {"overwrite": overwrite}),
+        as_json,
+        output,
+    )
