@@ -12,10 +12,14 @@ from ..fit import TOLERANCE, Dial
 from ..planes import Shape, padded, whole_blocks
 from .search import Search
 from .shapes import BLOCK, Rect
-from .steering import Steering, forecast
+from .steering import Steering
 from .syntax import Choices, Model, Tools
 
 __all__ = ["Tools", "decode", "dial"]
+
+_EVEN_ENOUGH = 0.8  # octaves of trade
+_REPEATED_BPP = 1.2
+"""Limits the time that goes on passes which only even out the trade."""
 
 
 def _blocks(height: int, width: int) -> Iterator[Rect]:
@@ -32,9 +36,10 @@ def _code_settings(
     return Tools(*map(bool, flags)), grain + 1, 2048 << size
 
 
-def _encode(planes: list[Array], forecasts: Array, bits: float, tools: Tools) -> bytes:
+def _encode(planes: list[Array], steering: Steering, bits: float, tools: Tools) -> bytes:
     samples = sum(plane.size for plane in planes)
-    coder, steering = Coder.writer(samples), Steering(forecasts, bits)
+    coder = Coder.writer(samples)
+    steering.start(bits)
     grain = min(max(round(1.2 * math.sqrt(steering.trade)), 1), 24)
     # More bits mean more searches, so the books shrink to keep the time down.
     size = sum(bits / samples < bpp for bpp in (0.7, 1.2, 2))
@@ -51,12 +56,19 @@ def _encode(planes: list[Array], forecasts: Array, bits: float, tools: Tools) ->
 def dial(planes: list[Array], size: int, tools: Tools = Tools()) -> Dial:
     """The setting moves the size that a pass steers for."""
     planes = [padded(plane, BLOCK) for plane in planes]
-    forecasts = np.concatenate([forecast(plane) for plane in planes])
+    steering, samples = Steering(planes), sum(plane.size for plane in planes)
+    repeats = min(int(_REPEATED_BPP * max(samples, 512**2) / (8 * max(size, 1))), 2)
 
     def code(setting: float) -> bytes:
-        return _encode(planes, forecasts, 8 * max(size, 1) * math.exp(setting), tools)
+        nonlocal repeats
+        while True:
+            data = _encode(planes, steering, 8 * max(size, 1) * math.exp(setting), tools)
+            if not repeats or steering.unevenness < _EVEN_ENOUGH:
+                return data
+            repeats -= 1
 
-    return Dial(code, low=-12, start=-0.002, high=3, slope=1, slack=TOLERANCE)
+    # A pass that missed has taught the next, which therefore needs only part of the correction.
+    return Dial(code, low=-12, start=-0.002, high=3, slope=3, slack=TOLERANCE)
 
 
 def decode(data: bytes, shapes: list[Shape]) -> list[Array]:

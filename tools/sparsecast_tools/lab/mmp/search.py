@@ -5,7 +5,7 @@ import math
 from sparsecast_kernels.layout import Array
 
 from .book import Surface
-from .shapes import Rect
+from .shapes import Leaves, Rect
 from .syntax import Choices, Model, walk
 
 _HOPELESS_BITS = 4
@@ -59,13 +59,12 @@ class Search:
         return whole, []
 
     def _best_partner(
-        self, leaf: Rect, free: list[Rect], splits: set[Rect], limit: float
+        self, leaf: Rect, free: Leaves, splits: set[Rect], limit: float
     ) -> tuple[float, Rect | None]:
         """What `leaf` adds to the cost of its best partner, if that is under `limit`."""
         best = None
-        for other in free:
-            union = other.union(leaf) or leaf.union(other)
-            if union and union not in splits:
+        for other in free.beside(leaf):
+            if (union := other.union(leaf)) not in splits:
                 apart, together = self._model.join_flags[union.shape].bits
                 saved = self._costs[other] + self._trade * (apart - together)
                 entry, cost, _ = self._match(union, limit + saved)
@@ -75,38 +74,35 @@ class Search:
 
     def _join(self, block: Rect, splits: set[Rect]) -> dict[Rect, Rect]:
         """Joins leaves in order. Then cuts one more time where a half would join with profit."""
-        pairs, free = list[tuple[Rect, Rect]](), list[Rect]()
-        for leaf in walk(block, splits.__contains__)[0]:
+        pairs, free = list[tuple[Rect, Rect]](), Leaves()
+        leaves = walk(block, splits.__contains__)[0]
+        for leaf in leaves:
             if other := self._best_partner(leaf, free, splits, self._costs[leaf])[1]:
                 pairs.append((leaf, other))
                 free.remove(other)
             else:
-                free.append(leaf)
-        for leaf in free.copy():
-            if leaf in free and leaf.shape != (1, 1):
+                free.add(leaf)
+        for leaf in leaves:
+            if leaf.shape != (1, 1) and leaf in free:
                 pairs += self._recut(leaf, free, splits)
         return {max(pair): min(pair) for pair in pairs}
 
-    def _recut(self, leaf: Rect, free: list[Rect], splits: set[Rect]) -> list[tuple[Rect, Rect]]:
-        others, halves = [other for other in free if other != leaf], leaf.halves()
-        if not any(o.union(half) or half.union(o) for half in halves for o in others):
+    def _recut(self, leaf: Rect, free: Leaves, splits: set[Rect]) -> list[tuple[Rect, Rect]]:
+        halves, flags = leaf.halves(), self._model.split_flags
+        if not any(map(free.beside, halves)):
             return []
-        flags = self._model.split_flags
         stay, cut = flags[leaf.shape].bits
         left = self._costs[leaf] + self._trade * (stay - cut - 2 * flags[halves[0].shape].bits[0])
-        pairs, singles = [], []
+        partners = {}
         for half in halves:
             entry, cost, _ = self._match(half, left)
             self._costs[half] = cost = cost if entry >= 0 else left
-            cost, partner = self._best_partner(half, others, splits | {leaf}, cost)
+            cost, partners[half] = self._best_partner(half, free, splits, cost)
             left -= cost
             if left <= 0:
                 return []
-            if partner:
-                pairs.append((half, partner))
-                others.remove(partner)
-            else:
-                singles.append(half)
-        free[:] = others + singles
+        free.remove(leaf)
         splits.add(leaf)
-        return pairs
+        for half, partner in partners.items():
+            free.remove(partner) if partner else free.add(half)
+        return [(half, partner) for half, partner in partners.items() if partner]

@@ -1,6 +1,6 @@
 """How a block is cut, and how a pattern is stretched from one shape to another."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +39,45 @@ class Rect(NamedTuple):
         width //= 2
         return Rect(top, left, height, width), Rect(top, left + width, height, width)
 
-    def union(self, later: "Rect") -> "Rect | None":
-        """With a rectangle that continues this one rightwards or downwards."""
-        top, left, height, width = self
-        if later[:3] == (top, left + width, height):
-            return Rect(top, left, height, width + later.width)
-        if (later.top, later.left, later.width) == (top + height, left, width):
-            return Rect(top, left, height + later.height, width)
-        return None
+    def union(self, other: "Rect") -> "Rect":
+        """With a rectangle that shares a whole side."""
+        top, left = min(self, other)[:2]
+        if self.top == other.top:
+            return Rect(top, left, self.height, self.width + other.width)
+        return Rect(top, left, self.height + other.height, self.width)
+
+
+@lru_cache(maxsize=1024)
+def _sides(rect: Rect) -> tuple[Rect, Rect, Rect, Rect]:
+    """Left, upper, right and lower, as rectangles with no width or no height."""
+    top, left, height, width = rect
+    return (
+        *(Rect(top, left, height, 0), Rect(top, left, 0, width)),
+        *(Rect(top, left + width, height, 0), Rect(top + height, left, 0, width)),
+    )
+
+
+class Leaves:
+    """A set of leaves that finds those with which another shares a whole side."""
+
+    def __init__(self) -> None:
+        self._by_side: tuple[dict[Rect, Rect], ...] = {}, {}, {}, {}
+
+    def add(self, leaf: Rect) -> None:
+        for owners, side in zip(self._by_side, _sides(leaf), strict=True):
+            owners[side] = leaf
+
+    def remove(self, leaf: Rect) -> None:
+        for owners, side in zip(self._by_side, _sides(leaf), strict=True):
+            del owners[side]
+
+    def __contains__(self, leaf: Rect) -> bool:
+        return self._by_side[0].get(_sides(leaf)[0]) == leaf
+
+    def beside(self, rect: Rect) -> list[Rect]:
+        """To its left, above it, to its right and below it, in that order."""
+        found = (self._by_side[i - 2].get(side) for i, side in enumerate(_sides(rect)))
+        return [leaf for leaf in found if leaf]
 
 
 def _resampler(old: int, new: int) -> Array:

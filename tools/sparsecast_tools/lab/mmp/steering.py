@@ -13,8 +13,7 @@ _TRUST = 0.08
 _CAREFUL = 0.02
 
 
-def forecast(plane: Array) -> Array:
-    """(blocks, trades) bits, from each block's spectrum."""
+def _spectral_bits(plane: Array) -> Array:
     basis, rows = cosines(BLOCK), []
     for top in range(0, len(plane), BLOCK):
         spectra = tiles_of(plane[top : top + BLOCK], BLOCK) @ basis.T
@@ -24,30 +23,51 @@ def forecast(plane: Array) -> Array:
     return np.concatenate(rows)
 
 
-class Steering:
-    """For one pass. It corrects `forecasts` as it goes, so that another pass is steadier."""
+def _at(bits: Array, log_trade: float) -> float:
+    return float(np.exp(np.interp(log_trade, _LOG_TRADES, np.log(bits))))
 
-    def __init__(self, forecasts: Array, bits: float) -> None:
-        self._forecasts, self._rest, self._bits = forecasts, forecasts.sum(axis=0), bits
-        self._block, self._foreseen, self._spent = 0, 0.0, 0.0
+
+class Steering:
+    """Forecasts each block's bits at each trade: from its spectrum, then from the last pass."""
+
+    def __init__(self, planes: list[Array]) -> None:
+        self._spectral = self._forecasts = np.concatenate(list(map(_spectral_bits, planes)))
+        self._course: list[tuple[float, float]] = []  # each block's log trade and bits
+
+    def start(self, bits: float) -> None:
+        """Begins a pass that aims at so many bits."""
+        if self._course:
+            log_trades, taken = np.array(self._course).T
+            due = np.array(list(map(_at, self._spectral, log_trades)))
+            # Where patterns recur, as in text, bits are fewer and also depend less on the trade.
+            slope = np.clip(np.sqrt(taken.sum() / due.sum()), 0.4, 1)
+            self._forecasts = (self._spectral / due[:, None]) ** slope * (taken[:, None] + 0.5)
+        self._rest, self._bits, self._course = self._forecasts.sum(axis=0), bits, []
+        self._foreseen = self._spent = 0.0
         self._log_trade = self._solve(bits)
 
     @property
     def trade(self) -> float:
         return float(2**self._log_trade)
 
+    @property
+    def unevenness(self) -> float:
+        """The spread of the last pass's trades, in octaves. An even pass spends its bits best."""
+        log_trades, taken = np.array(self._course).T
+        return float(np.sqrt(np.cov(log_trades, aweights=taken + 1e-3, ddof=0)))
+
     def _solve(self, bits: float) -> float:
         return float(np.interp(-np.log(max(bits, 1e-3)), -np.log(self._rest), _LOG_TRADES))
 
     def advance(self, spent: float) -> None:
         """Moves on a block, when all so far have taken `spent` bits."""
-        block = self._forecasts[self._block]
-        due = np.exp(np.interp(self._log_trade, _LOG_TRADES, np.log(block)))
-        self._rest, self._foreseen = np.maximum(self._rest - block, 1e-6), self._foreseen + due
-        block *= (spent - self._spent + 0.5) / (due + 0.5)
-        self._block, self._spent = self._block + 1, spent
+        block = self._forecasts[len(self._course)]
+        self._course.append((self._log_trade, spent - self._spent))
+        self._rest, self._spent = np.maximum(self._rest - block, 1e-6), spent
+        self._foreseen += _at(block, self._log_trade)
         trust = _TRUST * self._bits + 1
         left = (self._bits - spent) * (self._foreseen + trust) / (spent + trust)
         # Overshooting costs another pass, so the last of the bits are spent with care.
         wanted = self._solve(left * (1 - 0.5 * min(_CAREFUL * self._bits / max(left, 1), 1)))
-        self._log_trade += min(max(wanted - self._log_trade, -0.25), 0.25)
+        rise = 0.25 if left > _CAREFUL * self._bits else 2
+        self._log_trade += min(max(wanted - self._log_trade, -0.25), rise)

@@ -10,7 +10,7 @@ import numpy as np
 from ..entropy import Coder
 from ..planes import Shape
 from .book import Shelf, Surface
-from .shapes import SCALES, UNIONS, Rect
+from .shapes import SCALES, UNIONS, Leaves, Rect
 
 UNKNOWN = -1
 
@@ -53,12 +53,6 @@ def walk(node: Rect, is_split: Callable[[Rect], bool]) -> tuple[list[Rect], list
     return leaves + more_leaves, [*splits, *more_splits, node]
 
 
-def partners(leaf: Rect, free: list[Rect], splits: frozenset[Rect]) -> dict[Rect, Rect]:
-    """The free leaves that this one may join, at most one left and one above, and each union."""
-    unions = ((other, other.union(leaf)) for other in free)
-    return {other: union for other, union in unions if union and union not in splits}
-
-
 class Model:
     """All that encoder and decoder both know about one plane."""
 
@@ -86,14 +80,16 @@ class Model:
         self, coder: Coder, leaves: list[Rect], splits: frozenset[Rect], joins: dict[Rect, Rect]
     ) -> list[Rect]:
         """Returns the regions. A union takes the place of its earlier leaf."""
-        regions, free = dict[Rect, Rect](), list[Rect]()
+        regions, free = dict[Rect, Rect](), Leaves()
         for leaf in leaves:
-            for other, union in partners(leaf, free, splits).items():
+            for other in free.beside(leaf):
+                if (union := other.union(leaf)) in splits:
+                    continue
                 if self.join_flags[union.shape].code(coder, joins.get(leaf) == other):
                     regions[other] = union
                     free.remove(other)
                     break
             else:
                 regions[leaf] = leaf
-                free.append(leaf)
+                free.add(leaf)
         return list(regions.values())
