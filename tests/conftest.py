@@ -47,6 +47,11 @@ def cuda():
         yield
 
 
+@pytest.fixture(params=vector_levels())
+def level(request, monkeypatch):
+    monkeypatch.setenv(LEVEL_VARIABLE, request.param)
+
+
 @pytest.fixture(params=[*vector_levels(), pytest.param("cuda", marks=pytest.mark.cuda)])
 def backend(request, monkeypatch):
     """The name of each native backend, with the CPU at each of its vector levels."""

@@ -58,6 +58,21 @@ def clip(count, width=64, height=48, seed=0, speed=1.0):
     return frames
 
 
+def picture(width=64, height=48, colour=False, seed=0):
+    frame = clip(1, width, height, seed)[0]
+    return frame.to_rgb() if colour else frame.planes[0]
+
+
+def printed_page(side=96):
+    """Lines of eight made-up letters, black on white."""
+    random = np.random.default_rng(0)
+    letters = np.pad(
+        random.integers(0, 2, (8, 7, 5)) * 255, ((0, 0), (0, 1), (0, 3)), constant_values=255
+    )
+    page = letters[random.integers(8, size=(side // 8, side // 8))]
+    return page.swapaxes(1, 2).reshape(side, side).astype(np.uint8)
+
+
 def extreme_clip(width=48, height=32):
     """Black, white, their finest patterns, and noise."""
     random, half = np.random.default_rng(0), ((height + 1) // 2, (width + 1) // 2)
@@ -110,6 +125,12 @@ def listening(port):
 def run(*arguments, **options):
     options = {"capture_output": True, "text": True, "timeout": 200} | options
     return subprocess.run([*COMMAND, *map(str, arguments)], **options)
+
+
+def facts(*arguments, **options):
+    result = run(*arguments, "--json", **options)
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
 
 
 @contextmanager

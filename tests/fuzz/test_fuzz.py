@@ -3,6 +3,7 @@
 The runs are short and seeded. FUZZ_SECONDS=450 makes each one last that long.
 """
 
+import gzip
 import hashlib
 import itertools
 import os
@@ -13,6 +14,7 @@ import time
 import zlib
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 import sparsecast
@@ -22,8 +24,10 @@ from sparsecast.files.images import image_bytes
 from sparsecast_client.live import Quality
 from sparsecast_client.protocol import Atoms, Coded, Hello, Picture, StreamError, parse
 from sparsecast_server.intake import accept_picture
+from sparsecast_tools.lab import mpgbp, patch_omp, still
 from tests.codec.test_codec import sealed
 from tests.support import ROOT, clip, packets_of, program
+from tests.vectors import STILLS
 
 SECONDS = int(os.environ.get("FUZZ_SECONDS", 0))
 pytestmark = pytest.mark.timeout(SECONDS + 300)
@@ -141,6 +145,42 @@ def test_dictionaries():
                 .width
                 == 64
             )
+    assert refused
+
+
+def test_stills():
+    files, outcomes = [path.read_bytes() for path in sorted(STILLS.glob("*-small*"))], set()
+    for chance in rounds(150):
+        data = chance.choice(files)
+        # The size is left alone: a large one is valid, and only slow.
+        kind = bytes(
+            [chance.choice([data[5]] * 3 + [chance.choice([0, 128]) + chance.randrange(5)])]
+        )
+        body = data[:5] + kind + data[6:10] + mutated(data[10:-4], chance)
+        try:
+            outcomes.add(still.decode(body + zlib.crc32(body).to_bytes(4, "little")).dtype.name)
+        except DecodeError:
+            outcomes.add(DecodeError)
+    assert outcomes == {"uint8", DecodeError}
+
+
+def test_the_published_video_codecs():
+    frames, refused = clip(3, 32, 16), 0
+    atoms = np.linalg.qr(np.random.default_rng(0).normal(size=(48, 16)))[0].T
+    encoder = patch_omp.Encoder(atoms, 3, (16, 32, 3), "cpu")
+    head, packet = map(gzip.decompress, (encoder.head, encoder.solve(frames[0].to_rgb()).packet()))
+    packets = [coded[0] for coded in mpgbp.encode([f.planes[0] for f in frames], 500, "NZ")]
+    for chance in rounds(300):
+        parts = chance.choice(
+            [(head[:4] + mutated(head[4:], chance), packet), (head, mutated(packet, chance))]
+        )
+        try:
+            assert (
+                patch_omp.Decoder(gzip.compress(parts[0])).decode(gzip.compress(parts[1])).ndim == 3
+            )
+            assert len(list(mpgbp.decode([*packets[:2], mutated(packets[2], chance)]))) == 3
+        except DecodeError:
+            refused += 1
     assert refused
 
 

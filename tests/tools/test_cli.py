@@ -1,4 +1,3 @@
-import json
 import socket
 import subprocess
 import sys
@@ -7,7 +6,7 @@ import pytest
 
 import sparsecast
 from sparsecast_tools.cli import COMMANDS
-from tests.support import COMMAND, ROOT, clip, free_port, run
+from tests.support import COMMAND, ROOT, clip, facts, free_port, run
 
 
 @pytest.fixture
@@ -16,12 +15,6 @@ def video(tmp_path):
         for frame in clip(20, 96, 64):
             writer.write(frame)
     return path
-
-
-def facts(*arguments):
-    result = run(*arguments, "--json")
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
 
 
 def test_help_lists_every_command_and_imports_none():
@@ -140,6 +133,7 @@ def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
         for row in facts("bench", video, "--peers", "--plot", tmp_path / "rd.svg")["results"]
     }
     assert rates["x264 veryfast"] == 0 and rates["MJPEG"] > 50 > rates["sparsecast quality"]
+    assert rates["patch OMP"] > 50
     assert all(
         name in (tmp_path / "rd.svg").read_text() for name in ("VP8", "SVT-AV1", "sparsecast fast")
     )

@@ -12,6 +12,7 @@ from sparsecast import Dictionary
 from sparsecast.files import records
 
 FOLDER = Path(__file__).parent
+STILLS = FOLDER / "stills"
 
 
 class Vector(NamedTuple):
