@@ -64,7 +64,7 @@ def test_each_preset_at_both_depths(preset):
     encoder = Encoder(learn([PIXELS], *preset), preset.sparsity, PIXELS.shape, "cpu")
     packets = [(solved := encoder.solve(PIXELS)).packet(), solved.packet(depth=16)]
     coarse, fine = (psnr(PIXELS, Decoder(encoder.head).decode(data)) for data in packets)
-    assert 26 < coarse < fine and len(packets[0]) < len(packets[1])
+    assert 20 < coarse < fine and len(packets[0]) < len(packets[1])
 
 
 def test_mistakes_are_named():

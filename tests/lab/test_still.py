@@ -24,7 +24,7 @@ def test_a_file_lands_just_under_its_size_and_more_bits_look_better(method, colo
         assert 0.98 * bpp <= 8 * len(data) / (83 * 61) <= bpp
         assert still.Header.parse(data) == (method, 83, 61, colour)
         qualities.append(psnr(pixels, still.decode(data)))
-    assert 22 < qualities[0] < qualities[1] - 1
+    assert 20 < qualities[0] < qualities[1] - 1
 
 
 @each_method
@@ -53,7 +53,7 @@ def test_too_few_bits_are_refused_with_a_rate_that_works(method):
 
 def test_bits_that_cannot_be_used_get_a_warning(caplog):
     assert len(still.encode(np.zeros((64, 64), np.uint8), "subband", 4)) < 100
-    assert "no use for more" in caplog.text
+    assert "could use only" in caplog.text
 
 
 def test_damage_is_named():

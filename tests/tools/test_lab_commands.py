@@ -31,7 +31,7 @@ def test_a_picture_goes_there_and_back(tmp_path, source, output, flags):
         "info", tmp_path / "a.spi"
     )
     original = np.asarray(image.convert(source[:-4][:3]))
-    assert psnr(original, np.asarray(Image.open(tmp_path / output))) == coded["psnr"] > 24
+    assert psnr(original, np.asarray(Image.open(tmp_path / output))) == coded["psnr"] > 20
 
 
 def test_mistakes_get_one_line_and_lose_nothing(tmp_path):

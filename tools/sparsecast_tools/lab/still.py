@@ -1,4 +1,4 @@
-"""The still-picture file, which names the method that coded it. docs/format.md lays it out."""
+"""The still-picture file, which names its method. docs/still-format.md lays it out."""
 
 import logging
 import math
@@ -97,7 +97,7 @@ def encode(pixels: Array, method: str, bpp: float, **options: Any) -> bytes:
             f"ask for {reached:g} bpp or more"
         )
     if len(data) < (1 - TOLERANCE) * size:
-        logger.warning("%s has no use for more than %g bpp of the %g", method, reached, bpp)
+        logger.warning("%s could use only %g bpp of the %g", method, reached, bpp)
     return data
 
 

@@ -31,7 +31,7 @@ def dial(planes: list[Array], size: int) -> Dial:
         coder, step = Coder.writer(sum(blocks.size for blocks in tilings)), 2**-setting
 
         def resolution(weights: Array) -> int:
-            return min(math.floor(np.ptp(weights) / step) + 1, len(weights) // 3 + 1, 256)
+            return min(math.floor(np.ptp(weights) / step) + 1, 256)
 
         for blocks in tilings:
             code_blocks(coder, basis, select(blocks, basis, SIDE**2, 1.5 * step**2), resolution)

@@ -20,7 +20,7 @@ _COUNT, _SPACING, _FIRST, _FUNCTION, _LEVEL = 0, 1, 2, 16, 128  # contexts
 
 
 def lloyd_max(values: Array, count: int) -> Array:
-    """`count` rising levels, each the mean of the values that are nearest to it."""
+    """Up to `count` rising levels, each the mean of the values that are nearest to it."""
     ordered = np.sort(values)
     sums = np.concatenate([[0], ordered.cumsum()])
     levels = ordered[0] + (ordered[-1] - ordered[0]) * (np.arange(count) + 0.5) / count
@@ -31,7 +31,7 @@ def lloyd_max(values: Array, count: int) -> Array:
         if np.array_equal(means, levels):
             break
         levels = means
-    return np.asarray(levels)
+    return np.asarray(levels[members > 0])
 
 
 def _code_digits(coder: Coder, context: int, values: Array) -> Array:
@@ -43,9 +43,9 @@ def _code_digits(coder: Coder, context: int, values: Array) -> Array:
 def _code_weights(coder: Coder, place: int, weights: Array, resolution: Resolution) -> Array:
     """Returns them in quarters."""
     quarters = np.clip(weights, -_LARGEST, _LARGEST) * _QUARTERS
-    count = int(coder.bits(8, resolution(weights) - 1)) + 1
-    levels = np.rint(lloyd_max(quarters, count)).astype(np.int32)
-    levels = coder.signed(_SPACING, np.diff(levels, prepend=0)).cumsum()
+    levels = np.rint(lloyd_max(quarters, resolution(weights))).astype(np.int32)
+    count = int(coder.bits(8, len(levels) - 1)) + 1
+    levels = coder.signed(_SPACING, np.resize(np.diff(levels, prepend=0), count)).cumsum()
     cells = ((levels[1:] + levels[:-1]) / 2).searchsorted(quarters)
     if place:
         cells = _code_digits(coder, _LEVEL + 17 * place, cells)

@@ -1,5 +1,7 @@
 """Subband coding with linear and median filter banks."""
 
+import itertools
+
 import numpy as np
 
 from sparsecast import DecodeError
@@ -14,6 +16,7 @@ from .quantiser import Quantised, claims, quantise
 from .syntax import code_bands
 
 STAGES = 3
+_PLAIN_TRIES = 20
 
 
 def dial(planes: list[Array], size: int, bank: str = "9/7", extension: str = "sym") -> Dial:
@@ -21,11 +24,15 @@ def dial(planes: list[Array], size: int, bank: str = "9/7", extension: str = "sy
     planes = [padded(plane, 2**STAGES) for plane in planes]
     pyramids = [analyse(plane, BANKS[bank], EXTENSIONS[extension], STAGES) for plane in planes]
 
+    tries, random = itertools.count(), np.random.default_rng(0)
+
     def code(setting: float) -> bytes:
+        # A small file grows by whole bands, so a search that drags on also varies their shares.
+        wobble = random.normal(0, 0.2, 3 * STAGES + 1) * (next(tries) >= _PLAIN_TRIES)
         coder = Coder.writer(sum(plane.size for plane in planes))
         coder.bits([3, 1], [list(BANKS).index(bank), list(EXTENSIONS).index(extension)])
         for bands in pyramids:
-            code_bands(coder, quantise(bands, claims(bands) + setting))
+            code_bands(coder, quantise(bands, claims(bands) + setting + wobble))
         return coder.finish()
 
     return Dial(code, low=-11, start=0, high=7, slope=0.7)

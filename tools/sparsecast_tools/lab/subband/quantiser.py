@@ -25,7 +25,8 @@ class Quantised(NamedTuple):
 
 def claims(bands: list[Array]) -> Array:
     """Each band's bits per sample, but for a term that all share."""
-    return np.asarray(np.log2(_WEIGHTS * [band.var() + 1e-9 for band in bands]) / 2)
+    powers = [bands[0].var(), *(np.mean(band**2) for band in bands[1:])]
+    return np.asarray(np.log2(_WEIGHTS * np.add(powers, 1e-9)) / 2)
 
 
 def allocate(bands: list[Array], rate: float) -> Array:
