@@ -8,6 +8,8 @@ from sparsecast_kernels.layout import Array
 
 from .frame import Frame
 
+__all__ = ["bd_rate", "psnr", "ssim", "wprd"]
+
 LOSSLESS_DB = 100.0
 PIXELS_PER_DEGREE = 32
 """WPRD's viewing distance: 1080 lines seen from 1.7 picture heights."""

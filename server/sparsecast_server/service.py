@@ -93,6 +93,7 @@ class Service:
             ).start()
 
     async def stop(self) -> None:
+        """Ends every stream and recording. The service cannot be started again."""
         for source in self._sources.values():
             source.stop.set()
         for task in self._tasks:

@@ -1,4 +1,4 @@
-"""Conformance vectors: .spc files of generated pictures, and the hashes of their frames.
+"""Conformance vectors, made from generated pictures, with the hashes of what they decode to.
 
 They are never made again. A new format version adds files of its own.
 """
@@ -22,12 +22,19 @@ class Vector(NamedTuple):
     hashes: list[str]
 
 
+def table(name):
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+MESSAGES = {name: bytes.fromhex(data) for name, data in table("protocol1").items()}
+
+
 def digest(frame):
     return hashlib.sha256(b"".join(plane.tobytes() for plane in frame.planes)).hexdigest()[:16]
 
 
 def vectors():
-    for name, hashes in json.loads((FOLDER / "hashes.json").read_text()).items():
+    for name, hashes in table("hashes").items():
         with (FOLDER / name).open("rb") as file:
             found = list(records.read_records(file, records.START))
         packets = [record.payload for record in found if record.kind in b"KP"]

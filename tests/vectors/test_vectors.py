@@ -1,10 +1,14 @@
+import hashlib
+
 import numpy as np
 import pytest
 
 import sparsecast
-from sparsecast import Decoder
+from sparsecast import Decoder, Dictionary
+from sparsecast.dictionary import find_shipped
 from sparsecast_kernels import layout
-from tests.vectors import digest, vectors
+from sparsecast_tools.lab import still
+from tests.vectors import FOLDER, STILLS, digest, table, vectors
 
 each_vector = pytest.mark.parametrize(
     "vector", list(vectors()), ids=lambda vector: vector.path.name
@@ -31,3 +35,23 @@ def test_the_reference_decoder_and_that_every_tool_is_used(vector):
     assert seen[layout.LUMA_MODE_CONTEXT : layout.CHROMA_MODE_CONTEXT].sum(0).all()
     assert seen[layout.BANK_CONTEXT : layout.GAP_CONTEXT].reshape(5, 16, 16).sum(1)[:, :2].all()
     assert seen[layout.LEVEL_CONTEXT :].sum(0).all()
+
+
+def test_the_dictionary_file_decodes_bare_packets():
+    vector, decoder = next(vectors()), Decoder(dictionaries=[FOLDER / "version1.spd"])
+    assert [digest(decoder.decode(packet)) for packet in vector.packets] == vector.hashes
+
+
+@pytest.mark.parametrize(("name", "released"), table("shipped").items())
+def test_released_dictionaries_stay_shipped(name, released):
+    """Bare packets and still pictures name them by id, and programs by name."""
+    assert find_shipped(released).id == released
+    assert find_shipped(Dictionary.load(name).id)
+
+
+@pytest.mark.parametrize(("name", "expected"), table("stills").items())
+def test_still_pictures(level, name, expected):
+    pixels = still.decode((STILLS / name).read_bytes())
+    assert (
+        hashlib.sha256(str(pixels.shape).encode() + pixels.tobytes()).hexdigest()[:16] == expected
+    )

@@ -7,6 +7,7 @@ import sys
 import threading
 from functools import partial
 
+import msgpack
 import numpy as np
 from playwright.sync_api import expect
 
@@ -27,7 +28,7 @@ from tests.support import (
     program,
     publishing,
 )
-from tests.vectors import vectors
+from tests.vectors import MESSAGES, vectors
 from tests.web.pictures import CAMERA, canvas
 
 expect.set_options(timeout=30_000)
@@ -83,6 +84,17 @@ def test_the_browser_decodes_bit_for_bit(serve, visit):
         assert page.evaluate(DECODE, [text(bytes(dictionary)), list(map(text, stream))]) == list(
             natively(dictionary, stream)
         )
+
+
+def test_the_browser_reads_and_writes_version_1_messages(serve, visit):
+    repack = """async (messages) => {
+      const { pack, unpack } = await import("./web/msgpack.js");
+      return messages.map((bytes) => [...pack(unpack(Uint8Array.from(bytes).buffer))]);
+    }"""
+    results = visit(serve().base).evaluate(repack, list(map(list, MESSAGES.values())))
+    assert [msgpack.unpackb(bytes(data)) for data in results] == list(
+        map(msgpack.unpackb, MESSAGES.values())
+    )
 
 
 def test_a_shared_camera_shows_on_a_second_page(serve, visit):

@@ -15,8 +15,6 @@ from .spc_writer import SpcWriter
 if TYPE_CHECKING:
     from .media_reader import MediaReader
 
-__all__ = ["SpcReader", "Writer", "open"]
-
 FilePath = str | os.PathLike[str]
 
 

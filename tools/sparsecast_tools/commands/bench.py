@@ -31,10 +31,12 @@ def _size(text: str | None) -> tuple[int, int] | None:
 @click.argument("clip", required=False)
 @quality_options
 @click.option(
-    "--backend", type=click.Choice(BACKENDS), help="[default: the CPU, and a GPU if there is one]"
+    "--backend",
+    type=click.Choice(BACKENDS),
+    help="Where the kernels run.  [default: the CPU, and any GPU]",
 )
-@click.option("--threads", type=click.IntRange(1), default=1)
-@click.option("--frames", type=click.IntRange(1), default=60)
+@click.option("--threads", type=click.IntRange(1), default=1, help="CPU threads.")
+@click.option("--frames", type=click.IntRange(1), default=60, help="How many to code.")
 @click.option("--size", help="Scale the clip, as in 1280x720.")
 @click.option(
     "--peers",

@@ -10,9 +10,7 @@ import click
 from sparsecast_kernels import gpu
 from sparsecast_kernels.library import vector_level, vector_levels
 
-from .options import (
-    json_option,
-)
+from .options import json_option
 from .report import report
 
 _PACKAGES = ("sparsecast", "numpy", "av", "fastapi", "uvicorn", "websockets", "redis")

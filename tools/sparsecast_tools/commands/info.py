@@ -9,11 +9,9 @@ import click
 import sparsecast
 from sparsecast import MediaError
 from sparsecast.dictionary import shipped_ids
-from sparsecast.files import SpcReader
+from sparsecast.files.spc_reader import SpcReader
 
-from .options import (
-    json_option,
-)
+from .options import json_option
 from .report import progress, report
 
 

@@ -23,11 +23,7 @@ from ..lab.experiments import Findings, Pictures, ica, mmp, mpgbp, patch_omp, su
 from ..lab.ica import bases
 from ..lab.mpgbp.atoms import DICTIONARIES
 from ..lab.planes import planes_of
-from .options import (
-    backend_option,
-    json_option,
-    overwrite_option,
-)
+from .options import backend_option, json_option, overwrite_option
 from .outputs import later_file
 from .report import report
 
@@ -74,7 +70,13 @@ def _thinned(path: str, every: int) -> Iterator[Frame]:
 
 
 @_experiment("mmp")
-@click.option("--bpp", type=click.FloatRange(0.001, 8), multiple=True, default=[mmp.PUBLISHED_BPP])
+@click.option(
+    "--bpp",
+    type=click.FloatRange(0.001, 8),
+    multiple=True,
+    default=[mmp.PUBLISHED_BPP],
+    help="A rate to try.",
+)
 @click.option("--best-only", is_flag=True, help="Run only the coder with every tool.")
 def _mmp(inputs: dict[str, str], bpp: Sequence[float], best_only: bool) -> Findings:
     """MMP's tools beside JPEG and JPEG 2000, on pictures."""
@@ -82,7 +84,7 @@ def _mmp(inputs: dict[str, str], bpp: Sequence[float], best_only: bool) -> Findi
 
 
 @_experiment("subband")
-@click.option("--bpp", type=click.FloatRange(0.001, 8), default=0.42)
+@click.option("--bpp", type=click.FloatRange(0.001, 8), default=0.42, help="The files' rate.")
 def _subband(inputs: dict[str, str], bpp: float) -> Findings:
     """The filter banks' compaction and quality, on pictures."""
     return subband.run(_pictures(inputs), bpp)
@@ -108,8 +110,10 @@ def _ica(inputs: dict[str, str], train: str | None, save_bases: str | None) -> F
 
 
 @_experiment("patch-omp")
-@click.option("--train", metavar="CLIP", multiple=True, help="[default: each INPUT itself]")
-@click.option("--frames", type=click.IntRange(1), default=30)
+@click.option(
+    "--train", metavar="CLIP", multiple=True, help="Learn from it.  [default: each INPUT itself]"
+)
+@click.option("--frames", type=click.IntRange(1), default=30, help="How many to code.")
 @backend_option
 def _patch_omp(inputs: dict[str, str], train: Sequence[str], frames: int, backend: str) -> Findings:
     """The patch codec's five presets, on clips."""
@@ -122,16 +126,16 @@ def _patch_omp(inputs: dict[str, str], train: Sequence[str], frames: int, backen
 
 
 @_experiment("mpgbp")
-@click.option("--bitrate", default="64k")
+@click.option("--bitrate", default="64k", help="Bits per second.")
 @click.option("--every", type=click.IntRange(1), default=3, help="Code one frame in this many.")
 @click.option("--fps", type=click.FloatRange(0.1, 1000), default=10, help="Of the coded frames.")
-@click.option("--frames", type=click.IntRange(1), default=100)
+@click.option("--frames", type=click.IntRange(1), default=100, help="How many to code.")
 @click.option(
     "--dictionary",
     "names",
     type=click.Choice(list(DICTIONARIES), False),
     multiple=True,
-    help="[default: all five]",
+    help="One to try.  [default: all five]",
 )
 @click.option(
     "--alpha",

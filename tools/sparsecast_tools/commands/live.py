@@ -15,10 +15,7 @@ import sparsecast_client
 from sparsecast import Frame, MediaError
 from sparsecast_client.sources import Source, import_opencv
 
-from .options import (
-    overwrite_option,
-    quality_options,
-)
+from .options import overwrite_option, quality_options, watch_token_option
 from .outputs import stop_on_sigterm
 from .report import progress
 
@@ -42,7 +39,9 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
     help="Where to encode; auto is the server if it is on this machine.",
 )
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")
-@click.option("--token", envvar="SPARSECAST_PUBLISH_TOKEN")
+@click.option(
+    "--token", envvar="SPARSECAST_PUBLISH_TOKEN", help="The publish token, if it is not in the URL."
+)
 @ca_option
 def publish(source: str, url: str, loop: bool, ca: str | None, **options: Any) -> None:
     """Send SOURCE to the stream at URL.
@@ -89,7 +88,7 @@ def _has_display() -> bool:
 @click.option(
     "--timeout", type=click.FloatRange(0), help="Give up after this many seconds without a frame."
 )
-@click.option("--token", envvar="SPARSECAST_WATCH_TOKEN")
+@watch_token_option
 @overwrite_option
 @ca_option
 def watch(

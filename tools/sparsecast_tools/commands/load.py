@@ -15,9 +15,7 @@ from sparsecast_client.address import Address
 
 from ..bench.load import full_viewer, light_viewer, summarise, troublemaker
 from ..bench.throttle import Throttle
-from .options import (
-    json_option,
-)
+from .options import json_option, watch_token_option
 from .report import report
 
 
@@ -39,12 +37,12 @@ from .report import report
     default=0,
     help="Clients that come, go, stall and send rubbish.",
 )
-@click.option("--seconds", type=click.FloatRange(1), default=20)
+@click.option("--seconds", type=click.FloatRange(1), default=20, help="How long to measure.")
 @click.option(
     "--warm-up", type=click.FloatRange(0), default=5, help="Seconds before measuring starts."
 )
-@click.option("--token", envvar="SPARSECAST_WATCH_TOKEN")
-@click.option("--publish-token", envvar="SPARSECAST_PUBLISH_TOKEN", default="")
+@watch_token_option
+@click.option("--publish-token", envvar="SPARSECAST_PUBLISH_TOKEN", default="", help="For --churn.")
 @json_option
 def load(
     url: str,

@@ -17,6 +17,9 @@ overwrite_option = click.option("--overwrite", "-f", is_flag=True, help="Replace
 backend_option = click.option(
     "--backend", type=click.Choice(BACKENDS), default="auto", help="Where the kernels run."
 )
+watch_token_option = click.option(
+    "--token", envvar="SPARSECAST_WATCH_TOKEN", help="The watch token, if it is not in the URL."
+)
 threads_option = click.option(
     "--threads",
     type=click.IntRange(1),

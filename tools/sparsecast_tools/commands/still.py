@@ -12,11 +12,7 @@ from sparsecast.metrics import psnr
 from ..lab import mmp
 from ..lab import still as stills
 from ..lab.subband.banks import BANKS, EXTENSIONS
-from .options import (
-    given,
-    json_option,
-    overwrite_option,
-)
+from .options import given, json_option, overwrite_option
 from .outputs import later_file
 from .report import report
 
@@ -31,14 +27,20 @@ def still() -> None:
 @still.command()
 @click.argument("source", metavar="IN")
 @click.argument("output", metavar="OUT")
-@click.option("--method", type=click.Choice(list(stills.METHODS)), default="sparse")
+@click.option(
+    "--method", type=click.Choice(list(stills.METHODS)), default="sparse", help="The coder."
+)
 @click.option("--bpp", type=float, default=0.5, help="The whole file's bits for each pixel.")
 @click.option("--join/--no-join", default=None, help="mmp: prune-join.")
 @click.option("--displace/--no-displace", default=None, help="mmp: displaced updates.")
 @click.option("--side-match/--no-side-match", default=None, help="mmp: side match.")
-@click.option("--bank", type=click.Choice(list(BANKS), False), help="subband.  [default: 9/7]")
 @click.option(
-    "--extension", type=click.Choice(list(EXTENSIONS), False), help="subband.  [default: sym]"
+    "--bank", type=click.Choice(list(BANKS), False), help="subband: the filters.  [default: 9/7]"
+)
+@click.option(
+    "--extension",
+    type=click.Choice(list(EXTENSIONS), False),
+    help="subband: the edges.  [default: sym]",
 )
 @overwrite_option
 @json_option

@@ -16,12 +16,7 @@ from sparsecast.files.media_reader import IMAGES
 from sparsecast.training.excerpts import pick_excerpts
 from sparsecast.training.starts import STARTS
 
-from .options import (
-    backend_option,
-    json_option,
-    overwrite_option,
-    threads_option,
-)
+from .options import backend_option, json_option, overwrite_option, threads_option
 from .outputs import later_file
 from .report import report
 
