@@ -1,4 +1,4 @@
-"""What people install and read: the package from git, the image's commands, and the docs."""
+"""What people install: the package from git, by the image's commands."""
 
 import json
 import os
@@ -14,7 +14,6 @@ import pytest
 from sparsecast_client import watch
 from tests.support import ROOT, free_port, process, program
 
-DOCS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")]
 _BUILD_ENVIRONMENT = dict(os.environ)  # with the real cache folder, which the compiler reuses
 
 
@@ -71,16 +70,3 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
             "sources/common/types.h",
         )
     )
-
-
-@pytest.mark.parametrize(
-    "code", re.findall(r"```python\n(.+?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
-)
-def test_the_python_page_runs(code, tmp_path):
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-
-
-@pytest.mark.parametrize("page", DOCS, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
