@@ -123,9 +123,12 @@ class Pacer:
 
     def _steer(self, now: float, waiting_since: float, ladder: Sequence[float]) -> None:
         lower = range(self.rendition + 1, len(ladder))
-        # Joining takes a few round trips on any link.
+        # Joining takes a few round trips on any link, but only a thin one chokes on a packet.
         grace = BEHIND + self._round_trip * (1 if self._showing else 5) * self._measured
-        if lower and now - max(waiting_since, self._joined) > grace:
+        choked = not self._showing and any(
+            d.seconds > SHOWN and d.acknowledged > self._joined for d in self._deliveries
+        )
+        if lower and (choked or now - max(waiting_since, self._joined) > grace):
             if now - self._climbed < 2 * _EVIDENCE:
                 self._hold = min(2 * self._hold, _LONGEST_HOLD)
             fitting = (n for n in lower if ladder[n] * 0.7 < self._capacity(BEHIND / 2))

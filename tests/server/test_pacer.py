@@ -81,6 +81,14 @@ def test_a_thin_link_stays_live_and_climbs_back(round_trip, spare):
     assert len(after) >= 119 and not after[:, 2].any()
 
 
+@pytest.mark.parametrize("start", [0, 0.5, 1.5, 2.5, 3.5])
+def test_a_newcomer_on_a_thin_link_waits_for_only_one_large_key_frame(start):
+    shown, _ = simulate(lambda now: 2e5, start + 10, start=start)
+    small = shown[shown[:, 2] > 0]
+    assert small[0, 0] < start + 6  # a large key frame takes three seconds
+    assert between(small, start + 6, start + 10)[:, 1].max() < 1
+
+
 def test_delay_returns_to_its_baseline_after_a_stall():
     shown = simulate(lambda now: 0 if 3 < now < 9 else 2e7, 14)[0]
     assert between(shown, 10, 14)[:, 1].max() < 0.1
