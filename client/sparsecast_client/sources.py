@@ -84,10 +84,11 @@ def _network(url: str) -> Pictures:
     import av
 
     from sparsecast.files.convert import Converter
+    from sparsecast.files.media_reader import open_input
 
     options = {"rtsp_transport": "tcp", "probesize": "65536", "analyzeduration": "300000"}
     try:
-        with av.open(url, options=options, timeout=NETWORK_SECONDS) as container:
+        with open_input(url, options=options, timeout=NETWORK_SECONDS) as container:
             if not container.streams.video:
                 raise MediaError(f"{public_name(url)} has no video")
             stream = container.streams.video[0]

@@ -261,3 +261,15 @@ def test_what_is_not_video_gets_a_plain_reason(tmp_path):
     }.items():
         with pytest.raises(MediaError, match=cause):
             read(tmp_path / name)
+
+
+def test_a_title_that_is_not_utf8_does_not_stop_a_file_opening(tmp_path):
+    path = tmp_path / "old.mkv"
+    with av.open(path, "w") as container:
+        container.metadata["title"] = "cafe au lait"
+        stream = container.add_stream("ffv1", rate=30, width=64, height=48)
+        container.mux(stream.encode(av.VideoFrame(64, 48, "yuv420p")) + stream.encode())
+    assert b"cafe" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"cafe", "café".encode("latin-1")))
+    with sparsecast.open(path) as reader:
+        assert [frame.width for frame in reader] == [64]

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, BinaryIO, Self
 
 import av
 from av.container import InputContainer
@@ -22,18 +22,22 @@ _TEXT_FORMATS = {"tty", "bin", "adf", "idf", "xbin"}  # FFmpeg would draw these 
 logger = logging.getLogger("sparsecast")
 
 
+def open_input(source: str | BinaryIO, **options: Any) -> InputContainer:
+    """`av.open`, whatever the encoding of the source's tags."""
+    if int(av.__version__.partition(".")[0]) < 19:  # later ones need no telling, and refuse it
+        options["metadata_errors"] = "ignore"
+    return av.open(source, "r", **options)
+
+
 def open_container(path: str) -> InputContainer:
     if path != "-" and os.path.isfile(path) and not os.path.getsize(path):
         raise MediaError(f"{path} is empty")
     try:
         # "file:" keeps a colon in a name from being read as a protocol.
-        container = av.open(
-            sys.stdin.buffer if path == "-" else f"file:{path}", metadata_errors="ignore"
-        )
+        container = open_input(sys.stdin.buffer if path == "-" else f"file:{path}")
     except av.FFmpegError as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not a video or an image"
         raise MediaError(f"cannot read {path}: {cause}") from None
-    assert isinstance(container, InputContainer)
     cover = av.stream.Disposition.attached_pic
     videos = [stream for stream in container.streams.video if not stream.disposition & cover]
     if container.format.name in _TEXT_FORMATS or not videos:
