@@ -110,8 +110,8 @@ class Picture(Message):
         if self.format == "rgba":
             return Frame.from_rgb(samples.reshape(self.height, self.width, 4), self.timestamp, look)
         y, chroma = np.split(samples, [self.width * self.height])
-        chroma = chroma.reshape(-1, 2).T.copy() if self.format == "nv12" else chroma
-        u, v = chroma.reshape(2, (self.height + 1) // 2, -1)
+        planar = chroma.reshape(-1, 2).T.copy() if self.format == "nv12" else chroma
+        u, v = planar.reshape(2, (self.height + 1) // 2, -1)
         return Frame((y.reshape(self.height, -1), u, v), self.timestamp, look)
 
 

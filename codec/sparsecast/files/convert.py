@@ -1,7 +1,7 @@
 """Between PyAV's frames and ours, so that pictures look as a good player shows them."""
 
 from fractions import Fraction
-from typing import cast
+from typing import SupportsFloat, cast
 
 import av
 import av.filter
@@ -77,11 +77,12 @@ def upright(pixels: Array, matrix: DisplayMatrix) -> Array:
 class Converter:
     """Keeps a scaler between frames. Use it from one thread at a time."""
 
-    def __init__(self, aspect: Fraction | None = None, matrix: DisplayMatrix = UPRIGHT) -> None:
+    def __init__(
+        self, aspect: SupportsFloat | None = None, matrix: DisplayMatrix = UPRIGHT
+    ) -> None:
         self._matrix = matrix
-        aspect = (aspect or Fraction(1)).limit_denominator(4096)
-        fits = 0 < aspect.numerator < 65536
-        wide, high = (aspect.numerator, aspect.denominator) if fits else (1, 1)
+        ratio = Fraction(float(aspect or 1)).limit_denominator(4096)
+        wide, high = ratio.as_integer_ratio() if 0 < ratio.numerator < 65536 else (1, 1)
         self._aspect = (high, wide) if abs(matrix[1]) > abs(matrix[0]) else (wide, high)
         self._scaler = VideoReformatter()
 

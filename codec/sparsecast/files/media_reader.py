@@ -26,7 +26,9 @@ def open_input(source: str | BinaryIO, **options: Any) -> InputContainer:
     """`av.open`, whatever the encoding of the source's tags."""
     if int(av.__version__.partition(".")[0]) < 19:  # later ones need no telling, and refuse it
         options["metadata_errors"] = "ignore"
-    return av.open(source, "r", **options)
+    container = av.open(source, **options)
+    assert isinstance(container, InputContainer)
+    return container
 
 
 def open_container(path: str) -> InputContainer:

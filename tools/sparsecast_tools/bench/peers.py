@@ -55,15 +55,11 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
         av.CodecContext.create(peer.decoder, "r"),
     )
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
-    encoder.width, encoder.height, encoder.pix_fmt = (
-        clip.frames[0].width,
-        clip.frames[0].height,
-        "yuv420p",
-    )
+    encoder.width, encoder.height = clip.frames[0].width, clip.frames[0].height
+    encoder.pix_fmt = "yuv420p"
     encoder.time_base, encoder.framerate = Fraction(1, 30), Fraction(30)
-    encoder.options = {name: value.format(level) for name, value in peer.options.items()} | {
-        "g": "9999"
-    }
+    options = peer.options | {"g": "9999"}
+    encoder.options = {name: value.format(level) for name, value in options.items()}
     encoder.thread_count = decoder.thread_count = 1
     encoder.open()
     pictures = [to_av(frame) for frame in clip.frames]
