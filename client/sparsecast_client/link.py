@@ -16,6 +16,7 @@ from sparsecast.frame import MAX_PIXELS
 
 from .address import Address
 from .protocol import Hello, Message, Refusal, StreamError, Welcome, largest_message, parse
+from .tls import Connection
 
 OPEN_SECONDS = 5.0
 _LONGEST_WAIT = 2.0
@@ -75,6 +76,7 @@ class Link:
                         max_size=largest_message(MAX_PIXELS),
                         open_timeout=OPEN_SECONDS,
                         close_timeout=1,
+                        create_connection=Connection,
                     )
                 )
                 asked = time.monotonic()

@@ -1,0 +1,60 @@
+import re
+import socket
+import ssl
+import threading
+import time
+
+import pytest
+
+from sparsecast_client import publish, watch
+from sparsecast_client.tls import SharedSocket
+from tests.server.test_live import echo
+from tests.support import clip, eventually
+
+
+@pytest.fixture
+def secure(serve):
+    server = serve("--self-signed")
+    found = eventually(lambda: re.search(r"certificate: (.+)\n", server.log.read_text()))
+    return server, ssl.create_default_context(cafile=found[1])
+
+
+def test_no_two_threads_are_in_one_tls_connection_at_once(secure):
+    server, context = secure
+    crowds = []
+
+    class Counting(ssl.SSLSocket):
+        def _counted(self, method, arguments):
+            inside = vars(self).setdefault("inside", set())
+            inside.add(threading.get_ident())
+            time.sleep(0.0002)
+            crowds.append(len(inside))
+            try:
+                return method(*arguments)
+            finally:
+                inside.remove(threading.get_ident())
+
+        def recv(self, *arguments):
+            return self._counted(super().recv, arguments)
+
+        def send(self, *arguments):
+            return self._counted(super().send, arguments)
+
+    context.sslsocket_class = Counting
+    url = server.url("cam").replace("http", "https")
+    with publish(url, tls=context) as stream, watch(url, tls=context, timeout=20) as viewer:
+        assert [frame.timestamp for frame in echo(stream, viewer, clip(3, 640, 480))] == [0, 1, 2]
+    assert set(crowds) == {1}
+
+
+def test_a_shared_socket_keeps_its_timeout_and_wakes_at_shutdown(secure):
+    server, context = secure
+    plain = socket.create_connection(("127.0.0.1", server.port))
+    with context.wrap_socket(plain, server_hostname="127.0.0.1") as wrapped:
+        shared = SharedSocket(wrapped)
+        shared.settimeout(0.05)
+        with pytest.raises(TimeoutError):
+            shared.recv(1)
+        shared.settimeout(None)
+        threading.Timer(0.05, shared.shutdown, [socket.SHUT_RDWR]).start()
+        assert shared.recv(1) == b""
