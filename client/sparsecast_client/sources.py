@@ -53,8 +53,8 @@ def _demo() -> Pictures:
 
 def _camera(device: int | str) -> Pictures:
     cv2 = import_opencv("a camera")
-    if hasattr(cv2.utils, "logging"):
-        cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    if hasattr(logs := getattr(cv2.utils, "logging", cv2), "setLogLevel"):  # it moves by version
+        logs.setLogLevel(0)
     capture = cv2.VideoCapture(device)
     try:
         if not capture.isOpened():
