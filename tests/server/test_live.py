@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import time
+from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
@@ -68,10 +69,11 @@ def test_a_slow_reader_gets_the_newest_frame_or_every_frame(serve):
         assert [frame.timestamp for frame in islice(patient, 12)] == list(range(12))
 
 
+@contextmanager
 def raw_viewer(server, name):
-    socket = connect(server.url(name).replace("http", "ws"), proxy=None)
-    socket.send(bytes(Hello("watch", dictionaries=[Dictionary.load("default").id])))
-    return socket
+    with connect(server.url(name).replace("http", "ws"), proxy=None) as socket:
+        socket.send(bytes(Hello("watch", dictionaries=[Dictionary.load("default").id])))
+        yield socket
 
 
 def catch_up(socket):
