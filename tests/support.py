@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -170,6 +172,11 @@ class Server:
 
     def url(self, name):
         return f"{self.base}/streams/{name}"
+
+    def trust(self):
+        """A TLS context for a server that was started with --self-signed."""
+        found = eventually(lambda: re.search(r"certificate: (.+)\n", self.log.read_text()))
+        return ssl.create_default_context(cafile=found[1])
 
     def get(self, path, token=None, **headers):
         headers |= {"Authorization": f"Bearer {token}"} if token else {}

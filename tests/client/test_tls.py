@@ -1,4 +1,3 @@
-import re
 import socket
 import ssl
 import threading
@@ -9,18 +8,12 @@ import pytest
 from sparsecast_client import publish, watch
 from sparsecast_client.tls import SharedSocket
 from tests.server.test_live import echo
-from tests.support import clip, eventually
+from tests.support import clip
 
 
-@pytest.fixture
-def secure(serve):
+def test_no_two_threads_are_in_one_tls_connection_at_once(serve):
     server = serve("--self-signed")
-    found = eventually(lambda: re.search(r"certificate: (.+)\n", server.log.read_text()))
-    return server, ssl.create_default_context(cafile=found[1])
-
-
-def test_no_two_threads_are_in_one_tls_connection_at_once(secure):
-    server, context = secure
+    context = server.trust()
     crowds = []
 
     class Counting(ssl.SSLSocket):
@@ -47,8 +40,9 @@ def test_no_two_threads_are_in_one_tls_connection_at_once(secure):
     assert set(crowds) == {1}
 
 
-def test_a_shared_socket_keeps_its_timeout_and_wakes_at_shutdown(secure):
-    server, context = secure
+def test_a_shared_socket_keeps_its_timeout_and_wakes_at_shutdown(serve):
+    server = serve("--self-signed")
+    context = server.trust()
     plain = socket.create_connection(("127.0.0.1", server.port))
     with context.wrap_socket(plain, server_hostname="127.0.0.1") as wrapped:
         shared = SharedSocket(wrapped)

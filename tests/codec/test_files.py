@@ -131,8 +131,11 @@ PICTURE = np.kron(
 ).astype(np.uint8)
 
 
-def sample(path, codec, pix_fmt, pictures=(PICTURE,) * 3, options=None, convert=None, **settings):
+def sample(
+    path, codec, pix_fmt, pictures=(PICTURE,) * 3, options=None, convert=None, tags=None, **settings
+):
     with av.open(path, "w") as container:
+        container.metadata.update(tags or {})
         stream = container.add_stream(codec, 25, options or {})
         stream.height, stream.width, stream.pix_fmt = *pictures[0].shape[:2], pix_fmt
         for name, value in settings.items():
@@ -265,10 +268,7 @@ def test_what_is_not_video_gets_a_plain_reason(tmp_path):
 
 def test_a_title_that_is_not_utf8_does_not_stop_a_file_opening(tmp_path):
     path = tmp_path / "old.mkv"
-    with av.open(path, "w") as container:
-        container.metadata["title"] = "cafe au lait"
-        stream = container.add_stream("ffv1", rate=30, width=64, height=48)
-        container.mux(stream.encode(av.VideoFrame(64, 48, "yuv420p")) + stream.encode())
+    sample(path, "ffv1", "yuv420p", [PICTURE[:48, :64]], tags={"title": "cafe au lait"})
     assert b"cafe" in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(b"cafe", "café".encode("latin-1")))
     with sparsecast.open(path) as reader:

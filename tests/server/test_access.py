@@ -1,7 +1,6 @@
 """Tokens, foreign pages, limits and settings, each against a server of the test's own."""
 
 import re
-import ssl
 import struct
 
 import msgpack
@@ -84,9 +83,8 @@ def test_foreign_pages_are_kept_out(serve):
 def test_another_address_gets_tokens_and_tls(serve):
     """127.1 is loopback, but is not spelled as the server's own check expects."""
     server = serve("--host", "127.1", "--self-signed")
-    printed = eventually(lambda: "certificate" in (text := server.log.read_text()) and text)
-    watching, sending = re.findall(r"#token=(\S+)", printed)
-    tls = ssl.create_default_context(cafile=re.search(r"certificate: (.+)", printed)[1])
+    tls = server.trust()
+    watching, sending = re.findall(r"#token=(\S+)", server.log.read_text())
     url = server.url("cam").replace("http", "https")
     with publishing(url, token=sending, tls=tls):
         assert next(watch(url, token=watching, tls=tls, timeout=20)).width == 320
