@@ -16,6 +16,7 @@ QUEUEING = 0.15  # seconds beyond the round trip that a packet may wait unacknow
 FRESH = 0.15  # a frame older than this is skipped where it can be
 BEHIND = 0.7  # a viewer this late needs a smaller rendition
 SHOWN = 1.0  # no older frame is painted, unless it is the newest
+_FARTHEST = 0.5  # seconds of a round trip that are put down to distance, at most
 _SMALLEST_WINDOW = 16_000
 _ACK_INTERVAL = 0.15  # for a viewer that is keeping up, when acknowledgements are spared
 _EVIDENCE = 5.0
@@ -47,14 +48,21 @@ class Delivery(NamedTuple):
 
 
 class Pacer:
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, handshake: float) -> None:
+        """`handshake` is the round trip that the viewer's hello took.
+
+        On a thin link the first packets are too large to show one. It is trusted only until
+        smaller ones have had time to, because a gateway that ends the WebSocket shortens it.
+        """
         self.rendition, self.delay, self.skipped = 0, 0.0, 0
         self._cursor = Cursor()
         self._history: History | None = None
         self._flights: deque[Flight] = deque()
         self._deliveries: deque[Delivery] = deque()
-        self._acknowledged, self._round_trip, self._last_ack = 0, 0.5, now
-        self._measured = self._barrier = self._showing = False
+        self._acknowledged, self._last_ack = 0, now
+        self._round_trip, self._quickest = min(handshake, _FARTHEST), _FARTHEST
+        self._handshake_lapses = now + 2 * _EVIDENCE
+        self._barrier = self._showing = False
         self._joined = self._troubled = self._asked = now
         self._unasked: list[int] = []  # the sizes of packets that the next flight will cover
         self._hold, self._climbed = _FIRST_HOLD, -_LONGEST_HOLD
@@ -86,7 +94,9 @@ class Pacer:
                 self._barrier = False
                 self.rejoin(now)
                 continue
-            self._round_trip, self._measured = min(self._round_trip, now - flight.sent), True
+            self._quickest = min(self._quickest, now - flight.sent)
+            if now > self._handshake_lapses or self._quickest < self._round_trip:
+                self._round_trip = self._quickest
             # Its time on the wire: not the round trip, nor its wait behind earlier packets.
             start = max(flight.sent + self._round_trip, self._last_ack)
             self._deliveries.append(Delivery(now, flight.size, now - start, flight.carried))
@@ -116,6 +126,10 @@ class Pacer:
         largest = sorted(recent, key=lambda delivery: -delivery.size)[:4]
         return 8 * sum(d.size for d in largest) / (sum(d.seconds for d in largest) + 0.002)
 
+    def _busy(self) -> float:
+        """Seconds that the link has spent on packets since joining. Distance adds nothing."""
+        return sum(d.seconds for d in self._deliveries if d.acknowledged > self._joined)
+
     def _switch(self, rendition: int, now: float) -> None:
         self.rendition, self._cursor, self._history = rendition, Cursor(), None
         self._troubled = now
@@ -123,11 +137,9 @@ class Pacer:
 
     def _steer(self, now: float, waiting_since: float, ladder: Sequence[float]) -> None:
         lower = range(self.rendition + 1, len(ladder))
-        # Joining takes a few round trips on any link, but only a thin one chokes on a packet.
-        grace = BEHIND + self._round_trip * (1 if self._showing else 5) * self._measured
-        choked = not self._showing and any(
-            d.seconds > SHOWN and d.acknowledged > self._joined for d in self._deliveries
-        )
+        # Joining takes a few round trips on any link, but only a thin one is busy for long.
+        grace = BEHIND + self._round_trip * (1 if self._showing else 5)
+        choked = not self._showing and self._busy() > SHOWN
         if lower and (choked or now - max(waiting_since, self._joined) > grace):
             if now - self._climbed < 2 * _EVIDENCE:
                 self._hold = min(2 * self._hold, _LONGEST_HOLD)
@@ -186,8 +198,7 @@ class Pacer:
         if passed and self._showing:
             self.skipped, self._troubled = self.skipped + passed, now
         newest = entry is history.entries[-1]
-        struggling = now - self._joined > BEHIND
-        show = newest or ((self._showing or struggling) and now - entry.arrived < SHOWN)
+        show = newest or ((self._showing or self._busy() > BEHIND) and now - entry.arrived < SHOWN)
         if show and not self._showing:
             self._showing, self.delay = True, 0.0
         self._cursor, self._history = Cursor(source.serial, index), source

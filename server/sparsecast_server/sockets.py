@@ -45,6 +45,8 @@ class Peer:
         self._socket, self._message_rate = socket, message_rate
         self._rate = MessageRate(message_rate, time.monotonic())
         self.largest = SMALL_MESSAGE
+        self.handshake = 0.0
+        """Seconds from accepting the socket to its hello: a round trip."""
 
     async def receive(self) -> Message:
         event = await self._socket.receive()
@@ -91,7 +93,7 @@ class _Viewer:
     def __init__(self, peer: Peer, service: Service, stream: Stream, hello: Hello) -> None:
         self._peer, self._service, self._stream = peer, service, stream
         self._fetches, self._known = hello.dictionaries is None, set(hello.dictionaries or ())
-        self._pacer, self._paused = Pacer(time.monotonic()), False
+        self._pacer, self._paused = Pacer(time.monotonic(), peer.handshake), False
         self._held_back = False
         self.news = asyncio.Event()
 
@@ -215,10 +217,12 @@ async def _greet(peer: Peer, service: Service, name: str) -> Hello:
 
 
 async def serve_socket(socket: WebSocket, service: Service, name: str) -> None:
+    accepted = time.monotonic()
     await socket.accept()
     peer = Peer(socket, service.settings.max_message_rate)
     try:
         hello = await _greet(peer, service, name)
+        peer.handshake = time.monotonic() - accepted
         await (_watch if hello.role == "watch" else _publish)(peer, service, name, hello)
     except WebSocketDisconnect:
         pass

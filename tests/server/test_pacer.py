@@ -18,13 +18,16 @@ PACKETS = [Packet.parse(data) for data in packets_of(clip(120, 16, 16), layers=3
 WEIGHTS = (2.2, 0.4, 0.8, 0.4)
 
 
-def simulate(bitrate, seconds, round_trip=0.002, start=0.0, spare=False):
+def simulate(
+    bitrate, seconds, round_trip=0.002, start=0.0, spare=False, key_weight=9, handshake=None
+):
     """What the viewer shows, as (time, delay, rendition), and every packet that it is sent."""
-    pacer, histories, shown, sent, acks, free, numbers = Pacer(start), {}, [], [], [], 0.0, count(1)
+    pacer = Pacer(start, round_trip if handshake is None else handshake)
+    histories, shown, sent, acks, free, numbers = {}, [], [], [], 0.0, count(1)
     for tick in range(int(300 * seconds)):
         now, index = tick / 300, tick // 10 % 120
         for rendition, rate in enumerate(LADDER if tick % 10 == 0 else ()):
-            size = int(rate / 240 * (WEIGHTS[index % 4] if index else 9))
+            size = int(rate / 240 * (WEIGHTS[index % 4] if index else key_weight))
             packet = Packet(PACKETS[index].data.ljust(size), PACKETS[index].header)
             if index:
                 histories[rendition].append(packet, now)
@@ -60,6 +63,13 @@ def test_a_fast_link_gets_every_full_size_frame(round_trip, spare):
     assert not shown[:, 2].any()
 
 
+@pytest.mark.parametrize("start", [1.6, 2.1, 2.6, 3.1])
+@pytest.mark.parametrize("round_trip", [0.2, 0.4])
+def test_distance_alone_never_costs_a_newcomer_its_size(start, round_trip):
+    shown, _ = simulate(lambda now: 2e7, start + 4, round_trip, start, key_weight=4)
+    assert len(shown) > 60 and not shown[:, 2].any()
+
+
 def test_a_newcomer_gets_a_quarter_of_the_packets_and_no_replay():
     shown, sent = simulate(lambda now: 1e8, 3.6, start=3.51)
     assert len(sent) <= 105 // 4 + 6
@@ -82,8 +92,9 @@ def test_a_thin_link_stays_live_and_climbs_back(round_trip, spare):
 
 
 @pytest.mark.parametrize("start", [0, 0.5, 1.5, 2.5, 3.5])
-def test_a_newcomer_on_a_thin_link_waits_for_only_one_large_key_frame(start):
-    shown, _ = simulate(lambda now: 2e5, start + 10, start=start)
+@pytest.mark.parametrize("key_weight", [2.2, 4, 9])
+def test_a_newcomer_on_a_thin_link_waits_for_only_one_large_key_frame(start, key_weight):
+    shown, _ = simulate(lambda now: 2e5, start + 10, start=start, key_weight=key_weight)
     small = shown[shown[:, 2] > 0]
     assert small[0, 0] < start + 6  # a large key frame takes three seconds
     assert between(small, start + 6, start + 10)[:, 1].max() < 1
@@ -109,4 +120,4 @@ def test_whatever_is_sent_decodes(rates, round_trip, start):
 
 def test_an_acknowledgement_of_nothing_is_refused():
     with pytest.raises(ValueError, match="does not match"):
-        Pacer(0).acknowledge(1, 0)
+        Pacer(0, 0).acknowledge(1, 0)
