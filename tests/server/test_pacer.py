@@ -70,6 +70,14 @@ def test_distance_alone_never_costs_a_newcomer_its_size(start, round_trip):
     assert len(shown) > 60 and not shown[:, 2].any()
 
 
+@pytest.mark.parametrize("round_trip", [0.2, 0.4])
+def test_a_distant_viewer_recovers_from_a_gateway_that_shortens_the_handshake(round_trip):
+    shown, _ = simulate(lambda now: 2e7, 40, round_trip, 2.1, handshake=0.002)
+    settled = between(shown, 30, 39)
+    assert len(settled) == pytest.approx(9 * 30, abs=1)
+    assert not settled[:, 2].any()
+
+
 def test_a_newcomer_gets_a_quarter_of_the_packets_and_no_replay():
     shown, sent = simulate(lambda now: 1e8, 3.6, start=3.51)
     assert len(sent) <= 105 // 4 + 6
