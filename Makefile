@@ -49,13 +49,17 @@ dictionaries: $(VENV)/.test
 	done
 
 $(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making a Python environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
+
+INSTALLING := @echo "Downloading the dependencies and compiling the kernels. This takes about two minutes, once."
 
 $(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[camera$(GPU)]"
-	touch $@
+	$(INSTALLING)
+	$(BIN)/pip install --editable ".[camera$(GPU)]"
+	@touch $@
 
 $(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip
+	$(INSTALLING)
 	$(BIN)/pip install --quiet --no-compile --editable ".[test$(GPU)]"
-	$(BIN)/python -c "import cv2" 2>/dev/null || $(BIN)/pip install --quiet opencv-python-headless
-	touch $@
+	@touch $@

@@ -17,7 +17,7 @@ ENV PATH=/opt/sparsecast/bin:$PATH XDG_CACHE_HOME=/cache CUPY_CACHE_DIR=/cache/c
 USER sparsecast
 VOLUME /cache
 EXPOSE 8000
-HEALTHCHECK --start-period=120s CMD ["python", "-c", "import os, urllib.request as web; web.urlopen(f'http://127.0.0.1:{os.environ[\"SPARSECAST_PORT\"]}/healthz', timeout=3)"]
+HEALTHCHECK --start-period=120s CMD ["python", "-m", "sparsecast_tools.health"]
 CMD ["sparsecast", "serve"]
 
 FROM runtime AS cuda

@@ -9,13 +9,19 @@ need() {
     shift
     "$@" >/dev/null 2>&1 || missing="$missing $package"
 }
-PATH=$PATH:/usr/sbin
+PATH=$PATH:/usr/sbin:/sbin
 need chromium command -v chromium
+need ffmpeg command -v ffmpeg
 need g++ command -v g++
 need git command -v git
 need nginx-light command -v nginx
 need qemu-user command -v qemu-aarch64
 need redis-server command -v redis-server
+need xdotool command -v xdotool
+need xvfb command -v Xvfb
+for library in libGL.so.1:libgl1 libSM.so.6:libsm6 libglib-2.0.so.0:libglib2.0-0; do # OpenCV's window
+    need "${library#*:}" sh -c "ldconfig -p | grep ${library%:*}"
+done
 need "clang-16 libclang-rt-16-dev" command -v clang++-16
 need "python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-plugins-good" \
     /usr/bin/python3 -c "import gi; gi.require_version('GstRtspServer', '1.0')"

@@ -9,7 +9,7 @@ from importlib import import_module
 import click
 
 from sparsecast_server import Settings
-from sparsecast_server.routes import routes
+from sparsecast_server.http.routes import routes
 from sparsecast_tools.cli import main
 from tests.support import ROOT
 

@@ -1,6 +1,7 @@
 """The messages on a stream's WebSocket, without any I/O. docs/protocol.md describes them."""
 
 import re
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Self, get_args, get_origin
 
@@ -9,9 +10,14 @@ import numpy as np
 
 from sparsecast import Frame, Look
 from sparsecast.frame import check_size
+from sparsecast.urls import redact
 
-VERSION = 1
+VERSION = 2
+"""The newest version of the protocol. Every earlier one is still spoken."""
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+_MOST_FIELDS = 4096  # bounds the time that one message can hold the event loop
+_MALFORMED = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
 
 class StreamError(Exception):
@@ -22,7 +28,7 @@ class StreamError(Exception):
     """
 
     def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
+        super().__init__(redact(message))
         self.code = code
 
 
@@ -49,7 +55,8 @@ class Message:
 @dataclass(frozen=True)
 class Hello(Message):
     role: str
-    version: int = VERSION
+    version: int = 1
+    """The oldest version that the client speaks."""
     token: str = field(default="", repr=False)
     options: dict[str, Any] = field(default_factory=dict)
     """A publisher's wishes for the server's encoder."""
@@ -57,6 +64,16 @@ class Hello(Message):
     """The ids that a viewer has; None if it fetches dictionaries by HTTP."""
     resume: str = field(default="", repr=False)
     """A publisher's own random secret, with which it may replace its earlier connection."""
+    max_version: int = 0
+    """The newest version that the client speaks, if that is above `version`."""
+
+    def agreed_version(self) -> int:
+        """The newest version that both ends speak. Raises StreamError if there is none."""
+        if not 1 <= self.version <= VERSION:
+            raise StreamError(
+                "protocol", f"this server speaks protocol 1 to {VERSION}, not {self.version}"
+            )
+        return min(max(self.version, self.max_version), VERSION)
 
 
 @dataclass(frozen=True)
@@ -64,6 +81,8 @@ class Welcome(Message):
     options: dict[str, Any] = field(default_factory=dict)
     """The stream's encoder settings, for a publisher that encodes for itself."""
     max_pixels: int = 0
+    version: int = 1
+    """The version that this connection speaks."""
 
 
 @dataclass(frozen=True)
@@ -143,12 +162,19 @@ class Ack(Message):
 
 @dataclass(frozen=True)
 class Status(Message):
+    """Whether the stream has a source. From version 2 a publisher may say that it has lost its."""
+
     live: bool
 
 
 @dataclass(frozen=True)
 class Pause(Message):
     paused: bool
+
+
+@dataclass(frozen=True)
+class Ping(Message):
+    """From version 2 the server may send this to a silent publisher, which sends it back."""
 
 
 _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
@@ -177,12 +203,46 @@ def _fields_of(kind: type[Message]) -> list[tuple[str, Any, bool]]:
 _FIELDS = {name: _fields_of(kind) for name, kind in _TYPES.items()}
 
 
+def _unpack(data: bytes | str) -> Any:
+    """The limits keep a hostile length field from allocating much."""
+    return msgpack.unpackb(data, max_array_len=1024, max_map_len=64, max_str_len=4096)
+
+
+def _unpack_known_fields(data: bytes) -> dict[str, Any]:
+    """Steps over every other key and value without building it, so they may be anything."""
+    unpacker = msgpack.Unpacker(max_buffer_size=len(data))
+    unpacker.feed(data)
+
+    def next_item() -> bytes:
+        start = unpacker.tell()
+        unpacker.skip()
+        return data[start : unpacker.tell()]
+
+    packed: dict[str, bytes] = {}
+    for _ in range(min(unpacker.read_map_header(), _MOST_FIELDS)):
+        key = next_item()
+        value = next_item()
+        with suppress(*_MALFORMED):
+            packed[_unpack(key)] = value
+    if unpacker.tell() != len(data):
+        raise ValueError("there is more than one map")
+    name = _unpack(packed.get("type", b""))
+    known = [key for key, _, _ in _FIELDS.get(name, ()) if key in packed]
+    return {"type": name} | {key: _unpack(packed[key]) for key in known}
+
+
+def _content(data: bytes | str) -> Any:
+    with suppress(*_MALFORMED):
+        return _unpack(data)
+    if isinstance(data, bytes):
+        with suppress(*_MALFORMED):
+            return _unpack_known_fields(data)
+    raise StreamError("protocol", "a message must be one msgpack map, sent as binary")
+
+
 def parse(data: bytes | str) -> Message:
     """Unknown fields are ignored. Raises StreamError."""
-    try:
-        content = msgpack.unpackb(data, max_array_len=1024, max_map_len=64, max_str_len=4096)
-    except (ValueError, TypeError, msgpack.UnpackException):
-        raise StreamError("protocol", "a message must be one msgpack map, sent as binary") from None
+    content = _content(data)
     name = content.get("type") if isinstance(content, dict) else None
     if not isinstance(name, str) or name not in _TYPES:
         raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")

@@ -5,31 +5,33 @@ import ssl
 import time
 import weakref
 from collections import deque
-from typing import Any, Self
+from typing import Self
 
 from sparsecast import Decoder, Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
 
 from . import cache
 from .address import Address
-from .link import Link
+from .connection import Connection, ConnectOptions
 from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
 
 _BACKLOG_BYTES = 256 << 20
 _POLL_SECONDS = 0.1
 
 
-class _Downlink(Link):
+class _Downlink(Connection):
     """Holds either the newest frame, or every packet that has not been asked for yet."""
 
-    def __init__(self, every_frame: bool, *link: Any) -> None:
-        super().__init__(*link)
-        self._every_frame, self._decoder = every_frame, Decoder()
+    def __init__(self, options: ConnectOptions, every_frame: bool) -> None:
+        super().__init__(options)
+        self._every_frame = every_frame
+        self._decoder = Decoder()
         self._known = set(shipped_ids())
         self._backlog: deque[Coded] = deque()
         self._backlog_bytes = 0
         self._newest: Frame | None = None
-        self.live, self.dropped = False, 0
+        self.live = False
+        self.dropped = 0
         for dictionary in cache.cached():
             self._learn(dictionary)
 
@@ -42,6 +44,7 @@ class _Downlink(Link):
 
     def talk(self) -> None:
         count = 0
+        self.live = False
         for message in self.messages():
             if isinstance(message, Status):
                 self.live = message.live
@@ -96,29 +99,30 @@ class Viewer:
     It disconnects on `close`, at the end of a `with` block, or when it is dropped.
     """
 
-    def __init__(self, link: _Downlink, timeout: float | None) -> None:
-        self._link, self._timeout = link, timeout
+    def __init__(self, downlink: _Downlink, timeout: float | None) -> None:
+        self._downlink = downlink
+        self._timeout = timeout
         self._waiting: asyncio.Future[bool] | None = None
-        weakref.finalize(self, link.close)
+        weakref.finalize(self, downlink.close)
 
     @property
     def live(self) -> bool:
         """Whether the server is connected and the stream has a source."""
-        return self._link.connected and self._link.live
+        return self._downlink.connected and self._downlink.live
 
     @property
     def dropped(self) -> int:
         """Frames that a newer one replaced before they were asked for."""
-        return self._link.dropped
+        return self._downlink.dropped
 
     def _poll(self, since: float) -> bool:
-        self._link.start()
-        ready = self._link.wait(_POLL_SECONDS)
+        self._downlink.start()
+        ready = self._downlink.wait(_POLL_SECONDS)
         if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
             state = "sent no frame" if self.live else "was offline"
-            raise StreamError(
-                "timeout", f"{self._link.address.socket_url} {state} for {self._timeout:g} s"
-            )
+            problem = f"{self._downlink.address.socket_url} {state} for {self._timeout:g} s"
+            outage = self._downlink.outage
+            raise StreamError("timeout", f"{problem} ({outage})" if outage else problem)
         return ready
 
     def __iter__(self) -> Self:
@@ -128,7 +132,7 @@ class Viewer:
         since = time.monotonic()
         while not self._poll(since):
             pass
-        if frame := self._link.take():
+        if frame := self._downlink.take():
             return frame
         raise StopIteration
 
@@ -145,15 +149,15 @@ class Viewer:
             await asyncio.wait([waiting])
             self._waiting = None
             ready = waiting.result()
-        if frame := self._link.take():
+        if frame := self._downlink.take():
             return frame
         raise StopAsyncIteration
 
     def close(self) -> None:
-        self._link.close()
+        self._downlink.close()
 
     def __enter__(self) -> Self:
-        self._link.start()
+        self._downlink.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -174,6 +178,7 @@ def watch(
     timeout: float | None = None,
     reconnect: bool = True,
     tls: ssl.SSLContext | None = None,
+    wait: bool = False,
 ) -> Viewer:
     """The frames of the stream at `url`. It waits while the stream is offline.
 
@@ -183,8 +188,10 @@ def watch(
         timeout: Seconds without a frame after which to raise.
         reconnect: Whether to keep trying after a connection that had worked is lost.
         tls: For a server with its own certificate.
+        wait: If the server is not up yet, keep trying and do not raise.
 
     Raises:
         StreamError: While iterating, if the server cannot be reached at first, or refuses.
     """
-    return Viewer(_Downlink(every_frame, Address.parse(url, token), reconnect, tls), timeout)
+    options = ConnectOptions(Address.parse(url, token), reconnect, wait, tls)
+    return Viewer(_Downlink(options, every_frame), timeout)

@@ -4,7 +4,8 @@ import { pack, unpack } from "./msgpack.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
 
-const LONGEST_WAIT = 2000;
+const PROTOCOL_VERSION = 2;
+const LONGEST_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
 
 export class Connection {
@@ -38,10 +39,11 @@ export class Connection {
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
       this.greeted = performance.now();
-      this.send({ type: "hello", version: 1, ...hello });
+      this.send({ type: "hello", version: 1, max_version: PROTOCOL_VERSION, ...hello });
     };
     socket.onmessage = (event) => {
       const message = unpack(event.data);
+      if (message.type === "ping") return this.send({ type: "ping" });
       if (message.type === "welcome") this.#wait = 100;
       if (message.type === "refusal" && FINAL.includes(message.code)) this.close();
       this.onmessage(message);
@@ -50,7 +52,7 @@ export class Connection {
       if (this.#closed) return;
       this.onmessage({ type: "lost" });
       setTimeout(() => this.#open(url, hello), this.#wait * (0.5 + Math.random() / 2));
-      this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT);
+      this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT_MS);
     };
   }
 

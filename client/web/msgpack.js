@@ -1,4 +1,4 @@
-/** The part of msgpack that the protocol uses. */
+/** Writes the part of msgpack that the protocol uses, and reads all of it. */
 
 /** @typedef {Record<string, any>} Message */
 
@@ -65,7 +65,17 @@ export function unpack(buffer) {
    * @param {number} length
    * @returns {Message}
    */
-  const map = (length) => Object.fromEntries(Array.from({ length }, () => [next(), next()]));
+  const map = (length) => {
+    const entries = Array.from({ length }, () => [next(), next()]);
+    return Object.fromEntries(entries.filter(([key]) => typeof key === "string"));
+  };
+  /** @param {number} size */
+  const signed = (size) => {
+    const value = bytes(size).reduce((sum, byte) => sum << 8n | BigInt(byte), 0n);
+    return Number(BigInt.asIntN(8 * size, value));
+  };
+  /** @param {number} length */
+  const extension = (length) => ({ code: signed(1), data: bytes(length) });
 
   /** @returns {any} */
   function next() {
@@ -74,14 +84,20 @@ export function unpack(buffer) {
     if (tag < 0x90) return map(tag & 15);
     if (tag < 0xa0) return list(tag & 15);
     if (tag < 0xc0) return text(tag & 31);
-    if (tag >= 0xe0) return tag - 256;
-    if (tag <= 0xc3) return tag === 0xc0 ? null : tag === 0xc3;
+    if (tag === 0xc0) return null;
+    if (tag === 0xc1) throw new Error("the message is not msgpack");
+    if (tag <= 0xc3) return tag === 0xc3;
     if (tag <= 0xc6) return bytes(unsigned(1 << (tag - 0xc4)));
-    if (tag === 0xcb) return view.getFloat64((at += 8) - 8);
-    if (tag >= 0xcc && tag <= 0xcf) return unsigned(1 << (tag - 0xcc));
-    if (tag >= 0xd9 && tag <= 0xdb) return text(unsigned(1 << (tag - 0xd9)));
-    if (tag >= 0xdc) return (tag < 0xde ? list : map)(unsigned(2 << (tag & 1)));
-    throw new Error(`unexpected msgpack type ${tag}`);
+    if (tag <= 0xc9) return extension(unsigned(1 << (tag - 0xc7)));
+    if (tag === 0xca) return view.getFloat32(bytes(4).byteOffset);
+    if (tag === 0xcb) return view.getFloat64(bytes(8).byteOffset);
+    if (tag <= 0xcf) return unsigned(1 << (tag - 0xcc));
+    if (tag <= 0xd3) return signed(1 << (tag - 0xd0));
+    if (tag <= 0xd8) return extension(1 << (tag - 0xd4));
+    if (tag <= 0xdb) return text(unsigned(1 << (tag - 0xd9)));
+    if (tag <= 0xdd) return list(unsigned(2 << (tag - 0xdc)));
+    if (tag <= 0xdf) return map(unsigned(2 << (tag - 0xde)));
+    return tag - 256;
   }
 
   return next();

@@ -1,7 +1,10 @@
 """A real-time video codec that codes each patch as a few atoms of a learned dictionary."""
 
+import logging
+
 from sparsecast_kernels import BackendError
 
+from . import urls, xcb
 from .decoder import Decoder
 from .dictionary import Dictionary
 from .encoder import Encoder
@@ -26,3 +29,6 @@ __all__ = [
     "omp",
     "open",
 ]
+
+logging.getLogger("sparsecast").addFilter(urls.redact_record)
+xcb.prefer_opencv_libraries()

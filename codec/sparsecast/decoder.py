@@ -11,12 +11,12 @@ from sparsecast_kernels.layout import Plan, Quantiser, cropped
 from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
 from .frame import Frame
-from .packet import Header, Link, Packet, Setup, split_slices, step_of, verify
+from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, step_of, verify
 
 
 class _Reference(NamedTuple):
     number: int
-    link: Link
+    chain: ChainState
     picture: Picture
 
 
@@ -36,7 +36,7 @@ class Decoder:
     ) -> None:
         self._backend = select_backend("cpu" if backend == "auto" else backend, threads)
         self._dictionaries: dict[str, Dictionary] = {}
-        self._stream: tuple[Setup, Workspace] | None = None
+        self._stream: tuple[SequenceHeader, Workspace] | None = None
         self._references: dict[int, _Reference] = {}
         self._last = 0
         for source in (
@@ -62,29 +62,29 @@ class Decoder:
         data = bytes(data)
         header, at = Header.parse(data)
         reference = self._reference_of(header)
-        link = verify(data, header, reference.link)
-        setup, workspace = self._stream_of(header)
-        slices = split_slices(data, at, setup.geometry.slices)
+        chain = verify(data, header, reference.chain)
+        sequence, workspace = self._stream_of(header)
+        slices = split_slices(data, at, sequence.geometry.slices)
 
-        steps = step_of(header.step_code), step_of(header.step_code + setup.chroma_offset)
+        steps = step_of(header.step_code), step_of(header.step_code + sequence.chroma_offset)
         picture = workspace.new_picture()
-        plan = Plan(bool(header.setup), Quantiser(steps[0]), Quantiser(steps[1]))
+        plan = Plan(bool(header.sequence), Quantiser(steps[0]), Quantiser(steps[1]))
         workspace.begin(plan, reference.picture, picture)
         try:
             workspace.decode(slices)
         except MalformedSlice:
             raise DecodeError("the packet's symbols do not describe a frame") from None
 
-        self._stream, self._last = (setup, workspace), header.number
+        self._stream, self._last = (sequence, workspace), header.number
         self._references = {n: kept for n, kept in self._references.items() if n < header.layer}
-        self._references[header.layer] = _Reference(header.number, link, picture)
-        timestamp = None if header.elapsed is None else link.microseconds / 1e6
-        planes = cropped(workspace.planes(picture), setup.width, setup.height)
-        return Frame(planes, timestamp, setup.look)
+        self._references[header.layer] = _Reference(header.number, chain, picture)
+        timestamp = None if header.elapsed is None else chain.microseconds / 1e6
+        planes = cropped(workspace.planes(picture), sequence.width, sequence.height)
+        return Frame(planes, timestamp, sequence.look)
 
     def _reference_of(self, header: Header) -> _Reference:
-        if header.setup:
-            return _Reference(0, Link(), None)
+        if header.sequence:
+            return _Reference(0, ChainState(), None)
         if not self._references:
             raise DecodeError("the stream must start with a key frame")
         wanted = (header.number - header.distance) % 256
@@ -97,14 +97,14 @@ class Decoder:
             f"and the last one decoded was {self._last}"
         )
 
-    def _stream_of(self, header: Header) -> tuple[Setup, Workspace]:
-        if self._stream and header.setup in (None, self._stream[0]):
+    def _stream_of(self, header: Header) -> tuple[SequenceHeader, Workspace]:
+        if self._stream and header.sequence in (None, self._stream[0]):
             return self._stream
-        assert header.setup
-        name = header.setup.dictionary_id
+        assert header.sequence
+        name = header.sequence.dictionary_id
         dictionary = self._dictionaries.get(name) or find_loaded(name)
         if not dictionary:
             raise DecodeError(
                 f"the stream needs the custom dictionary {name}; pass it in `dictionaries`"
             )
-        return header.setup, self._backend.workspace(header.setup.geometry, dictionary.tables)
+        return header.sequence, self._backend.workspace(header.sequence.geometry, dictionary.tables)

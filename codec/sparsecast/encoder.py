@@ -10,7 +10,7 @@ from sparsecast_kernels.layout import SOLVERS, Plan, cropped
 
 from .dictionary import Dictionary, DictionarySource
 from .frame import Frame, Look, colour_pixels
-from .packet import MAX_LAYERS, Header, Link, Packet, Setup
+from .packet import MAX_LAYERS, ChainState, Header, Packet, SequenceHeader
 from .pipeline import Pipeline, Probe, Reference
 from .presets import BARE, PRESETS, Role, make_plan, role_of
 from .rate import SAVING_SECONDS, Allowance, RateControl, fit
@@ -79,7 +79,7 @@ class Encoder:
         self._index = 0  # frames since the key frame
         self._strain = 0.0  # the qp that the cap added to the last predicted frame
         self._packet: Packet
-        self._link = Link()
+        self._chain = ChainState()
         self._probe: Probe = _ignore
         self._key_soon = False  # lets rate control save up for a key frame that will be asked for
 
@@ -128,8 +128,10 @@ class Encoder:
     def reconstruction(self) -> Frame:
         """The last frame as every decoder shows it."""
         pipeline = self._started()
-        setup, planes = pipeline.setup, pipeline.workspace.planes(pipeline.picture)
-        return Frame.from_planes(*cropped(planes, setup.width, setup.height), look=setup.look)
+        sequence, planes = pipeline.sequence, pipeline.workspace.planes(pipeline.picture)
+        return Frame.from_planes(
+            *cropped(planes, sequence.width, sequence.height), look=sequence.look
+        )
 
     def encode(self, frame: Frame | Any, key: bool = False) -> Packet:
         """Codes a Frame, or an RGB, RGBA or grey uint8 array, which may be on the GPU.
@@ -153,17 +155,19 @@ class Encoder:
         fresh = pipeline is not self._pipeline
         index = 0 if key or fresh or self._index == self._keyint else self._index
         role = role_of(index, self._layers, opening=fresh)
-        reference = pipeline.reference_for(role.layer) if index else Reference(0, Link(), None)
+        reference = (
+            pipeline.reference_for(role.layer) if index else Reference(0, ChainState(), None)
+        )
         elapsed = (
-            None if timestamp is None else round(timestamp * 1e6) - reference.link.microseconds
+            None if timestamp is None else round(timestamp * 1e6) - reference.chain.microseconds
         )
         header = Header(index % 256, role.layer, index - reference.number, 0, elapsed, None)
         self._pipeline, self._index = pipeline, 0  # an interrupted frame is followed by a key frame
         pipeline.start_frame()
         self._probe("load")
-        header = header if index else header._replace(setup=pipeline.setup)
-        self._code_within_limits(header, role, reference, self._allowance(pipeline.setup, index))
-        pipeline.keep(role.layer, index, self._link)
+        header = header if index else header._replace(sequence=pipeline.sequence)
+        self._code_within_limits(header, role, reference, self._allowance(pipeline.sequence, index))
+        pipeline.keep(role.layer, index, self._chain)
         self._index = index + 1 if index + 1 != self._keyint else 0
         return self._packet
 
@@ -185,8 +189,8 @@ class Encoder:
 
     def _pipeline_for(self, width: int, height: int, look: Look) -> Pipeline:
         if self._pipeline:
-            setup = self._pipeline.setup
-            if (setup.width, setup.height, setup.look) == (width, height, look):
+            sequence = self._pipeline.sequence
+            if (sequence.width, sequence.height, sequence.look) == (width, height, look):
                 return self._pipeline
         pipeline = Pipeline(self._backend, self.dictionary, width, height, look)
         if self._cap < math.inf and self._cap < (least := _smallest_cap(pipeline)):
@@ -205,7 +209,7 @@ class Encoder:
             step_code, plan = code_and_plan
             slices = pipeline.code(plan, reference.picture, search, settles, self._probe)
             final = header._replace(step_code=step_code)
-            data, self._link = final.pack(slices, reference.link)
+            data, self._chain = final.pack(slices, reference.chain)
             self._packet = Packet(data, final)
             return len(data)
 
@@ -225,14 +229,16 @@ class Encoder:
         elif not role.key:
             self._strain = max(qp - allowance.qp, 0)
 
-    def _allowance(self, setup: Setup, index: int) -> Allowance:
+    def _allowance(self, sequence: SequenceHeader, index: int) -> Allowance:
         if not self._rate:
             qp = DEFAULT_QP if self._qp is None else self._qp
             return Allowance(qp, self._cap, qp)
         self._strain = 0
         spaced = self._keyint >= 3 * SAVING_SECONDS * self._fps
         soon = self._key_soon or (spaced and self._keyint - index <= SAVING_SECONDS * self._fps)
-        allowance = self._rate.allow(setup.width * setup.height, self._qp or 0, not index, soon)
+        allowance = self._rate.allow(
+            sequence.width * sequence.height, self._qp or 0, not index, soon
+        )
         return allowance._replace(cap=min(allowance.cap, self._cap))
 
 
@@ -242,8 +248,8 @@ def _smallest_cap(pipeline: Pipeline) -> int:
     pipeline.workspace.load(pipeline.workspace.planes(blank := pipeline.workspace.new_picture()))
     pipeline.start_frame()
     for key in (True, False):
-        header = Header(0, 0, int(not key), 0, None, pipeline.setup if key else None)
+        header = Header(0, 0, int(not key), 0, None, pipeline.sequence if key else None)
         sizes.append(
-            len(header.pack(pipeline.code(BARE[key], blank, False, 0, _ignore), Link())[0])
+            len(header.pack(pipeline.code(BARE[key], blank, False, 0, _ignore), ChainState())[0])
         )
     return max(sizes) + _LONGEST_TIMESTAMP

@@ -1,5 +1,7 @@
 """The exceptions that the codec raises for bad data."""
 
+from .urls import redact
+
 
 class DecodeError(ValueError):
     """A packet or file is malformed, or does not follow what was decoded before it."""
@@ -11,3 +13,6 @@ class DictionaryError(ValueError):
 
 class MediaError(OSError):
     """A video file, camera or stream cannot be read or written. The message names the cause."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(redact(part) if isinstance(part, str) else part for part in arguments))

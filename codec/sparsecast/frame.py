@@ -11,6 +11,8 @@ from sparsecast_kernels.colour import LUMA_SHARES, rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import Plane, Planes
 
+from .pixels import check_shape, check_uint8, needs_pil_conversion, uint8_array
+
 MAX_SIDE = 8192
 MAX_PIXELS = 36_000_000
 MAX_TIMESTAMP = 4e9
@@ -41,40 +43,21 @@ class Look:
             raise ValueError(f"aspect must be two whole numbers from 1 to 65535, not {self.aspect}")
 
 
-def _uint8(values: Any, name: str) -> Plane:
-    if values is None:
-        raise TypeError(f"{name} is None; pass a uint8 array (did reading the picture fail?)")
-    array = np.asarray(values)
-    _check_uint8(array, name)
-    return array
-
-
-def _check_uint8(array: Any, name: str) -> None:
-    if array.dtype != np.uint8:
-        raise TypeError(
-            f"{name} must be a uint8 array, not {array.dtype}; "
-            "scale it to 0..255 and use .astype(numpy.uint8)"
-        )
-
-
 def checked_timestamp(timestamp: float | None) -> float | None:
+    """Rounds to the microsecond, which is what packets and files carry."""
     if timestamp is None:
         return None
     number: object = timestamp
     if not isinstance(number, Real) or not math.fabs(timestamp) < MAX_TIMESTAMP:
         raise ValueError(f"timestamp must be seconds, under {MAX_TIMESTAMP:.0e}, not {timestamp!r}")
-    return float(timestamp)
+    return round(float(timestamp) * 1e6) / 1e6
 
 
 def colour_pixels(pixels: Any) -> Any:
     """Checks a picture's dtype and shape, on the CPU or the GPU, and gives it three axes."""
-    _check_uint8(pixels, "the picture")
+    check_uint8(pixels, "the picture")
     shape = pixels.shape
-    if len(shape) not in (2, 3) or shape[2:] not in ((), (1,), (3,), (4,)):
-        raise ValueError(
-            "pass an array of shape (height, width, 3), (height, width, 4) or (height, width), "
-            f"not {shape}"
-        )
+    check_shape(shape)
     check_size(shape[1], shape[0])
     return pixels if shape[2:] > (1,) else pixels.reshape(*shape[:2], 1).repeat(3, axis=2)
 
@@ -84,7 +67,7 @@ class Frame:
 
     Attributes:
         planes: Read-only uint8 Y, U and V. Chroma is half the size, rounded up.
-        timestamp: Seconds, kept to the microsecond by the codec, or None.
+        timestamp: Seconds, rounded to the microsecond, or None.
         look: The colour matrix, range and pixel aspect.
     """
 
@@ -100,7 +83,7 @@ class Frame:
         cls, y: Any, u: Any, v: Any, timestamp: float | None = None, look: Look = Look()
     ) -> "Frame":
         """Copies three uint8 planes. Raises TypeError or ValueError."""
-        y, u, v = _uint8(y, "y"), _uint8(u, "u"), _uint8(v, "v")
+        y, u, v = uint8_array(y, "y"), uint8_array(u, "u"), uint8_array(v, "v")
         if y.ndim != 2:
             raise ValueError(f"y must have shape (height, width), not {y.shape}")
         check_size(y.shape[1], y.shape[0])
@@ -124,7 +107,10 @@ class Frame:
 
     @classmethod
     def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
-        pixels = np.ascontiguousarray(colour_pixels(_uint8(pixels, "the picture")))
+        if needs_pil_conversion(pixels):
+            pixels = pixels.convert("RGB")
+            bgr = False
+        pixels = np.ascontiguousarray(colour_pixels(uint8_array(pixels, "the picture")))
         planes = CpuBackend().to_yuv(yuv_weights(look.matrix, look.full_range, bgr), pixels)
         return cls(planes, checked_timestamp(timestamp), look)
 

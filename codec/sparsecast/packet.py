@@ -14,9 +14,11 @@ from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
 VERSION = 1
 MAX_STEP_CODE = 191
 MAX_LAYERS = 3
+MAX_DISTANCE = 4
+"""Frames back to a reference."""
 
 _KEY, _TIMED = 0x80, 0x40
-_SETUP = struct.Struct("<BHHHbBHH8s")
+_SEQUENCE = struct.Struct("<BHHHbBHH8s")
 
 
 def step_of(code: int) -> int:
@@ -45,7 +47,7 @@ def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Setup:
+class SequenceHeader:
     """What a key frame says of itself and of the frames up to the next one."""
 
     width: int
@@ -63,17 +65,17 @@ class Setup:
         colour = MATRICES.index(self.look.matrix) << 1 | self.look.full_range
         sizes = self.width, self.height, self.slice_rows, self.chroma_offset
         name = bytes.fromhex(self.dictionary_id)
-        return _SETUP.pack(VERSION, *sizes, colour, *self.look.aspect, name)
+        return _SEQUENCE.pack(VERSION, *sizes, colour, *self.look.aspect, name)
 
     @classmethod
-    def parse(cls, data: bytes, at: int) -> "Setup":
+    def parse(cls, data: bytes, at: int) -> "SequenceHeader":
         if len(data) > at and data[at] != VERSION:
             raise DecodeError(
                 f"the packet has format version {data[at]}; this sparsecast reads {VERSION}"
             )
-        if len(data) < at + _SETUP.size:
+        if len(data) < at + _SEQUENCE.size:
             raise DecodeError("the key frame's header is cut short")
-        _, width, height, rows, offset, colour, wide, high, name = _SETUP.unpack_from(data, at)
+        _, width, height, rows, offset, colour, wide, high, name = _SEQUENCE.unpack_from(data, at)
         if not rows or colour >> 1 >= len(MATRICES):
             raise DecodeError(f"the key frame has {rows} rows per slice and colour code {colour}")
         try:
@@ -84,7 +86,7 @@ class Setup:
         return cls(width, height, rows, offset, look, name.hex())
 
 
-class Link(NamedTuple):
+class ChainState(NamedTuple):
     """What a packet passes to those that are predicted from it."""
 
     check: int = 0
@@ -100,26 +102,26 @@ class Header(NamedTuple):
     step_code: int
     elapsed: int | None
     """Microseconds since the reference's timestamp, or since zero."""
-    setup: Setup | None
+    sequence: SequenceHeader | None
 
-    def link(self, check: int, reference: Link) -> Link:
+    def chain(self, check: int, reference: ChainState) -> ChainState:
         if self.elapsed is None:
-            return Link(check)
+            return ChainState(check)
         microseconds = reference.microseconds + self.elapsed
         if abs(microseconds) > MAX_TIMESTAMP * 1e6:
             raise DecodeError("the packet's timestamp is out of range")
-        return Link(check, microseconds)
+        return ChainState(check, microseconds)
 
-    def pack(self, slices: list[bytes], reference: Link) -> tuple[bytes, Link]:
-        flags = self.layer << 2 | self.distance.bit_length() | (_KEY if self.setup else 0)
-        parts = [bytes(self.setup)] if self.setup else []
+    def pack(self, slices: list[bytes], reference: ChainState) -> tuple[bytes, ChainState]:
+        flags = self.layer << 2 | self.distance.bit_length() | (_KEY if self.sequence else 0)
+        parts = [bytes(self.sequence)] if self.sequence else []
         if self.elapsed is not None:
             flags |= _TIMED
             parts.append(varint(2 * abs(self.elapsed) - (self.elapsed < 0)))
         sizes = (varint(len(part)) for part in slices[:-1])
         body = b"".join([bytes((flags, self.number, self.step_code)), *parts, *sizes, *slices])
         check = zlib.crc32(body, reference.check)
-        return body + (check & 0xFFFF).to_bytes(2, "little"), self.link(check, reference)
+        return body + (check & 0xFFFF).to_bytes(2, "little"), self.chain(check, reference)
 
     @classmethod
     def parse(cls, data: bytes) -> tuple["Header", int]:
@@ -132,21 +134,21 @@ class Header(NamedTuple):
             raise DecodeError(f"not a sparsecast packet: it starts with {data[:2].hex(' ')}")
         if step_code > MAX_STEP_CODE:
             raise DecodeError(f"the packet's step code {step_code} is over {MAX_STEP_CODE}")
-        setup = Setup.parse(data, 3) if key else None
-        at, elapsed = 3 + key * _SETUP.size, None
+        sequence = SequenceHeader.parse(data, 3) if key else None
+        at, elapsed = 3 + key * _SEQUENCE.size, None
         if flags & _TIMED:
             folded, at = read_varint(data, at, "timestamp")
             elapsed = folded >> 1 ^ -(folded & 1)
-        return cls(number, layer, distance, step_code, elapsed, setup), at
+        return cls(number, layer, distance, step_code, elapsed, sequence), at
 
 
-def verify(data: bytes, header: Header, reference: Link) -> Link:
+def verify(data: bytes, header: Header, reference: ChainState) -> ChainState:
     """Checks that the packet is whole and was predicted from `reference`."""
     check = zlib.crc32(memoryview(data)[:-2], reference.check)
     if check & 0xFFFF != int.from_bytes(data[-2:], "little"):
-        other = "" if header.setup else ", or belongs to another stream"
+        other = "" if header.sequence else ", or belongs to another stream"
         raise DecodeError(f"the packet's checksum is wrong: it is damaged or cut short{other}")
-    return header.link(check, reference)
+    return header.chain(check, reference)
 
 
 def split_slices(data: bytes, at: int, count: int) -> list[bytes]:
@@ -176,7 +178,7 @@ class Packet:
 
     @property
     def key(self) -> bool:
-        return self.header.setup is not None
+        return self.header.sequence is not None
 
     @property
     def layer(self) -> int:

@@ -9,7 +9,7 @@ from sparsecast_kernels.layout import Plan
 
 from .dictionary import Dictionary
 from .frame import Look
-from .packet import MAX_LAYERS, Link, Setup
+from .packet import MAX_LAYERS, ChainState, SequenceHeader
 from .presets import CHROMA_OFFSET
 
 Probe = Callable[[str], None]
@@ -19,7 +19,7 @@ Probe = Callable[[str], None]
 class Reference(NamedTuple):
     number: int
     """Frames since the key frame."""
-    link: Link
+    chain: ChainState
     picture: Picture
 
 
@@ -33,8 +33,10 @@ class Pipeline:
     def __init__(
         self, backend: Backend, dictionary: Dictionary, width: int, height: int, look: Look
     ) -> None:
-        self.setup = Setup(width, height, _slice_rows(height), CHROMA_OFFSET, look, dictionary.id)
-        self.workspace = backend.workspace(self.setup.geometry, dictionary.tables)
+        self.sequence = SequenceHeader(
+            width, height, _slice_rows(height), CHROMA_OFFSET, look, dictionary.id
+        )
+        self.workspace = backend.workspace(self.sequence.geometry, dictionary.tables)
         self.plan: Plan
         self.picture: Picture = None
         self._references: dict[int, Reference] = {}
@@ -75,6 +77,6 @@ class Pipeline:
         probe("entropy")
         return slices
 
-    def keep(self, layer: int, index: int, link: Link) -> None:
+    def keep(self, layer: int, index: int, chain: ChainState) -> None:
         self._references = {n: kept for n, kept in self._references.items() if n < layer}
-        self._references[layer] = Reference(index, link, self.picture)
+        self._references[layer] = Reference(index, chain, self.picture)

@@ -1,7 +1,7 @@
 """The streaming server: run it with `serve`, or mount `create_app()` in your own app."""
 
-from .app import create_app
-from .run import serve
+from .http.app import create_app
+from .http.run import serve
 from .service import Service
 from .settings import Settings, SettingsError
 

@@ -63,15 +63,3 @@ class Access:
         return bool(page[0]) and (
             page == server or (server == (page[0], None) and page[0] in self._settings.allow_host)
         )
-
-
-class MessageRate:
-    """A token bucket that holds one second's messages."""
-
-    def __init__(self, per_second: float, now: float) -> None:
-        self._per_second, self._left, self._then = per_second, per_second, now
-
-    def admits(self, now: float) -> bool:
-        self._left = min(self._left + (now - self._then) * self._per_second, self._per_second) - 1
-        self._then = now
-        return self._left >= 0

@@ -1,10 +1,13 @@
 """Prometheus metrics. A stream's series last only as long as the stream."""
 
+import asyncio
+import threading
 from collections.abc import Callable, Iterator
 
 from prometheus_client import (
     CollectorRegistry,
     Counter,
+    Gauge,
     Histogram,
     ProcessCollector,
     generate_latest,
@@ -12,23 +15,25 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from .stream import Stream
+from .recording.archive import Archive
+from .streams.hub import Hub
+from .streams.stream import Stream
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 
 Reading = Callable[[Stream], float]
 _GAUGES: dict[str, tuple[str, Reading]] = {
-    "fps": ("Frames per second from the source", lambda s: s.facts.fps if s.facts else 0),
+    "fps": ("Frames per second from the source", lambda s: s.info.fps if s.info else 0),
     "bitrate": ("Bits per second of the full-size rendition", lambda s: s.bitrate),
-    "viewers": ("Viewers on this server", lambda s: len(s.viewers)),
-    "renditions": ("Renditions in use", lambda s: len(s.histories)),
+    "viewers": ("Viewers on this server", lambda s: s.viewers),
+    "renditions": ("Renditions in use", lambda s: len(s.gops)),
 }
 _COUNTERS: dict[str, tuple[str, Reading]] = {
-    "frames": ("Frames from the source", lambda s: s.tally.frames),
-    "dropped_frames": ("Frames that came while the encoder was busy", lambda s: s.tally.dropped),
-    "skipped_frames": ("Frames that slow viewers were spared", lambda s: s.tally.skipped),
-    "coded_bytes": ("Bytes of packets, in all renditions", lambda s: s.tally.coded_bytes),
-    "sent_bytes": ("Bytes of packets sent to viewers", lambda s: s.tally.sent_bytes),
+    "frames": ("Frames from the source", lambda s: s.stats.frames),
+    "dropped_frames": ("Frames that came while the encoder was busy", lambda s: s.stats.dropped),
+    "skipped_frames": ("Frames that slow viewers were spared", lambda s: s.stats.skipped),
+    "coded_bytes": ("Bytes of packets, in all renditions", lambda s: s.stats.coded_bytes),
+    "sent_bytes": ("Bytes of packets sent to viewers", lambda s: s.stats.sent_bytes),
 }
 
 
@@ -47,13 +52,13 @@ class _Streams(Collector):
             "sparsecast_stage_seconds", "Encoder time", labels=["stream", "stage"]
         )
         for stream in self._streams:
-            for stage, seconds in stream.tally.stage_seconds.items():
+            for stage, seconds in stream.stats.stage_seconds.items():
                 stages.add_metric([stream.name, stage], seconds)
         yield stages
 
 
 class Metrics:
-    def __init__(self) -> None:
+    def __init__(self, hub: Hub, archive: Archive | None) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.delay = Histogram(
@@ -71,6 +76,17 @@ class Metrics:
         self.refusals = Counter(
             "sparsecast_refusals", "Clients turned away", ["code"], registry=registry
         )
+        readings: dict[str, tuple[str, Callable[[], float]]] = {
+            "tasks": ("Tasks on the event loop", lambda: len(asyncio.all_tasks())),
+            "threads": ("Threads", threading.active_count),
+            "degraded": ("1 while the broker is out of reach", lambda: hub.degraded),
+            "unrecorded_packets": (
+                "Packets lost to the disk",
+                lambda: archive.lost_packets if archive else 0,
+            ),
+        }
+        for name, (about, read) in readings.items():
+            Gauge(f"sparsecast_{name}", about, registry=registry).set_function(read)
 
     def render(self, streams: list[Stream]) -> bytes:
         visible = CollectorRegistry()

@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from sparsecast.frame import MAX_PIXELS
+from sparsecast.live import Quality
 from sparsecast.settings import bit_rate
-from sparsecast_client.live import Quality
 from sparsecast_client.protocol import StreamError, check_name
 
 
@@ -37,6 +37,7 @@ class Settings(Tokens):
     source: dict[str, str] = _about(
         "NAME=SOURCE: a camera's number, an RTSP or HTTP URL, or a file.", {}, repr=False
     )
+    source_ca: Path | None = _about("A PEM certificate to trust for HTTPS or RTSPS sources.")
 
     qp: float | None = _about(
         "Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51

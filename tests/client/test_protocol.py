@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sparsecast.live import Quality
 from sparsecast_client import StreamError
 from sparsecast_client.address import Address
-from sparsecast_client.live import Quality
 from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, Pause, Picture, Status, parse
-from sparsecast_client.window import Window
+from sparsecast_client.send_window import SendWindow
 from tests.support import clip, same
 
 
@@ -87,7 +87,7 @@ def test_a_bad_address_is_explained(url):
 
 
 def test_a_publishers_window_fills_the_round_trip_and_closes_on_a_stall():
-    window = Window(0.2)
+    window = SendWindow(0.2)
     for tick in range(60):
         window.acknowledge(max(tick - 6, 0))
         assert window.is_open(tick / 30)

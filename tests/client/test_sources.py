@@ -15,6 +15,7 @@ import sparsecast
 from sparsecast import MediaError
 from sparsecast.files.images import image_bytes
 from sparsecast_client import sources, watch
+from sparsecast_client.sources import remote
 from tests.support import ROOT, clip, eventually, free_port, process, program, same
 
 
@@ -61,7 +62,7 @@ def test_an_http_mjpeg_camera(serve):
 
 
 def test_a_silent_camera_meets_a_deadline(monkeypatch):
-    monkeypatch.setattr(sources, "NETWORK_SECONDS", 0.3)
+    monkeypatch.setattr(remote, "NETWORK_SECONDS", 0.3)
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
         pytest.raises(MediaError, match="no answer in time") as error,

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from sparsecast_client import publish, watch
-from sparsecast_client.tls import SharedSocket
+from sparsecast_client.transport import SharedSocket
 from tests.server.test_live import echo
 from tests.support import clip
 

@@ -21,9 +21,9 @@ import sparsecast
 from sparsecast import DecodeError, Decoder, Dictionary, DictionaryError, Packet
 from sparsecast.files import records
 from sparsecast.files.images import image_bytes
-from sparsecast_client.live import Quality
+from sparsecast.live import Quality
 from sparsecast_client.protocol import Atoms, Coded, Hello, Picture, StreamError, parse
-from sparsecast_server.intake import accept_picture
+from sparsecast_server.ingest.pictures import accept_picture
 from sparsecast_tools.lab import mpgbp, patch_omp, still
 from tests.codec.test_codec import sealed
 from tests.support import ROOT, clip, packets_of, program

@@ -121,7 +121,7 @@ def test_each_limit_has_a_clear_refusal(serve):
         "no hello within": [],
         "one msgpack map": ["text"],
         "first message": [Ack(0)],
-        "speaks protocol 1": [Hello("watch", 2)],
+        "speaks protocol 1 to 2, not 3": [Hello("watch", 3)],
         "limit of 16384 bytes": [bytes(20_000)],
         "20 messages a second": [Hello("watch"), *[Ack(0)] * 25],
         "count is missing or of the wrong type": [

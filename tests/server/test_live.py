@@ -202,7 +202,7 @@ def test_a_custom_dictionary_reaches_viewers_once(serve, tmp_path, owner):
             == dictionary.id
         )
         assert server.get("/api/streams/cam/snapshot.jpg")[0] == 200
-        assert watch(server.url("cam"))._link.hello().dictionaries.count(dictionary.id) == 1
+        assert watch(server.url("cam"))._downlink.hello().dictionaries.count(dictionary.id) == 1
         with raw_viewer(server, "cam") as socket:
             assert eventually(lambda: isinstance(parse(socket.recv(20)), Atoms))
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecast import Decoder, Packet
-from sparsecast_server.history import History
-from sparsecast_server.pacer import Pacer
+from sparsecast_server.delivery.pacer import Pacer
+from sparsecast_server.streams.gop_cache import GopCache
 from tests.support import clip, packets_of
 
 LADDER = (2e6, 5e5, 1.25e5)
@@ -23,20 +23,20 @@ def simulate(
 ):
     """What the viewer shows, as (time, delay, rendition), and every packet that it is sent."""
     pacer = Pacer(start, round_trip if handshake is None else handshake)
-    histories, shown, sent, acks, free, numbers = {}, [], [], [], 0.0, count(1)
+    gops, shown, sent, acks, free, numbers = {}, [], [], [], 0.0, count(1)
     for tick in range(int(300 * seconds)):
         now, index = tick / 300, tick // 10 % 120
         for rendition, rate in enumerate(LADDER if tick % 10 == 0 else ()):
             size = int(rate / 240 * (WEIGHTS[index % 4] if index else key_weight))
             packet = Packet(PACKETS[index].data.ljust(size), PACKETS[index].header)
             if index:
-                histories[rendition].append(packet, now)
+                gops[rendition].append(packet, now)
             else:
-                histories[rendition] = History(packet, now)
+                gops[rendition] = GopCache(packet, now)
         while acks and acks[0][0] <= now:
             pacer.acknowledge(heapq.heappop(acks)[1], now)
-        while now >= start and (taken := pacer.take(now, histories, LADDER, spare)):
-            entry, show, ack = taken
+        while now >= start and (taken := pacer.take(now, gops, LADDER, spare)):
+            entry, show, ack, _ = taken
             free = max(free, now)
             while not bitrate(free):
                 free += 0.01

@@ -7,7 +7,9 @@ from itertools import islice
 import sparsecast
 from sparsecast import Dictionary, Packet
 from sparsecast_client import publish, watch
-from sparsecast_server import Settings, recorder
+from sparsecast_server import Settings
+from sparsecast_server.recording import recorder
+from sparsecast_server.recording.archive import Archive
 from tests.support import clip, eventually, packets_of, publishing, same
 
 
@@ -43,7 +45,7 @@ def test_a_full_disk_does_not_stop_the_stream(serve, tmp_path):
 def test_a_stuck_disk_loses_packets_up_to_a_key_frame(tmp_path, monkeypatch):
     free, append = threading.Event(), recorder.PacketFile.append
     monkeypatch.setattr(recorder.PacketFile, "append", lambda *a: free.wait() and append(*a))
-    archive = recorder.Archive(tmp_path, Settings())
+    archive = Archive(tmp_path, Settings())
     writer = recorder.Recorder(archive, "cam")
     for index, data in enumerate(packets_of(clip(1, 16, 16) * 410, keyint=400)):
         if index == 390:
@@ -63,9 +65,9 @@ def test_limits_delete_only_the_oldest_of_our_own_files(tmp_path):
     ]
     for path in paths:
         path.write_bytes(bytes(1000))
-    recorder.Archive(tmp_path, Settings(keep_gigabytes=2.5e-6)).sweep()
+    Archive(tmp_path, Settings(keep_gigabytes=2.5e-6)).sweep()
     assert [path.exists() for path in paths] == [True, False, True, True]
     for path in paths[0], paths[2]:
         os.utime(path, (0, 0))
-    recorder.Archive(tmp_path, Settings(keep_hours=1)).sweep()
+    Archive(tmp_path, Settings(keep_hours=1)).sweep()
     assert [path.exists() for path in paths] == [True, False, False, True]

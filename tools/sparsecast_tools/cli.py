@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from .environment import drop_service_links
 from .text import printable
 
 # Each command's module, and its line in --help, which therefore imports none of them.
@@ -51,6 +52,11 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except (click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
+        except click.UsageError as error:
+            message = _without_secrets(error.format_message())
+            if message == error.format_message():
+                raise
+            raise click.UsageError(message, error.ctx) from None
         except Exception as error:
             from sparsecast import BackendError
             from sparsecast_client import StreamError
@@ -59,7 +65,17 @@ class Commands(click.Group):
                 raise
             if os.environ.get("SPARSECAST_TRACEBACK"):
                 raise
-            raise click.ClickException(printable(str(error))) from None
+            raise click.ClickException(printable(_without_secrets(str(error)))) from None
+
+
+def _without_secrets(message: str) -> str:
+    """A message may quote any argument, and there a URL's end is known even if it has spaces."""
+    from sparsecast.urls import public_name, redact
+
+    for argument in sys.argv[1:]:
+        if " " in argument or "=" in argument:
+            message = message.replace(argument, public_name(argument))
+    return redact(message)
 
 
 class _Formatter(logging.Formatter):
@@ -75,9 +91,11 @@ class _Formatter(logging.Formatter):
 @click.version_option(package_name="sparsecast")
 def main() -> None:
     """A real-time video codec and streaming service on learned dictionaries."""
+    drop_service_links()
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     logger = logging.getLogger("sparsecast")
-    logger.handlers, logger.propagate = [handler], False
+    logger.handlers = [handler]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     logger.getChild("gpu").setLevel(logging.WARNING)  # having no CuPy is no news on every command

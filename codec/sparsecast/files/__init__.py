@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ..errors import MediaError
 from ..settings import number
+from ..urls import is_url, public_name
 from . import records
 from .output import Writer
 from .spc_reader import SpcReader
@@ -46,6 +47,12 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
         MediaError: The file cannot be read, or exists and may not be replaced.
         DecodeError: A .spc file is not one, or is from a newer version.
     """
+    name = public_name(os.fspath(path))
+    if mode == "r" and (is_url(name) or name != os.fspath(path)):
+        raise MediaError(
+            f"cannot open {name}: it is not a file; `sparsecast publish` and `serve --source` "
+            "take URLs such as rtsp://user:password@camera/live"
+        )
     if mode == "r":
         if is_spc(path):
             return SpcReader(path, **options)

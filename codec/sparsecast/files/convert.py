@@ -1,5 +1,6 @@
 """Between PyAV's frames and ours, so that pictures look as a good player shows them."""
 
+import threading
 from fractions import Fraction
 from typing import SupportsFloat, cast
 
@@ -20,7 +21,11 @@ UPRIGHT = 1, 0, 0, 1
 _MATRIX_NAMES = {1: "bt709", 5: "bt601", 6: "bt601"}
 _MATRIX_CODES = {"bt709": 1, "bt601": 6}
 _UNSPECIFIED = (0, 2)
-_BT2020 = (9, 10)
+_YCGCO = 8
+_BT2020 = 9
+_SCALER_MATRICES = {4: Colorspace.FCC, 7: Colorspace.SMPTE240M, _BT2020: Colorspace.BT2020}
+_KNOWN_MATRICES = {*_MATRIX_NAMES, *_UNSPECIFIED, _YCGCO, *_SCALER_MATRICES}
+_DIM_16_BIT = 1 << 12  # sensors of up to 12 bits fill only a sixteenth of a 16-bit sample's range
 _HDR_CURVES = {16: "PQ", 18: "HLG"}
 
 
@@ -38,7 +43,38 @@ def loss(picture: av.VideoFrame) -> str | None:
             f"HDR ({curve}) is kept as 8-bit SDR without tone mapping: "
             "highlights and wide colour are lost, and the picture looks flatter"
         )
+    if picture.colorspace not in _KNOWN_MATRICES:
+        return f"its colour matrix {picture.colorspace} is read as BT.2020, so colours may be off"
     return None
+
+
+def dimness(picture: av.VideoFrame) -> str | None:
+    """A warning for 16-bit samples that are too small to survive as 8 bits."""
+    if picture.format.components[0].bits != 16:
+        return None
+    samples = VideoReformatter().reformat(picture, format="gray16le").to_ndarray()
+    if not 0 < samples.max() < _DIM_16_BIT:
+        return None
+    return (
+        f"its 16-bit samples are all under {_DIM_16_BIT}, so it is nearly black in 8 bits; "
+        "scale them to fill 0..65535 first"
+    )
+
+
+def _ycgco_to_rgb(picture: av.VideoFrame) -> Array:
+    """ITU-T H.273's equations for YCgCo, which FFmpeg's scaler lacks."""
+    picture.colorspace = _MATRIX_CODES["bt601"]  # any that the scaler will resample as it is
+    full = picture.color_range == ColorRange.JPEG
+    levels = ColorRange.JPEG if full else ColorRange.MPEG
+    resampled = picture.reformat(format="yuv444p", src_color_range=levels, dst_color_range=levels)
+    picture.colorspace = _YCGCO
+    y, green, orange = (plane.astype(np.float32) for plane in _views(resampled))
+    green -= 128
+    orange -= 128
+    rgb = np.dstack([y - green + orange, y + green, y - green - orange])
+    if not full:
+        rgb = (rgb - 16) * (255 / 219)
+    return np.asarray(rgb.round().clip(0, 255), np.uint8)
 
 
 def filter_graph(picture: av.VideoFrame, name: str, options: str) -> av.filter.Graph:
@@ -75,7 +111,7 @@ def upright(pixels: Array, matrix: DisplayMatrix) -> Array:
 
 
 class Converter:
-    """Keeps a scaler between frames. Use it from one thread at a time."""
+    """Makes upright 4:2:0 frames, and keeps a scaler between them. Any thread may call it."""
 
     def __init__(
         self, aspect: SupportsFloat | None = None, matrix: DisplayMatrix = UPRIGHT
@@ -85,28 +121,35 @@ class Converter:
         wide, high = ratio.as_integer_ratio() if 0 < ratio.numerator < 65536 else (1, 1)
         self._aspect = (high, wide) if abs(matrix[1]) > abs(matrix[0]) else (wide, high)
         self._scaler = VideoReformatter()
+        self._lock = threading.Lock()
 
     def __call__(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
+        with self._lock:
+            return self._convert(picture, timestamp)
+
+    def _convert(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
         check_size(picture.width, picture.height)
-        name, large = picture.format.name, picture.height > 576 or picture.width >= 1280
+        name = picture.format.name
         full = picture.color_range == ColorRange.JPEG or name.startswith("yuvj")
-        guess = "bt709" if large else "bt601"
-        known = picture.colorspace in (*_MATRIX_NAMES, *_UNSPECIFIED)
-        if (
-            picture.format.is_rgb
-            or picture.format.has_palette
-            or name.startswith("mono")
-            or not known
-        ):
-            source = Colorspace.BT2020 if picture.colorspace in _BT2020 else None
-            rgb = self._scaler.reformat(picture, format="rgb24", src_colorspace=source)
+        high_definition = picture.height > 576 or picture.width >= 1280
+        guess = "bt709" if high_definition else "bt601"
+        is_rgb = picture.format.is_rgb or picture.format.has_palette or name.startswith("mono")
+        if is_rgb or picture.colorspace not in (*_MATRIX_NAMES, *_UNSPECIFIED):
             look = Look(guess, False, self._aspect)
-            planes = Frame.from_rgb(rgb.to_ndarray(), look=look).planes
+            planes = Frame.from_rgb(self._rgb(picture, is_rgb), look=look).planes
         else:
             look = Look(_MATRIX_NAMES.get(picture.colorspace, guess), full, self._aspect)
             planes, look = self._planes(picture, look)
         y, u, v = (upright(plane, self._matrix) for plane in planes)
         return Frame.from_planes(y, u, v, timestamp, look)
+
+    def _rgb(self, picture: av.VideoFrame, is_rgb: bool) -> Array:
+        if picture.colorspace == _YCGCO and not is_rgb:
+            return _ycgco_to_rgb(picture)
+        matrix = None if is_rgb else _SCALER_MATRICES.get(picture.colorspace, Colorspace.BT2020)
+        if picture.colorspace not in (*_SCALER_MATRICES, *_UNSPECIFIED):
+            picture.colorspace = _BT2020  # the scaler refuses a tag that it does not know
+        return self._scaler.reformat(picture, format="rgb24", src_colorspace=matrix).to_ndarray()
 
     def _planes(self, picture: av.VideoFrame, look: Look) -> tuple[Planes, Look]:
         name = picture.format.name

@@ -11,8 +11,8 @@ from sparsecast_kernels.layout import Array
 
 from ..errors import MediaError
 from ..frame import check_size
-from .convert import Converter, display_matrix, upright
-from .media_reader import open_container
+from .convert import Converter, dimness, display_matrix, upright
+from .demux import open_container
 
 CODECS = {
     ".png": "png",
@@ -36,6 +36,8 @@ def read_image(path: str) -> Array:
             picture = next(container.decode(video=0))
             check_size(picture.width, picture.height)
             matrix = display_matrix(picture)
+            if warning := dimness(picture):
+                logger.warning("%s: %s", path, warning)
             if picture.format.name.startswith(("yuv", "nv")):
                 pixels = Converter()(picture, None).to_rgb()
             else:

@@ -4,6 +4,7 @@ import re
 import sys
 from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
 
 import av
 import numpy as np
@@ -12,7 +13,7 @@ from ..errors import MediaError
 from ..frame import Frame
 from .convert import fitted, square_pixels, to_av
 from .images import image_bytes
-from .output import Writer, create
+from .output import Writer, check_writable, create
 
 _CLOCK = Fraction(1, 90000)
 
@@ -22,12 +23,18 @@ class Y4mWriter(Writer):
 
     def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
         super().__init__(fps)
-        self._file = sys.stdout.buffer if str(path) == "-" else create(path, overwrite)
+        self._target = path, overwrite
+        self._to_stdout = str(path) == "-"
+        if not self._to_stdout:
+            check_writable(path, overwrite)
+        self._file: BinaryIO
         self._first: Frame | None = None
 
     def _write(self, frame: Frame, time: float) -> None:
         if not self._first:
-            self._first, rate = frame, Fraction(self.fps).limit_denominator(1001)
+            self._file = sys.stdout.buffer if self._to_stdout else create(*self._target)
+            self._first = frame
+            rate = Fraction(self.fps).limit_denominator(1001)
             self._file.write(
                 f"YUV4MPEG2 W{frame.width} H{frame.height} F{rate.numerator}:{rate.denominator} Ip "
                 f"A{frame.look.aspect[0]}:{frame.look.aspect[1]} C420jpeg "
@@ -37,7 +44,10 @@ class Y4mWriter(Writer):
         self._file.write(b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes)]))
 
     def close(self) -> None:
-        self._file.flush() if self._file is sys.stdout.buffer else self._file.close()
+        if self._to_stdout:
+            sys.stdout.buffer.flush()
+        elif self._first:
+            self._file.close()
 
 
 class PngWriter(Writer):
@@ -45,7 +55,8 @@ class PngWriter(Writer):
 
     def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
         super().__init__(fps)
-        self._path, self._overwrite = path, overwrite
+        self._path = path
+        self._overwrite = overwrite
 
     def _write(self, frame: Frame, time: float) -> None:
         number = self.frame_count + 1
@@ -65,13 +76,19 @@ class H264Writer(Writer):
 
     def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
         super().__init__(fps)
-        self._path, self._file = path, create(path, overwrite)
-        kind = "matroska" if path.suffix.lower() == ".mkv" else "mp4"
-        self._container = av.open(self._file, "w", format=kind)
+        check_writable(path, overwrite)
+        self._path = path
+        self._overwrite = overwrite
+        self._container: av.container.OutputContainer
+        self._closed = False
         self._first: Frame | None = None
         self._tick = -100
 
     def _start(self, frame: Frame) -> None:
+        create(self._path, self._overwrite).close()
+        kind = "matroska" if self._path.suffix.lower() == ".mkv" else "mp4"
+        # By name, because PyAV loses a KeyboardInterrupt, and the data, in a file object's write.
+        self._container = av.open(f"file:{self._path}", "w", format=kind)
         rate = Fraction(self.fps).limit_denominator(1001)
         self._stream = self._container.add_stream(
             "libx264", rate, {"crf": "14", "preset": "veryfast"}
@@ -110,10 +127,9 @@ class H264Writer(Writer):
             raise MediaError(f"cannot write {self._path}: {error.strerror}") from None
 
     def close(self) -> None:
-        if self._file.closed:
-            return
-        with self._file, self._container:
-            if self._first:
+        if self._first and not self._closed:
+            self._closed = True
+            with self._container:
                 self._mux(None)
 
 

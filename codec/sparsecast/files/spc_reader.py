@@ -11,7 +11,7 @@ from ..decoder import Decoder
 from ..dictionary import Dictionary, find_shipped
 from ..errors import DecodeError, DictionaryError, MediaError
 from ..frame import MAX_TIMESTAMP, Frame
-from ..packet import Packet, Setup
+from ..packet import Packet, SequenceHeader
 from . import records
 from .records import Record, read_records
 
@@ -100,10 +100,10 @@ class SpcReader:
         return min(max(frames / self.duration, 0.01), 1000) if self.duration > 0 else 30.0
 
     @property
-    def setup(self) -> Setup | None:
+    def sequence(self) -> SequenceHeader | None:
         """The first key frame's size, look and dictionary."""
         record = next(self._records(records.START, records.KEY), None)
-        return Packet.parse(record.payload).header.setup if record else None
+        return Packet.parse(record.payload).header.sequence if record else None
 
     def _find_dictionary(self, name: str) -> None:
         while name not in self._known and not find_shipped(name):
@@ -124,8 +124,8 @@ class SpcReader:
     ) -> Iterator[Frame]:
         for record in self._records(offset, records.KEY, records.PREDICTED):
             try:
-                if setup := Packet.parse(record.payload).header.setup:
-                    self._find_dictionary(setup.dictionary_id)
+                if sequence := Packet.parse(record.payload).header.sequence:
+                    self._find_dictionary(sequence.dictionary_id)
                 frame = self._decoder.decode(record.payload)
             except DecodeError:
                 continue

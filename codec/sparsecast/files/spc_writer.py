@@ -1,6 +1,7 @@
 """Writes .spc files. Nothing is ever rewritten, so a file is sound at every moment."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 from ..clocked import ClockedEncoder
@@ -8,52 +9,89 @@ from ..dictionary import Dictionary, shipped_ids
 from ..frame import Frame
 from ..packet import Packet
 from . import records
-from .output import Writer, create
+from .output import Writer, check_writable, create
 from .records import Record
 
 
 class PacketFile:
-    """Appends coded packets, each of which reaches the system before `append` returns."""
+    """Appends coded packets, each of which reaches the system before `append` returns.
+
+    After a failed write, closing cuts the file back to its last whole frame, or removes it.
+    """
 
     def __init__(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        self._file = create(path, overwrite)
-        self.size = self._count = self._microseconds = 0
+        self.frame_count = 0
+        self._path = path
+        self._file = create(path, overwrite, buffering=0)
+        self._size = 0
+        self._microseconds = 0
         self._keys = bytearray()
         self._dictionaries: dict[str, Dictionary] = {}
-        self._put(records.MAGIC + bytes([records.VERSION]))
+        self._failed = False
 
-    def _put(self, data: bytes | Record) -> None:
+    def _put(self, *parts: bytes | Record) -> None:
+        data = b"".join(map(bytes, parts))
+        rest = memoryview(data)
         try:
-            self.size += self._file.write(bytes(data))
-            self._file.flush()
+            while rest:
+                rest = rest[self._file.write(rest) :]
         except OSError:
-            self._count = -1  # the file's end is unknown, so no index may follow
+            self._failed = True
             raise
+        self._size += len(data)
 
     def append(self, packet: Packet, seconds: float, dictionary: Dictionary) -> None:
+        if not self._size:
+            self._put(records.MAGIC + bytes([records.VERSION]))
         if dictionary.id not in self._dictionaries:
             self._dictionaries[dictionary.id] = dictionary
             self._put(Record(records.DICTIONARY, 0, 0, bytes(dictionary)))
         self._microseconds = round(seconds * 1e6)
         if packet.key:
-            self._keys += records.KEY_ENTRY.pack(self._count, self._microseconds, self.size)
+            self._keys += records.KEY_ENTRY.pack(self.frame_count, self._microseconds, self._size)
         kind = records.KEY if packet.key else records.PREDICTED
-        self._put(Record(kind, self._count, self._microseconds, bytes(packet)))
-        self._count += 1
+        self._put(Record(kind, self.frame_count, self._microseconds, bytes(packet)))
+        self.frame_count += 1
+
+    def is_intact(self) -> bool:
+        """Whether the path still leads to this file, and nobody else has changed its length."""
+        try:
+            status = os.stat(self._path)
+            same = os.path.samestat(status, os.fstat(self._file.fileno()))
+        except OSError:
+            return False
+        return same and status.st_size == self._size
+
+    def abandon(self) -> None:
+        """Closes it without writing more. It is removed if it has been emptied."""
+        self._file.close()
+        with suppress(OSError):
+            if not os.path.getsize(self._path):
+                os.remove(self._path)
 
     def close(self) -> None:
         if self._file.closed:
             return
-        with self._file:
-            if self._count < 0:
-                return
-            # Every frame depends on a custom dictionary, so it gets a spare copy.
-            for name, dictionary in self._dictionaries.items():
-                if name not in shipped_ids():
-                    self._put(Record(records.DICTIONARY, 0, 0, bytes(dictionary)))
-            start = records.OFFSET.pack(self.size)
-            self._put(Record(records.INDEX, self._count, self._microseconds, bytes(self._keys)))
-            self._put(Record(records.END, 0, 0, start))
+        try:
+            if not self._failed:
+                self._put_index()
+        finally:
+            if self._failed:
+                self._cut_back()
+            self._file.close()
+
+    def _put_index(self) -> None:
+        # Every frame depends on a custom dictionary, so it gets a spare copy.
+        for name, dictionary in self._dictionaries.items():
+            if name not in shipped_ids():
+                self._put(Record(records.DICTIONARY, 0, 0, bytes(dictionary)))
+        index = Record(records.INDEX, self.frame_count, self._microseconds, bytes(self._keys))
+        self._put(index, Record(records.END, 0, 0, records.OFFSET.pack(self._size)))
+
+    def _cut_back(self) -> None:
+        with suppress(OSError):  # a pipe or a device cannot be cut, and is left alone
+            self._file.truncate(self._size if self.frame_count else 0)
+            self.abandon()
 
 
 class SpcWriter(Writer):
@@ -65,11 +103,8 @@ class SpcWriter(Writer):
         super().__init__(fps)
         self._encoder, self._clocked = ClockedEncoder(fps=fps, **options), "keyint" not in options
         self._target = path, overwrite
-        # The path is left as it was until there is a packet to write.
         self._file: PacketFile | None = None
-        if not (overwrite and os.path.exists(path)):
-            create(path, overwrite=False).close()
-            os.remove(path)
+        check_writable(path, overwrite)
 
     def _write(self, frame: Frame, time: float) -> None:
         frame, encoder = frame.at(None), self._encoder  # the record holds the time

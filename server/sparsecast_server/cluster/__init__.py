@@ -1,8 +1,7 @@
-"""Several servers as one service, through Redis. docs/deployment.md explains it."""
+"""Cluster: several servers as one service, through Redis. docs/deployment.md explains it."""
 
 import asyncio
 import secrets
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -10,50 +9,56 @@ import msgpack
 
 from sparsecast import Dictionary
 
-from ..hub import Hub
-from ..stream import Stream
-from .bus import BEAT, PREFIX, TROUBLE, Bus
+from ..streams.hub import Claimant, Hub
+from ..streams.stream import Stream
+from .bus import HEARTBEAT, BrokerError, Bus
+from .messages import Message, Packets, SnapshotReply, SnapshotRequest
 from .origin import Origin
 from .relay import Relay
 
+_SNAPSHOT_SECONDS = 2.0
+
 
 class RedisHub(Hub):
-    """Each stream held here is either an Origin or a Relay."""
+    """Each stream held here has either an Origin or a Relay."""
 
     def __init__(self, url: str) -> None:
         super().__init__()
-        self._bus = Bus(url, self._renew_leases)
+        self._bus = Bus(url)
         self._origins: dict[str, Origin] = {}
         self._relays: dict[str, Relay] = {}
-        self._snapshots: dict[str, asyncio.Future[bytes | None]] = {}
+        self._snapshots: dict[str, asyncio.Task[bytes | None]] = {}  # by stream
+        self._replies: dict[str, asyncio.Future[bytes | None]] = {}  # by request
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
     def degraded(self) -> bool:
-        return not self._bus.up
+        return self._bus.degraded
 
     async def start(self) -> None:
         self._bus.listen(f"node:{self._bus.node}", self._on_reply)
-        self._tasks = [asyncio.create_task(work) for work in (self._bus.run(), self._tend_relays())]
-        await self._bus.tried.wait()
+        await self._bus.start()
+        self._tasks = [asyncio.create_task(self._beat()), asyncio.create_task(self._renew())]
 
     async def stop(self) -> None:
-        await asyncio.sleep(0.05)  # for the last leases to be released
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        await self._bus.redis.aclose()
+        await self._bus.stop()
 
-    async def _renew_leases(self) -> None:
-        for name, origin in list(self._origins.items()):
-            if self._origins.get(name) is origin:
-                await origin.beat()
-
-    async def _tend_relays(self) -> None:
+    async def _beat(self) -> None:
         while True:
-            await asyncio.sleep(BEAT)
+            self._bus.heartbeat()
             for relay in self._relays.values():
-                relay.beat()
+                relay.heartbeat()
+            await asyncio.sleep(HEARTBEAT)
+
+    async def _renew(self) -> None:
+        """Apart from `_beat`, because it waits for Redis."""
+        while True:
+            await asyncio.sleep(HEARTBEAT)
+            renewals = (origin.heartbeat() for origin in self._origins.values())
+            await asyncio.gather(*renewals, return_exceptions=True)
 
     def hold(self, name: str) -> Stream:
         stream = super().hold(name)
@@ -66,69 +71,76 @@ class RedisHub(Hub):
         if stream.name not in self.streams and (relay := self._relays.pop(stream.name, None)):
             relay.close()
 
-    async def claim(self, stream: Stream, secret: str, evict: Callable[[], None]) -> bool:
+    async def claim(self, claimant: Claimant) -> bool:
         """Without Redis the claim stands, until the first renewal says otherwise."""
-        origin = Origin(self._bus, stream, secret, evict)
-        with suppress(*TROUBLE):
-            if self._bus.up and not await origin.claim():
+        origin = Origin(self._bus, claimant)
+        with suppress(BrokerError):
+            if not await origin.lease.take():
                 return False
-        self._relays.pop(stream.name).close()
-        self._origins[stream.name] = origin
+        self._relays.pop(claimant.stream.name).close()
+        self._origins[claimant.stream.name] = origin
         origin.open()
-        return True
+        return await super().claim(claimant)
 
-    async def give_up(self, stream: Stream) -> None:
-        if origin := self._origins.pop(stream.name, None):
-            origin.close()
-            self._relays[stream.name] = Relay(self._bus, stream, self.dictionary)
+    def give_up(self, stream: Stream) -> None:
+        super().give_up(stream)
+        self._origins.pop(stream.name).close()
+        self._relays[stream.name] = Relay(self._bus, stream, self.dictionary)
 
-    async def _on_reply(self, message: dict[str, Any] | None) -> None:
-        if message and "snapshot" in message:
-            if (waiting := self._snapshots.pop(message["snapshot"], None)) and not waiting.done():
-                waiting.set_result(message["image"])
-        elif message and (relay := self._relays.get(message["stream"])):
-            await relay.on_packets(message)
+    async def _on_reply(self, message: Message | None) -> None:
+        if isinstance(message, SnapshotReply):
+            reply = self._replies.get(message.snapshot)
+            if reply and not reply.done():
+                reply.set_result(message.image)
+        elif isinstance(message, Packets) and message.stream in self._relays:
+            await self._relays[message.stream].on_packets(message)
 
     async def listing(self) -> list[dict[str, Any]]:
-        found = {
-            item["name"]: item for item in await super().listing() if item["name"] in self._origins
-        }
-        with suppress(*TROUBLE):
-            names = (
-                [name.decode() for name in await self._bus.redis.smembers(f"{PREFIX}names")]
-                if self._bus.up
-                else []
-            )
-            entries = (
-                await self._bus.redis.mget([f"{PREFIX}info:{name}" for name in names])
-                if names
-                else []
-            )
-            for name, entry in zip(names, entries, strict=True):
-                if entry:
-                    found[name] = msgpack.unpackb(entry)
-                else:
-                    self._bus.command("SREM", f"{PREFIX}names", name)
+        found = {item["name"]: item for item in await super().listing()}
+        with suppress(BrokerError):
+            found |= await self._shared_listing()
         return [found[name] for name in sorted(found)]
 
+    async def _shared_listing(self) -> dict[str, dict[str, Any]]:
+        prefix = self._bus.prefix
+        names = [name.decode() for name in await self._bus.ask("SMEMBERS", f"{prefix}names")]
+        if not names:
+            return {}
+        summaries = await self._bus.ask("MGET", *(f"{prefix}info:{name}" for name in names))
+        found = {}
+        for name, summary in zip(names, summaries, strict=True):
+            if summary:
+                found[name] = msgpack.unpackb(summary)
+            else:
+                self._bus.command("SREM", f"{prefix}names", name)
+        return found
+
     async def snapshot(self, name: str) -> bytes | None:
-        if name in self._origins or not self._bus.up:
+        if name in self._origins:
             return await super().snapshot(name)
-        request = secrets.token_hex(8)
-        waiting = self._snapshots[request] = asyncio.get_running_loop().create_future()
+        # Requests share one reply, since many at once would overflow this node's subscription.
+        if name not in self._snapshots:
+            self._snapshots[name] = asyncio.create_task(self._fetch_snapshot(name))
+        return await asyncio.shield(self._snapshots[name])
+
+    async def _fetch_snapshot(self, name: str) -> bytes | None:
+        request = SnapshotRequest(self._bus.node, secrets.token_hex(8))
+        reply = self._replies[request.snapshot] = asyncio.get_running_loop().create_future()
         try:
-            asking = msgpack.packb({"node": self._bus.node, "snapshot": request})
-            heard = await self._bus.redis.publish(f"{PREFIX}control:{name}", asking)
-            return await asyncio.wait_for(waiting, 2) if heard else None
-        except TROUBLE:
+            async with asyncio.timeout(_SNAPSHOT_SECONDS):
+                channel = f"{self._bus.prefix}control:{name}"
+                heard = await self._bus.ask("PUBLISH", channel, bytes(request))
+                return await reply if heard else None
+        except (BrokerError, TimeoutError):
             return None
         finally:
-            self._snapshots.pop(request, None)
+            del self._replies[request.snapshot]
+            del self._snapshots[name]
 
     async def dictionary(self, name: str) -> Dictionary | None:
-        if (local := await super().dictionary(name)) or not self._bus.up:
+        if local := await super().dictionary(name):
             return local
-        with suppress(*TROUBLE):
-            if data := await self._bus.redis.get(f"{PREFIX}dictionary:{name}"):
+        with suppress(BrokerError):
+            if data := await self._bus.ask("GET", f"{self._bus.prefix}dictionary:{name}"):
                 return await asyncio.to_thread(Dictionary.from_bytes, data)
         return None

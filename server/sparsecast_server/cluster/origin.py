@@ -1,146 +1,147 @@
 """Serves a stream whose source is on this node to the other nodes."""
 
 import asyncio
-import hashlib
 import time
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import msgpack
 
-from sparsecast import Packet
 from sparsecast.dictionary import shipped_ids
+from sparsecast_client.protocol import StreamError
 
-from ..history import Entry
-from ..hub import summary
-from ..stream import Stream
-from .bus import PREFIX, SILENCE, Bus
+from ..streams.gop_cache import GopCache
+from ..streams.hub import Claimant
+from ..streams.stream import Change, Demand, Event, NewPacket
+from .bus import SILENCE, Bus
+from .lease import LEASE_MS, Lease
+from .messages import Announcement, Message, Packets, SnapshotReply, SnapshotRequest, Subscription
 
-_LEASE_MS = int(1000 * SILENCE)
 _DICTIONARY_SECONDS = 30
+# Redis cuts off a subscriber that is 32 MB behind, or 8 MB for a minute. A relay asks for one
+# part of a GOP at a time, so even several streams at once stay well under that.
+_PART_BYTES = 1 << 20
 
-# A lease holds its node and its publisher. That publisher may take it to another node at once.
-_CLAIM = """
-local held = redis.call('GET', KEYS[1])
-if held and held ~= ARGV[1] and (ARGV[2] == '' or string.sub(held, 17) ~= ARGV[2]) then return 0 end
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[3])
-return 1
-"""
-_RELEASE = """
-if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
-redis.call('PUBLISH', ARGV[2], ARGV[3])
-return redis.call('DEL', KEYS[1], KEYS[2])
-"""
+
+class _Subscriber(NamedTuple):
+    heard: float
+    subscription: Subscription
 
 
 class Origin:
-    def __init__(self, bus: Bus, stream: Stream, secret: str, evict: Callable[[], None]) -> None:
-        self._bus, self._stream, self._evict, self._name = bus, stream, evict, stream.name
-        self._publisher = hashlib.sha256(secret.encode()).hexdigest() if secret else ""
-        self._relays: dict[str, tuple[float, list[int], int]] = {}
-        """When each other node was last heard, the renditions it wants, and its viewers."""
+    def __init__(self, bus: Bus, claimant: Claimant) -> None:
+        self.lease = Lease(bus, claimant.stream.name, claimant.secret)
+        self._bus = bus
+        self._claimant = claimant
+        self._stream = claimant.stream
+        self._name = claimant.stream.name
+        self._subscribers: dict[str, _Subscriber] = {}
         self._replies: set[asyncio.Task[None]] = set()
-
-    async def claim(self, renewing: bool = False) -> bool:
-        lease = self._bus.node + self._publisher, "" if renewing else self._publisher, _LEASE_MS
-        return bool(await self._bus.redis.eval(_CLAIM, 1, f"{PREFIX}lease:{self._name}", *lease))
+        self._closed = False
 
     def open(self) -> None:
         self._bus.listen(f"control:{self._name}", self._on_control)
-        self._stream.listeners.append(self._forward)
-        self._stream.on_change.append(self._announce)
+        self._stream.subscribe(self._on_event)
 
     def close(self) -> None:
+        self._closed = True
         self._bus.listen(f"control:{self._name}", None)
-        self._stream.listeners.remove(self._forward)
-        self._stream.on_change.remove(self._announce)
-        for node in list(self._relays):
-            self._note(node, [], 0)
-        keys = f"{PREFIX}lease:{self._name}", f"{PREFIX}info:{self._name}"
-        farewell = (
-            f"{PREFIX}facts:{self._name}",
-            msgpack.packb({"facts": None, "node": self._bus.node}),
-        )
-        self._bus.command("EVAL", _RELEASE, 2, *keys, self._bus.node + self._publisher, *farewell)
+        self._stream.unsubscribe(self._on_event)
+        for node in list(self._subscribers):
+            self._forget(node)
+        self.lease.release()
 
-    async def beat(self) -> None:
-        if not await self.claim(renewing=True):
-            self._evict()
+    async def heartbeat(self) -> None:
+        """Raises BrokerError."""
+        for node, subscriber in list(self._subscribers.items()):
+            if time.monotonic() - subscriber.heard > SILENCE:
+                self._forget(node)
+        if self._closed:
             return
-        for node, (heard, _, _) in list(self._relays.items()):
-            if time.monotonic() - heard > SILENCE:
-                self._note(node, [], 0)
-        for name in self._stream.dictionaries.keys() - shipped_ids().keys():
-            if not await self._bus.redis.expire(f"{PREFIX}dictionary:{name}", _DICTIONARY_SECONDS):
-                self._share_dictionary(name)
         self._announce()
+        if not await self.lease.renew():
+            taken = StreamError("taken", f"{self._name} has a publisher on another server")
+            self._claimant.fail(taken)
+            return
+        for name in self._stream.dictionaries.keys() - shipped_ids().keys():
+            key = f"{self._bus.prefix}dictionary:{name}"
+            if not await self._bus.ask("EXPIRE", key, _DICTIONARY_SECONDS):
+                self._share_dictionary(name)
 
     def _share_dictionary(self, name: str) -> None:
-        if name not in shipped_ids() and (dictionary := self._stream.dictionaries.get(name)):
-            self._bus.command(
-                "SET", f"{PREFIX}dictionary:{name}", bytes(dictionary), "EX", _DICTIONARY_SECONDS
-            )
+        dictionary = self._stream.dictionaries.get(name)
+        if dictionary and name not in shipped_ids():
+            key = f"{self._bus.prefix}dictionary:{name}"
+            self._bus.command("SET", key, bytes(dictionary), "EX", _DICTIONARY_SECONDS)
 
     def _announce(self) -> None:
-        stream, key = self._stream, f"{PREFIX}info:{self._name}"
-        self._bus.publish(
-            f"facts:{self._name}", facts=stream.facts and vars(stream.facts), node=self._bus.node
-        )
-        if not stream.facts:
+        info = self._stream.info
+        announcement = Announcement(self._bus.node, vars(info) if info else None)
+        self._bus.publish(f"facts:{self._name}", announcement)
+        key = f"{self._bus.prefix}info:{self._name}"
+        if not info:
             self._bus.command("DEL", key)
             return
-        viewers = len(stream.viewers) + sum(count for _, _, count in self._relays.values())
-        self._bus.command(
-            "SET",
-            key,
-            msgpack.packb(summary(self._name, stream.facts, viewers, stream.bitrate)),
-            "PX",
-            _LEASE_MS,
-        )
-        self._bus.command("SADD", f"{PREFIX}names", self._name)
+        viewers = sum(each.subscription.viewers for each in self._subscribers.values())
+        self._bus.command("SET", key, msgpack.packb(self._stream.summary(viewers)), "PX", LEASE_MS)
+        self._bus.command("SADD", f"{self._bus.prefix}names", self._name)
 
-    def _note(self, node: str, wanted: list[int], viewers: int) -> None:
-        _, before, _ = self._relays.pop(node, (0, [], 0))
-        if wanted or viewers:
-            self._relays[node] = time.monotonic(), wanted, viewers
-        for rendition in {*before, *wanted}:
-            self._stream.want((node, rendition), rendition if rendition in wanted else None)
+    def _forget(self, node: str) -> None:
+        del self._subscribers[node]
+        self._stream.set_demand(node, None)
 
-    def _send(self, channel: str, rendition: int, first: int, entries: list[Entry]) -> None:
-        history, now = self._stream.histories[rendition], time.monotonic()
+    def _gop_name(self, gop: GopCache) -> str:
+        return f"{self._bus.node}:{gop.serial}"
+
+    def _send(self, channel: str, rendition: int, first: int, end: int) -> None:
+        gop = self._stream.gops[rendition]
         if not first:
-            self._share_dictionary(history.setup.dictionary_id)
-        packets = [(entry.packet.data, now - entry.arrived) for entry in entries]
-        run = f"{self._bus.node}:{history.serial}"
-        self._bus.publish(
-            channel, stream=self._name, rendition=rendition, run=run, first=first, packets=packets
-        )
+            self._share_dictionary(gop.sequence.dictionary_id)
+        now = time.monotonic()
+        packets = [(entry.packet.data, now - entry.arrived) for entry in gop.entries[first:end]]
+        more = end < len(gop.entries)
+        message = Packets(self._name, rendition, self._gop_name(gop), first, packets, more)
+        self._bus.publish(channel, message)
 
-    def _forward(self, rendition: int, packet: Packet, arrived: float) -> None:
-        if any(rendition in wanted for _, wanted, _ in self._relays.values()):
-            entries = self._stream.histories[rendition].entries
-            self._send(
-                f"packets:{self._name}:{rendition}", rendition, len(entries) - 1, entries[-1:]
-            )
-
-    async def _on_control(self, message: dict[str, Any] | None) -> None:
-        if not message:
+    def _on_event(self, event: Event) -> None:
+        if event is Change.INFO:
             self._announce()
-        elif "snapshot" in message:
-            self._replies.add(task := asyncio.create_task(self._send_snapshot(message)))
-            task.add_done_callback(self._replies.discard)
-        else:
-            self._note(message["node"], message["wanted"], message["viewers"])
-            if message["missing"]:
-                self._announce()
-            for rendition in set(message["missing"]) & self._stream.histories.keys():
-                self._send(
-                    f"node:{message['node']}",
-                    rendition,
-                    0,
-                    self._stream.histories[rendition].entries,
-                )
+        elif isinstance(event, NewPacket):
+            subscribers = self._subscribers.values()
+            if any(event.rendition in each.subscription.wanted for each in subscribers):
+                end = len(event.gop.entries)
+                self._send(f"packets:{self._name}:{event.rendition}", event.rendition, end - 1, end)
 
-    async def _send_snapshot(self, request: dict[str, Any]) -> None:
-        image = await self._stream.snapshot() if self._stream.snapshot else None
-        self._bus.publish(f"node:{request['node']}", snapshot=request["snapshot"], image=image)
+    async def _on_control(self, message: Message | None) -> None:
+        if isinstance(message, SnapshotRequest):
+            task = asyncio.create_task(self._send_snapshot(message))
+            self._replies.add(task)
+            task.add_done_callback(self._replies.discard)
+        elif isinstance(message, Subscription):
+            self._on_subscription(message)
+        else:
+            self._announce()
+
+    def _on_subscription(self, subscription: Subscription) -> None:
+        self._subscribers[subscription.node] = _Subscriber(time.monotonic(), subscription)
+        self._stream.set_demand(subscription.node, Demand(tuple(subscription.wanted)))
+        if subscription.missing:
+            self._announce()
+        for rendition in set(subscription.missing) & self._stream.gops.keys():
+            gop = self._stream.gops[rendition]
+            first = dict(subscription.progress).get(self._gop_name(gop), 0)
+            in_parts = subscription.version >= 2
+            end = _end_of_part(gop, first) if in_parts else len(gop.entries)
+            self._send(f"node:{subscription.node}", rendition, first, end)
+
+    async def _send_snapshot(self, request: SnapshotRequest) -> None:
+        image = await self._claimant.snapshot()
+        self._bus.publish(f"node:{request.node}", SnapshotReply(request.snapshot, image))
+
+
+def _end_of_part(gop: GopCache, first: int) -> int:
+    end = first
+    size = 0
+    while end < len(gop.entries) and size < _PART_BYTES:
+        size += len(gop.entries[end].packet)
+        end += 1
+    return end

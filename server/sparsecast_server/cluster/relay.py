@@ -2,116 +2,161 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from sparsecast import Dictionary, Packet
 
-from ..stream import Facts, Stream
+from ..streams.stream import Change, Event, Stream, StreamInfo
 from .bus import SILENCE, Bus
+from .messages import Announcement, Message, Packets, Subscription
+
+
+@dataclass
+class _Mirror:
+    """How much of one of the origin's GOPs has been received."""
+
+    gop: str = ""
+    count: int = 0
+    in_step: bool = False
+    held: list[tuple[Packet, float]] = field(default_factory=list)
+    """Packets kept from the stream until it is in step, so that viewers see no old frames."""
 
 
 class Relay:
     def __init__(
-        self, bus: Bus, stream: Stream, find: Callable[[str], Awaitable[Dictionary | None]]
+        self,
+        bus: Bus,
+        stream: Stream,
+        find_dictionary: Callable[[str], Awaitable[Dictionary | None]],
     ) -> None:
-        self._bus, self._stream, self._find, self._name = bus, stream, find, stream.name
-        self._wanted, self._subscribed = set[int](), set[int]()
-        self._runs: dict[int, str] = {}
-        """For each rendition that is in step, which of the origin's histories it mirrors."""
-        self._heard, self._origin, self._closed = 0.0, "", False
-        bus.listen(f"facts:{self._name}", self._on_facts)
-        stream.on_change.append(self._follow_demand)
+        self._bus = bus
+        self._stream = stream
+        self._find_dictionary = find_dictionary
+        self._name = stream.name
+        self._wanted: set[int] = set()
+        self._mirrors: dict[int, _Mirror] = {}  # of the renditions whose channel is subscribed
+        self._origin = ""
+        self._heard = 0.0
+        self._closed = False
+        bus.listen(f"facts:{self._name}", self._on_announcement)
+        stream.subscribe(self._on_event)
         self._follow_demand()
 
     def close(self) -> None:
         self._closed = True
-        self._stream.on_change.remove(self._follow_demand)
+        self._stream.unsubscribe(self._on_event)
         self._bus.listen(f"facts:{self._name}", None)
         self._follow_demand()
         self._go_offline()
 
-    def beat(self) -> None:
+    def heartbeat(self) -> None:
         """Also runs while Redis is away."""
-        if self._stream.facts and time.monotonic() - self._heard > SILENCE:
+        if self._stream.info and time.monotonic() - self._heard > SILENCE:
             self._go_offline()
-        self._ask()
+        self._subscribe()
 
     def _go_offline(self) -> None:
         self._origin = ""
-        self._runs.clear()
-        self._stream.histories.clear()
-        self._stream.describe(None)
+        self._mirrors = {rendition: _Mirror() for rendition in self._mirrors}
+        self._stream.go_offline()
+
+    def _on_event(self, event: Event) -> None:
+        if event is Change.WANTED:
+            self._follow_demand()
 
     def _follow_demand(self) -> None:
-        before, self._wanted = self._wanted, set() if self._closed else self._stream.wanted
+        before = self._wanted
+        self._wanted = set() if self._closed else self._stream.wanted
         for rendition in self._wanted - before:
-            self._bus.listen(
-                f"packets:{self._name}:{rendition}", partial(self._on_channel, rendition)
-            )
+            handler = partial(self._on_channel, rendition)
+            self._bus.listen(f"packets:{self._name}:{rendition}", handler)
         for rendition in before - self._wanted:
             self._bus.listen(f"packets:{self._name}:{rendition}", None)
-            self._subscribed.discard(rendition)
-            self._runs.pop(rendition, None)
-            self._stream.histories.pop(rendition, None)
+            self._mirrors.pop(rendition, None)
+            self._stream.drop_rendition(rendition)
         if before - self._wanted:
-            self._ask()
+            self._subscribe()
 
-    def _ask(self) -> None:
-        """Asks only for what is subscribed, so no packet falls between a history and the rest."""
-        wanted, viewers = sorted(self._subscribed), 0 if self._closed else len(self._stream.viewers)
-        missing = [rendition for rendition in wanted if rendition not in self._runs]
-        self._bus.publish(
-            f"control:{self._name}",
-            node=self._bus.node,
-            wanted=wanted,
-            missing=missing,
-            viewers=viewers,
+    def _subscribe(self) -> None:
+        """Asks for a GOP only once its channel is subscribed, so that no packet is missed."""
+        behind = {n: mirror for n, mirror in self._mirrors.items() if not mirror.in_step}
+        subscription = Subscription(
+            self._bus.node,
+            wanted=sorted(self._mirrors),
+            missing=sorted(behind),
+            viewers=0 if self._closed else self._stream.viewers,
+            progress=[(mirror.gop, mirror.count) for mirror in behind.values()],
         )
+        self._bus.publish(f"control:{self._name}", subscription)
 
-    async def _on_facts(self, message: dict[str, Any] | None) -> None:
-        if not message:
+    async def _on_announcement(self, message: Message | None) -> None:
+        if not isinstance(message, Announcement):
             return
-        if not (facts := message["facts"]):
-            if message["node"] == self._origin:
+        if not message.facts:
+            if message.node == self._origin:
                 self._go_offline()
             return
-        self._heard, moved = time.monotonic(), message["node"] != self._origin
-        self._origin = message["node"]
-        self._stream.describe(Facts(**facts | {"ladder": tuple(facts["ladder"])}))
+        moved = message.node != self._origin
+        self._origin = message.node
+        self._heard = time.monotonic()
+        size = message.facts["width"], message.facts["height"]
+        ladder = tuple(message.facts["ladder"])
+        self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder))
         if moved:
-            self._runs = {n: run for n, run in self._runs.items() if run.startswith(self._origin)}
-            self._ask()
+            for rendition, mirror in self._mirrors.items():
+                if not mirror.gop.startswith(self._origin):
+                    self._mirrors[rendition] = _Mirror()
+            self._subscribe()
 
-    async def _on_channel(self, rendition: int, message: dict[str, Any] | None) -> None:
-        if message:
+    async def _on_channel(self, rendition: int, message: Message | None) -> None:
+        if isinstance(message, Packets):
             await self.on_packets(message)
         elif rendition in self._wanted:
-            self._subscribed.add(rendition)
-            self._runs.pop(rendition, None)
-            self._ask()
+            self._mirrors.setdefault(rendition, _Mirror()).in_step = False
+            self._subscribe()
 
-    async def on_packets(self, message: dict[str, Any]) -> None:
-        stream, rendition, now = self._stream, message["rendition"], time.monotonic()
-        packets = [(Packet.parse(data), now - age) for data, age in message["packets"]]
-        if (setup := packets[0][0].header.setup) and setup.dictionary_id not in stream.dictionaries:
-            if not (dictionary := await self._find(setup.dictionary_id)):
-                return
-            used = {history.setup.dictionary_id for history in stream.histories.values()}
-            stream.dictionaries = {name: stream.dictionaries[name] for name in used} | {
-                dictionary.id: dictionary
-            }
-        if rendition not in self._wanted:
+    async def _has_dictionary(self, key_frame: Packet) -> bool:
+        assert key_frame.header.sequence
+        name = key_frame.header.sequence.dictionary_id
+        if name in self._stream.dictionaries:
+            return True
+        dictionary = await self._find_dictionary(name)
+        if not dictionary or self._closed:
+            return False
+        self._stream.drop_unused_dictionaries()
+        self._stream.add_dictionary(dictionary)
+        return True
+
+    async def on_packets(self, message: Packets) -> None:
+        now = time.monotonic()
+        packets = [(Packet.parse(data), now - age) for data, age in message.packets]
+        mirror = self._mirrors.get(message.rendition)
+        if not mirror:
             return
-        have = (
-            len(stream.histories[rendition].entries)
-            if self._runs.get(rendition) == message["run"]
-            else 0
-        )
-        if message["first"] > have:
-            if self._runs.pop(rendition, None):
-                self._ask()
+        if message.run != mirror.gop and not message.first:
+            mirror = self._mirrors[message.rendition] = _Mirror(message.run)
+        if message.run != mirror.gop or message.first > mirror.count:
+            if mirror.in_step:  # packets were lost
+                mirror.in_step = False
+                self._subscribe()
             return
-        self._runs[rendition] = message["run"]
-        for packet, arrived in packets[have - message["first"] :]:
-            stream.deliver(rendition, packet, arrived)
+        new = packets[mirror.count - message.first :]
+        mirror.held += new
+        mirror.count += len(new)
+        if message.more:
+            if new:  # a part that was asked for twice must not double the requests
+                mirror.in_step = False
+                self._subscribe()
+            return
+        await self._release(message.rendition, mirror)
+
+    async def _release(self, rendition: int, mirror: _Mirror) -> None:
+        held = mirror.held
+        mirror.held = []
+        if held and held[0][0].key and not await self._has_dictionary(held[0][0]):
+            mirror.count = 0
+        elif self._mirrors.get(rendition) is mirror:  # it may have been dropped meanwhile
+            mirror.in_step = True
+            for packet, arrived in held:
+                self._stream.add_packet(rendition, packet, arrived)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sparsecast import Decoder
 from sparsecast.probed import ProbedEncoder
-from sparsecast_server.routes import WEB
+from sparsecast_server.http.routes import WEB
 
 from .codec import Clip
 

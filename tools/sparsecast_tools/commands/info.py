@@ -41,10 +41,10 @@ def info(path: str, as_json: bool) -> None:
                 "bytes": os.path.getsize(path),
                 "kbit_per_second": os.path.getsize(path) / 125 / seconds,
             }
-        if isinstance(reader, SpcReader) and (setup := reader.setup):
+        if isinstance(reader, SpcReader) and (sequence := reader.sequence):
             facts |= {
                 "format_version": sparsecast.files.records.VERSION,
-                "dictionary": shipped_ids().get(setup.dictionary_id, setup.dictionary_id),
+                "dictionary": shipped_ids().get(sequence.dictionary_id, sequence.dictionary_id),
                 "key_frames": len(reader.keys),
                 "complete": reader.complete,
                 "lost_frames": [f"{lost[0]}-{lost[-1]}" for lost in reader.lost],

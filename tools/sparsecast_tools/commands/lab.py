@@ -12,8 +12,8 @@ import numpy as np
 import sparsecast
 from sparsecast import Frame, MediaError
 from sparsecast.files.convert import resized
+from sparsecast.files.folders import IMAGES, files_under
 from sparsecast.files.images import read_image
-from sparsecast.files.media_reader import IMAGES
 from sparsecast.files.output import create
 from sparsecast.settings import bit_rate
 from sparsecast_kernels.layout import Array
@@ -100,7 +100,9 @@ def _ica(inputs: dict[str, str], train: str | None, save_bases: str | None) -> F
         if save_bases:
             raise ValueError("--save-bases needs --train")
         return ica.run(pictures, bases.shipped())
-    if not (paths := sorted(p for p in Path(train).rglob("*") if p.suffix.lower() in IMAGES)):
+    files = files_under(train) if Path(train).is_dir() else []
+    paths = [file for file in files if file.suffix.lower() in IMAGES]
+    if not paths:
         raise MediaError(f"{train} is not a folder that holds pictures")
     trained = bases.train(list(map(_grey, paths)))
     if save_bases:

@@ -1,24 +1,24 @@
 """`publish` and `watch`."""
 
-import os
 import ssl
-import sys
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from itertools import islice
 from typing import Any
 
 import click
 
-import sparsecast
 import sparsecast_client
 from sparsecast import Frame, MediaError
-from sparsecast_client.sources import Source, import_opencv
+from sparsecast_client.sources import Source
 
+from .. import window
 from .options import overwrite_option, quality_options, watch_token_option
-from .outputs import stop_on_sigterm
+from .outputs import write_frames
 from .report import progress
+from .signals import stop_on_sigterm
 
+wait_option = click.option("--wait", is_flag=True, help="Keep trying a server that is not up yet.")
 ca_option = click.option(
     "--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust."
 )
@@ -42,43 +42,40 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
 @click.option(
     "--token", envvar="SPARSECAST_PUBLISH_TOKEN", help="The publish token, if it is not in the URL."
 )
+@wait_option
 @ca_option
-def publish(source: str, url: str, loop: bool, ca: str | None, **options: Any) -> None:
+@click.option("--source-ca", help="A PEM certificate to trust for an HTTPS or RTSPS source.")
+def publish(
+    source: str, url: str, loop: bool, ca: str | None, source_ca: str | None, **options: Any
+) -> None:
     """Send SOURCE to the stream at URL.
 
-    SOURCE is a camera's number, an RTSP or HTTP address, a file, or "demo".
+    SOURCE is a camera's number, an RTSP or HTTP address, a file, - for a pipe, or "demo".
     """
     stop_on_sigterm()
-    publisher, pictures = (
-        sparsecast_client.publish(url, tls=_tls(ca), **options),
-        Source(source, loop),
-    )
-    pictures.open()
-    with suppress(KeyboardInterrupt), publisher:
-        click.echo("Publishing; Ctrl-C stops.", err=True)
-        pictures.play(lambda frame: publisher.send(frame()))
+    publisher = sparsecast_client.publish(url, tls=_tls(ca), **options)
+    player = Source(source, loop, source_ca)
+    with suppress(KeyboardInterrupt):
+        player.open()
+        with publisher:
+            click.echo("Publishing; Ctrl-C stops.", err=True)
+            player.play(lambda frame: publisher.send(frame()), publisher.mark_offline)
     click.echo(f"Sent {publisher.sent} frames and dropped {publisher.dropped}.", err=True)
 
 
-def _show(frames: Iterator[Frame]) -> None:
-    from sparsecast.files.convert import square_pixels
+def _save(frames: Iterable[Frame], output: str, overwrite: bool) -> None:
+    received = False
 
-    cv2, title = import_opencv("a window"), "sparsecast"
-    try:
+    def noted() -> Iterator[Frame]:
+        nonlocal received
         for frame in frames:
-            cv2.imshow(title, square_pixels(frame).to_bgr())
-            if cv2.waitKey(1) in (ord("q"), 27) or not cv2.getWindowProperty(
-                title, cv2.WND_PROP_VISIBLE
-            ):
-                return
-    except cv2.error:
-        raise MediaError(
-            "this OpenCV cannot open windows; pass --output, or install opencv-python"
-        ) from None
+            received = True
+            yield frame
 
-
-def _has_display() -> bool:
-    return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+    with suppress(KeyboardInterrupt):
+        write_frames(noted(), output, overwrite=overwrite)
+    if not received:
+        raise MediaError(f"no frame had come, so {output} was not written")
 
 
 @click.command()
@@ -90,6 +87,7 @@ def _has_display() -> bool:
 )
 @watch_token_option
 @overwrite_option
+@wait_option
 @ca_option
 def watch(
     url: str,
@@ -101,20 +99,16 @@ def watch(
 ) -> None:
     """Show the stream at URL in a window, or save it."""
     stop_on_sigterm()
-    with (
-        suppress(KeyboardInterrupt),
-        sparsecast_client.watch(url, every_frame=bool(output), tls=_tls(ca), **options) as viewer,
-    ):
-        wanted = islice(viewer, frames)
+    viewer = sparsecast_client.watch(url, every_frame=bool(output), tls=_tls(ca), **options)
+    wanted = islice(viewer, frames)
+    with suppress(KeyboardInterrupt), closing(viewer):
         if output:
-            with sparsecast.open(output, "w", overwrite=overwrite) as writer:
-                for frame in progress(wanted, frames):
-                    writer.write(frame)
-        elif _has_display():
-            _show(wanted)
+            _save(progress(wanted, frames), output, overwrite)
+        elif window.has_display():
+            window.show(wanted)
         elif frames:
-            click.echo(
-                f"Received {sum(1 for _ in wanted)} frames; there is no display to show them on."
-            )
+            count = sum(1 for _ in wanted)
+            click.echo(f"Received {count} frames; there is no display to show them on.")
         else:
-            raise MediaError("there is no display for a window; pass --output FILE")
+            with viewer:  # a wrong address is the more useful thing to be told
+                raise MediaError("there is no display for a window; pass --output FILE")

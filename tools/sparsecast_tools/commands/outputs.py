@@ -1,13 +1,16 @@
 """Guards on the files that commands write."""
 
 import os
-import signal
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from sparsecast import MediaError
+import sparsecast
+from sparsecast import Frame, MediaError
 from sparsecast.files.output import create
+
+from .signals import stop_on_sigterm, uninterrupted
 
 
 def protect_inputs(output: str | Path, *inputs: str | Path) -> None:
@@ -46,6 +49,15 @@ def later_file(
         raise
 
 
-def stop_on_sigterm() -> None:
-    """Makes SIGTERM act like Ctrl-C, so that files are closed properly."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def write_frames(frames: Iterable[Frame], path: str, **options: Any) -> int:
+    """Returns their count. A signal never cuts a frame or the file's closing short."""
+    with uninterrupted():
+        writer = sparsecast.open(path, "w", **options)
+    try:
+        for frame in frames:
+            with uninterrupted():
+                writer.write(frame)
+    finally:
+        with uninterrupted():
+            writer.close()
+    return writer.frame_count

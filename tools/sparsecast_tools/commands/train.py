@@ -12,7 +12,7 @@ from tqdm import tqdm
 import sparsecast
 from sparsecast import Frame, MediaError, training
 from sparsecast.files.convert import resized
-from sparsecast.files.media_reader import IMAGES
+from sparsecast.files.folders import IMAGES, files_under
 from sparsecast.training.excerpts import pick_excerpts
 from sparsecast.training.starts import STARTS
 
@@ -29,14 +29,10 @@ Excerpts = list[list[Frame]]
 logger = logging.getLogger("sparsecast")
 
 
-def _may_be_footage(file: Path) -> bool:
-    return file.is_file() and file.name[0] != "." and file.suffix != ".spd"
-
-
 def _clips(paths: tuple[Path, ...]) -> Iterator[tuple[Path, bool]]:
     """Each clip, and whether it was named. A folder of nothing but images is one clip."""
     for path in paths:
-        files = sorted(f for f in path.rglob("*") if _may_be_footage(f)) if path.is_dir() else []
+        files = [f for f in files_under(path) if f.suffix != ".spd"] if path.is_dir() else []
         if all(file.suffix.lower() in IMAGES for file in files):
             yield path, True
         else:

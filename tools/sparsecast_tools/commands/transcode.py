@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import click
 
 import sparsecast
-from sparsecast import MediaError
+from sparsecast import Frame, MediaError
 from sparsecast.files import is_spc
 
 from .options import (
@@ -20,8 +21,9 @@ from .options import (
     quality_options,
     threads_option,
 )
-from .outputs import protect_inputs, stop_on_sigterm
+from .outputs import protect_inputs, write_frames
 from .report import progress, report
+from .signals import stop_on_sigterm
 
 
 def _transcode(
@@ -31,25 +33,30 @@ def _transcode(
     stop_on_sigterm()
     began = time.perf_counter()
     with sparsecast.open(source, **reading) as reader:
-        # The output is not touched until there is something to put in it.
         if not (first := next(reader, None)):
             raise MediaError(f"{source} holds no whole frame")
-        with sparsecast.open(output, "w", fps=reader.fps, **writing) as writer:
+        last = first
+
+        def frames() -> Iterator[Frame]:
+            nonlocal last
             for frame in progress(chain([first], reader), reader.frame_count):
-                writer.write(frame)
+                last = frame
+                yield frame
+
+        count = write_frames(frames(), output, fps=reader.fps, **writing)
     facts: dict[str, Any] = {
-        "frames": writer.frame_count,
+        "frames": count,
         "width": first.width,
         "height": first.height,
     }
     if os.path.isfile(output) and not output.lower().endswith(".png"):
-        seconds = (frame.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
+        seconds = (last.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
         facts |= {
             "bytes": os.path.getsize(output),
             "kbit_per_second": os.path.getsize(output) / 125 / seconds,
         }
     return facts | {
-        "speed_fps": writer.frame_count / (time.perf_counter() - began),
+        "speed_fps": count / (time.perf_counter() - began),
         "warnings": reader.warnings,
     }
 

@@ -3,7 +3,7 @@
 import math
 
 from sparsecast import DecodeError, Decoder, Dictionary
-from sparsecast.packet import Header, Link
+from sparsecast.packet import ChainState, Header
 from sparsecast.pipeline import Pipeline
 from sparsecast.presets import PRESETS, Role, make_plan
 from sparsecast_kernels import select_backend
@@ -27,7 +27,7 @@ def dial(planes: list[Array], size: int) -> Dial:
         step_code, plan = make_plan(PRESETS["quality"], "omp", qp, role)
         pipeline.start_frame()
         slices = pipeline.code(plan, None, False, 0, lambda stage: None)
-        return Header(0, 0, 0, step_code, None, pipeline.setup).pack(slices, Link())[0]
+        return Header(0, 0, 0, step_code, None, pipeline.sequence).pack(slices, ChainState())[0]
 
     return Dial(code, low=-70, start=-30, high=3, slope=0.11)
 

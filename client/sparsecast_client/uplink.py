@@ -1,0 +1,152 @@
+"""A publisher's connection: sends the newest frame whenever the send window allows."""
+
+import os
+import secrets
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from websockets.exceptions import WebSocketException
+
+from sparsecast import Dictionary, Frame
+from sparsecast.dictionary import shipped_ids
+from sparsecast.live import LiveEncoder, Quality
+
+from .connection import Connection, ConnectOptions
+from .protocol import Ack, Atoms, Coded, Hello, Message, Picture, Status, StreamError
+from .send_window import SendWindow
+
+_FLUSH_SECONDS = 2.0
+_SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
+
+
+class Uplink(Connection):
+    """Its own thread reads acknowledgements, and a second one encodes and sends."""
+
+    def __init__(
+        self,
+        options: ConnectOptions,
+        quality: dict[str, Any],
+        encode_here: bool,
+        dictionary: Dictionary | None,
+    ) -> None:
+        super().__init__(options)
+        self.sent = 0
+        self.dropped = 0
+        self._quality = quality
+        self._encode_here = encode_here
+        self._dictionary = dictionary
+        self._secret = secrets.token_hex(16)
+        self._window = SendWindow(0)
+        self._newest: Frame | None = None  # None while the source is offline
+        self._never_sent = False  # whether `_newest` has yet to be counted as sent or dropped
+        self._pending = False  # whether this connection has yet to carry `_newest`
+        self._sending = False
+
+    def hello(self) -> Hello:
+        # Children forked before the first connection are publishers of their own.
+        return Hello("publish", options=self._quality, resume=f"{self._secret}{os.getpid()}")
+
+    def check_size(self, frame: Frame) -> None:
+        if self.welcome and frame.width * frame.height > self.welcome.max_pixels:
+            raise StreamError(
+                "limit",
+                f"the server takes frames of up to {self.welcome.max_pixels} pixels, "
+                f"not {frame.width}x{frame.height}",
+            )
+
+    def offer(self, frame: Frame | None) -> None:
+        """Replaces the frame that is waiting. None says that the source is offline."""
+        with self.changed:
+            self.dropped += self._never_sent
+            self._newest = frame
+            self._never_sent = frame is not None
+            self._pending = True
+            self.changed.notify_all()
+
+    def talk(self) -> None:
+        ended = threading.Event()
+        with self.changed:
+            self._window = SendWindow(self.rtt)
+            self._pending = self._newest is not None  # a restarted server has lost the picture
+        sender = threading.Thread(
+            target=self._run_sender, args=(ended,), name="sparsecast-send", daemon=True
+        )
+        sender.start()
+        try:
+            for message in self.messages():
+                if isinstance(message, Ack):
+                    with self.changed:
+                        self._window.acknowledge(message.count)
+                        self.changed.notify_all()
+        finally:
+            with self.changed:
+                ended.set()
+                self.changed.notify_all()
+            sender.join(_SENDER_GRACE)
+            if sender.is_alive():
+                self.socket.abort()
+                sender.join()
+
+    def _run_sender(self, ended: threading.Event) -> None:
+        try:
+            with suppress(OSError, WebSocketException):
+                self._send_frames(ended)
+        except Exception as error:
+            self.error = error
+            self.closed = True
+
+    def _send_frames(self, ended: threading.Event) -> None:
+        assert self.welcome
+        dictionary = self._share_dictionary() if self._encode_here else None
+        encoder: LiveEncoder | None = None
+        while True:
+            with self.changed:
+                self._sending = False
+                self.changed.notify_all()
+                self.changed.wait_for(lambda: ended.is_set() or self._may_send())
+                if ended.is_set():
+                    return
+                frame = self._newest
+                first_time = self._never_sent
+                self._pending = self._never_sent = False
+                self._sending = True
+            if frame is None:
+                encoder = None  # the server forgets the stream, so a key frame must come next
+                if self.welcome.version >= 2:
+                    self.socket.send(bytes(Status(live=False)))
+                continue
+            self.check_size(frame)
+            if dictionary:
+                encoder = encoder or LiveEncoder(Quality.offered(self.welcome.options), dictionary)
+                self._send(Coded(bytes(encoder.encode(frame, time.monotonic()))))
+            else:
+                self._send(Picture.of(frame))
+            self.sent += first_time
+
+    def _may_send(self) -> bool:
+        return self._pending and self._window.is_open(time.monotonic())
+
+    def _send(self, message: Message) -> None:
+        with self.changed:
+            self._window.sent(time.monotonic())
+        self.socket.send(bytes(message))
+
+    def _share_dictionary(self) -> Dictionary:
+        """The dictionary to encode with, which the server is sent unless it is a shipped one."""
+        assert self.welcome
+        servers = shipped_ids().get(self.welcome.options.get("dictionary", ""), "default")
+        dictionary = self._dictionary or Dictionary.load(servers)
+        if dictionary.id not in shipped_ids():
+            self._send(Atoms(dictionary.id, bytes(dictionary)))
+        return dictionary
+
+    def _is_flushed(self) -> bool:
+        return not self.connected or not (self._pending or self._sending or self._window.in_flight)
+
+    def close(self) -> None:
+        if not (self.inherited or self.closed):
+            with self.changed:
+                self.changed.wait_for(self._is_flushed, _FLUSH_SECONDS)
+        super().close()

@@ -1,0 +1,135 @@
+"""How a live stream is encoded, at the server or at the sender."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sparsecast_kernels.layout import SOLVERS
+
+from .clocked import ClockedEncoder
+from .dictionary import Dictionary
+from .encoder import DEFAULT_QP
+from .frame import Frame
+from .packet import Packet
+from .pipeline import Probe
+from .presets import PRESETS
+from .settings import bit_rate, choice, number
+
+CEILING = 2e6 / (1280 * 720 * 30)
+"""Bits per pixel that a stream with no `bitrate` stays under."""
+LOWEST_CEILING = 100e3
+
+_SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
+_SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
+
+
+@dataclass(frozen=True)
+class Quality:
+    """What a publisher may choose. `qp` and `bitrate` mean what they do to an Encoder."""
+
+    qp: float | None = None
+    bitrate: float | None = None
+    preset: str = "realtime"
+    solver: str = "omp"
+
+    def updated(self, wishes: dict[str, Any]) -> "Quality":
+        """Raises ValueError for an unknown name or a bad value."""
+        wishes = {name: value for name, value in wishes.items() if value is not None}
+        for name in wishes:
+            choice("an option", name, [field.name for field in fields(self)])
+        rate = wishes if wishes.keys() & {"qp", "bitrate"} else vars(self)
+        return Quality(
+            None if rate.get("qp") is None else number("qp", rate["qp"], 0, 51),
+            None if rate.get("bitrate") is None else bit_rate("bitrate", rate["bitrate"]),
+            choice("preset", wishes.get("preset", self.preset), PRESETS),
+            choice("solver", wishes.get("solver", self.solver), SOLVERS),
+        )
+
+    @classmethod
+    def offered(cls, options: dict[str, Any]) -> "Quality":
+        """A server's settings, without any that this release does not know."""
+        return cls().updated({field.name: options.get(field.name) for field in fields(cls)})
+
+    def ceiling(self, pixels: int, fps: float) -> float:
+        return self.bitrate or max(CEILING * pixels * fps, LOWEST_CEILING)
+
+
+class FrameRate:
+    """Measures how often frames come, over the last second or two.
+
+    Attributes:
+        fps: What to plan with. It is a guess until a second has been measured.
+    """
+
+    def __init__(self) -> None:
+        self.fps = 30.0
+        self._measured: float | None = None
+        self._window_start: float | None = None
+        self._count = 0
+        self._last = -math.inf
+
+    def tick(self, now: float) -> None:
+        self._last = now
+        if self._window_start is None:
+            self._window_start = now
+            return
+        self._count += 1
+        if now - self._window_start >= 1:
+            self._measured = self._count / (now - self._window_start)
+            self.fps = min(max(self._measured, 0.1), 240)
+            self._window_start = now
+            self._count = 0
+
+    def assume(self, fps: float, now: float) -> None:
+        """In place of `tick`, while a source is being played slower than its own rate."""
+        self.fps = self._measured = fps
+        self._window_start = None
+        self._count = 0
+        self._last = now
+
+    def measured(self, now: float) -> float:
+        """What to report: 0 before the second frame, and once three frames are overdue."""
+        fps = self._measured
+        if fps is None and self._window_start is not None and self._last > self._window_start:
+            seconds = self._last - self._window_start
+            fps = self._count / seconds if seconds >= _SHORTEST_MEASUREMENT else None
+        return fps if fps and now - self._last < max(3 / fps, _SHORTEST_SILENCE) else 0.0
+
+
+class LiveEncoder:
+    """Three temporal layers, a key frame every few seconds, and a ceiling that follows the input.
+
+    `rendition` counts how often the frames have been halved in size.
+    """
+
+    def __init__(
+        self,
+        quality: Quality,
+        dictionary: Dictionary,
+        backend: str = "auto",
+        threads: int = 1,
+        rendition: int = 0,
+        probe: Probe | None = None,
+    ) -> None:
+        self._quality, self._rendition, self._rate = quality, rendition, FrameRate()
+        self.encoder = ClockedEncoder(
+            DEFAULT_QP if quality.qp is None and not quality.bitrate else quality.qp,
+            preset=quality.preset,
+            solver=quality.solver,
+            dictionary=dictionary,
+            backend=backend,
+            threads=threads,
+            layers=3,
+        )
+        if probe:
+            self.encoder.watch(probe)
+
+    def encode(self, frame: Frame, now: float) -> Packet:
+        self._rate.tick(now)
+        encoder, share = self.encoder, 4**self._rendition
+        if abs(self._rate.fps / encoder.fps - 1) > 0.04:
+            encoder.fps = self._rate.fps
+        ceiling = self._quality.ceiling(frame.width * frame.height * share, encoder.fps) / share
+        if max(ceiling, 1000) != encoder.bitrate:
+            encoder.bitrate = max(ceiling, 1000)
+        return encoder.encode_at(frame, now)

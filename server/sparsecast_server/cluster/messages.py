@@ -1,0 +1,92 @@
+"""What nodes say to each other through Redis.
+
+Nodes of different releases share a broker during an upgrade. So a field is never renamed, a new one
+has a default, and a message without a version is of version 1.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import msgpack
+
+VERSION = 2
+
+
+@dataclass(frozen=True)
+class Message:
+    version: int = field(default=VERSION, kw_only=True)
+
+    def __bytes__(self) -> bytes:
+        return bytes(msgpack.packb(vars(self)))
+
+
+@dataclass(frozen=True)
+class Pulse(Message):
+    """From a node to itself, to show that its subscription still works."""
+
+
+@dataclass(frozen=True)
+class Announcement(Message):
+    """From a stream's origin to all."""
+
+    node: str
+    facts: dict[str, Any] | None
+    """The fields of its StreamInfo, or None while it is offline."""
+
+
+@dataclass(frozen=True)
+class Subscription(Message):
+    """From a relay to the origin, at every heartbeat and whenever it changes."""
+
+    node: str
+    wanted: list[int]
+    missing: list[int]
+    """The renditions of which the relay needs the packets since the key frame."""
+    viewers: int
+    progress: list[tuple[str, int]] = field(default_factory=list)
+    """Each GOP of which it has received a part, with the count of those packets."""
+
+
+@dataclass(frozen=True)
+class Packets(Message):
+    """Consecutive packets of one GOP, from the origin."""
+
+    stream: str
+    rendition: int
+    run: str
+    """Names the GOP. It starts with the origin's name."""
+    first: int
+    packets: list[tuple[bytes, float]]
+    """Each with the seconds since its frame arrived."""
+    more: bool = False
+    """Whether the GOP has later packets, which the relay has to ask for."""
+
+
+@dataclass(frozen=True)
+class SnapshotRequest(Message):
+    node: str
+    snapshot: str
+    """Names the request."""
+
+
+@dataclass(frozen=True)
+class SnapshotReply(Message):
+    snapshot: str
+    image: bytes | None
+
+
+# Version 1 has no field for the type. The first of these keys that a message has tells it.
+_TYPES_BY_KEY: dict[str, type[Message]] = {
+    "facts": Announcement,
+    "wanted": Subscription,
+    "packets": Packets,
+    "image": SnapshotReply,
+    "snapshot": SnapshotRequest,
+}
+
+
+def parse(data: bytes) -> Message:
+    """Unknown fields are ignored. Raises ValueError or TypeError."""
+    content = {"version": 1} | msgpack.unpackb(data)
+    kind = next((kind for key, kind in _TYPES_BY_KEY.items() if key in content), Pulse)
+    return kind(**{f.name: content[f.name] for f in fields(kind) if f.name in content})

@@ -1,0 +1,56 @@
+"""Adaptive bit rate: which rendition a viewer's link can carry."""
+
+from collections.abc import Sequence
+
+from .bandwidth import WINDOW, BandwidthEstimator
+
+BEHIND = 0.7
+"""Seconds late at which a viewer needs a smaller rendition. Dropping layers makes up less."""
+
+_DOWN_SHARE = 0.7  # of a rendition's bit rate that must fit; its top layer is about the rest
+_UP_MARGIN = 1.3  # times a rendition's bit rate that the link must show, against flapping
+_FIRST_HOLD = 3.0  # seconds without trouble before stepping up
+_LONGEST_HOLD = 60.0
+
+
+class RenditionChooser:
+    """Steps down at once, and up one at a time, with exponential back-off after a failed try."""
+
+    def __init__(self, now: float, bandwidth: BandwidthEstimator) -> None:
+        self.rendition = 0
+        self._bandwidth = bandwidth
+        self._last_trouble = now
+        self._last_step_up = -_LONGEST_HOLD
+        self._hold = _FIRST_HOLD
+
+    def note_trouble(self, now: float) -> None:
+        self._last_trouble = now
+
+    def update(self, now: float, congested: bool, ladder: Sequence[float]) -> bool:
+        """Whether the viewer has to start afresh on `rendition`. `ladder` has their bit rates."""
+        smallest = max(len(ladder) - 1, 0)
+        if congested and self.rendition < smallest:
+            self._step_down(now, ladder)
+        elif self.rendition > smallest:
+            self.rendition = smallest
+        elif self._has_room(now, ladder):
+            self.rendition -= 1
+            self._last_step_up = now
+        else:
+            return False
+        self._last_trouble = now
+        return True
+
+    def _step_down(self, now: float, ladder: Sequence[float]) -> None:
+        if now - self._last_step_up < 2 * WINDOW:
+            self._hold = min(2 * self._hold, _LONGEST_HOLD)
+        # Only the latest samples are of the link as it is now.
+        bandwidth = self._bandwidth.bits_per_second(BEHIND / 2)
+        smaller = range(self.rendition + 1, len(ladder))
+        fitting = (n for n in smaller if ladder[n] * _DOWN_SHARE < bandwidth)
+        self.rendition = next(fitting, smaller[-1])
+
+    def _has_room(self, now: float, ladder: Sequence[float]) -> bool:
+        if not self.rendition or now - self._last_trouble <= self._hold:
+            return False
+        return self._bandwidth.bits_per_second() > _UP_MARGIN * ladder[self.rendition - 1]

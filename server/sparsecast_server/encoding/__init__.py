@@ -1,0 +1,1 @@
+"""Encoding: turns a source's frames into the renditions that are wanted."""

@@ -1,0 +1,59 @@
+"""A source's last few frames, from which each rendition's encoder takes its next."""
+
+import threading
+from collections import deque
+
+from sparsecast import Frame
+from sparsecast_client.sources import LazyFrame
+
+# Four frames at 30 fps: what arrives while a large key frame is encoded.
+_LENGTH = 4
+_PATIENCE = 0.13  # seconds
+
+
+class Arrival:
+    """A frame that is converted at most once, by whichever thread first needs it."""
+
+    def __init__(self, convert: LazyFrame, time: float, number: int) -> None:
+        self.time = time
+        self.number = number
+        self.converted: Frame | None = None
+        self._convert = convert
+        self._lock = threading.Lock()
+
+    def frame(self) -> Frame:
+        with self._lock:
+            self.converted = self.converted or self._convert()
+            return self.converted
+
+
+class FrameQueue:
+    def __init__(self) -> None:
+        self._arrivals = deque[Arrival](maxlen=_LENGTH)
+        self._count = 0
+
+    @property
+    def newest(self) -> Arrival | None:
+        return self._arrivals[-1] if self._arrivals else None
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        """The width and height of the newest frame that has been converted."""
+        frames = (arrival.converted for arrival in reversed(self._arrivals))
+        return next(((frame.width, frame.height) for frame in frames if frame), None)
+
+    def add(self, convert: LazyFrame, now: float) -> None:
+        self._count += 1
+        self._arrivals.append(Arrival(convert, now, self._count))
+
+    def clear(self) -> None:
+        self._arrivals.clear()
+
+    def after(self, last: Arrival | None, now: float) -> Arrival | None:
+        """The next frame if it is fresh, so one slow frame costs no others; else the newest."""
+        if not last:
+            return self.newest
+        waiting = [arrival for arrival in self._arrivals if arrival.number > last.number]
+        if not waiting:
+            return None
+        return waiting[0] if now - waiting[0].time < _PATIENCE else waiting[-1]

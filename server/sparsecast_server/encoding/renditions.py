@@ -1,0 +1,162 @@
+"""Runs an encoder for each rendition that is wanted. Rendition n is halved in size n times."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from sparsecast import Dictionary, Frame, Packet
+from sparsecast.live import LiveEncoder, Quality
+
+from ..settings import Settings
+from ..streams.stream import Change, Event, Stream
+from .frame_queue import Arrival, FrameQueue
+
+_LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
+_LOWEST_BITRATE = 160e3  # the ladder ends at the first rendition under this, which fits 200 kbit/s
+_SHORTEST_SIDE = 64  # pixels; a smaller picture shows too little to be worth sending
+
+
+@dataclass(frozen=True)
+class EncodeContext:
+    """What all of a server's streams are encoded with."""
+
+    settings: Settings
+    dictionary: Dictionary
+    pool: Executor
+
+
+def bitrate_ladder(quality: Quality, width: int, height: int, fps: float) -> tuple[float, ...]:
+    """The most bits per second that each rendition takes."""
+    ladder = [quality.ceiling(width * height, max(round(fps), 1))]
+    while ladder[-1] > _LOWEST_BITRATE and min(width, height) >> len(ladder) >= _SHORTEST_SIDE:
+        ladder.append(ladder[-1] / 4)
+    return tuple(ladder)
+
+
+def _scaled(frame: Frame, rendition: int) -> Frame:
+    if not rendition:
+        return frame
+    from sparsecast.files.convert import resized  # it imports PyAV, which takes a while
+
+    return resized(frame, max(frame.width >> rendition, 1), max(frame.height >> rendition, 1))
+
+
+class _TimedEncoder:
+    """One rendition's work on the pool's threads."""
+
+    def __init__(self, context: EncodeContext, quality: Quality, rendition: int) -> None:
+        self._rendition = rendition
+        self._stage_seconds = defaultdict[str, float](float)
+        self._stage_start = 0.0
+        self._encoder = LiveEncoder(
+            quality,
+            context.dictionary,
+            context.settings.backend,
+            context.settings.threads,
+            rendition,
+            self._end_stage,
+        )
+
+    def _end_stage(self, stage: str) -> None:
+        now = time.perf_counter()
+        self._stage_seconds[stage] += now - self._stage_start
+        self._stage_start = now
+
+    def encode(self, arrival: Arrival) -> tuple[Packet, dict[str, float]]:
+        """The packet, and the seconds that each stage took."""
+        frame = arrival.frame()
+        if frame.timestamp is None:
+            frame = frame.at(time.time())
+        self._stage_seconds = defaultdict(float)
+        self._stage_start = time.perf_counter()
+        packet = self._encoder.encode(_scaled(frame, self._rendition), arrival.time)
+        return packet, self._stage_seconds
+
+
+class RenditionEncoders:
+    """Takes frames, and gives the stream packets. Each rendition has a task of its own."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        context: EncodeContext,
+        quality: Quality,
+        frames: FrameQueue,
+        fail: Callable[[Exception], None],
+    ) -> None:
+        self.relayed: set[int] = set()
+        """The renditions that the publisher encodes itself."""
+        self._stream = stream
+        self._context = context
+        self._quality = quality
+        self._frames = frames
+        self._fail = fail
+        self._tasks: dict[int, tuple[asyncio.Task[None], asyncio.Event]] = {}
+        self._draining = False
+
+    def on_event(self, event: Event) -> None:
+        if event is Change.WANTED:
+            self.wake()
+
+    def wake(self) -> None:
+        """Call it when there is a new frame."""
+        if self._frames.newest and not self._draining:
+            for rendition in self._stream.wanted - self._tasks.keys() - self.relayed:
+                wake_up = asyncio.Event()
+                task = asyncio.create_task(self._run(rendition, wake_up))
+                self._tasks[rendition] = task, wake_up
+        for _, wake_up in self._tasks.values():
+            wake_up.set()
+
+    async def _run(self, rendition: int, wake_up: asyncio.Event) -> None:
+        try:
+            await self._encode_while_wanted(rendition, wake_up)
+        except Exception as error:
+            self._fail(error)
+        else:
+            del self._tasks[rendition]
+
+    async def _encode_while_wanted(self, rendition: int, wake_up: asyncio.Event) -> None:
+        stream = self._stream
+        pool = self._context.pool
+        loop = asyncio.get_running_loop()
+        encoder = await loop.run_in_executor(
+            pool, _TimedEncoder, self._context, self._quality, rendition
+        )
+        last: Arrival | None = None
+        unwanted_since: float | None = None
+        while True:
+            wake_up.clear()
+            now = time.monotonic()
+            unwanted_since = None if rendition in stream.wanted else unwanted_since or now
+            if unwanted_since and now - unwanted_since > _LINGER:
+                stream.drop_rendition(rendition)
+                return
+            arrival = self._frames.after(last, now)
+            if not arrival:
+                if self._draining:
+                    return
+                await wake_up.wait()
+                continue
+            packet, stage_seconds = await loop.run_in_executor(pool, encoder.encode, arrival)
+            dropped = arrival.number - last.number - 1 if last and not rendition else 0
+            stream.count_encoding(dropped, stage_seconds)
+            # A frame that waited for its first viewer is not late.
+            stream.add_packet(rendition, packet, arrival.time if last else time.monotonic())
+            last = arrival
+
+    async def drain(self) -> None:
+        """Encodes the frames that are waiting, for a second at most, and lets viewers take them."""
+        self._draining = True
+        self.wake()
+        if self._tasks:
+            await asyncio.wait([task for task, _ in self._tasks.values()], timeout=1)
+            await asyncio.sleep(0.05)
+
+    def stop(self) -> None:
+        for task, _ in self._tasks.values():
+            task.cancel()
+        self._tasks.clear()

@@ -1,0 +1,1 @@
+"""Ingest: where a stream's frames or packets enter this server."""

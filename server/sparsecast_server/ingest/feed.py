@@ -1,0 +1,101 @@
+"""The server's own sources: carries frames from any thread to the event loop, the newest only."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from sparsecast.live import Quality
+from sparsecast_client.protocol import StreamError
+from sparsecast_client.sources import LazyFrame, Source
+
+from ..streams.stream import Event
+from ..tasks import until_one_ends
+from .ingest import Ingest
+from .registry import IngestRegistry
+
+_RETRY_SECONDS = 1.0
+
+logger = logging.getLogger("sparsecast")
+
+
+class _Offer(NamedTuple):
+    frame: LazyFrame
+    size: tuple[int, int] | None
+    fps: float | None
+
+
+class Feed:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._wanted = threading.Event()  # set while someone is watching or recording
+        self._newest: _Offer | None = None
+        self._wake: Callable[[], object] = lambda: None
+
+    def put(
+        self, frame: LazyFrame | None, size: tuple[int, int] | None = None, fps: float | None = None
+    ) -> None:
+        """Takes `Ingest.add_frame`'s arguments. None says that the source is offline."""
+        self._newest = _Offer(frame, size, fps) if frame else None
+        with suppress(RuntimeError):  # the loop has closed
+            self._wake()
+
+    def play(self, source: Source) -> None:
+        """Blocks until the source is stopped, or standard input ends."""
+        offline = partial(self.put, None)
+        try:
+            source.play(lambda frame: self.put(frame, fps=source.idle_fps), offline, self._wanted)
+        except Exception as error:
+            logger.warning("%s: %s", self._name, error)
+        finally:
+            offline()
+
+    async def run(self, registry: IngestRegistry, quality: Quality) -> None:
+        """Holds the stream's name, and takes it again after any failure."""
+        said = ""
+        while True:
+            try:
+                async with registry.open(self._name, quality, "") as ingest:
+                    await until_one_ends(self._forward(ingest), ingest.failure())
+            except Exception as error:
+                if str(error) != said:
+                    expected = isinstance(error, StreamError | ValueError)
+                    logger.warning("%s: %s", self._name, error, exc_info=not expected)
+                said = str(error)
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _forward(self, ingest: Ingest) -> None:
+        def follow_demand(event: Event | None) -> None:
+            if ingest.stream.wanted:
+                self._wanted.set()
+            else:
+                self._wanted.clear()
+
+        wake_up = asyncio.Event()
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, wake_up.set)
+        follow_demand(None)
+        ingest.stream.subscribe(follow_demand)
+        try:
+            forwarded: _Offer | None = None
+            while True:
+                wake_up.clear()
+                offer = self._newest
+                if offer is not forwarded:
+                    await self._pass_on(ingest, offer)
+                    forwarded = offer
+                await wake_up.wait()
+        finally:
+            ingest.stream.unsubscribe(follow_demand)
+
+    @staticmethod
+    async def _pass_on(ingest: Ingest, offer: _Offer | None) -> None:
+        if not offer:
+            ingest.go_offline()
+        elif offer.size or ingest.stream.info:
+            ingest.add_frame(*offer)
+        else:  # the first frame is converted to learn the stream's size
+            first = await asyncio.to_thread(offer.frame)
+            ingest.add_frame(lambda: first, (first.width, first.height), offer.fps)

@@ -1,0 +1,129 @@
+"""One source's way into a stream."""
+
+import asyncio
+import time
+from functools import partial
+from typing import NoReturn
+
+from sparsecast import Packet
+from sparsecast.dictionary import find_shipped
+from sparsecast.live import FrameRate, Quality
+from sparsecast_client.sources import LazyFrame
+
+from ..encoding.frame_queue import FrameQueue
+from ..encoding.renditions import EncodeContext, RenditionEncoders, bitrate_ladder
+from ..streams.stream import Stream, StreamInfo
+from .packets import ChainChecker, LazyDecoder
+from .pictures import check_pixels
+from .snapshot import SnapshotCache
+
+_MIXED = "a publisher sends either pictures or packets"
+
+
+class Ingest:
+    """Passes frames to the encoders, and ready packets to the stream. For the event loop only."""
+
+    def __init__(
+        self, stream: Stream, context: EncodeContext, quality: Quality, secret: str
+    ) -> None:
+        self.stream = stream
+        self.secret = secret
+        self.closing = False
+        self._context = context
+        self._quality = quality
+        self._frames = FrameQueue()
+        self._encoders = RenditionEncoders(stream, context, quality, self._frames, self.fail)
+        self._snapshots = SnapshotCache(context.pool)
+        self._chain = ChainChecker()
+        self._decoder: LazyDecoder | None = None
+        self._rate = FrameRate()
+        self._size = 0, 0
+        self._failed = asyncio.Event()
+        self._error: Exception
+
+    def open(self) -> None:
+        """Takes over the stream, once the name is this server's."""
+        self.stream.go_offline()
+        self.stream.drop_unused_dictionaries()
+        self.stream.add_dictionary(self._context.dictionary)
+        self.stream.subscribe(self._encoders.on_event)
+
+    def fail(self, error: Exception) -> None:
+        """Tells the source to go: its frames are unusable, or it has been replaced."""
+        if not self._failed.is_set():
+            self._error = error
+            self._failed.set()
+
+    async def failure(self) -> NoReturn:
+        """Waits for `fail`, and raises its error."""
+        await self._failed.wait()
+        raise self._error
+
+    def add_frame(
+        self, frame: LazyFrame, size: tuple[int, int] | None = None, fps: float | None = None
+    ) -> None:
+        """`size` is given where it is known, and `fps` where the frames come slower than that."""
+        if self._decoder:
+            raise ValueError(_MIXED)
+        self._queue(frame, size, fps)
+
+    def add_packet(self, data: bytes) -> None:
+        """Takes a packet that the publisher encoded. Raises ValueError."""
+        if self._frames.newest and not self._decoder:
+            raise ValueError(_MIXED)
+        packet = Packet.parse(data)
+        if sequence := packet.header.sequence:
+            check_pixels(sequence.width, sequence.height, self._context.settings.max_pixels)
+            name = sequence.dictionary_id
+            dictionary = self.stream.dictionaries.get(name) or find_shipped(name)
+            if not dictionary:
+                raise ValueError(f"send the dictionary {name} before its key frame")
+            self.stream.add_dictionary(dictionary)
+        self._chain.check(packet)
+        self._decoder = self._decoder or LazyDecoder()
+        self._encoders.relayed = {0}
+        self.stream.add_packet(0, packet, time.monotonic())
+        # Smaller renditions and snapshots need the frame itself.
+        gop = self.stream.gops[0]
+        frame = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
+        self._queue(frame, (gop.sequence.width, gop.sequence.height), None)
+
+    def _queue(self, frame: LazyFrame, size: tuple[int, int] | None, fps: float | None) -> None:
+        now = time.monotonic()
+        self._size = size or self._frames.size or self._size
+        if fps:
+            self._rate.assume(fps, now)
+        else:
+            self._rate.tick(now)
+        self._frames.add(frame, now)
+        self.stream.count_frame()
+        self.update_info()
+        self._encoders.wake()
+
+    def update_info(self) -> None:
+        """Call it between frames too, so that the frame rate of a silent source falls."""
+        if self._frames.newest:
+            fps = self._rate.measured(time.monotonic())
+            ladder = bitrate_ladder(self._quality, *self._size, self._rate.fps)
+            digits = 1 if fps >= 1 else 3
+            self.stream.set_info(StreamInfo(*self._size, round(fps, digits), ladder))
+
+    async def snapshot(self) -> bytes | None:
+        newest = self._frames.newest
+        return await self._snapshots.get(newest) if newest else None
+
+    def go_offline(self) -> None:
+        """Until the next frame or key frame."""
+        self._frames.clear()
+        self._encoders.stop()
+        self._rate = FrameRate()
+        self.stream.go_offline()
+
+    async def close(self) -> None:
+        """The last frame is still encoded for those who are watching."""
+        self.closing = True
+        try:
+            await self._encoders.drain()
+        finally:
+            self.stream.unsubscribe(self._encoders.on_event)
+            self.go_offline()

@@ -1,0 +1,49 @@
+"""Checks the packets that a publisher encoded itself, and decodes them only on demand."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable
+
+from sparsecast import Decoder, Dictionary, Frame, Packet
+from sparsecast.packet import MAX_DISTANCE, ChainState, verify
+
+from ..streams.gop_cache import Cursor, GopCache
+
+
+class ChainChecker:
+    """Follows the chain of checksums, so that no viewer is sent a packet of another stream."""
+
+    def __init__(self) -> None:
+        self._states = deque[ChainState](maxlen=MAX_DISTANCE)
+
+    def check(self, packet: Packet) -> None:
+        """Raises ValueError."""
+        if packet.key:
+            self._states.clear()
+            reference = ChainState()
+        elif len(self._states) >= packet.header.distance:
+            reference = self._states[-packet.header.distance]
+        else:
+            raise ValueError("the stream must start with a key frame")
+        self._states.append(verify(packet.data, packet.header, reference))
+
+
+class LazyDecoder:
+    """Decodes as little of a GOP as its newest frame needs. Any thread may call it."""
+
+    def __init__(self) -> None:
+        self._decoder = Decoder()
+        self._cursor = Cursor()
+        self._lock = threading.Lock()
+        self._frame: Frame
+
+    def newest(self, gop: GopCache, dictionaries: Iterable[Dictionary]) -> Frame:
+        with self._lock:
+            if gop.serial < self._cursor.serial:
+                return self._frame
+            if gop.serial != self._cursor.serial:
+                self._decoder = Decoder(dictionaries=dictionaries)
+            for index in gop.path(self._cursor):
+                self._frame = self._decoder.decode(gop.entries[index].packet)
+                self._cursor = Cursor(gop.serial, index)
+            return self._frame

@@ -1,0 +1,1 @@
+"""Recording: live packets to .spc files."""

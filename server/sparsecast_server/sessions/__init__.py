@@ -1,0 +1,54 @@
+"""Sessions: one WebSocket each, from its hello to its end."""
+
+import asyncio
+import time
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from sparsecast_client.protocol import Hello, StreamError, check_name
+
+from ..access import Access
+from ..node import Node
+from .peer import Peer
+from .publisher import serve_publisher
+from .viewer import serve_viewer
+
+
+async def _await_hello(peer: Peer, node: Node) -> Hello:
+    settings = node.settings
+    if node.handshakes >= settings.max_viewers + settings.max_streams:
+        raise StreamError("limit", "too many clients are connecting at once")
+    node.handshakes += 1
+    try:
+        async with asyncio.timeout(settings.hello_seconds):
+            hello = await peer.receive()
+    except TimeoutError:
+        raise StreamError("timeout", f"no hello within {settings.hello_seconds:g} s") from None
+    finally:
+        node.handshakes -= 1
+    if not isinstance(hello, Hello) or hello.role not in ("publish", "watch"):
+        raise StreamError(
+            "protocol", "the first message must be a hello with the role publish or watch"
+        )
+    hello.agreed_version()
+    return hello
+
+
+async def serve_socket(socket: WebSocket, node: Node, access: Access, name: str) -> None:
+    accepted = time.monotonic()
+    await socket.accept()
+    peer = Peer(socket, node.settings.max_message_rate)
+    try:
+        hello = await _await_hello(peer, node)
+        if not access.allows(hello.role, hello.token, check_name(name)):
+            raise StreamError("forbidden", f"the {hello.role} token is missing or wrong")
+        if hello.role == "watch":
+            await serve_viewer(peer, node, name, hello, rtt=time.monotonic() - accepted)
+        else:
+            await serve_publisher(peer, node, name, hello)
+    except WebSocketDisconnect:
+        pass
+    except (StreamError, ValueError) as error:
+        refusal = error if isinstance(error, StreamError) else StreamError("protocol", str(error))
+        node.metrics.refusals.labels(refusal.code).inc()
+        await peer.refuse(refusal)

@@ -1,0 +1,62 @@
+"""A publisher's session: its messages go to the stream's ingest."""
+
+import asyncio
+
+from sparsecast import Dictionary
+from sparsecast_client.protocol import (
+    Ack,
+    Atoms,
+    Coded,
+    Hello,
+    Picture,
+    Ping,
+    Status,
+    StreamError,
+    Welcome,
+    largest_message,
+)
+
+from ..ingest.ingest import Ingest
+from ..ingest.pictures import accept_picture
+from ..node import Node
+from ..tasks import until_one_ends
+from .liveness import watch_liveness
+from .peer import Peer, unexpected
+
+
+async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) -> None:
+    count = 0
+    while True:
+        match await peer.receive():
+            case Picture() as picture:
+                ingest.add_frame(*accept_picture(picture, max_pixels))
+            case Coded(data):
+                ingest.add_packet(data)
+            case Atoms(data=data):
+                ingest.stream.add_dictionary(await asyncio.to_thread(Dictionary.from_bytes, data))
+            case Status(live=False) if version >= 2:
+                ingest.go_offline()
+                continue
+            case Ping() if version >= 2:
+                continue
+            case message:
+                raise unexpected(message, "publisher")
+        count += 1
+        await peer.send(Ack(count))
+
+
+async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> None:
+    quality = node.settings.quality.updated(hello.options)
+    max_pixels = node.settings.max_pixels
+    version = hello.agreed_version()
+    if name in node.feeds:
+        raise StreamError("taken", f"{name} is one of the server's own streams")
+    async with node.ingests.open(name, quality, hello.resume) as ingest:
+        peer.largest_message = largest_message(max_pixels)
+        options = vars(quality) | {"dictionary": node.dictionary.id}
+        await peer.send(Welcome(options, max_pixels, version))
+        await until_one_ends(
+            _receive(peer, ingest, max_pixels, version),
+            watch_liveness(peer, version),
+            ingest.failure(),
+        )

@@ -1,0 +1,1 @@
+"""Streams: each one's packets and state, and where to find it by name."""

@@ -1,0 +1,74 @@
+"""One rendition's packets since its last key frame, and what each depends on."""
+
+import itertools
+from typing import NamedTuple
+
+from sparsecast import Packet
+from sparsecast.packet import SequenceHeader
+
+# These bound the memory of a publisher that never sends another key frame.
+MAX_BYTES = 64 << 20
+MAX_PACKETS = 4096
+
+_serials = itertools.count(1)
+
+
+class Entry(NamedTuple):
+    packet: Packet
+    arrived: float
+    """When its frame reached the server."""
+    reference: int
+    """The index of the entry that it is predicted from; -1 for the key frame."""
+
+
+class Cursor(NamedTuple):
+    """The last entry that a decoder was given."""
+
+    serial: int = 0
+    position: int = -1
+
+
+class GopCache:
+    """Starts with a key frame. The next key frame starts a new cache, with a higher serial."""
+
+    def __init__(self, key: Packet, arrived: float) -> None:
+        assert key.header.sequence
+        self.sequence: SequenceHeader = key.header.sequence
+        self.serial = next(_serials)
+        self.size = len(key)
+        self.entries = [Entry(key, arrived, -1)]
+
+    def append(self, packet: Packet, arrived: float) -> None:
+        """Raises ValueError for a packet that does not follow the last one."""
+        index = len(self.entries)
+        reference = index - packet.header.distance
+        if packet.header.number != index % 256 or reference < 0:
+            raise ValueError(f"packet {packet.header.number} is out of order")
+        # A decoder keeps a frame only until one of the same or a lower layer replaces it.
+        layers = [entry.packet.layer for entry in self.entries[reference:]]
+        if layers[0] > packet.layer or any(layer <= layers[0] for layer in layers[1:]):
+            raise ValueError(f"packet {packet.header.number} needs a frame that is not kept")
+        if index >= MAX_PACKETS or self.size + len(packet) > MAX_BYTES:
+            raise ValueError(
+                f"a key frame is due within {MAX_PACKETS} packets and {MAX_BYTES >> 20} MB"
+            )
+        self.entries.append(Entry(packet, arrived, reference))
+        self.size += len(packet)
+
+    def path(self, cursor: Cursor) -> list[int]:
+        """The fewest entries that take a decoder from `cursor` to the newest picture."""
+        done = cursor.position if cursor.serial == self.serial else -1
+        steps, index = [], len(self.entries) - 1
+        while index > done:
+            steps.append(index)
+            index = self.entries[index].reference
+        return steps[::-1]
+
+    def follows(self, cursor: Cursor) -> bool:
+        """Whether a decoder at `cursor` can take the very next entry."""
+        if cursor.serial != self.serial or cursor.position + 1 >= len(self.entries):
+            return False
+        needed, index = self.entries[cursor.position + 1].reference, cursor.position
+        while index > needed:
+            index = self.entries[index].reference
+        return index == needed

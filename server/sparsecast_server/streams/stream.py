@@ -1,0 +1,193 @@
+"""A named stream on one server. Only its own methods change it, on the event loop."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from sparsecast import Dictionary, Packet
+
+from .gop_cache import GopCache
+
+_MOST_DICTIONARIES = 5  # the server's, and four of a publisher's own
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What a live stream's source is like."""
+
+    width: int = 0
+    height: int = 0
+    fps: float = 0.0
+    ladder: tuple[float, ...] = ()
+    """The most bits per second that each rendition takes, the largest first."""
+
+
+@dataclass
+class StreamStats:
+    frames: int = 0
+    dropped: int = 0
+    coded_bytes: int = 0
+    sent_bytes: int = 0
+    skipped: int = 0
+    stage_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+
+class Demand(NamedTuple):
+    """What a viewer, a recorder or another node wants of a stream."""
+
+    renditions: Collection[int] = ()
+    viewers: int = 0
+
+
+class NewPacket(NamedTuple):
+    rendition: int
+    gop: GopCache
+    """Its last entry is the packet."""
+
+
+class Change(Enum):
+    INFO = auto()
+    WANTED = auto()
+
+
+Event = NewPacket | Change
+Observer = Callable[[Event], None]
+
+
+class Stream:
+    """Others read its properties, call its methods, and learn of changes through `subscribe`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._info: StreamInfo | None = None
+        self._gops: dict[int, GopCache] = {}
+        self._dictionaries: dict[str, Dictionary] = {}
+        self._stats = StreamStats()
+        self._demands: dict[object, Demand] = {}
+        self._wanted = Counter[int]()
+        self._observers: dict[Observer, None] = {}  # an ordered set
+
+    @property
+    def info(self) -> StreamInfo | None:
+        """None while offline."""
+        return self._info
+
+    @property
+    def gops(self) -> Mapping[int, GopCache]:
+        """By rendition."""
+        return self._gops
+
+    @property
+    def dictionaries(self) -> Mapping[str, Dictionary]:
+        return self._dictionaries
+
+    @property
+    def stats(self) -> StreamStats:
+        return self._stats
+
+    @property
+    def wanted(self) -> set[int]:
+        """The renditions that anyone wants."""
+        return set(self._wanted)
+
+    @property
+    def viewers(self) -> int:
+        return sum(demand.viewers for demand in self._demands.values())
+
+    @property
+    def bitrate(self) -> float:
+        """Of the full-size rendition, since its last key frame; 0 while it is not encoded."""
+        gop = self._gops.get(0)
+        if not gop:
+            return 0.0
+        seconds = gop.entries[-1].arrived - gop.entries[0].arrived
+        return 8 * gop.size / max(seconds, 1)
+
+    def summary(self, remote_viewers: int = 0) -> dict[str, Any]:
+        """A live stream as the JSON API shows it."""
+        assert self._info
+        return {
+            "name": self.name,
+            "width": self._info.width,
+            "height": self._info.height,
+            "fps": self._info.fps,
+            "viewers": self.viewers + remote_viewers,
+            "bitrate": round(self.bitrate),
+        }
+
+    def subscribe(self, observer: Observer) -> None:
+        self._observers[observer] = None
+
+    def unsubscribe(self, observer: Observer) -> None:
+        self._observers.pop(observer, None)
+
+    def _notify(self, event: Event) -> None:
+        for observer in list(self._observers):
+            observer(event)
+
+    def set_demand(self, who: object, demand: Demand | None) -> None:
+        """Replaces what `who` wants. None withdraws it."""
+        old = self._demands.get(who)
+        if old == demand:
+            return
+        before = self.wanted
+        if old:
+            self._wanted -= Counter(old.renditions)
+            del self._demands[who]
+        if demand:
+            self._wanted += Counter(demand.renditions)
+            self._demands[who] = demand
+        if self.wanted != before:
+            self._notify(Change.WANTED)
+
+    def set_info(self, info: StreamInfo) -> None:
+        if info != self._info:
+            self._info = info
+            self._notify(Change.INFO)
+
+    def go_offline(self) -> None:
+        self._gops.clear()
+        if self._info:
+            self._info = None
+            self._notify(Change.INFO)
+
+    def add_dictionary(self, dictionary: Dictionary) -> None:
+        """Raises ValueError if the stream has too many."""
+        new = dictionary.id not in self._dictionaries
+        if new and len(self._dictionaries) >= _MOST_DICTIONARIES:
+            raise ValueError(
+                f"a stream has at most {_MOST_DICTIONARIES - 1} dictionaries of its own"
+            )
+        self._dictionaries[dictionary.id] = dictionary
+
+    def drop_unused_dictionaries(self) -> None:
+        used = {gop.sequence.dictionary_id for gop in self._gops.values()}
+        self._dictionaries = {name: self._dictionaries[name] for name in used}
+
+    def add_packet(self, rendition: int, packet: Packet, arrived: float) -> None:
+        """Raises ValueError for a packet that does not follow the last one."""
+        if packet.key:
+            self._gops[rendition] = GopCache(packet, arrived)
+        elif rendition in self._gops:
+            self._gops[rendition].append(packet, arrived)
+        else:
+            raise ValueError("the stream must start with a key frame")
+        self._stats.coded_bytes += len(packet)
+        self._notify(NewPacket(rendition, self._gops[rendition]))
+
+    def drop_rendition(self, rendition: int) -> None:
+        self._gops.pop(rendition, None)
+
+    def count_frame(self) -> None:
+        self._stats.frames += 1
+
+    def count_encoding(self, dropped: int, stage_seconds: Mapping[str, float]) -> None:
+        self._stats.dropped += dropped
+        for stage, seconds in stage_seconds.items():
+            self._stats.stage_seconds[stage] += seconds
+
+    def count_delivery(self, size: int, skipped: int) -> None:
+        self._stats.sent_bytes += size
+        self._stats.skipped += skipped

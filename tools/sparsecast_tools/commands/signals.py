@@ -1,0 +1,47 @@
+"""Ctrl-C and SIGTERM, taken at a moment when they can do no harm."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_INSISTING_SECONDS = 2.0  # a second signal this long after the first ends work that is stuck
+
+
+class _Handler:
+    def __init__(self) -> None:
+        self.deferring = False
+        self.pending = False
+        self._first: float | None = None
+
+    def __call__(self, number: int, frame: object) -> None:
+        now = time.monotonic()
+        if self._first is None:
+            self._first = now
+            self.pending = self.deferring
+            if not self.deferring:
+                raise KeyboardInterrupt
+        elif now - self._first > _INSISTING_SECONDS:
+            raise KeyboardInterrupt
+
+
+def stop_on_sigterm() -> None:
+    """Makes SIGTERM act like Ctrl-C. A repeat of either leaves the clean-up two seconds."""
+    handler = _Handler()
+    signal.signal(signal.SIGTERM, handler)
+    signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """After `stop_on_sigterm`, holds KeyboardInterrupt back until the block has ended."""
+    handler = signal.getsignal(signal.SIGINT)
+    assert isinstance(handler, _Handler)
+    handler.deferring = True
+    try:
+        yield
+    finally:
+        handler.deferring = False
+    if handler.pending:
+        handler.pending = False
+        raise KeyboardInterrupt
