@@ -1,13 +1,18 @@
 import sys
-from contextlib import contextmanager
+import threading
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from types import SimpleNamespace
 
 import pytest
+import uvicorn
+from fastapi import FastAPI
 from hypothesis import HealthCheck, settings
 
 from sparsecast_kernels import gpu
 from sparsecast_kernels.library import LEVEL_VARIABLE, vector_levels
+from sparsecast_server import create_app
 from tests.cuda import stand_in
-from tests.support import Server, free_port, process, program
+from tests.support import Server, eventually, free_port, process, program
 
 settings.register_profile(
     "seeded",
@@ -100,3 +105,30 @@ def redis(tmp_path):
 
     start.url = f"redis://127.0.0.1:{port}"
     return start
+
+
+@pytest.fixture
+def mounted():
+    """Starts an app of the test's own in a thread, with the server mounted under /video."""
+    with ExitStack() as stack:
+
+        def start(**options):
+            video, port = create_app(**options), free_port()
+
+            @asynccontextmanager
+            async def lifespan(app):
+                yield
+                await video.state.service.stop()
+
+            app = FastAPI(lifespan=lifespan)
+            app.mount("/video", video)
+            server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
+            thread = threading.Thread(target=server.run)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(setattr, server, "should_exit", True)
+            eventually(lambda: server.started)
+            base = f"http://127.0.0.1:{port}/video"
+            return SimpleNamespace(base=base, service=video.state.service)
+
+        yield start

@@ -1,5 +1,7 @@
 """Generated pictures, real servers and other things that many tests use."""
 
+import http.server
+import inspect
 import json
 import os
 import re
@@ -15,6 +17,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+import msgpack
 import numpy as np
 import pytest
 
@@ -221,3 +224,37 @@ def publishing(url, frames=None, **options):
         finally:
             stop.set()
             thread.join()
+
+
+def ffmpeg(*arguments, **options):
+    """Runs FFmpeg's command line, and returns its output."""
+    command = [program("ffmpeg"), "-v", "error", *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, check=True, **options).stdout
+
+
+@contextmanager
+def web_server(answer, port=0, tls=None):
+    """Gives its URL. `answer` is a function of the request, or makes a handler."""
+    handler = answer
+    if inspect.isfunction(answer):
+        handler = type("Handler", (http.server.BaseHTTPRequestHandler,), {"do_GET": answer})
+    with http.server.ThreadingHTTPServer(("127.0.0.1", port), handler) as server:
+        server.handle_error = lambda *arguments: None  # clients hang up
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+UNUSUAL_VALUES = [
+    *map(msgpack.packb, [-33, -200, -(2**20), -(2**40), 2**63, "x" * 5000, [0] * 2000]),
+    *(msgpack.packb(msgpack.ExtType(5, bytes(size))) for size in (1, 2, 3, 4, 8, 16, 300)),
+    msgpack.packb(1.5, use_single_float=True),
+    msgpack.packb({n: {(1, 2): None} for n in range(100)}),
+    b"\xd4\xff\x00",  # a timestamp of the wrong length
+    b"\xa1\xff",  # text that is not UTF-8
+]
+"""Packed values that are sound msgpack, and that the protocol itself never uses."""

@@ -30,7 +30,7 @@ MEMBERS = {
     "Frame": "from_planes from_rgb from_bgr to_rgb to_bgr at planes width height timestamp look",
     "Look": "__init__ matrix full_range aspect",
     "Packet": "parse key layer __bytes__ __len__",
-    "Publisher": "send close sent dropped __enter__ __aenter__",
+    "Publisher": "send mark_offline close sent dropped __enter__ __aenter__",
     "Service": "push start stop",
     "Settings": "load",
     "Viewer": "close live dropped __enter__ __aenter__ __next__ __anext__",

@@ -1,4 +1,4 @@
-"""An RTSP camera with a password, for the system's Python and GStreamer: rtsp_camera.py PORT."""
+"""A camera with a password, for the system's GStreamer: rtsp_camera.py PORT TRANSPORT."""
 
 import importlib
 import sys
@@ -15,6 +15,8 @@ factory = Rtsp.RTSPMediaFactory()
 factory.set_launch(
     "videotestsrc is-live=true ! video/x-raw,format=I420,width=320,height=240 ! jpegenc ! rtpjpegpay name=pay0"
 )
+transports = importlib.import_module("gi.repository.GstRtsp").RTSPLowerTrans
+factory.set_protocols(getattr(transports, sys.argv[2]))
 permissions, token, auth = Rtsp.RTSPPermissions(), Rtsp.RTSPToken(), Rtsp.RTSPAuth()
 for permission in ("media.factory.access", "media.factory.construct"):
     permissions.add_permission_for_role("user", permission, True)

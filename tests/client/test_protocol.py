@@ -9,7 +9,7 @@ from sparsecast_client import StreamError
 from sparsecast_client.address import Address
 from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, Pause, Picture, Status, parse
 from sparsecast_client.send_window import SendWindow
-from tests.support import clip, same
+from tests.support import UNUSUAL_VALUES, clip, same
 
 
 @pytest.mark.parametrize(
@@ -99,3 +99,17 @@ def test_the_default_ceiling_follows_the_pixel_rate():
     assert Quality().ceiling(1280 * 720, 30) == pytest.approx(2e6)
     assert Quality().ceiling(1920 * 1080, 60) == pytest.approx(9e6)
     assert Quality(bitrate=8e5).updated({"qp": 30}) == Quality(qp=30)
+
+
+@pytest.mark.parametrize("key", [*map(msgpack.packb, ["new", "token", 7, [1], b"x"]), b"\xa1\xff"])
+@pytest.mark.parametrize("value", UNUSUAL_VALUES, ids=lambda value: value[:3].hex())
+def test_an_unknown_field_is_ignored_whatever_it_holds(key, value):
+    known = msgpack.packb({"type": "ack", "count": 3})
+    assert parse(b"\x83" + key + value + known[1:]) == Ack(3)
+
+
+@pytest.mark.parametrize(
+    ("hello", "agreed"), [({}, 1), ({"max_version": 9}, 2), ({"version": 2}, 2)]
+)
+def test_the_newest_version_that_both_ends_speak_is_used(hello, agreed):
+    assert Hello("watch", **hello).agreed_version() == agreed

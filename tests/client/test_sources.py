@@ -1,10 +1,6 @@
-import http.server
 import socket
 import subprocess
 import sys
-import threading
-import time
-from contextlib import suppress
 from itertools import islice
 from types import SimpleNamespace
 
@@ -13,7 +9,6 @@ import pytest
 
 import sparsecast
 from sparsecast import MediaError
-from sparsecast.files.images import image_bytes
 from sparsecast_client import sources, watch
 from sparsecast_client.sources import remote
 from tests.support import ROOT, clip, eventually, free_port, process, program, same
@@ -27,38 +22,15 @@ def test_an_rtsp_camera_comes_and_goes_and_its_password_stays_secret(serve):
     port = free_port()
     server = serve("--source", f"door=rtsp://admin:hunter2@127.0.0.1:{port}/door")
     with watch(server.url("door"), timeout=40) as viewer:
-        for _ in range(2):
-            with process(["/usr/bin/python3", ROOT / "tests/client/rtsp_camera.py", port], port):
+        for transport in ("TCP", "UDP"):
+            with process(
+                ["/usr/bin/python3", ROOT / "tests/client/rtsp_camera.py", port, transport], port
+            ):
                 assert [frame.width for frame in islice(viewer, 5)] == [320] * 5
                 shown = server.get("/metrics")[1] + server.get("/api/streams")[1]
             eventually(lambda: not viewer.live)
     assert "trying again" in server.log.read_text()
     assert "hunter2" not in server.log.read_text() + shown.decode()
-
-
-class MjpegCamera(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.send_response(200)
-        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=next")
-        self.end_headers()
-        with suppress(OSError):
-            for frame in clip(300):
-                image = image_bytes(frame.to_rgb(), "mjpeg")
-                self.wfile.write(
-                    b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n"
-                    % (len(image), image)
-                )
-                time.sleep(1 / 30)
-
-
-def test_an_http_mjpeg_camera(serve):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), MjpegCamera) as camera:
-        threading.Thread(target=camera.serve_forever, daemon=True).start()
-        server = serve("--source", f"a=http://127.0.0.1:{camera.server_port}/video")
-        assert [
-            frame.look.full_range for frame in islice(watch(server.url("a"), timeout=20), 5)
-        ] == [True] * 5
-        camera.shutdown()
 
 
 def test_a_silent_camera_meets_a_deadline(monkeypatch):

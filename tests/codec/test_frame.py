@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
 
-from sparsecast import Frame, Look
+from sparsecast import Decoder, Encoder, Frame, Look
 from tests.support import clip, same
 
 BARS = np.array([[r, g, b] for r in (0, 255) for g in (0, 255) for b in (0, 255)], np.uint8)
@@ -47,6 +50,12 @@ def test_arrays_as_people_hold_them():
         (np.zeros((0, 4, 3), np.uint8), "1 to 8192"),
         (np.zeros((1, 8193), np.uint8), "1 to 8192"),
         (None, "is None"),
+        ((True, np.zeros((4, 4, 3), np.uint8)), r"pair that read\(\) returns"),
+        ((False, None), r"pair that read\(\) returns"),
+        (b"\xff\xd8\xff", "imdecode"),
+        (np.zeros(99, np.uint8), "imdecode"),
+        ("a.jpg", "sparsecast.open"),
+        (iter([]), "not a list_iterator"),
     ],
 )
 def test_a_wrong_array_says_what_to_pass(pixels, advice):
@@ -58,3 +67,26 @@ def test_planes_must_match():
     y = np.zeros((5, 5), np.uint8)
     with pytest.raises(ValueError, match=r"shape \(3, 3\)"):
         Frame.from_planes(y, y[:2, :2], y[:2, :2])
+
+
+@pytest.mark.parametrize("mode", ["P", "PA", "CMYK", "YCbCr", "HSV", "RGBA"])
+def test_a_pil_image_keeps_its_colours_in_any_mode(mode):
+    image = Image.new("RGB", (8, 8), (204, 51, 51))
+    image = image.convert("P").convert(mode) if mode == "PA" else image.convert(mode)
+    assert Frame.from_rgb(image).to_rgb()[0, 0].tolist() == pytest.approx([204, 51, 51], abs=4)
+
+
+def test_a_umat_is_a_picture():
+    import cv2
+
+    pixels = clip(1)[0].to_bgr()
+    assert same(Frame.from_bgr(cv2.UMat(pixels)), Frame.from_bgr(pixels))
+
+
+@given(st.floats(-3.9e9, 3.9e9), st.floats(-3.9e9, 3.9e9))
+def test_a_timestamp_comes_back_as_its_frame_shows_it(first, second):
+    encoder, decoder = Encoder(backend="cpu"), Decoder()
+    for seconds in (first, second):
+        frame = Frame.from_rgb(BARS[None], seconds)
+        assert frame.timestamp == pytest.approx(seconds, rel=0, abs=1e-6)
+        assert decoder.decode(encoder.encode(frame)).timestamp == frame.timestamp

@@ -1,16 +1,25 @@
 """The same behaviour from one process and from two nodes on a real Redis."""
 
+import re
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
+import msgpack
+import numpy as np
 import pytest
 from redis import Redis
 
+from sparsecast import Frame
 from sparsecast_client import StreamError, publish, watch
+from sparsecast_client.protocol import Coded, Hello
+from sparsecast_server import SettingsError, create_app
+from sparsecast_server.cluster import messages
 from sparsecast_tools.bench.throttle import Throttle
+from tests.server.test_access import socket_to
 from tests.server.test_live import catch_up, echo, raw_viewer
-from tests.support import clip, custom_dictionary, eventually, publishing
+from tests.support import clip, custom_dictionary, eventually, packets_of, publishing
 
 
 @pytest.fixture(params=["one process", "two nodes"])
@@ -109,3 +118,93 @@ def test_without_redis_a_node_serves_its_own_streams_and_recovers(serve, redis, 
                 eventually(
                     lambda: next(remote).timestamp > back and b"ready" in near.get("/readyz")[1]
                 )
+
+
+def test_two_databases_of_one_redis_share_nothing(serve, redis):
+    with redis():
+        near, same, other = (serve("--broker", f"{redis.url}/{db}") for db in (1, 1, 0))
+        with publishing(near.url("cam")), watch(same.url("cam"), timeout=20) as viewer:
+            next(viewer)
+            assert other.get("/api/streams/cam/snapshot.jpg")[0] == 404 and not other.streams()
+            with pytest.raises(StreamError, match="was offline"):
+                next(watch(other.url("cam"), timeout=2))
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("redis://127.0.0.1:1?ssl_cert_reqs=none", "need rediss://"),
+        ("redis://127.0.0.1:1?colour=red", "refuses an option"),
+        ("redis://127.0.0.1:1/one", "database's number"),
+        ("http://127.0.0.1:1", "must be a redis://"),
+    ],
+)
+def test_a_wrong_broker_url_stops_the_start(url, cause):
+    with pytest.raises(SettingsError, match=cause):
+        create_app(broker=url)
+
+
+def test_a_node_outlives_having_its_connections_killed_again_and_again(serve, redis):
+    with redis(), Redis.from_url(redis.url) as client:
+        near, far = (serve("--broker", redis.url) for _ in range(2))
+        with publishing(near.url("cam")), watch(far.url("cam"), timeout=30) as viewer:
+            for turn in range(20):
+                eventually(lambda: len(client.pubsub_channels("*pulse*")) == 2)
+                client.client_kill_filter(_type="pubsub" if turn % 4 else "normal")
+            cut = time.time()
+            eventually(lambda: next(viewer).timestamp > cut + 0.5)
+            eventually(lambda: client.exists("sparsecast:lease:cam"))
+        for node in near, far:
+            node.stop()
+            assert node.process.returncode == 0
+            assert node.log.read_text().count("degraded") == 1
+
+
+def test_a_gop_larger_than_a_subscribers_buffer_is_relayed(serve, redis):
+    noise = np.random.default_rng(0).integers(0, 256, (24, 480, 640), np.uint8)
+    packets = packets_of([Frame.from_rgb(each, index) for index, each in enumerate(noise)], qp=0)
+    assert sum(map(len, packets)) > 6 << 20
+    with redis(), Redis.from_url(redis.url) as client:
+        client.config_set("client-output-buffer-limit", "pubsub 4mb 0 0")
+        near, far = (serve("--broker", redis.url) for _ in range(2))
+        with socket_to(near) as socket:
+            for message in Hello("publish"), *map(Coded, packets):
+                socket.send(bytes(message))
+                socket.recv(20)
+            assert next(watch(far.url("cam"), timeout=30)).timestamp == 23
+        assert "degraded" not in far.log.read_text()
+
+
+def test_a_full_redis_is_said_once_and_the_node_recovers(serve, redis):
+    with redis(), Redis.from_url(redis.url) as client:
+        server = serve("--broker", redis.url)
+        with publishing(server.url("cam")), watch(server.url("cam"), timeout=20) as viewer:
+            client.config_set("maxmemory", 1)
+            eventually(lambda: b"degraded" in server.get("/readyz")[1])
+            for _ in islice(viewer, 90):
+                assert b"degraded" in server.get("/readyz")[1]
+            client.config_set("maxmemory", 0)
+            eventually(lambda: "is back" in server.log.read_text())
+        assert re.findall("degraded|maxmemory|back", server.log.read_text()) == [
+            "degraded",
+            "maxmemory",
+            "back",
+        ]
+
+
+def test_a_pause_of_redis_under_a_crowd_costs_no_connection(serve, redis):
+    with redis(), Redis.from_url(redis.url) as client, ThreadPoolExecutor(150) as crowd:
+        near, far = (serve("--broker", redis.url) for _ in range(2))
+        with publishing(near.url("cam")):
+            eventually(far.streams)
+            connections = client.info()["total_connections_received"]
+            client.client_pause(800)
+            assert all("cam" in each for each in crowd.map(lambda _: far.streams(), range(150)))
+            assert client.info()["total_connections_received"] == connections
+
+
+def test_messages_of_version_1_and_of_later_versions_are_understood():
+    old = {"node": "a", "wanted": [0], "missing": [], "viewers": 2}
+    assert messages.parse(msgpack.packb(old)) == messages.Subscription(**old, version=1)
+    newer = msgpack.packb(old | {"version": 3, "colour": "red"})
+    assert messages.parse(newer) == messages.Subscription(**old, version=3)

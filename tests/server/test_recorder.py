@@ -1,8 +1,11 @@
 import json
 import os
 import resource
+import shutil
 import threading
 from itertools import islice
+
+import pytest
 
 import sparsecast
 from sparsecast import Dictionary, Packet
@@ -40,6 +43,8 @@ def test_a_full_disk_does_not_stop_the_stream(serve, tmp_path):
         assert len(list(islice(watch(server.url("cam"), timeout=20), 20))) == 20
         assert server.metric("sparsecast_unrecorded_packets") > 0
     assert server.log.read_text().count("cannot record cam") == 1
+    server.stop()
+    assert not list((tmp_path / "r").glob("*/*"))
 
 
 def test_a_stuck_disk_loses_packets_up_to_a_key_frame(tmp_path, monkeypatch):
@@ -71,3 +76,45 @@ def test_limits_delete_only_the_oldest_of_our_own_files(tmp_path):
         os.utime(path, (0, 0))
     Archive(tmp_path, Settings(keep_hours=1)).sweep()
     assert [path.exists() for path in paths] == [True, False, False, True]
+
+
+@pytest.mark.parametrize("fault", ["folder removed", "file removed", "emptied", "blocked"])
+def test_whatever_happens_to_the_disk_loss_is_counted_and_said_once(tmp_path, caplog, fault):
+    archive, folder = Archive(tmp_path / "r", Settings()), tmp_path / "r" / "cam"
+    writer, packets = recorder.Recorder(archive, "cam"), packets_of(clip(20), keyint=5)
+
+    def add(numbers):
+        for index in numbers:
+            writer.add(Packet.parse(packets[index]), index / 30, Dictionary.load("default"))
+
+    add(range(3))
+    eventually(lambda: writer._segment and writer._segment.file.frame_count == 3)
+    if fault in ("folder removed", "blocked"):
+        shutil.rmtree(archive.folder)
+    else:
+        path = next(folder.iterdir())
+        path.unlink() if fault == "file removed" else path.write_bytes(b"")
+    if fault == "blocked":
+        archive.folder.touch()
+        add(range(3, 15))
+        eventually(lambda: archive.lost_packets == 15)
+        archive.folder.unlink()
+    add(range(15 if fault == "blocked" else 3, 20))
+    writer.close(wait=20)
+    assert archive.lost_packets == (15 if fault == "blocked" else 5)
+    assert len(frames_in(archive.folder)) == 20 - archive.lost_packets
+    assert len(list(folder.iterdir())) == 1
+    assert len(caplog.messages) == len(set(caplog.messages)) == 1 + (fault == "blocked")
+
+
+def test_a_streams_token_guards_its_folder_under_any_name(serve, tmp_path):
+    """The link stands for a disk that takes DOOR and door for one name."""
+    (folder := tmp_path / "r" / "door").mkdir(parents=True)
+    (folder / (file := "20200101T000000.000Z.spc")).touch()
+    folder.with_name("DOOR").symlink_to(folder)
+    (tmp_path / "a.toml").write_text("[streams.door]\nwatch_token = 'own'")
+    server = serve("--config", tmp_path / "a.toml", "--record", folder.parent)
+    for name in "door", "DOOR":
+        path = f"/api/recordings/{name}/{file}"
+        assert [server.get(path, token)[0] for token in (None, "own")] == [401, 200]
+    assert json.loads(server.get("/api/recordings")[1]) == []

@@ -18,6 +18,7 @@ from sparsecast_client import publish, watch
 from tests.codec.test_frame import BARS
 from tests.support import (
     ROOT,
+    UNUSUAL_VALUES,
     clip,
     custom_dictionary,
     eventually,
@@ -255,3 +256,17 @@ def test_two_nodes_behind_the_shipped_nginx_configuration(serve, visit, redis, t
                 )
             )
             expect(viewer.locator("#state")).to_have_text("live")
+
+
+def test_the_page_reads_past_any_msgpack_value(serve, visit):
+    page = visit(serve().base)
+    script = """async (bytes) => {
+        const { unpack } = await import("./web/msgpack.js");
+        return unpack(new Uint8Array(bytes).buffer);
+    }"""
+    for value in UNUSUAL_VALUES:
+        data = b"\x83\xa1a" + value + b"\xa1b\x07\x91\xa1b" + value
+        message = page.evaluate(script, list(data))
+        assert message["b"] == 7
+        if 0xCA <= value[0] <= 0xD3:
+            assert message["a"] == msgpack.unpackb(value)

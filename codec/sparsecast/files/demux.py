@@ -16,6 +16,7 @@ CodedPacket: TypeAlias = "av.Packet[Any]"
 DEFAULT_FPS = 30.0
 _GENERATE_PTS = cast(int, Flags.gen_pts.value)
 _TS_DISCONT = cast(int, av.format.Flags.ts_discont.value)
+_NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)
 _TEXT_FORMATS = {"tty", "bin", "adf", "idf", "xbin"}  # FFmpeg would draw these as ANSI art
 
 
@@ -63,7 +64,10 @@ def open_container(path: str) -> InputContainer:
 
 
 def nominal_fps(stream: av.VideoStream) -> float:
-    rates = (float(rate) for rate in (stream.average_rate, stream.guessed_rate) if rate)
+    # In a raw bitstream the average is only the demuxer's default of 25.
+    raw = stream.container.format.flags & _NO_TIMESTAMPS
+    stated = None if raw else stream.average_rate
+    rates = (float(rate) for rate in (stated, stream.guessed_rate, stream.average_rate) if rate)
     return next((rate for rate in rates if 0.01 <= rate <= 240), DEFAULT_FPS)
 
 

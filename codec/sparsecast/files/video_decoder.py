@@ -114,10 +114,8 @@ class VideoDecoder:
         if warning := loss(frame):
             self._warn(warning)
         self._follow_geometry(frame)
-        timestamp = duration = None
-        if frame.time_base and frame.pts is not None:
-            timestamp = frame.time
-            duration = float(frame.duration * frame.time_base)
+        timestamp = frame.time if frame.time_base else None
+        duration = float(frame.duration * frame.time_base) if frame.time_base else None
         converter = self._converter
         time = self._timeline.place(timestamp, duration)
         return DecodedFrame(time, lambda: converter(frame, None))
