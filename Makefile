@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/*)
-NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
+KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/* kernels/lab/*)
+NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/lab/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
 SCRIPTS := client/web $(wildcard tests/*/*.js)
 
 # CUDA 13 dropped the cards before compute capability 7.5, and needs driver 580.

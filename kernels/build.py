@@ -11,11 +11,12 @@ KERNELS = Path(__file__).resolve().parent
 NATIVE = KERNELS / "sparsecast_kernels" / "native"
 WASM = KERNELS.parent / "client" / "web" / "decoder.wasm"
 
-NATIVE_SOURCES = (
-    *("encoder", "decoder", "solvers", "colour", "crew", "processor"),
-    *("lab_coder", "lab_patterns", "lab_atoms"),
+NATIVE_SOURCES = tuple(
+    f"cpu/{name}"
+    for name in ("encoder", "decoder", "solvers", "colour", "thread_pool", "processor")
 )
-WASM_SOURCES = ("decoder", "colour", "browser")
+LAB_SOURCES = ("lab/coder", "lab/patterns", "lab/atoms")
+WASM_SOURCES = ("cpu/decoder", "cpu/colour", "cpu/browser")
 
 # No fused multiply-add: every vector level must round alike.
 FLAGS = [
@@ -39,7 +40,7 @@ def this_machine() -> str:
 
 
 def compile_sources(names: tuple[str, ...], output: Path, *flags: str) -> Path:
-    sources = [str(KERNELS / "cpu" / f"{name}.cpp") for name in names]
+    sources = [str(KERNELS / f"{name}.cpp") for name in names]
     output.parent.mkdir(parents=True, exist_ok=True)
     # A running process may have the old file mapped, so it is replaced and not rewritten.
     fresh = output.with_name(f"new-{output.name}")
@@ -49,8 +50,10 @@ def compile_sources(names: tuple[str, ...], output: Path, *flags: str) -> Path:
 
 
 def build_native(level: str, machine: str, folder: Path = NATIVE) -> Path:
+    """Builds the codec's library, and beside it the published methods'."""
     suffix = ".dll" if sys.platform == "win32" else ".so"
     target = ["-target", f"{machine}-{SYSTEMS[sys.platform]}", f"-mcpu={LEVELS[machine][level]}"]
+    compile_sources(LAB_SOURCES, folder / f"lab-{level}{suffix}", *target, "-shared", "-fPIC")
     return compile_sources(NATIVE_SOURCES, folder / f"{level}{suffix}", *target, "-shared", "-fPIC")
 
 

@@ -105,7 +105,7 @@ def same(a, b):
 
 def custom_dictionary():
     default = Dictionary.load("default")
-    return Dictionary([banks[:3] for banks in default.banks], default.cdfs, default.atom_prices)
+    return Dictionary([banks[:3] for banks in default.banks], default.cdfs, default.atom_rates)
 
 
 def eventually(check, seconds=20):
@@ -132,7 +132,7 @@ def run(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], **options)
 
 
-def facts(*arguments, **options):
+def reported(*arguments, **options):
     result = run(*arguments, "--json", **options)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)

@@ -1,6 +1,6 @@
 """The public surface, as a line for each promise, and the page that lists the commands.
 
-`python -m tests.surface` adds new lines to tests/vectors/surface.txt and writes the page.
+`python -m tests.surface` adds new lines to tests/vectors/surface.txt and writes the pages.
 """
 
 import inspect
@@ -11,6 +11,7 @@ import click
 from sparsecast_server import Settings
 from sparsecast_server.http.routes import routes
 from sparsecast_tools.cli import main
+from tests import tree
 from tests.support import ROOT
 
 RELEASED = ROOT / "tests" / "vectors" / "surface.txt"
@@ -136,3 +137,4 @@ def commands_page():
 if __name__ == "__main__":
     RELEASED.write_text("\n".join(sorted({*RELEASED.read_text().splitlines(), *promises()})) + "\n")
     COMMANDS_PAGE.write_text(commands_page())
+    tree.PAGE.write_text(tree.architecture_page())

@@ -37,6 +37,7 @@ class Address:
         folder, _, name = parts.path.rstrip("/").rpartition("/")
         if parts.scheme not in _SCHEMES or not parts.hostname or not folder.endswith("/streams"):
             raise problem
-        host, path = parts.netloc.rpartition("@")[2], f"{folder}/{check_name(unquote(name))}"
+        host = parts.netloc.rpartition("@")[2]
+        path = f"{folder}/{check_name(unquote(name))}"
         token = token or parse_qs(parts.fragment).get("token", [""])[0]
         return cls(f"{_SCHEMES[parts.scheme]}://{host}{path}", is_loopback(parts.hostname), token)

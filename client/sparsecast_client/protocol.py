@@ -59,7 +59,7 @@ class Hello(Message):
     """The oldest version that the client speaks."""
     token: str = field(default="", repr=False)
     options: dict[str, Any] = field(default_factory=dict)
-    """A publisher's wishes for the server's encoder."""
+    """A publisher's settings for the server's encoder."""
     dictionaries: list[str] | None = None
     """The ids that a viewer has; None if it fetches dictionaries by HTTP."""
     resume: str = field(default="", repr=False)
@@ -106,7 +106,8 @@ class Picture(Message):
 
     @classmethod
     def of(cls, frame: Frame) -> Self:
-        data, look = b"".join(np.ascontiguousarray(p).data for p in frame.planes), frame.look
+        data = b"".join(np.ascontiguousarray(p).data for p in frame.planes)
+        look = frame.look
         size = frame.width, frame.height
         return cls(
             "i420", data, *size, frame.timestamp, look.matrix, look.full_range, [*look.aspect]
@@ -115,7 +116,8 @@ class Picture(Message):
     def raw_look(self) -> Look:
         """Checks everything about a raw picture that `raw_frame` relies on. Raises ValueError."""
         check_size(self.width, self.height)
-        pixels, chroma = self.width * self.height, (self.width + 1) // 2 * ((self.height + 1) // 2)
+        pixels = self.width * self.height
+        chroma = (self.width + 1) // 2 * ((self.height + 1) // 2)
         sizes = {"i420": pixels + 2 * chroma, "nv12": pixels + 2 * chroma, "rgba": 4 * pixels}
         if self.format not in sizes:
             raise ValueError(f"format must be i420, nv12, rgba or jpeg, not {self.format[:20]!r}")
@@ -125,7 +127,8 @@ class Picture(Message):
         return Look(self.matrix[:20], self.full_range, (wide, high))
 
     def raw_frame(self) -> Frame:
-        look, samples = self.raw_look(), np.frombuffer(self.data, np.uint8)
+        look = self.raw_look()
+        samples = np.frombuffer(self.data, np.uint8)
         if self.format == "rgba":
             return Frame.from_rgb(samples.reshape(self.height, self.width, 4), self.timestamp, look)
         y, chroma = np.split(samples, [self.width * self.height])
@@ -183,7 +186,8 @@ _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
 def _fits(value: object, kind: Any) -> bool:
     if type(value) is kind:
         return True
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if origin is list:
         return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
     if origin is dict:

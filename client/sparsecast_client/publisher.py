@@ -8,9 +8,9 @@ import weakref
 from typing import Any, Self
 
 from sparsecast import Dictionary, Frame
+from sparsecast.arguments import choice
 from sparsecast.dictionary import DictionarySource
-from sparsecast.live import Quality
-from sparsecast.settings import choice
+from sparsecast.encoding.live import Quality
 
 from .address import Address
 from .connection import ConnectOptions

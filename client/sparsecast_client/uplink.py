@@ -11,7 +11,7 @@ from websockets.exceptions import WebSocketException
 
 from sparsecast import Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
-from sparsecast.live import LiveEncoder, Quality
+from sparsecast.encoding.live import LiveEncoder, Quality
 
 from .connection import Connection, ConnectOptions
 from .protocol import Ack, Atoms, Coded, Hello, Message, Picture, Status, StreamError

@@ -87,7 +87,8 @@ class _Downlink(Connection):
 
     def take(self) -> Frame | None:
         with self.changed:
-            frame, self._newest = self._newest, None
+            frame = self._newest
+            self._newest = None
         if not frame and self.error:
             raise self.error
         return frame
@@ -140,7 +141,8 @@ class Viewer:
         return self
 
     async def __anext__(self) -> Frame:
-        since, ready = time.monotonic(), False
+        since = time.monotonic()
+        ready = False
         while not ready:
             # A cancelled wait is picked up again, so two threads never decode at once.
             waiting = self._waiting = self._waiting or asyncio.ensure_future(

@@ -2,11 +2,10 @@
 
 import { crc32, DecodeError, parseHeader, sliceBounds, stepOf, viewOf } from "./packet.js";
 
-/** @typedef {import("./packet.js").Setup} Setup */
+/** @typedef {import("./packet.js").SequenceHeader} SequenceHeader */
 /** @typedef {import("./dictionary.js").Dictionary} Dictionary */
 /** @typedef {{number: number, check: number, picture: number}} Reference */
 
-export const BLOCK_BYTES = 48;
 const LUMA_SHARES = [[0.299, 0.114], [0.2126, 0.0722]];
 const PICTURES = 4; // one for each temporal layer, and the one being decoded
 
@@ -26,14 +25,14 @@ function rgbWeights(colour) {
 class Workspace {
   /**
    * @param {any} kernels
-   * @param {Setup} setup
+   * @param {SequenceHeader} sequence
    * @param {Dictionary} dictionary
    */
-  constructor(kernels, setup, dictionary) {
+  constructor(kernels, sequence, dictionary) {
     this.kernels = kernels;
-    this.setup = setup;
-    this.columns = Math.ceil(setup.width / 16);
-    this.rows = Math.ceil(setup.height / 16);
+    this.sequence = sequence;
+    this.columns = Math.ceil(sequence.width / 16);
+    this.rows = Math.ceil(sequence.height / 16);
     this.end = kernels.sc_heap();
     const words = this.take(dictionary.words.byteLength), counts = this.take(8);
     this.weights = this.take(40);
@@ -43,13 +42,19 @@ class Workspace {
       { length: PICTURES },
       () => this.take(384 * this.columns * this.rows),
     );
-    this.rgba = this.take(4 * setup.width * setup.height);
+    this.rgba = this.take(4 * sequence.width * sequence.height);
     const memory = this.memory(0);
     new Uint16Array(memory, words).set(dictionary.words);
     new Uint8Array(memory, counts).set(dictionary.bankCounts);
-    new Int32Array(memory, this.weights).set(rgbWeights(setup.colour));
+    new Int32Array(memory, this.weights).set(rgbWeights(sequence.colour));
     kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, counts);
-    kernels.sc_set_geometry(this.columns, this.rows, setup.sliceRows, this.blocks);
+    kernels.sc_set_geometry(
+      sequence.version,
+      this.columns,
+      this.rows,
+      sequence.sliceRows,
+      this.blocks,
+    );
   }
 
   /**
@@ -109,42 +114,43 @@ export class Decoder {
    * @param {Uint8Array} data
    */
   decode(data) {
-    const header = parseHeader(data), reference = header.setup ? null : this.#referenceOf(header);
+    const header = parseHeader(data),
+      reference = header.sequence ? null : this.#referenceOf(header);
     const check = crc32(data.subarray(0, -2), reference?.check);
     if ((check & 0xffff) !== viewOf(data).getUint16(data.length - 2, true)) {
       throw new DecodeError("the packet's checksum is wrong");
     }
-    if (header.setup) this.#start(header.setup);
-    const space = this.#ready, { setup } = space;
-    const bounds = sliceBounds(data, header.end, Math.ceil(space.rows / setup.sliceRows));
+    if (header.sequence) this.#start(header.sequence);
+    const space = this.#ready, { sequence } = space;
+    const bounds = sliceBounds(data, header.end, Math.ceil(space.rows / sequence.sliceRows));
     const picture =
       space.pictures.find((at) => !this.#references.some((kept) => kept.picture === at)) ?? 0;
     const memory = space.memory(data.length);
     new Uint8Array(memory, space.end).set(data);
     new Int32Array(memory, space.control).set([0, ...bounds]);
 
-    const steps = [0, setup.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
-    const job = this.#kernels.sc_set_frame(
+    const steps = [0, sequence.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
+    const fc = this.#kernels.sc_set_frame(
       !reference,
       ...steps,
       reference?.picture ?? picture,
       picture,
     );
-    if (!this.#kernels.sc_decode(job, space.control, space.end, space.control + 4, 1)) {
+    if (!this.#kernels.sc_decode(fc, space.control, space.end, space.control + 4, 1)) {
       throw new DecodeError("the packet's symbols do not describe a frame");
     }
-    this.#kernels.sc_join_slices(job);
+    this.#kernels.sc_deblock_slice_edges(fc);
     this.#references.length = header.layer;
     this.#references[header.layer] = { number: header.number, check, picture };
   }
 
-  /** @param {Setup} setup */
-  #start(setup) {
+  /** @param {SequenceHeader} sequence */
+  #start(sequence) {
     this.#references = [];
-    if (JSON.stringify(setup) === JSON.stringify(this.#space?.setup)) return;
-    const dictionary = this.dictionaries.get(setup.dictionary);
-    if (!dictionary) throw new DecodeError(`the dictionary ${setup.dictionary} is missing`);
-    this.#space = new Workspace(this.#kernels, setup, dictionary);
+    if (JSON.stringify(sequence) === JSON.stringify(this.#space?.sequence)) return;
+    const dictionary = this.dictionaries.get(sequence.dictionary);
+    if (!dictionary) throw new DecodeError(`the dictionary ${sequence.dictionary} is missing`);
+    this.#space = new Workspace(this.#kernels, sequence, dictionary);
   }
 
   /** @param {{number: number, layer: number, distance: number}} header */
@@ -164,8 +170,8 @@ export class Decoder {
     return this.#space;
   }
 
-  get setup() {
-    return this.#ready.setup;
+  get sequence() {
+    return this.#ready.sequence;
   }
 
   get #lastPlanes() {
@@ -184,7 +190,7 @@ export class Decoder {
 
   /** A copy of the last frame as RGBA. */
   rgba() {
-    const { weights, columns, rgba, setup: { width, height } } = this.#ready;
+    const { weights, columns, rgba, sequence: { width, height } } = this.#ready;
     this.#kernels.sc_to_rgba(
       weights,
       ...this.#lastPlanes,
@@ -197,9 +203,20 @@ export class Decoder {
     return new Uint8ClampedArray(this.#ready.memory(0), rgba, 4 * width * height).slice();
   }
 
-  /** A copy of the last frame's Block records; see kernels/common/types.h. */
+  /**
+   * A copy of the last frame's Block records, with their layout from kernels/common/types.h.
+   * @returns {import("./overlay.js").Blocks}
+   */
   blocks() {
     const { blocks, columns, rows } = this.#ready;
-    return new Uint8Array(this.#ready.memory(0), blocks, BLOCK_BYTES * columns * rows).slice();
+    const kernels = this.#kernels;
+    const size = kernels.sc_block_size();
+    const fields = ["vectors", "counts", "intra", "split", "large"];
+    return {
+      records: new Uint8Array(this.#ready.memory(0), blocks, size * columns * rows).slice(),
+      size,
+      offsets: Object.fromEntries(fields.map((name) => [name, kernels[`sc_block_${name}`]()])),
+      columns,
+    };
   }
 }

@@ -1,5 +1,6 @@
 /** Reads a .spd file. */
 
+import { FORMATS } from "./formats.js";
 import { DecodeError, hex } from "./packet.js";
 
 /**
@@ -10,7 +11,8 @@ import { DecodeError, hex } from "./packet.js";
  * @property {number} atomWords
  */
 
-const KINDS = 5, CONTEXTS = 1855, PRICE_BYTES = 5120, LARGEST = 1 << 20;
+const RATE_BYTES_PER_KIND = 1024; // only an encoder reads them
+const LARGEST = 1 << 20;
 
 /** @param {Uint8Array} bytes */
 async function inflate(bytes) {
@@ -29,17 +31,19 @@ async function inflate(bytes) {
  * @returns {Promise<Dictionary>}
  */
 export async function parseDictionary(file) {
-  if (new TextDecoder().decode(file.subarray(0, 7)) !== "SPDICT\x01") {
-    throw new DecodeError("not a sparsecast dictionary of format version 1");
+  const format = FORMATS[file[6]];
+  if (new TextDecoder().decode(file.subarray(0, 6)) !== "SPDICT" || !format) {
+    throw new DecodeError("not a sparsecast dictionary of a known format");
   }
+  const { kinds, contexts } = format;
   const body = await inflate(file.subarray(15)).catch(() => new Uint8Array());
-  const bankCounts = body.slice(0, KINDS);
+  const bankCounts = body.slice(0, kinds);
   const atomWords = 4096 * bankCounts.reduce((sum, count) => sum + count, 0);
-  const size = atomWords + 16 * CONTEXTS, words = new Uint16Array(size);
-  for (let i = 0; i < size; i++) words[i] = body[KINDS + i] | body[KINDS + size + i] << 8;
+  const size = atomWords + 16 * contexts, words = new Uint16Array(size);
+  for (let i = 0; i < size; i++) words[i] = body[kinds + i] | body[kinds + size + i] << 8;
   const rising = words.subarray(atomWords).every((p, i, all) => i % 16 ? p >= all[i - 1] : !p);
   const counted = bankCounts.every((count) => count >= 1 && count <= 16);
-  if (body.length !== KINDS + 2 * size + PRICE_BYTES || !rising || !counted) {
+  if (body.length !== kinds + 2 * size + kinds * RATE_BYTES_PER_KIND || !rising || !counted) {
     throw new DecodeError("the dictionary is damaged");
   }
   return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords };

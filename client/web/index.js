@@ -14,8 +14,8 @@ async function show({ name, width, height, viewers, bitrate }) {
   const card = cards.get(name), image = card.querySelector("img");
   card.href = link(`streams/${name}`);
   card.querySelector("h2").textContent = name;
-  const facts = [`${width}×${height}`, `${viewers} watching`, ...bitrate ? [rate(bitrate)] : []];
-  card.querySelector("p").textContent = facts.join(" · ");
+  const details = [`${width}×${height}`, `${viewers} watching`, ...bitrate ? [rate(bitrate)] : []];
+  card.querySelector("p").textContent = details.join(" · ");
   const snapshot = await get(`api/streams/${name}/snapshot.jpg`).then(
     (response) => response.blob(),
     () => null,

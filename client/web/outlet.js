@@ -22,24 +22,24 @@ export class Outlet {
   }
 
   /**
-   * Decodes a packet. With `facts`, its picture is sent with them once the page is free.
+   * Decodes a packet. With `info`, its picture is sent with them once the page is free.
    * @param {Uint8Array} data
-   * @param {Message | null} facts
+   * @param {Message | null} info
    */
-  feed(data, facts) {
+  feed(data, info) {
     this.#waiting = null;
     this.decoder.decode(data);
-    this.#waiting = facts;
+    this.#waiting = info;
     if (!this.#busy) this.flush();
   }
 
   /** Called when the page has painted the last picture. */
   flush() {
-    const facts = this.#waiting;
-    this.#busy = Boolean(facts);
+    const info = this.#waiting;
+    this.#busy = Boolean(info);
     this.#waiting = null;
-    if (!facts) return;
+    if (!info) return;
     const pixels = this.decoder.rgba(), blocks = this.overlay ? this.decoder.blocks() : null;
-    tell({ type: "picture", ...this.decoder.setup, pixels, blocks, ...facts }, [pixels.buffer]);
+    tell({ type: "picture", ...this.decoder.sequence, pixels, blocks, ...info }, [pixels.buffer]);
   }
 }

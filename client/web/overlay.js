@@ -1,35 +1,46 @@
 /** Draws how a frame was coded: atoms per patch as a tint, motion as lines. */
 
-import { BLOCK_BYTES } from "./decoder.js";
+/**
+ * @typedef {object} Blocks
+ * @property {Uint8Array} records
+ * @property {number} size Bytes per record.
+ * @property {Record<string, number>} offsets Of a record's fields, by name.
+ * @property {number} columns
+ */
 
-const COUNTS = 24, INTRA = 30, SPLIT = 31, LARGE = 38;
+const INTRA_TINT = "244 114 182";
+const INTER_TINT = "255 196 64";
+const MOTION_COLOUR = "#5eead4";
 
 /**
  * @param {CanvasRenderingContext2D} context
- * @param {Uint8Array} blocks
- * @param {number} columns
+ * @param {Blocks} blocks
  */
-export function drawOverlay(context, blocks, columns) {
-  const vectors = new Int16Array(blocks.buffer);
+export function drawOverlay(context, { records, size, offsets, columns }) {
   context.beginPath();
-  for (let at = 0, index = 0; at < blocks.length; at += BLOCK_BYTES, index++) {
-    const left = index % columns * 16, top = Math.floor(index / columns) * 16;
+  for (let index = 0; index * size < records.length; index++) {
+    const block = new DataView(records.buffer, index * size, size);
+    const patchSize = block.getUint8(offsets.large) ? 16 : 8;
+    const split = block.getUint8(offsets.split);
+    const tint = block.getUint8(offsets.intra) ? INTRA_TINT : INTER_TINT;
     for (let quarter = 0; quarter < 4; quarter++) {
-      const x = left + (quarter & 1) * 8, y = top + (quarter >> 1) * 8;
-      const atoms = blocks[at + COUNTS + quarter], size = blocks[at + LARGE] ? 16 : 8;
+      const x = index % columns * 16 + (quarter & 1) * 8;
+      const y = Math.floor(index / columns) * 16 + (quarter >> 1) * 8;
+      const atoms = block.getUint8(offsets.counts + quarter);
       if (atoms) {
-        const colour = blocks[at + INTRA] ? "244 114 182" : "255 196 64";
-        context.fillStyle = `rgb(${colour} / ${Math.min(0.25 + atoms / 16, 0.85)})`;
-        context.fillRect(x, y, size - 1, size - 1);
+        context.fillStyle = `rgb(${tint} / ${Math.min(0.25 + atoms / 16, 0.85)})`;
+        context.fillRect(x, y, patchSize - 1, patchSize - 1);
       }
-      const dx = vectors[at / 2 + 2 * quarter] / 4, dy = vectors[at / 2 + 2 * quarter + 1] / 4;
-      const centre = blocks[at + SPLIT] ? 4 : 8;
-      if ((dx || dy) && (centre === 4 || !quarter)) {
+      // Vectors are in quarter pixels.
+      const dx = block.getInt16(offsets.vectors + 4 * quarter, true) / 4;
+      const dy = block.getInt16(offsets.vectors + 4 * quarter + 2, true) / 4;
+      if ((dx || dy) && (split || !quarter)) {
+        const centre = split ? 4 : 8;
         context.moveTo(x + centre, y + centre);
         context.lineTo(x + centre + dx, y + centre + dy);
       }
     }
   }
-  context.strokeStyle = "#5eead4";
+  context.strokeStyle = MOTION_COLOUR;
   context.stroke();
 }

@@ -1,9 +1,12 @@
 /** A packet's header and slices, as docs/format.md lays them out. */
 
+import { FORMATS } from "./formats.js";
+
 export class DecodeError extends Error {}
 
 /**
- * @typedef {object} Setup
+ * @typedef {object} SequenceHeader
+ * @property {number} version
  * @property {number} width
  * @property {number} height
  * @property {number} sliceRows
@@ -52,10 +55,11 @@ function varint(data, at) {
 
 /**
  * @param {Uint8Array} data
- * @returns {Setup}
+ * @returns {SequenceHeader}
  */
-function parseSetup(data) {
-  if (data[3] !== 1) throw new DecodeError(`the packet has format version ${data[3]}, not 1`);
+function parseSequenceHeader(data) {
+  const version = data[3];
+  if (!FORMATS[version]) throw new DecodeError(`the packet has the unknown format ${version}`);
   if (data.length < 24) throw new DecodeError("the key frame's header is cut short");
   const view = viewOf(data);
   const [width, height, sliceRows, wide, high] = [4, 6, 8, 12, 14].map((at) =>
@@ -67,6 +71,7 @@ function parseSetup(data) {
   }
   const dictionary = hex(data.subarray(16, 24));
   return {
+    version,
     width,
     height,
     sliceRows,
@@ -87,8 +92,15 @@ export function parseHeader(data) {
   ) {
     throw new DecodeError("not a sparsecast packet");
   }
-  const setup = key ? parseSetup(data) : null, end = key ? 24 : 3;
-  return { number, layer, distance, stepCode, setup, end: flags & 64 ? varint(data, end)[1] : end };
+  const sequence = key ? parseSequenceHeader(data) : null, end = key ? 24 : 3;
+  return {
+    number,
+    layer,
+    distance,
+    stepCode,
+    sequence,
+    end: flags & 64 ? varint(data, end)[1] : end,
+  };
 }
 
 /**

@@ -138,7 +138,7 @@ export class SparsecastPlayer extends HTMLElement {
     canvas.style.aspectRatio = `${width * aspect} / ${height}`;
     this.style.setProperty("--shape", String(width * aspect / height));
     context.putImageData(new ImageData(pixels, width, height), 0, 0);
-    if (blocks) drawOverlay(context, blocks, Math.ceil(width / 16));
+    if (blocks) drawOverlay(context, blocks);
 
     const now = performance.now();
     this.#paints = [...this.#paints.filter(({ at }) => at > now - METER_MS), { at: now, bytes }];

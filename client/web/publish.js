@@ -18,7 +18,7 @@ const video = element("preview"), query = new URLSearchParams(location.search);
 function showControls(sharing) {
   element("camera").hidden = element("name").disabled = sharing;
   element("screen").hidden = sharing || !navigator.mediaDevices?.getDisplayMedia;
-  element("stop").hidden = element("facts").hidden = !sharing;
+  element("stop").hidden = element("details").hidden = !sharing;
   element("hint").hidden = sharing;
 }
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sparsecast_kernels import select_backend
-from sparsecast_kernels.backend import MalformedSlice, Picture, Workspace
-from sparsecast_kernels.layout import Plan, Quantiser, cropped
+from sparsecast_kernels.backend import FrameBuffer, MalformedSlice, Workspace
+from sparsecast_kernels.layout import FrameParams, Quantiser, cropped
 
 from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
@@ -17,7 +17,7 @@ from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, st
 class _Reference(NamedTuple):
     number: int
     chain: ChainState
-    picture: Picture
+    picture: FrameBuffer
 
 
 class Decoder:
@@ -67,15 +67,16 @@ class Decoder:
         slices = split_slices(data, at, sequence.geometry.slices)
 
         steps = step_of(header.step_code), step_of(header.step_code + sequence.chroma_offset)
-        picture = workspace.new_picture()
-        plan = Plan(bool(header.sequence), Quantiser(steps[0]), Quantiser(steps[1]))
-        workspace.begin(plan, reference.picture, picture)
+        picture = workspace.new_buffer()
+        params = FrameParams(bool(header.sequence), Quantiser(steps[0]), Quantiser(steps[1]))
+        workspace.begin(params, reference.picture, picture)
         try:
             workspace.decode(slices)
         except MalformedSlice:
             raise DecodeError("the packet's symbols do not describe a frame") from None
 
-        self._stream, self._last = (sequence, workspace), header.number
+        self._stream = (sequence, workspace)
+        self._last = header.number
         self._references = {n: kept for n, kept in self._references.items() if n < header.layer}
         self._references[header.layer] = _Reference(header.number, chain, picture)
         timestamp = None if header.elapsed is None else chain.microseconds / 1e6

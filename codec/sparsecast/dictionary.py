@@ -11,10 +11,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from sparsecast_kernels.bases import DCT_BANK
+from sparsecast_kernels.formats import FORMATS, NEWEST
 from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
-    CONTEXTS,
     DENSITIES,
     KINDS,
     MAX_BANKS,
@@ -26,9 +26,8 @@ from sparsecast_kernels.tables import Tables
 from .errors import DictionaryError
 
 MAGIC = b"SPDICT"
-VERSION = 1
 MAX_FILE_BYTES = 1 << 20
-PRICES_SHAPE = len(KINDS), 2, DENSITIES, ATOMS
+RATES_SHAPE = len(KINDS), 2, DENSITIES, ATOMS
 
 _SHIPPED = Path(__file__).parent / "dictionaries"
 _ID = slice(len(MAGIC) + 1, len(MAGIC) + 9)
@@ -50,31 +49,40 @@ class Dictionary:
     """Immutable, and named by `id`, a hash of its content.
 
     Attributes:
+        version: The format that it was trained for.
         banks: Per patch kind, (banks, 64, 64) int16 atoms of 8x8 samples and length 4096.
         cdfs: (contexts, 16) uint16 cumulative probabilities, with which every slice starts.
-        atom_prices: What the encoder expects each atom to cost, in eighths of a bit.
+        atom_rates: What the encoder expects each atom to cost, in eighths of a bit.
     """
 
-    def __init__(self, banks: Sequence[Array], cdfs: Array, atom_prices: Array) -> None:
+    def __init__(
+        self, banks: Sequence[Array], cdfs: Array, atom_rates: Array, version: int = NEWEST
+    ) -> None:
+        self.version = version
         self.banks = tuple(np.array(atoms, np.int16) for atoms in banks)
-        self.cdfs = np.array(cdfs, np.uint16).reshape(CONTEXTS, SYMBOLS)
-        self.atom_prices = np.array(atom_prices, np.uint8).reshape(PRICES_SHAPE)
+        self.cdfs = np.array(cdfs, np.uint16).reshape(FORMATS[version].contexts, SYMBOLS)
+        self.atom_rates = np.array(atom_rates, np.uint8).reshape(RATES_SHAPE)
         _check(self.banks, self.cdfs)
-        arrays: list[Array] = [*self.banks, self.cdfs, self.atom_prices]
+        arrays: list[Array] = [*self.banks, self.cdfs, self.atom_rates]
         for array in arrays:
             array.setflags(write=False)
+
+    @property
+    def atom_prices(self) -> Array:
+        """`atom_rates`, by the name that it was released with."""
+        return self.atom_rates
 
     @cached_property
     def tables(self) -> Tables:
         counts = tuple(map(len, self.banks))
-        return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_prices)
+        return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_rates)
 
     def _body(self) -> bytes:
         words = np.concatenate(
             [array.view(np.uint16).ravel() for array in (*self.banks, self.cdfs)]
         )
         halves = (words & 255).astype(np.uint8), (words >> 8).astype(np.uint8)
-        return b"".join([bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_prices)])
+        return b"".join([bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_rates)])
 
     @cached_property
     def id(self) -> str:
@@ -82,7 +90,7 @@ class Dictionary:
 
     @cached_property
     def _file(self) -> bytes:
-        return MAGIC + bytes([VERSION]) + bytes.fromhex(self.id) + zlib.compress(self._body())
+        return MAGIC + bytes([self.version]) + bytes.fromhex(self.id) + zlib.compress(self._body())
 
     def __bytes__(self) -> bytes:
         """The content of its .spd file."""
@@ -93,10 +101,10 @@ class Dictionary:
         """Reads the content of a .spd file. Raises DictionaryError."""
         if not data.startswith(MAGIC) or len(data) < _ID.stop:
             raise DictionaryError("not a sparsecast dictionary")
-        if data[len(MAGIC)] != VERSION:
+        if data[len(MAGIC)] not in FORMATS:
             raise DictionaryError(
                 f"a dictionary of format version {data[len(MAGIC)]}; "
-                f"this sparsecast reads {VERSION}"
+                f"this sparsecast reads up to {NEWEST}"
             )
         inflater = zlib.decompressobj()
         try:
@@ -105,15 +113,17 @@ class Dictionary:
             body = b""
         if not inflater.eof or hashlib.sha256(body).digest()[:8] != data[_ID]:
             raise DictionaryError("the dictionary is damaged or cut short")
-        counts = list(body[: len(KINDS)])
+        version = data[len(MAGIC)]
+        kinds, contexts = FORMATS[version]
+        counts = list(body[:kinds])
         samples = sum(counts) * ATOMS * ATOMS
-        size = samples + CONTEXTS * SYMBOLS
-        if len(body) != len(KINDS) + 2 * size + np.prod(PRICES_SHAPE):
+        size = samples + contexts * SYMBOLS
+        if len(body) != kinds + 2 * size + np.prod(RATES_SHAPE):
             raise DictionaryError("the dictionary's length does not match its banks")
-        low, high, prices = np.split(np.frombuffer(body, np.uint8)[len(KINDS) :], [size, 2 * size])
+        low, high, rates = np.split(np.frombuffer(body, np.uint8)[kinds:], [size, 2 * size])
         words = high.astype(np.uint16) << 8 | low
         atoms = words[:samples].view(np.int16).reshape(-1, ATOMS, ATOMS)
-        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], prices)
+        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], rates, version)
 
     @classmethod
     def load(cls, source: "DictionarySource") -> "Dictionary":

@@ -76,7 +76,9 @@ class Frame:
     def __init__(self, planes: Planes, timestamp: float | None, look: Look) -> None:
         for plane in planes:
             plane.setflags(write=False)
-        self.planes, self.timestamp, self.look = planes, timestamp, look
+        self.planes = planes
+        self.timestamp = timestamp
+        self.look = look
 
     @classmethod
     def from_planes(

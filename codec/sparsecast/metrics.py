@@ -46,9 +46,12 @@ def _blurred(plane: Array) -> Array:
 def ssim(original: Array, decoded: Array) -> float:
     """Mean structural similarity (Wang et al., 2004) of two 8-bit planes."""
     a, b = original.astype(np.float64), decoded.astype(np.float64)
-    mean_a, mean_b = _blurred(a), _blurred(b)
-    means, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-    shared, spread = _blurred(a * b) - means, _blurred(a * a + b * b) - squares
+    mean_a = _blurred(a)
+    mean_b = _blurred(b)
+    means = mean_a * mean_b
+    squares = mean_a**2 + mean_b**2
+    shared = _blurred(a * b) - means
+    spread = _blurred(a * a + b * b) - squares
     low, high = (0.01 * 255) ** 2, (0.03 * 255) ** 2
     return float(
         np.mean((2 * means + low) * (2 * shared + high) / (squares + low) / (spread + high))

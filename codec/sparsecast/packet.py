@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from sparsecast_kernels.formats import FORMATS, NEWEST
 from sparsecast_kernels.layout import Geometry
 
 from .errors import DecodeError
 from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
 
-VERSION = 1
 MAX_STEP_CODE = 191
 MAX_LAYERS = 3
 MAX_DISTANCE = 4
 """Frames back to a reference."""
+MAX_TIMESTAMP_BYTES = 8
 
-_KEY, _TIMED = 0x80, 0x40
+_KEY = 0x80
+_TIMED = 0x40
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
 
 
@@ -50,6 +52,7 @@ def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
 class SequenceHeader:
     """What a key frame says of itself and of the frames up to the next one."""
 
+    version: int
     width: int
     height: int
     slice_rows: int
@@ -59,23 +62,25 @@ class SequenceHeader:
 
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry(-(-self.width // 16), -(-self.height // 16), self.slice_rows)
+        return Geometry(-(-self.width // 16), -(-self.height // 16), self.slice_rows, self.version)
 
     def __bytes__(self) -> bytes:
         colour = MATRICES.index(self.look.matrix) << 1 | self.look.full_range
         sizes = self.width, self.height, self.slice_rows, self.chroma_offset
         name = bytes.fromhex(self.dictionary_id)
-        return _SEQUENCE.pack(VERSION, *sizes, colour, *self.look.aspect, name)
+        return _SEQUENCE.pack(self.version, *sizes, colour, *self.look.aspect, name)
 
     @classmethod
     def parse(cls, data: bytes, at: int) -> "SequenceHeader":
-        if len(data) > at and data[at] != VERSION:
+        if len(data) > at and data[at] not in FORMATS:
             raise DecodeError(
-                f"the packet has format version {data[at]}; this sparsecast reads {VERSION}"
+                f"the packet has format version {data[at]}; this sparsecast reads up to {NEWEST}"
             )
         if len(data) < at + _SEQUENCE.size:
             raise DecodeError("the key frame's header is cut short")
-        _, width, height, rows, offset, colour, wide, high, name = _SEQUENCE.unpack_from(data, at)
+        version, width, height, rows, offset, colour, wide, high, name = _SEQUENCE.unpack_from(
+            data, at
+        )
         if not rows or colour >> 1 >= len(MATRICES):
             raise DecodeError(f"the key frame has {rows} rows per slice and colour code {colour}")
         try:
@@ -83,7 +88,7 @@ class SequenceHeader:
             look = Look(MATRICES[colour >> 1], bool(colour & 1), (wide, high))
         except ValueError as error:
             raise DecodeError(f"the key frame's header is wrong: {error}") from None
-        return cls(width, height, rows, offset, look, name.hex())
+        return cls(version, width, height, rows, offset, look, name.hex())
 
 
 class ChainState(NamedTuple):
@@ -117,6 +122,7 @@ class Header(NamedTuple):
         parts = [bytes(self.sequence)] if self.sequence else []
         if self.elapsed is not None:
             flags |= _TIMED
+            # Zigzag coding: the sign goes in the lowest bit.
             parts.append(varint(2 * abs(self.elapsed) - (self.elapsed < 0)))
         sizes = (varint(len(part)) for part in slices[:-1])
         body = b"".join([bytes((flags, self.number, self.step_code)), *parts, *sizes, *slices])
@@ -129,13 +135,16 @@ class Header(NamedTuple):
         if len(data) < 5:
             raise DecodeError(f"a packet has at least 5 bytes, not {len(data)}")
         flags, number, step_code = data[:3]
-        layer, distance, key = flags >> 2 & 15, 1 << (flags & 3) >> 1, bool(flags & _KEY)
+        layer = flags >> 2 & 15
+        distance = 1 << (flags & 3) >> 1
+        key = bool(flags & _KEY)
         if layer >= MAX_LAYERS or key == bool(distance) or (key and (layer or number)):
             raise DecodeError(f"not a sparsecast packet: it starts with {data[:2].hex(' ')}")
         if step_code > MAX_STEP_CODE:
             raise DecodeError(f"the packet's step code {step_code} is over {MAX_STEP_CODE}")
         sequence = SequenceHeader.parse(data, 3) if key else None
-        at, elapsed = 3 + key * _SEQUENCE.size, None
+        at = 3 + key * _SEQUENCE.size
+        elapsed = None
         if flags & _TIMED:
             folded, at = read_varint(data, at, "timestamp")
             elapsed = folded >> 1 ^ -(folded & 1)
@@ -152,7 +161,8 @@ def verify(data: bytes, header: Header, reference: ChainState) -> ChainState:
 
 
 def split_slices(data: bytes, at: int, count: int) -> list[bytes]:
-    sizes, slices = [], []
+    sizes = []
+    slices = []
     for _ in range(count - 1):
         size, at = read_varint(data, at, "slice size")
         sizes.append(size)

@@ -86,7 +86,8 @@ def _solve(
     signals: Any, atoms: Any, sparsity: int, planes: Array | None, backend: str, threads: int
 ) -> SparseCodes:
     solver = select_backend(backend, threads)
-    signals, atoms = _matrix(signals, "signals", solver.name == "cuda"), _matrix(atoms, "atoms")
+    signals = _matrix(signals, "signals", solver.name == "cuda")
+    atoms = _matrix(atoms, "atoms")
     if signals.shape[1] != atoms.shape[1] or not len(atoms):
         raise ValueError(
             "pass signals as (n, length) and atoms as (count, length), "

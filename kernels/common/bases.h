@@ -35,8 +35,8 @@ CONSTEXPR Matrix<8, N> lowest_cosines() {
   return m;
 }
 
-// Stretches 8 samples to the 16 that have the same spectrum.
-CONSTEXPR Matrix<16, 8> enlargement() {
+// Stretches 8 samples to the 16 that have the same DCT.
+CONSTEXPR Matrix<16, 8> upsampling() {
   Matrix<16, 8> m{};
   for (int x = 0; x < 16; x++)
     for (int i = 0; i < 8; i++) {
@@ -49,9 +49,9 @@ CONSTEXPR Matrix<16, 8> enlargement() {
 
 TABLE Matrix<8, 8> COSINES_8 = lowest_cosines<8>();
 TABLE Matrix<8, 16> COSINES_16 = lowest_cosines<16>();
-TABLE Matrix<16, 8> ENLARGE = enlargement();
+TABLE Matrix<16, 8> UPSAMPLE = upsampling();
 
 // A patch's 64 lowest frequencies, in eighths of a pixel value.
-struct alignas(32) Spectrum {
+struct alignas(32) Coefficients {
   i16 at[ATOMS];
 };

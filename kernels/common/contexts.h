@@ -37,7 +37,7 @@ TABLE u8 NUMBER_SYMBOL[65] = {
     14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 14, 15};
 // clang-format on
 
-INLINE int number_symbol(int value) { return NUMBER_SYMBOL[lesser(value, 64)]; }
+INLINE int number_symbol(int value) { return NUMBER_SYMBOL[min(value, 64)]; }
 
 INLINE bool is_intra_luma(int kind) { return kind == INTRA_SMALL || kind == INTRA_LARGE; }
 
@@ -53,14 +53,14 @@ INLINE int gap_context(int kind, int bank, int later, int next) {
 // `before` is the magnitude of the previous level, 0 at the first term.
 INLINE int level_context(int kind, int later, int atom, int before) {
   int place = (PLACE_CLASS[atom] + 2) / 3;
-  return LEVEL_CONTEXT + kind * 128 + SIZE_CLASS[later] * 16 + place * 4 + lesser(before, 3);
+  return LEVEL_CONTEXT + kind * 128 + SIZE_CLASS[later] * 16 + place * 4 + min(before, 3);
 }
 
-INLINE int price(const Job& job, int context, int symbol) {
-  return job.prices[context * SYMBOLS + symbol];
+INLINE int symbol_rate(const FrameContext& fc, int context, int symbol) {
+  return fc.rates[context * SYMBOLS + symbol];
 }
 
-INLINE int number_price(const Job& job, int context, int value) {
+INLINE int number_rate(const FrameContext& fc, int context, int value) {
   int symbol = number_symbol(value);
-  return price(job, context, symbol) + BIT * NUMBER_BITS[symbol];
+  return symbol_rate(fc, context, symbol) + BIT * NUMBER_BITS[symbol];
 }

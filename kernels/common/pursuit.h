@@ -1,84 +1,108 @@
-// Rate-aware sparse coding of one patch: choose a bank, then its atoms, by OMP or MPGBP.
-// Correlations are in quantiser steps. The backend supplies Row, 64 floats side by side.
+// Rate-distortion optimised sparse coding of one patch: choose a bank, then its atoms, by OMP or
+// MPGBP. Correlations are in quantiser steps. The backend supplies Row, 64 floats side by side.
+//
+// Tuned constants were chosen by BD-rate on the training clips.
 #pragma once
 #include "bases.h"
 #include "contexts.h"
 
-// A patch that needs more atoms than this takes bank 0, where pursuit has a closed form.
-constexpr int DEPTH = 24;
+// A patch that needs more atoms than this takes bank 0, where pursuit has a closed form. OMP's work
+// grows with the square of the count, and a dense patch gains little from a learned bank.
+constexpr int MAX_ATOMS = 24;
+// Bounds MPGBP's time. It is about ten bit planes for each of MAX_ATOMS.
 constexpr int MPGBP_STEPS = 256;
+// The quantiser's rounding offset, in steps. It is under a half because smaller levels cost less.
 constexpr float ROUNDING = 0.42f;
+// An atom needs this much squared length outside the span of those before it. With less, the
+// least-squares levels grow large and nearly cancel.
 constexpr float INDEPENDENT = 0.05f;
-constexpr float OCTAVE_PRICE = 44, ATOM_SURCHARGE = 10;
-constexpr int TYPICAL_DENSITY = 2, TYPICAL_NEIGHBOURS = 3;
+// The rate of doubling a level: about the 2 bits of an Exp-Golomb code, and its effect on contexts.
+constexpr float OCTAVE_RATE = 44;
+// Added to an atom's rate in its dead zone, for what it does to the count and the other gaps.
+constexpr float ATOM_PENALTY = 10;
+// Stand-ins for contexts that are not known yet: three atoms here, and three in the neighbours.
+constexpr int TYPICAL_DENSITY = 2;
+constexpr int TYPICAL_NEIGHBOURS = 3;
 
 // The generalised bit planes: powers of 1 / 0.56, rounded to whole steps.
 TABLE i16 PLANES[16] = {1, 2, 3, 6, 10, 18, 32, 58, 103, 185, 330, 589, 1051, 1877, 3352, 5987};
 
-struct Code {
+struct SparseCode {
   int count, bank;
   Term terms[ATOMS];
 };
 
-struct alignas(64) PursuitSpace {
-  float directions[DEPTH][ATOMS];  // each chosen atom's Gram line, less the earlier ones' share
+struct alignas(64) PursuitScratch {
+  float directions[MAX_ATOMS][ATOMS];  // each chosen atom's Gram line, less the earlier ones' share
   float correlations[MAX_BANKS][ATOMS];
-  float weights[DEPTH], inverses[DEPTH], chosen_levels[DEPTH];
+  float weights[MAX_ATOMS], inverses[MAX_ATOMS], chosen_levels[MAX_ATOMS];
   int ranking[MAX_BANKS];
   i16 levels[ATOMS], unsorted[ATOMS];
-  u8 chosen[DEPTH];
+  u8 chosen[MAX_ATOMS];
 };
 
-// The levels in PursuitSpace at the set bits of `support`, and their distortion's cost.
+// The levels in PursuitScratch at the set bits of `support`, and their distortion's cost.
 struct Fit {
   u64 support;
   Cost cost;
 };
 
-INLINE const Quantiser& quantiser(const Job& job, int kind) {
-  return kind == CHROMA ? job.chroma : job.luma;
+INLINE const Quantiser& quantiser(const FrameContext& fc, int kind) {
+  return kind == CHROMA ? fc.chroma : fc.luma;
 }
 
 INLINE Cost error_cost(const Quantiser& q, int squared_error) {
-  return Cost(float(squared_error) * q.error);
+  return Cost(float(squared_error) * q.inverse_lambda);
 }
 
-// Bank 0's prices are in spectrum order.
-INLINE Row atom_prices(const Job& job, int kind, int bank, int density) {
-  return load_row(job.atom_prices + ((kind * 2 + (bank > 0)) * DENSITIES + density) * ATOMS);
+// Bank 0's rates are in raster order of frequency.
+INLINE Row atom_rates(const FrameContext& fc, int kind, int bank, int density) {
+  return load_row(fc.atom_rates + ((kind * 2 + (bank > 0)) * DENSITIES + density) * ATOMS);
 }
 
-// What coding these correlations would cost if the atoms were orthogonal.
-INLINE int rough_cost(const Job& job, int kind, int bank, Row correlations) {
-  float weight = quantiser(job, kind).weight;
+// A fast estimate of a bank's cost, which treats its atoms as orthogonal. Each correlation costs
+// either its own square, if it is dropped, or the rate of its level and a bit for rounding error.
+INLINE int estimate_cost(const FrameContext& fc, int kind, int bank, Row correlations) {
+  float weight = quantiser(fc, kind).weight;
   Row size = absolute(correlations);
   Row kept =
-      atom_prices(job, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_PRICE) + float(BIT);
-  return whole_sum(lowest(size * size * weight, kept));
+      atom_rates(fc, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_RATE) + float(BIT);
+  return truncated_sum(min(size * size * weight, kept));
 }
 
-INLINE Fit fit_orthonormal(PursuitSpace& s, Row correlations, Row hurdles, float weight) {
+// Dead-zone quantisation of DCT coefficients, which is what pursuit comes to in an orthonormal
+// bank. The cost is the whole distortion's.
+INLINE Fit fit_orthonormal(PursuitScratch& s, Row correlations, Row dead_zones, float weight) {
   Row size = absolute(correlations);
-  Row levels = where_above(size, hurdles, highest(truncated(size + ROUNDING), splat_row(1.0f)));
+  Row levels = where_above(size, dead_zones, max(truncated(size + ROUNDING), splat_row(1.0f)));
   Row error = size - levels;
   store_levels(s.unsorted, with_sign(levels, correlations));
+  // Bank 0's atoms are in zigzag order.
   u64 support = 0;
-  for (u64 left = above(size, hurdles); left; left &= left - 1) {
+  for (u64 left = above(size, dead_zones); left; left &= left - 1) {
     int frequency = lowest_bit(left);
     support |= 1ULL << ZIGZAG[frequency];
     if (leader()) s.levels[ZIGZAG[frequency]] = s.unsorted[frequency];
   }
   sync();
-  return {support, whole_sum(error * error * weight)};
+  return {support, truncated_sum(error * error * weight)};
 }
 
-// Orthogonal matching pursuit on the Gram matrix. Levels are rounded last to first, so the
-// earlier atoms absorb each rounding error. The cost is relative to coding nothing.
-INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles,
+// Batch OMP (Rubinstein, Zibulevsky and Elad, 2008) by an LDL^T update of the chosen atoms' Gram
+// matrix, followed by Babai's nearest-plane rounding.
+//
+// Each step takes the atom whose correlation is furthest beyond its dead zone, and orthogonalises
+// it against those before it. directions[t] is the correlation of that orthogonal part with every
+// atom, so it holds a column of L D, and inverses[t] is 1 / D[t]. The residual itself is never
+// formed.
+//
+// Back substitution then rounds the levels from last to first, so that earlier atoms absorb each
+// rounding error. The cost is relative to skipping the patch.
+INLINE Fit fit_omp(PursuitScratch& s, const float* gram, Row correlations, Row dead_zones,
                    float weight) {
   int count = 0;
-  for (; count < DEPTH; count++) {
-    int atom = best_positive(absolute(correlations) - hurdles);
+  for (; count < MAX_ATOMS; count++) {
+    int atom = best_positive(absolute(correlations) - dead_zones);
     if (atom < 0) break;
     float correlation = element(correlations, atom);
     float length = gram[atom * ATOMS + atom];
@@ -91,8 +115,11 @@ INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hur
     if (length < INDEPENDENT) break;
     float inverse = 1.0f / length;
     correlations = correlations - direction * (correlation * inverse);
-    if (leader())
-      s.chosen[count] = u8(atom), s.inverses[count] = inverse, s.weights[count] = correlation;
+    if (leader()) {
+      s.chosen[count] = u8(atom);
+      s.inverses[count] = inverse;
+      s.weights[count] = correlation;
+    }
     store_row(s.directions[count], direction);
   }
   u64 support = 0;
@@ -101,27 +128,33 @@ INLINE Fit fit_omp(PursuitSpace& s, const float* gram, Row correlations, Row hur
     float rest = s.weights[t];
     for (int u = count - 1; u > t; u--) rest -= s.directions[t][s.chosen[u]] * s.chosen_levels[u];
     float ideal = rest * s.inverses[t];
-    int size = int(lesser(absolute(ideal) + ROUNDING, float(MAX_LEVEL)));
+    int size = int(min(absolute(ideal) + ROUNDING, float(MAX_LEVEL)));
     int level = ideal < 0 ? -size : size;
     float miss = rest - float(level) * s.directions[t][s.chosen[t]];
     change += (miss * miss - s.weights[t] * s.weights[t]) * s.inverses[t];
     support |= u64(size != 0) << s.chosen[t];
-    if (leader()) s.chosen_levels[t] = float(level), s.levels[s.chosen[t]] = i16(level);
+    if (leader()) {
+      s.chosen_levels[t] = float(level);
+      s.levels[s.chosen[t]] = i16(level);
+    }
     sync();
   }
   return {support, Cost(change * weight)};
 }
 
-// Matching pursuit with generalised bit planes. An atom's planes add up to its level.
-// The cost is relative to coding nothing.
-INLINE Fit fit_mpgbp(PursuitSpace& s, const float* gram, Row correlations, Row hurdles,
+// Matching pursuit with generalised bit planes (Caetano, da Silva and Ciancio). Each step subtracts
+// the best atom at the largest plane that its correlation reaches, and an atom's planes add up to
+// its level. The cost is relative to skipping the patch.
+INLINE Fit fit_mpgbp(PursuitScratch& s, const float* gram, Row correlations, Row dead_zones,
                      float weight) {
   Row levels = splat_row(0.0f);
   float change = 0;
   for (int step = 0; step < MPGBP_STEPS; step++) {
-    Row bar = where_above(absolute(levels), splat_row(0.0f), splat_row(1.0f - ROUNDING) - hurdles) +
-              hurdles;
-    int atom = best_positive(absolute(correlations) - bar);
+    // An atom that is already in use has paid its rate, so only rounding holds it back.
+    Row thresholds =
+        where_above(absolute(levels), splat_row(0.0f), splat_row(1.0f - ROUNDING) - dead_zones) +
+        dead_zones;
+    int atom = best_positive(absolute(correlations) - thresholds);
     if (atom < 0) break;
     float correlation = element(correlations, atom);
     int plane = 0;
@@ -131,41 +164,47 @@ INLINE Fit fit_mpgbp(PursuitSpace& s, const float* gram, Row correlations, Row h
     correlations = correlations - load_row(gram + atom * ATOMS) * amount;
     levels = add_at(levels, atom, amount);
   }
-  store_levels(s.levels, highest(lowest(levels, splat_row(MAX_LEVEL)), splat_row(-MAX_LEVEL)));
+  store_levels(s.levels, max(min(levels, splat_row(MAX_LEVEL)), splat_row(-MAX_LEVEL)));
   return {above(absolute(levels), splat_row(0.0f)), Cost(change * weight)};
 }
 
-// Neighbours are unknown in a batch, so counts are priced as if they were typical.
-INLINE int count_price(const Job& job, int kind, int count) {
+// Neighbours are unknown in a batch, so counts are costed as if they were typical.
+INLINE int count_rate(const FrameContext& fc, int kind, int count) {
   int least = kind != INTER_SMALL && kind != INTRA_SMALL;
   return count < least
              ? 0
-             : number_price(job, COUNT_CONTEXT + kind * 10 + TYPICAL_NEIGHBOURS, count - least);
+             : number_rate(fc, COUNT_CONTEXT + kind * 10 + TYPICAL_NEIGHBOURS, count - least);
 }
 
-INLINE int code_price(const Job& job, const PursuitSpace& s, int kind, int mode, int bank,
-                      u64 support) {
-  int count = bit_count(support), next = 0, before = 0;
-  int total = count_price(job, kind, count) + count * BIT;
-  if (job.bank_count[kind] > 1) total += price(job, bank_context(kind, mode, count), bank);
+// The rate of the count, the bank, and each term's gap, magnitude and sign.
+INLINE int code_rate(const FrameContext& fc, const PursuitScratch& s, int kind, int mode, int bank,
+                     u64 support) {
+  int count = bit_count(support);
+  int next = 0;
+  int before = 0;
+  int total = count_rate(fc, kind, count) + count * BIT;
+  if (fc.bank_count[kind] > 1) total += symbol_rate(fc, bank_context(kind, mode, count), bank);
   for (int later = count - 1; later >= 0; later--, support &= support - 1) {
-    int atom = lowest_bit(support), size = magnitude(s.levels[atom]);
-    total += number_price(job, gap_context(kind, bank, later, next), atom - next);
-    total += number_price(job, level_context(kind, later, atom, before), size - 1);
-    next = atom + 1, before = size;
+    int atom = lowest_bit(support);
+    int size = magnitude(s.levels[atom]);
+    total += number_rate(fc, gap_context(kind, bank, later, next), atom - next);
+    total += number_rate(fc, level_context(kind, later, atom, before), size - 1);
+    next = atom + 1;
+    before = size;
   }
   return total;
 }
 
-INLINE void keep_code(Code& code, const PursuitSpace& s, int bank, u64 support) {
+INLINE void keep_code(SparseCode& code, const PursuitScratch& s, int bank, u64 support) {
   if (leader()) {
-    code.bank = bank, code.count = bit_count(support);
+    code.bank = bank;
+    code.count = bit_count(support);
     for (Term* term = code.terms; support; support &= support - 1)
       *term++ = {i16(lowest_bit(support)), s.levels[lowest_bit(support)]};
   }
 }
 
-INLINE void clear_code(Code& code) {
+INLINE void clear_code(SparseCode& code) {
   sync();
   if (leader()) code.count = code.bank = 0;
   sync();
@@ -176,54 +215,61 @@ INLINE int likely_count(Row correlations) {
   return bit_count(above(absolute(correlations), splat_row(0.75f)));
 }
 
-// Fills `code` with the cheapest description of `spectrum`, and returns its cost.
-// `mode` is the intra mode that predicted the patch.
-ROUTINE Cost pursue(const Job& job, PursuitSpace& s, const Spectrum& spectrum, int kind, int mode,
-                    Code& code) {
-  const Quantiser& q = quantiser(job, kind);
-  Cost nothing = error_cost(q, energy(spectrum)) >> 6;
-  Cost best = nothing + count_price(job, kind, 0);
+// Fills `code` with the cheapest description of `coefficients`, and returns its cost. The likeliest
+// banks are ranked by estimate_cost, and the best few get a pursuit and an exact rate. `mode` is
+// the intra mode that predicted the patch.
+ROUTINE Cost pursue(const FrameContext& fc, PursuitScratch& s, const Coefficients& coefficients,
+                    int kind, int mode, SparseCode& code) {
+  const Quantiser& q = quantiser(fc, kind);
+  Cost skip_cost = error_cost(q, energy(coefficients)) >> 6;
+  Cost best = skip_cost + count_rate(fc, kind, 0);
   clear_code(code);
-  Row frequencies = spectrum_row(spectrum) * q.scale;
-  if (!above(absolute(frequencies), splat_row(job.effort.gate))) return best;
+  Row frequencies = coefficient_row(coefficients) * q.scale;
+  if (!above(absolute(frequencies), splat_row(fc.speed.zero_threshold))) return best;
 
   int expected = likely_count(frequencies);
-  int context = bank_context(kind, mode, greater(expected, 1));
-  int banks = expected > DEPTH
-                  ? 1
-                  : lesser(kind == CHROMA ? (job.effort.banks + 1) / 2 : job.effort.banks,
-                           job.bank_count[kind]);
+  int context = bank_context(kind, mode, max(expected, 1));
+  int banks = expected > MAX_ATOMS ? 1
+                                   : min(kind == CHROMA ? (fc.speed.banks + 1) / 2 : fc.speed.banks,
+                                         fc.bank_count[kind]);
   for (int rank = 0; rank < banks; rank++) {
-    int bank = job.bank_order[(context - BANK_CONTEXT) * MAX_BANKS + rank];
+    int bank = fc.bank_order[(context - BANK_CONTEXT) * MAX_BANKS + rank];
     Row correlations = frequencies;
     if (bank) {
-      const i16* atoms = job.spectra + (job.first_bank[kind] + bank) * ATOMS * ATOMS;
-      correlations = correlate(spectrum, atoms) * (q.scale / 4096.0f);
+      const i16* atoms = fc.spectra + (fc.first_bank[kind] + bank) * ATOMS * ATOMS;
+      correlations = correlate(coefficients, atoms) * (q.scale / 4096.0f);
     }
-    int rough = rough_cost(job, kind, bank, correlations) + price(job, context, bank);
-    if (!bank && rough + job.effort.least_gain > best) return best;
-    if (leader()) s.ranking[rank] = rough * MAX_BANKS + bank;
+    int estimate = estimate_cost(fc, kind, bank, correlations) + symbol_rate(fc, context, bank);
+    // Early termination: where the DCT promises too little, no other bank is tried.
+    if (!bank && estimate + fc.speed.least_gain > best) return best;
+    // The bank rides in the low bits, which makes every key distinct.
+    if (leader()) s.ranking[rank] = estimate * MAX_BANKS + bank;
     store_row(s.correlations[bank], correlations);
   }
 
   int last = -1;
-  for (int trial = 0; trial < lesser(banks, job.effort.pursuits); trial++) {
+  for (int trial = 0; trial < min(banks, fc.speed.pursuits); trial++) {
     int next = 1 << 30;
     for (int rank = 0; rank < banks; rank++)
-      if (s.ranking[rank] > last) next = lesser(next, s.ranking[rank]);
+      if (s.ranking[rank] > last) next = min(next, s.ranking[rank]);
     last = next;
     int bank = next % MAX_BANKS;
     Row correlations = load_row(s.correlations[bank]);
-    int density = SIZE_CLASS[greater(likely_count(correlations) - 1, 0)];
-    Row hurdles = (atom_prices(job, kind, bank, density) + ATOM_SURCHARGE) * q.slope + 0.5f;
-    const float* gram = job.grams + (job.first_bank[kind] + bank) * ATOMS * ATOMS;
-    Fit fit = !bank                      ? fit_orthonormal(s, correlations, hurdles, q.weight)
-              : job.effort.solver == OMP ? fit_omp(s, gram, correlations, hurdles, q.weight)
-                                         : fit_mpgbp(s, gram, correlations, hurdles, q.weight);
+    int density = SIZE_CLASS[max(likely_count(correlations) - 1, 0)];
+    // Level 1 pays when weight * (c^2 - (c - 1)^2) exceeds the rate, so when c > rate * slope +
+    // 1/2.
+    Row dead_zones = (atom_rates(fc, kind, bank, density) + ATOM_PENALTY) * q.slope + 0.5f;
+    const float* gram = fc.grams + (fc.first_bank[kind] + bank) * ATOMS * ATOMS;
+    Fit fit = !bank                    ? fit_orthonormal(s, correlations, dead_zones, q.weight)
+              : fc.speed.solver == OMP ? fit_omp(s, gram, correlations, dead_zones, q.weight)
+                                       : fit_mpgbp(s, gram, correlations, dead_zones, q.weight);
     if (fit.support) {
       Cost cost =
-          fit.cost + (bank ? nothing : 0) + code_price(job, s, kind, mode, bank, fit.support);
-      if (cost < best) best = cost, keep_code(code, s, bank, fit.support);
+          fit.cost + (bank ? skip_cost : 0) + code_rate(fc, s, kind, mode, bank, fit.support);
+      if (cost < best) {
+        best = cost;
+        keep_code(code, s, bank, fit.support);
+      }
     }
     sync();
   }

@@ -4,96 +4,105 @@
 
 constexpr int LARGE = PATCHES;  // the slot of the 16x16 patch among a block's codes
 
-constexpr int PATCH_PRICE = 72;  // a guess at a coded patch's count and bank
+constexpr int PATCH_RATE = 72;  // the typical rate of a coded patch's count and bank
 
 // What a search needs for one block.
-struct SearchSpace {
-  Tile source, prediction;
-  Spectrum spectra[PATCHES + 1];
-  MotionSpace motion;
+struct SearchScratch {
+  BlockSamples source, prediction;
+  Coefficients spectra[PATCHES + 1];
+  MotionScratch motion;
 };
 
 // What coding needs for one block.
-struct BlockSpace : SearchSpace {
-  PursuitSpace pursuit;
-  Code codes[PATCHES + 1], spare;
+struct BlockScratch : SearchScratch {
+  PursuitScratch pursuit;
+  SparseCode codes[PATCHES + 1], spare;
 };
 
-// A patch's squared error, and whether it is large enough for its spectrum to have been taken.
+// A patch's squared error, and whether it is large enough for its coefficients to have been taken.
 struct Residual {
   int error;
-  bool loud;
+  bool significant;
 };
 
-INLINE bool is_loud(const Job& job, int kind, int error) {
-  return float(error) * quantiser(job, kind).error > job.effort.quiet;
+// Early skip: an error that costs less than a few bits cannot pay for an atom.
+INLINE bool is_significant(const FrameContext& fc, int kind, int error) {
+  return float(error) * quantiser(fc, kind).inverse_lambda > fc.speed.skip_threshold;
 }
 
 template <int N>
-INLINE Residual take_residual(const Job& job, SearchSpace& s, int kind, int slot, int error) {
-  int at = N == 16 ? 0 : corner(slot);
-  bool loud = is_loud(job, kind, error);
-  if (loud) analyse<N>(s.motion, s.source.at + at, s.prediction.at + at, s.spectra[slot]);
-  return {error, loud};
+INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind, int slot,
+                              int error) {
+  int at = N == 16 ? 0 : patch_offset(slot);
+  bool significant = is_significant(fc, kind, error);
+  if (significant)
+    forward_dct<N>(s.motion, s.source.at + at, s.prediction.at + at, s.spectra[slot]);
+  return {error, significant};
 }
 
 template <int N>
-INLINE Residual take_residual(const Job& job, SearchSpace& s, int kind, int slot) {
-  int at = N == 16 ? 0 : corner(slot);
-  return take_residual<N>(job, s, kind, slot,
+INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind, int slot) {
+  int at = N == 16 ? 0 : patch_offset(slot);
+  return take_residual<N>(fc, s, kind, slot,
                           squared_error<N>(s.source.at + at, s.prediction.at + at));
 }
 
 // The cost of the detail that a 16x16 patch cannot hold.
-INLINE Cost cost_beyond(const Job& job, const SearchSpace& s, int slot, Residual r) {
+INLINE Cost high_frequency_cost(const FrameContext& fc, const SearchScratch& s, int slot,
+                                Residual r) {
   if (slot != LARGE) return 0;
-  return error_cost(job.luma, greater(r.error - (energy(s.spectra[slot]) >> 6), 0));
+  return error_cost(fc.luma, max(r.error - (energy(s.spectra[slot]) >> 6), 0));
 }
 
-// A guess at code_patch's result, from the spectrum alone.
-INLINE Cost estimate_patch(const Job& job, const SearchSpace& s, int kind, int slot, Residual r) {
-  const Quantiser& q = quantiser(job, kind);
-  Cost nothing = error_cost(q, r.error);
-  if (!r.loud) return nothing;
-  Cost coded = rough_cost(job, kind, 0, spectrum_row(s.spectra[slot]) * q.scale);
-  return lesser(nothing, coded + cost_beyond(job, s, slot, r) + PATCH_PRICE);
+// A guess at code_patch's result, from the coefficients alone.
+INLINE Cost estimate_patch(const FrameContext& fc, const SearchScratch& s, int kind, int slot,
+                           Residual r) {
+  const Quantiser& q = quantiser(fc, kind);
+  Cost skip_cost = error_cost(q, r.error);
+  if (!r.significant) return skip_cost;
+  Cost coded = estimate_cost(fc, kind, 0, coefficient_row(s.spectra[slot]) * q.scale);
+  return min(skip_cost, coded + high_frequency_cost(fc, s, slot, r) + PATCH_RATE);
 }
 
 // Takes the squared error if it is known.
 template <int N, class... Error>
-ROUTINE Cost estimate(const Job& job, SearchSpace& s, int kind, int slot, Error... error) {
-  return estimate_patch(job, s, kind, slot, take_residual<N>(job, s, kind, slot, error...));
+ROUTINE Cost estimate(const FrameContext& fc, SearchScratch& s, int kind, int slot,
+                      Error... error) {
+  return estimate_patch(fc, s, kind, slot, take_residual<N>(fc, s, kind, slot, error...));
 }
 
-INLINE Cost code_patch(const Job& job, BlockSpace& s, int kind, int mode, int slot, Residual r,
-                       Code& code) {
-  if (r.loud)
-    return pursue(job, s.pursuit, s.spectra[slot], kind, mode, code) + cost_beyond(job, s, slot, r);
+INLINE Cost code_patch(const FrameContext& fc, BlockScratch& s, int kind, int mode, int slot,
+                       Residual r, SparseCode& code) {
+  if (r.significant)
+    return pursue(fc, s.pursuit, s.spectra[slot], kind, mode, code) +
+           high_frequency_cost(fc, s, slot, r);
   clear_code(code);
-  return error_cost(quantiser(job, kind), r.error) + count_price(job, kind, 0);
+  return error_cost(quantiser(fc, kind), r.error) + count_rate(fc, kind, 0);
 }
 
 // Adds a code's D·Γ to the pixels that predict its patch.
-INLINE void apply_code(const Job& job, BlockSpace& s, int kind, int slot, Tile& tile) {
-  const Code& code = s.codes[slot];
+INLINE void apply_code(const FrameContext& fc, BlockScratch& s, int kind, int slot,
+                       BlockSamples& samples) {
+  const SparseCode& code = s.codes[slot];
   if (!code.count) return;
-  add_patch(s.motion, bank_atoms(job, kind, code.bank), code.terms, code.count,
-            quantiser(job, kind).step, slot == LARGE, tile.at + (slot == LARGE ? 0 : corner(slot)));
+  add_patch(s.motion, bank_atoms(fc, kind, code.bank), code.terms, code.count,
+            quantiser(fc, kind).step, slot == LARGE,
+            samples.at + (slot == LARGE ? 0 : patch_offset(slot)));
 }
 
 // Moves the codes that `block.large` selects into the block and the term list.
-INLINE void emit_codes(const Job& job, const BlockSpace& s, Block& block, int row) {
+INLINE void emit_codes(const FrameContext& fc, const BlockScratch& s, Block& block, int row) {
   int total = 0;
 #pragma unroll
   for (int patch = 0; patch < PATCHES; patch++) {
-    const Code& code = s.codes[block.large && patch == 0 ? LARGE : patch];
+    const SparseCode& code = s.codes[block.large && patch == 0 ? LARGE : patch];
     bool covered = block.large && patch > 0 && patch < 4;
     block.counts[patch] = u8(covered ? 0 : code.count);
     block.banks[patch] = u8(covered ? 0 : code.bank);
     total += block.counts[patch];
   }
-  block.first_term = reserve_terms(job, row, total);
-  Term* out = job.terms + block.first_term;
+  block.first_term = reserve_terms(fc, row, total);
+  Term* out = fc.terms + block.first_term;
 #pragma unroll
   for (int patch = 0; patch < PATCHES; patch++) {
     const Term* terms = s.codes[block.large && patch == 0 ? LARGE : patch].terms;

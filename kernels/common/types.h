@@ -1,4 +1,5 @@
-// The records that every backend shares. sparsecast_kernels/layout.py mirrors them.
+// The records that every backend shares. sparsecast_kernels/layout.py and records.py mirror them,
+// and a test compares every offset.
 #pragma once
 
 #ifdef __CUDACC_RTC__
@@ -24,29 +25,30 @@ using u32 = unsigned;
 using u64 = unsigned long long;
 using i64 = long long;
 
-// Distortion / lambda + rate, in sixteenths of a bit.
+// A rate-distortion cost J = D / lambda + R. Costs and rates are in sixteenths of a bit.
 using Cost = i64;
 constexpr int BIT = 16;
-constexpr Cost NEVER = 1LL << 60;
+constexpr Cost MAX_COST = 1LL << 60;
 
 constexpr int ATOMS = 64;  // per bank; also the samples in an atom
 constexpr int MAX_BANKS = 16;
 constexpr int PATCHES = 6;  // four luma quarters, then U and V
 constexpr int BLOCK_TERMS = PATCHES * ATOMS;
-constexpr int MAX_LEVEL = 8191;
+constexpr int MAX_LEVEL = 8191;  // the 13 plain bits of the largest number
 
+// Each kind of patch has banks and probability tables of its own.
 enum Kind { INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, KINDS };
 enum Solver { OMP, MPGBP };
 
 // Motion in quarters of a luma pixel.
-struct alignas(4) Vector {
+struct alignas(4) MotionVector {
   i16 x, y;
 };
 
-INLINE u32 packed(Vector v) { return u16(v.x) | u32(u16(v.y)) << 16; }
-INLINE bool operator==(Vector a, Vector b) { return packed(a) == packed(b); }
-INLINE bool operator!=(Vector a, Vector b) { return packed(a) != packed(b); }
-INLINE Vector moved(Vector v, int x, int y) { return {i16(v.x + x), i16(v.y + y)}; }
+INLINE u32 packed(MotionVector v) { return u16(v.x) | u32(u16(v.y)) << 16; }
+INLINE bool operator==(MotionVector a, MotionVector b) { return packed(a) == packed(b); }
+INLINE bool operator!=(MotionVector a, MotionVector b) { return packed(a) != packed(b); }
+INLINE MotionVector moved(MotionVector v, int x, int y) { return {i16(v.x + x), i16(v.y + y)}; }
 
 // One non-zero of a sparse code.
 struct alignas(4) Term {
@@ -55,7 +57,7 @@ struct alignas(4) Term {
 
 // Everything that a packet says about 16x16 luma pixels and their chroma.
 struct alignas(16) Block {
-  Vector vectors[4];
+  MotionVector vectors[4];
   u32 first_term;  // the patches' terms follow one another from here
   int cost;        // encoder only: what intra has to beat, or 0 if it is not worth a try
   u8 counts[PATCHES];
@@ -67,77 +69,81 @@ struct alignas(16) Block {
 };
 
 // Planes of 16 * columns by 16 * rows luma pixels, without gaps between lines.
-struct Picture {
+struct FrameBuffer {
   u8 *y, *u, *v;
 };
 
 // A block's pixels: 16 lines of luma, then 8 lines with U on the left and V on the right.
-struct alignas(32) Tile {
+struct alignas(32) BlockSamples {
   u8 at[24 * 16];
 };
 
-// Where a patch starts in a Tile.
-INLINE int corner(int patch) { return (patch >> 1) * 128 + (patch & 1) * 8; }
+// Where a patch starts in a BlockSamples.
+INLINE int patch_offset(int patch) { return (patch >> 1) * 128 + (patch & 1) * 8; }
 
-// The squared error of each patch of a tile.
-struct Errors {
+// The squared error of each patch of a block.
+struct PatchErrors {
   int at[PATCHES];
   INLINE int luma() const { return at[0] + at[1] + at[2] + at[3]; }
 };
 
 struct Quantiser {
-  int step;      // in 32nds of a pixel value
-  float scale;   // spectrum units to steps
-  float weight;  // cost of an error of one step
-  float slope;   // steps that an atom must gain per unit of its price
-  float error;   // cost of a squared pixel error
+  int step;              // in 32nds of a pixel value
+  float scale;           // coefficient units to steps
+  float weight;          // cost of an error of one step
+  float slope;           // steps that an atom must gain per unit of its rate
+  float inverse_lambda;  // cost of a unit of squared pixel error
 };
 
-// How hard the encoder looks; see sparsecast/presets.py.
-struct Effort {
+// How hard the encoder looks; layout.py explains each field.
+struct SpeedSettings {
   int solver;
   int banks, pursuits, least_gain;
   int both_layouts;
   int intra_trials;
-  int refinements;
-  int still, splittable, far;  // SATD thresholds
+  int sub_pel_rounds;
+  int early_exit_satd, split_satd, wide_search_sad;
   int intra_floor, intra_margin;
-  float quiet, gate;
+  float skip_threshold, zero_threshold;
 };
 
-struct Job {
-  Picture source, reference, picture;
+// All that a kernel needs for one frame.
+struct FrameContext {
+  FrameBuffer source, reference, recon;
   Block* blocks;
   Term* terms;
   u32* cursors;  // the next free term
 
-  const i16* atoms;          // [bank][atom][pixel]
-  const u16* cdfs;           // [context][symbol]
-  const i16* spectra;        // [bank][pair of frequencies][atom][2]
-  const float* grams;        // [bank][atom][atom]
-  const u8* prices;          // [context][symbol]
-  const float* atom_prices;  // [kind][learned][density][atom]
-  const u8* bank_order;      // [bank context][rank]
+  const i16* atoms;         // [bank][atom][pixel]
+  const u16* cdfs;          // [context][symbol]
+  const i16* spectra;       // [bank][pair of frequencies][atom][2]
+  const float* grams;       // [bank][atom][atom]
+  const u8* rates;          // [context][symbol], from the trained tables
+  const float* atom_rates;  // [kind][learned][density][atom]
+  const u8* bank_order;     // [bank context][rank]
   int first_bank[KINDS], bank_count[KINDS];
 
   int columns, rows, slice_rows;
+  int version;  // of the format
   int key;
   int motion_lambda;  // SATD per 16 bits
   Quantiser luma, chroma;
-  Effort effort;
+  SpeedSettings speed;
 };
 
+// These serve scalars and SIMD vectors alike. Floats are never NaN here, so each is one
+// instruction.
 template <class T>
-INLINE T lesser(T a, T b) {
-  return b < a ? b : a;
+INLINE T min(T a, T b) {
+  return a < b ? a : b;
 }
 template <class T>
-INLINE T greater(T a, T b) {
-  return a < b ? b : a;
+INLINE T max(T a, T b) {
+  return a > b ? a : b;
 }
 template <class T>
 INLINE T clamp(T value, T low, T high) {
-  return lesser(greater(value, low), high);
+  return min(max(value, low), high);
 }
 INLINE int magnitude(int value) { return value < 0 ? -value : value; }
 
@@ -150,12 +156,12 @@ INLINE int patch_kind(const Block& b, int patch) {
   return patch >= 4 ? CHROMA : 2 * b.intra + b.large;
 }
 
-INLINE const i16* bank_atoms(const Job& job, int kind, int bank) {
-  return job.atoms + (job.first_bank[kind] + bank) * ATOMS * ATOMS;
+INLINE const i16* bank_atoms(const FrameContext& fc, int kind, int bank) {
+  return fc.atoms + (fc.first_bank[kind] + bank) * ATOMS * ATOMS;
 }
 
 // The weight of an atom in D·Γ, in quarters of a pixel value.
 INLINE int amplitude(int level, int step) {
-  int value = lesser((magnitude(level) * step + 4) >> 3, 32767);
+  int value = min((magnitude(level) * step + 4) >> 3, 32767);
   return level < 0 ? -value : value;
 }

@@ -38,7 +38,10 @@ void to_rgb(ToRgb m, const u8* y, const u8* u, const u8* v, i64 luma_stride, i64
       for (int c = 0; c < CHANNELS; c++)
         out[x * CHANNELS + c] = c < 3 ? channel_of(m, c, y[x], blue[half], red[half]) : 255;
     };
-    for (int x = 0; x < width / 2; x++) convert_pixel(2 * x, x), convert_pixel(2 * x + 1, x);
+    for (int x = 0; x < width / 2; x++) {
+      convert_pixel(2 * x, x);
+      convert_pixel(2 * x + 1, x);
+    }
     if (width & 1) convert_pixel(width - 1, width / 2);
   }
 }

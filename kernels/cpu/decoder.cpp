@@ -1,11 +1,11 @@
 // The decoder's entry points, native and in WebAssembly. Any number of threads may call one
 // with the same zeroed `ticket`; together they do the work once.
 #include "deblock.h"
-#include "direction.h"
+#include "intra_prediction.h"
 #include "patch.h"
 #include "syntax.h"
 // The shared block code calls the functions above.
-#include "../common/rebuild.h"
+#include "../common/reconstruct.h"
 
 namespace {
 
@@ -15,13 +15,14 @@ constexpr bool ONE_THREAD = true;
 constexpr bool ONE_THREAD = false;
 #endif
 
-int slice_count(const Job& job) { return (job.rows + job.slice_rows - 1) / job.slice_rows; }
+int slice_count(const FrameContext& fc) { return (fc.rows + fc.slice_rows - 1) / fc.slice_rows; }
 
 bool is_copy(const Block& block) { return !load<u64>(block.counts) && !packed(block.vectors[0]); }
 
-void copy_blocks(const Job& job, int column, int count, int row) {
+void copy_blocks(const FrameContext& fc, int column, int count, int row) {
   auto copy = [&](const u8* from, u8* to, int size) {
-    long stride = job.columns * size, at = row * size * stride + column * size;
+    long stride = fc.columns * size;
+    long at = row * size * stride + column * size;
     for (int y = 0; y < size; y++, at += stride) {
       int x = 0;
 #pragma nounroll
@@ -31,41 +32,42 @@ void copy_blocks(const Job& job, int column, int count, int row) {
       for (; x < count * size; x += 8) store(to + at + x, load<u64>(opaque(from) + at + x));
     }
   };
-  copy(job.reference.y, job.picture.y, 16);
-  copy(job.reference.u, job.picture.u, 8);
-  copy(job.reference.v, job.picture.v, 8);
+  copy(fc.reference.y, fc.recon.y, 16);
+  copy(fc.reference.u, fc.recon.u, 8);
+  copy(fc.reference.v, fc.recon.v, 8);
 }
 
-void rebuild_row(const Job& job, int row) {
-  RebuildSpace space;
-  const Block* blocks = job.blocks + row * job.columns;
-  for (int column = 0; column < job.columns;) {
+void reconstruct_row(const FrameContext& fc, int row) {
+  ReconstructScratch space;
+  const Block* blocks = fc.blocks + row * fc.columns;
+  for (int column = 0; column < fc.columns;) {
     int run = 0;
-    while (column + run < job.columns && is_copy(blocks[column + run])) run++;
+    while (column + run < fc.columns && is_copy(blocks[column + run])) run++;
     if (run > 3) {
-      copy_blocks(job, column, run, row);
+      copy_blocks(fc, column, run, row);
       column += run;
     } else {
-      for (int end = column + greater(run, 1); column < end; column++)
-        rebuild_block(job, space, column, row);
+      for (int end = column + max(run, 1); column < end; column++)
+        reconstruct_block(fc, space, column, row);
     }
   }
 }
 
 // Deblocking follows one row behind, since intra prediction reads unfiltered pixels.
-bool decode_slice(const Job& job, int slice, const u8* data, int size, bool pixels) {
-  Reader reader(job.cdfs, data, size);
+bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, bool pixels) {
+  Reader reader(fc.cdfs, data, size);
   if (!reader.starts_in_range()) return false;
-  Syntax syntax(job, reader);
-  Deblocker deblocker(job);
-  int first = slice * job.slice_rows, end = lesser(first + job.slice_rows, job.rows);
+  Syntax syntax(fc, reader);
+  Deblocker deblocker(fc);
+  int first = slice * fc.slice_rows;
+  int end = min(first + fc.slice_rows, fc.rows);
   for (int row = first; row < end; row++) {
-    // A rebuilt row's terms make way for the next row's.
+    // A reconstructed row's terms make way for the next row's.
     if (pixels || row == first)
-      syntax.next_term = ONE_THREAD ? 0 : first * job.columns * BLOCK_TERMS;
+      syntax.next_term = ONE_THREAD ? 0 : first * fc.columns * BLOCK_TERMS;
     if (!syntax.row(row)) return false;
     if (!pixels) continue;
-    rebuild_row(job, row);
+    reconstruct_row(fc, row);
     if (row > first) deblocker.row(row - 1, row - 1 > first);
   }
   if (pixels) deblocker.row(end - 1, end - 1 > first);
@@ -75,27 +77,28 @@ bool decode_slice(const Job& job, int slice, const u8* data, int size, bool pixe
 }  // namespace
 
 // Slice i is data[bounds[i]] up to data[bounds[i + 1]]. Fills the blocks and terms and, with
-// `pixels`, the picture, all but the seams between slices. Returns 0 if a slice is malformed.
-EXPORT int sc_decode(const Job* job, int* ticket, const u8* data, const int* bounds, int pixels) {
+// `pixels`, the picture, all but the edges between slices. Returns 0 if a slice is malformed.
+EXPORT int sc_decode(const FrameContext* fc, int* ticket, const u8* data, const int* bounds,
+                     int pixels) {
   bool sound = true;
-  share(ticket, slice_count(*job), [&](int slice) {
+  share(ticket, slice_count(*fc), [&](int slice) {
     sound &=
-        decode_slice(*job, slice, data + bounds[slice], bounds[slice + 1] - bounds[slice], pixels);
+        decode_slice(*fc, slice, data + bounds[slice], bounds[slice + 1] - bounds[slice], pixels);
   });
   return sound;
 }
 
-// Deblocks all but the seams between slices.
-EXPORT void sc_deblock(const Job* job, int* ticket) {
-  Deblocker deblocker(*job);
-  share(ticket, slice_count(*job), [&](int slice) {
-    int first = slice * job->slice_rows;
-    for (int row = first; row < lesser(first + job->slice_rows, job->rows); row++)
+// Deblocks all but the edges between slices.
+EXPORT void sc_deblock(const FrameContext* fc, int* ticket) {
+  Deblocker deblocker(*fc);
+  share(ticket, slice_count(*fc), [&](int slice) {
+    int first = slice * fc->slice_rows;
+    for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++)
       deblocker.row(row, row > first);
   });
 }
 
-EXPORT void sc_join_slices(const Job* job) {
-  Deblocker deblocker(*job);
-  for (int row = job->slice_rows; row < job->rows; row += job->slice_rows) deblocker.top(row);
+EXPORT void sc_deblock_slice_edges(const FrameContext* fc) {
+  Deblocker deblocker(*fc);
+  for (int row = fc->slice_rows; row < fc->rows; row += fc->slice_rows) deblocker.top(row);
 }

@@ -1,12 +1,12 @@
 // Prediction from the reference picture, at any eighth of a pixel.
 #pragma once
 #include "../common/bases.h"
-#include "tile.h"
+#include "samples.h"
 
 constexpr int MARGIN_STRIDE = 32;
 
 // Copies of areas that reach over the picture's edge.
-struct MotionSpace {
+struct MotionScratch {
   u8 margins[2][21 * MARGIN_STRIDE];
 };
 
@@ -17,7 +17,7 @@ struct Area {
 
 ROUTINE void copy_clamped(const u8* plane, int width, int height, int x, int y, int lines,
                           u8* out) {
-  int first = clamp(x, 0, greater(width - MARGIN_STRIDE, 0));
+  int first = clamp(x, 0, max(width - MARGIN_STRIDE, 0));
   for (int i = 0; i < lines; i++, out += MARGIN_STRIDE) {
     const u8* line = plane + long(clamp(y + i, 0, height - 1)) * width;
     if (width < MARGIN_STRIDE) {
@@ -38,7 +38,7 @@ template <int N>
 INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool filtered,
                     u8* margin) {
   int before = filtered ? 2 : 0, below = filtered ? 3 : 0,
-      beyond = filtered ? greater(N, 8) + 6 : greater(N, 8);
+      beyond = filtered ? max(N, 8) + 6 : max(N, 8);
   if (x >= before && y >= before && x + beyond <= width && y + N + below <= height)
     return {plane + long(y) * width + x, width};
   copy_clamped(plane, width, height, x - 2, y - 2, N + 5, margin);
@@ -46,10 +46,10 @@ INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool f
 }
 
 // Filters eight pixels at `a` and eight at `b` along their lines.
-struct Sideways {
+struct HorizontalFilter {
 #ifdef __AVX2__
   __m256i taps[3];
-  INLINE explicit Sideways(int phase) {
+  INLINE explicit HorizontalFilter(int phase) {
     for (int i = 0; i < 3; i++) taps[i] = _mm256_set1_epi16(load<i16>(TAPS[phase] + 2 * i));
   }
   INLINE i16x16 operator()(const u8* a, const u8* b) const {
@@ -67,7 +67,7 @@ struct Sideways {
   }
 #else
   i16x8 taps[6];
-  INLINE explicit Sideways(int phase) {
+  INLINE explicit HorizontalFilter(int phase) {
     for (int i = 0; i < 6; i++) taps[i] = i16x8(TAPS[phase][i]);
   }
   INLINE i16x8 half(const u8* p) const {
@@ -81,22 +81,23 @@ struct Sideways {
 };
 
 // Interpolates two strips, each 8 wide and LINES high, and hands `put` their lines side by side.
-// The sideways pass is rounded but not clipped; the sum of the second pass still fits 16 bits.
+// The horizontal pass is rounded but not clipped; the sum of the second pass still fits 16 bits.
 template <int LINES, class Put>
 INLINE void interpolate(const u8* a, const u8* b, long stride, int phase_x, int phase_y, Put put) {
   if (!phase_x && !phase_y) {
     for (int y = 0; y < LINES; y++) put(y, load_halves(a + y * stride, b + y * stride));
     return;
   }
-  Sideways sideways(phase_x);
+  HorizontalFilter horizontal(phase_x);
   if (!phase_y) {
-    for (int y = 0; y < LINES; y++) put(y, narrow(sideways(a + y * stride, b + y * stride)));
+    for (int y = 0; y < LINES; y++) put(y, narrow(horizontal(a + y * stride, b + y * stride)));
     return;
   }
   i16x16 lines[LINES + 5];
-  a -= 2 * stride, b -= 2 * stride;
+  a -= 2 * stride;
+  b -= 2 * stride;
   if (phase_x)
-    for (int y = 0; y < LINES + 5; y++) lines[y] = sideways(a + y * stride, b + y * stride);
+    for (int y = 0; y < LINES + 5; y++) lines[y] = horizontal(a + y * stride, b + y * stride);
   else
     for (int y = 0; y < LINES + 5; y++)
       lines[y] = widen(load_halves(a + y * stride, b + y * stride));
@@ -111,14 +112,16 @@ INLINE void interpolate(const u8* a, const u8* b, long stride, int phase_x, int 
 }
 
 template <int N>
-INLINE Area luma_area(const Job& job, MotionSpace& s, int x, int y, bool filtered) {
-  return area_at<N>(job.reference.y, job.columns * 16, job.rows * 16, x, y, filtered, s.margins[0]);
+INLINE Area luma_area(const FrameContext& fc, MotionScratch& s, int x, int y, bool filtered) {
+  return area_at<N>(fc.reference.y, fc.columns * 16, fc.rows * 16, x, y, filtered, s.margins[0]);
 }
 
 template <int N>
-ROUTINE void predict_luma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
-  Area from = luma_area<N>(job, s, x + (v.x >> 2), y + (v.y >> 2), (v.x | v.y) & 3);
-  int phase_x = (v.x & 3) * 2, phase_y = (v.y & 3) * 2;
+ROUTINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                          u8* out) {
+  Area from = luma_area<N>(fc, s, x + (v.x >> 2), y + (v.y >> 2), (v.x | v.y) & 3);
+  int phase_x = (v.x & 3) * 2;
+  int phase_y = (v.y & 3) * 2;
   if constexpr (N == 16)
     interpolate<16>(from.at, from.at + 8, from.stride, phase_x, phase_y,
                     [&](int i, u8x16 line) { store(out + i * 16, line); });
@@ -129,25 +132,28 @@ ROUTINE void predict_luma(const Job& job, MotionSpace& s, int x, int y, Vector v
 }
 
 template <int N>
-ROUTINE void predict_chroma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
-  int width = job.columns * 8, height = job.rows * 8;
+ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                            u8* out) {
+  int width = fc.columns * 8, height = fc.rows * 8;
   bool filtered = (v.x | v.y) & 7;
-  x += v.x >> 3, y += v.y >> 3;
-  Area u = area_at<N>(job.reference.u, width, height, x, y, filtered, s.margins[0]);
-  Area w = area_at<N>(job.reference.v, width, height, x, y, filtered, s.margins[1]);
+  x += v.x >> 3;
+  y += v.y >> 3;
+  Area u = area_at<N>(fc.reference.u, width, height, x, y, filtered, s.margins[0]);
+  Area w = area_at<N>(fc.reference.v, width, height, x, y, filtered, s.margins[1]);
   interpolate<N>(u.at, w.at, u.stride, v.x & 7, v.y & 7, [&](int i, u8x16 line) {
     if constexpr (N == 8) {
       store(out + i * 16, line);
     } else {
       i32x4 words = bits_as<i32x4>(line);
-      store<int>(out + i * 16, words[0]), store<int>(out + i * 16 + 8, words[2]);
+      store<int>(out + i * 16, words[0]);
+      store<int>(out + i * 16 + 8, words[2]);
     }
   });
 }
 
 template <int N>
-INLINE int moved_sad(const Job& job, MotionSpace& s, int x, int y, const u8* source) {
-  Area from = luma_area<N>(job, s, x, y, false);
+INLINE int motion_sad(const FrameContext& fc, MotionScratch& s, int x, int y, const u8* source) {
+  Area from = luma_area<N>(fc, s, x, y, false);
   i32x4 sum = 0;
   for (int i = 0; i < N * N / 16; i++)
     sum += differences(load_line<N>(from.at, from.stride, i), load_line<N>(source, 16, i));
@@ -156,12 +162,12 @@ INLINE int moved_sad(const Job& job, MotionSpace& s, int x, int y, const u8* sou
 
 // May overwrite `prediction`.
 template <int N>
-ROUTINE int moved_satd(const Job& job, MotionSpace& s, int x, int y, Vector v, const u8* source,
-                       u8* prediction) {
+ROUTINE int motion_satd(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                        const u8* source, u8* prediction) {
   Area from{prediction, 16};
   if ((v.x | v.y) & 3)
-    predict_luma<N>(job, s, x, y, v, prediction);
+    predict_luma<N>(fc, s, x, y, v, prediction);
   else
-    from = luma_area<N>(job, s, x + (v.x >> 2), y + (v.y >> 2), false);
+    from = luma_area<N>(fc, s, x + (v.x >> 2), y + (v.y >> 2), false);
   return satd<N>(source, from.at, from.stride);
 }

@@ -1,4 +1,4 @@
-// From pixels to a patch's spectrum, and from its terms back to pixels.
+// From pixels to a patch's coefficients, and from its terms back to pixels.
 #pragma once
 #include "motion.h"
 
@@ -13,7 +13,7 @@ constexpr Matrix<LENGTH / 2, 2 * LINES> paired(const Matrix<LINES, LENGTH>& m) {
 
 TABLE auto PAIRED_8 = paired(COSINES_8);
 TABLE auto PAIRED_16 = paired(COSINES_16);
-TABLE auto PAIRED_ENLARGE = paired(ENLARGE);
+TABLE auto PAIRED_UPSAMPLE = paired(UPSAMPLE);
 
 // Hides what a pointer holds, so that pairs are broadcast from memory and not shuffled.
 template <class T>
@@ -31,8 +31,10 @@ INLINE i32x8 times(const i16* line, const i16x16* matrix) {
   return sum >> SHIFT;
 }
 
+// The 8x8 lowest frequencies of an N x N residual's DCT-II, as two matrix products.
 template <int N>
-INLINE void analyse(MotionSpace&, const u8* source, const u8* prediction, Spectrum& spectrum) {
+INLINE void forward_dct(MotionScratch&, const u8* source, const u8* prediction,
+                        Coefficients& coefficients) {
   alignas(32) i16 residual[N * N];
   for (int i = 0; i < N * N / 16; i++)
     store(residual + i * 16, line_difference<N>(source, prediction, i));
@@ -47,41 +49,43 @@ INLINE void analyse(MotionSpace&, const u8* source, const u8* prediction, Spectr
         interleave(times<N / 2, 9>(line(2 * i), across), times<N / 2, 9>(line(2 * i + 1), across));
   constexpr int SHIFT = N == 16 ? 15 : 14;
   for (int k = 0; k < 8; k += 2)
-    store(spectrum.at + k * 8, concatenate(times<N / 2, SHIFT>(cosines + k * N, down),
-                                           times<N / 2, SHIFT>(cosines + (k + 1) * N, down)));
+    store(coefficients.at + k * 8, concatenate(times<N / 2, SHIFT>(cosines + k * N, down),
+                                               times<N / 2, SHIFT>(cosines + (k + 1) * N, down)));
 }
 
-INLINE int energy(const Spectrum& spectrum) {
+INLINE int energy(const Coefficients& coefficients) {
   i32x8 sum = 0;
   for (int i = 0; i < ATOMS; i += 16)
-    sum += multiply_pairs(load<i16x16>(spectrum.at + i), load<i16x16>(spectrum.at + i));
+    sum += multiply_pairs(load<i16x16>(coefficients.at + i), load<i16x16>(coefficients.at + i));
   return total(sum);
 }
 
-INLINE void add_enlarged(const i16* small, u8* pixels) {
+// Upsamples 8x8 to 16x16 in the DCT domain, across and then down, and adds the result.
+INLINE void add_upsampled(const i16* small, u8* pixels) {
   i16x16 down[2][4];
   for (int side = 0; side < 2; side++) {
     i16x16 across[4];
-    for (int i = 0; i < 4; i++) across[i] = load<i16x16>(PAIRED_ENLARGE.at[i] + 16 * side);
+    for (int i = 0; i < 4; i++) across[i] = load<i16x16>(PAIRED_UPSAMPLE.at[i] + 16 * side);
     for (int i = 0; i < 4; i++)
       down[side][i] = interleave(times<4, 12>(small + 16 * i, across),
                                  times<4, 12>(small + 16 * i + 8, across));
   }
-  const i16* enlarge = opaque(ENLARGE.at[0]);
+  const i16* upsample = opaque(UPSAMPLE.at[0]);
   for (int y = 0; y < 16; y++) {
-    i16x16 residual =
-        concatenate(times<4, 16>(enlarge + 8 * y, down[0]), times<4, 16>(enlarge + 8 * y, down[1]));
+    i16x16 residual = concatenate(times<4, 16>(upsample + 8 * y, down[0]),
+                                  times<4, 16>(upsample + 8 * y, down[1]));
     store(pixels + y * 16, narrow(widen(load<u8x16>(pixels + y * 16)) + residual));
   }
 }
 
-// Adds D·Γ to an 8x8 or 16x16 area of a tile. The sums wrap at 32 bits.
-ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int count, int step,
+// Adds D·Γ to an 8x8 or 16x16 area of a block. The sums wrap at 32 bits.
+ROUTINE void add_patch(MotionScratch&, const i16* atoms, const Term* terms, int count, int step,
                        bool large, u8* pixels) {
   u32x8 even[4] = {}, odd[4] = {};
   for (int t = 0; t < count; t++) {
     u32 weight = u16(amplitude(terms[t].level, step));
-    i16x16 first = bits_as<i16x16>(u32x8(weight)), second = bits_as<i16x16>(u32x8(weight << 16));
+    i16x16 first = bits_as<i16x16>(u32x8(weight));
+    i16x16 second = bits_as<i16x16>(u32x8(weight << 16));
 #pragma unroll
     for (int i = 0; i < 4; i++) {
       i16x16 atom = load<i16x16>(atoms + terms[t].atom * ATOMS + 16 * i);
@@ -91,8 +95,7 @@ ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int co
   }
   int shift = large ? 11 : 14;
   auto rounded = [&](u32x8 sum) {
-    return lowest(highest(bits_as<i32x8>(sum + (1u << (shift - 1))) >> shift, i32x8(-8191)),
-                  i32x8(8191));
+    return min(max(bits_as<i32x8>(sum + (1u << (shift - 1))) >> shift, i32x8(-8191)), i32x8(8191));
   };
   alignas(32) i16 small[ATOMS];
 #pragma unroll
@@ -104,5 +107,5 @@ ROUTINE void add_patch(MotionSpace&, const i16* atoms, const Term* terms, int co
     else
       store_halves(p, p + 16, narrow(widen(load_halves(p, p + 16)) + lines));
   }
-  if (large) add_enlarged(opaque(small), pixels);
+  if (large) add_upsampled(opaque(small), pixels);
 }

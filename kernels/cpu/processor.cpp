@@ -25,4 +25,4 @@ EXPORT int sc_vector_level() {
 #endif
 }
 
-EXPORT int sc_job_size() { return sizeof(Job); }
+EXPORT int sc_context_size() { return sizeof(FrameContext); }

@@ -1,11 +1,13 @@
-// An arithmetic coder for 16 symbols. Writer and Reader have the same methods, which take the
-// value to write and return the value coded, so one syntax serves both.
+// A multi-symbol range coder with adaptive CDFs, as in Daala and AV1. Writer and Reader have the
+// same methods, which take the value to write and return the value coded, so one syntax serves
+// both.
 #pragma once
 #include "../common/contexts.h"
 #include "simd.h"
 
-// Probabilities move 2^-rate of the way at each symbol.
-constexpr int BLOCK_RATE = 6, TERM_RATE = 7;
+// Probabilities move 2^-adaptation of the way at each symbol. Terms' statistics vary less from
+// place to place than modes', so they adapt more slowly.
+constexpr int BLOCK_ADAPTATION = 6, TERM_ADAPTATION = 7;
 
 // Each context's cumulative probabilities over 65536. They adapt within a slice.
 class Model {
@@ -22,9 +24,10 @@ class Model {
   }
 
   // `reached` is set for the coded symbol and those before it.
-  INLINE void adapt(int context, int rate, i16x16 reached) {
+  INLINE void adapt(int context, int adaptation, i16x16 reached) {
     u16x16 cdf = load<u16x16>(cdfs[context]);
-    store(cdfs[context], reached ? cdf - (cdf >> u16(rate)) : cdf + (~cdf >> u16(rate)));
+    store(cdfs[context],
+          reached ? cdf - (cdf >> u16(adaptation)) : cdf + (~cdf >> u16(adaptation)));
   }
 };
 
@@ -36,11 +39,12 @@ class Writer : public Model {
   Writer(const u16* trained, u8* out, u32* histogram)
       : Model(trained), start(out), next(out), histogram(histogram) {}
 
-  INLINE int symbol(int context, int value, int rate = BLOCK_RATE) {
+  INLINE int symbol(int context, int value, int adaptation = BLOCK_ADAPTATION) {
     const u16* cdf = cdfs[context];
+    // Each symbol gets one unit of range besides its share, so that none is impossible.
     u32 from = ((range - SYMBOLS) * cdf[value] >> 16) + value;
     u32 to = value == SYMBOLS - 1 ? range : ((range - SYMBOLS) * cdf[value + 1] >> 16) + value + 1;
-    adapt(context, rate, bits_as<i16x16>(numbers()) <= i16(value));
+    adapt(context, adaptation, bits_as<i16x16>(numbers()) <= i16(value));
     if (histogram) histogram[context * SYMBOLS + value]++;
     narrow_to(from, to - from);
     return value;
@@ -59,7 +63,11 @@ class Writer : public Model {
     u64 mask = ~0ULL >> 1;
     while (((low + mask) & ~mask) >= low + range) mask >>= 1;
     low = (low + mask) & ~mask;
-    for (int i = 0; i < 4; i++) low <<= 8, pending += 8, flush();
+    for (int i = 0; i < 4; i++) {
+      low <<= 8;
+      pending += 8;
+      flush();
+    }
     while (next > start && !next[-1]) next--;
     return int(next - start);
   }
@@ -73,11 +81,14 @@ class Writer : public Model {
 
   INLINE void narrow_to(u32 from, u32 width) {
     int shift = __builtin_clz(width) - 16;
-    low = (low + from) << shift, range = width << shift, pending += shift;
+    low = (low + from) << shift;
+    range = width << shift;
+    pending += shift;
     if (pending >= 24) flush();
   }
 
   void flush() {
+    // A carry ripples back through the bytes already written.
     if (low >> (16 + pending))
       for (u8* p = next - 1; !++*p;) p--;
     for (; pending >= 8; pending -= 8) *next++ = u8(low >> (8 + pending));
@@ -96,13 +107,15 @@ class Reader : public Model {
 
   bool starts_in_range() const { return window >> 48 < range; }
 
-  INLINE int symbol(int context, int, int rate = BLOCK_RATE) {
+  INLINE int symbol(int context, int, int adaptation = BLOCK_ADAPTATION) {
+    // All 16 bounds are compared at once.
     u16x16 bounds = scaled(load<u16x16>(cdfs[context]), u16(range - SYMBOLS)) + numbers();
     i16x16 reached = bounds <= u16(window >> 48);
     int value = last_set(reached);
     u16 edges[SYMBOLS + 1];
-    store(edges, bounds), edges[SYMBOLS] = u16(range);
-    adapt(context, rate, reached);
+    store(edges, bounds);
+    edges[SYMBOLS] = u16(range);
+    adapt(context, adaptation, reached);
     narrow_to(edges[value], edges[value + 1] - edges[value]);
     return value;
   }
@@ -136,7 +149,9 @@ class Reader : public Model {
 
   INLINE void narrow_to(u32 from, u32 width) {
     int shift = __builtin_clz(width) - 16;
-    window = (window - (u64(from) << 48)) << shift, range = width << shift, filled -= shift;
+    window = (window - (u64(from) << 48)) << shift;
+    range = width << shift;
+    filled -= shift;
     if (filled < 16) refill();
   }
 

@@ -3,29 +3,29 @@
 #include "patch.h"
 
 using Row = Lanes<float, ATOMS>;
-using WholeRow = Lanes<int, ATOMS>;
+using IntRow = Lanes<int, ATOMS>;
 
 INLINE Row load_row(const float* from) { return load<Row>(from); }
 INLINE void store_row(float* to, Row row) { store(to, row); }
 INLINE Row splat_row(float value) { return Row(value); }
 INLINE float element(Row row, int atom) { return row[atom]; }
-INLINE Row spectrum_row(const Spectrum& s) {
-  return convert<Row>(convert<WholeRow>(load<Lanes<i16, ATOMS>>(s.at)));
+INLINE Row coefficient_row(const Coefficients& s) {
+  return convert<Row>(convert<IntRow>(load<Lanes<i16, ATOMS>>(s.at)));
 }
-INLINE Row truncated(Row row) { return convert<Row>(convert<WholeRow>(row)); }
+INLINE Row truncated(Row row) { return convert<Row>(convert<IntRow>(row)); }
 INLINE Row with_sign(Row size, Row sign) { return __builtin_elementwise_copysign(size, sign); }
 INLINE Row where_above(Row a, Row b, Row value) { return a > b ? value : Row(0.0f); }
-INLINE int whole_sum(Row row) { return total(convert<WholeRow>(row)); }
+INLINE int truncated_sum(Row row) { return total(convert<IntRow>(row)); }
 
 INLINE void store_levels(i16* to, Row levels) {
   struct Parts {
     i32x8 at[8];
-  } parts = bits_as<Parts>(convert<WholeRow>(levels));
+  } parts = bits_as<Parts>(convert<IntRow>(levels));
   for (int i = 0; i < 4; i++) store(to + 16 * i, concatenate(parts.at[2 * i], parts.at[2 * i + 1]));
 }
 
-INLINE WholeRow atom_numbers() {
-  WholeRow numbers;
+INLINE IntRow atom_numbers() {
+  IntRow numbers;
 #pragma unroll
   for (int i = 0; i < ATOMS; i++) numbers[i] = i;
   return numbers;
@@ -38,26 +38,25 @@ INLINE Row add_at(Row row, int atom, float amount) {
 // A bit for each atom where a > b.
 INLINE u64 above(Row a, Row b) { return bits_as<u64>(convert<Lanes<bool, ATOMS>>(a > b)); }
 
-// `price` times log2 of sizes over 1, straight between powers of two; 0 below.
-INLINE Row octave_cost(Row size, float price) {
-  return convert<Row>(bits_as<WholeRow>(highest(size, Row(1.0f))) - 0x3F800000) *
-         (price * 0x1p-23f);
+// `rate` times log2 of sizes over 1, straight between powers of two; 0 below.
+INLINE Row octave_cost(Row size, float rate) {
+  return convert<Row>(bits_as<IntRow>(max(size, Row(1.0f))) - 0x3F800000) * (rate * 0x1p-23f);
 }
 
 // The atom with the highest score, or -1 if none is positive. The index rides in the score's
 // six lowest bits, so one maximum finds both and near ties go to the lowest atom.
 INLINE int best_positive(Row scores) {
-  int key = __builtin_reduce_max((bits_as<WholeRow>(scores) | 63) ^ atom_numbers());
+  int key = __builtin_reduce_max((bits_as<IntRow>(scores) | 63) ^ atom_numbers());
   return key < ATOMS ? -1 : ~key & 63;
 }
 
-// Exact inner products of a spectrum with a bank's atoms.
-INLINE Row correlate(const Spectrum& spectrum, const i16* atoms) {
+// Exact inner products of a patch's coefficients with a bank's atoms.
+INLINE Row correlate(const Coefficients& coefficients, const i16* atoms) {
 #ifdef __AVX512BW__
   __m512i sums[4] = {};
 #pragma unroll 4
   for (int i = 0; i < ATOMS; i += 2, atoms += 2 * ATOMS) {
-    __m512i pair = _mm512_set1_epi32(load<int>(spectrum.at + i));
+    __m512i pair = _mm512_set1_epi32(load<int>(coefficients.at + i));
 #pragma unroll
     for (int j = 0; j < 4; j++)
       sums[j] = _mm512_add_epi32(sums[j], _mm512_madd_epi16(pair, load<__m512i>(atoms + 32 * j)));
@@ -66,10 +65,10 @@ INLINE Row correlate(const Spectrum& spectrum, const i16* atoms) {
   i32x8 sums[8] = {};
 #pragma unroll 2
   for (int i = 0; i < ATOMS; i += 2, atoms += 2 * ATOMS) {
-    i16x16 pair = repeat_pair(spectrum.at + i);
+    i16x16 pair = repeat_pair(coefficients.at + i);
 #pragma unroll
     for (int j = 0; j < 8; j++) sums[j] += multiply_pairs(pair, load<i16x16>(atoms + 16 * j));
   }
 #endif
-  return convert<Row>(load<WholeRow>(sums));
+  return convert<Row>(load<IntRow>(sums));
 }

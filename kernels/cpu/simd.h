@@ -1,4 +1,4 @@
-// Vector types and the few operations that need a processor's own instructions.
+// MotionVector types and the few operations that need a processor's own instructions.
 // Everything else is written once, and the compiler splits it to the registers it has.
 #pragma once
 #include "../common/types.h"
@@ -51,15 +51,6 @@ template <class V>
 INLINE V absolute(V v) {
   return __builtin_elementwise_abs(v);
 }
-// Floats are never NaN here, so a plain comparison gives one instruction.
-template <class V>
-INLINE V lowest(V a, V b) {
-  return a < b ? a : b;
-}
-template <class V>
-INLINE V highest(V a, V b) {
-  return a > b ? a : b;
-}
 template <class V>
 INLINE auto total(V v) {
   return __builtin_reduce_add(v);
@@ -97,7 +88,7 @@ INLINE u8x16 narrow(i16x16 v) {
   return bits_as<u8x16>(
       wasm_u8x16_narrow_i16x8(bits_as<v128_t>(low_half(v)), bits_as<v128_t>(high_half(v))));
 #else
-  return convert<u8x16>(lowest(highest(v, i16x16(0)), i16x16(255)));
+  return convert<u8x16>(min(max(v, i16x16(0)), i16x16(255)));
 #endif
 }
 
@@ -106,7 +97,8 @@ INLINE u8x16 load_halves(const u8* a, const u8* b) {
 }
 INLINE void store_halves(u8* a, u8* b, u8x16 v) {
   u64x2 halves = bits_as<u64x2>(v);
-  store<u64>(a, halves[0]), store<u64>(b, halves[1]);
+  store<u64>(a, halves[0]);
+  store<u64>(b, halves[1]);
 }
 
 // Products of neighbouring pairs, summed.
@@ -148,8 +140,7 @@ INLINE i16x16 concatenate(i32x8 a, i32x8 b) {
   return bits_as<i16x16>(_mm256_permute4x64_epi64(mixed, 0xD8));
 #else
   i32x8 low(-32768), high(32767);
-  return joined(convert<i16x8>(lowest(highest(a, low), high)),
-                convert<i16x8>(lowest(highest(b, low), high)));
+  return joined(convert<i16x8>(min(max(a, low), high)), convert<i16x8>(min(max(b, low), high)));
 #endif
 }
 

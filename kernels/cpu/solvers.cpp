@@ -13,6 +13,7 @@ constexpr int WIDTH = 4, TILE = 2;
 #endif
 using Floats = Lanes<float, WIDTH>;
 
+// Atoms are stored in groups. A batch of signals is correlated at once, a few of them in registers.
 constexpr int GROUP = 64, BATCH = 16, TOGETHER = 4;
 
 // Correlations of up to BATCH signals, a register tile at a time.
@@ -22,7 +23,7 @@ void correlate(const Problem& p, const float* signals, int count, float* out) {
     for (int first = 0; first < count; first += TOGETHER) {
       const float* signal[TOGETHER];
       for (int s = 0; s < TOGETHER; s++)
-        signal[s] = signals + i64(lesser(first + s, count - 1)) * p.length;
+        signal[s] = signals + i64(min(first + s, count - 1)) * p.length;
       Floats sums[TOGETHER][TILE] = {};
       for (int i = 0; i < p.length; i++)
 #pragma unroll
@@ -37,20 +38,20 @@ void correlate(const Problem& p, const float* signals, int count, float* out) {
   }
 }
 
-using Whole = Lanes<int, WIDTH>;
+using Ints = Lanes<int, WIDTH>;
 
 // Sizes compare like their bits, and integer maxima are quicker.
-INLINE Whole size_bits(Floats values) { return bits_as<Whole>(values) & 0x7FFFFFFF; }
+INLINE Ints size_bits(Floats values) { return bits_as<Ints>(values) & 0x7FFFFFFF; }
 
-INLINE Whole peaks_of(const float* correlations, int padded) {
-  Whole peaks = 0;
+INLINE Ints peaks_of(const float* correlations, int padded) {
+  Ints peaks = 0;
   for (int at = 0; at < padded; at += WIDTH)
-    peaks = highest(peaks, size_bits(load<Floats>(correlations + at)));
+    peaks = max(peaks, size_bits(load<Floats>(correlations + at)));
   return peaks;
 }
 
 // The first atom with the largest correlation, either sign.
-INLINE int strongest(const float* correlations, Whole peaks) {
+INLINE int strongest(const float* correlations, Ints peaks) {
   int peak = __builtin_reduce_max(peaks);
   for (int at = 0;; at += GROUP) {
     auto sizes = load<Lanes<int, GROUP>>(correlations + at) & 0x7FFFFFFF;
@@ -59,13 +60,14 @@ INLINE int strongest(const float* correlations, Whole peaks) {
   }
 }
 
+// Batch OMP by an LDL^T update and back substitution; fit_omp in common/pursuit.h explains it.
 // `directions` holds sparsity lines of `padded` floats, then 2 * sparsity more.
 void omp(const Problem& p, float* correlations, float* directions, int* indices, float* values) {
   i64 padded = p.padded;
   float *inverses = directions + p.sparsity * padded, *shares = inverses + p.sparsity;
   float floor = 0;
   int count = 0;
-  Whole peaks = peaks_of(correlations, p.padded);
+  Ints peaks = peaks_of(correlations, p.padded);
   for (; count < p.sparsity; count++) {
     int atom = strongest(correlations, peaks);
     float correlation = correlations[atom];
@@ -78,7 +80,9 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
       length -= shares[t] * directions[t * padded + atom];
     }
     if (length < DEPENDENT) break;
-    indices[count] = atom, values[count] = correlation, inverses[count] = 1.0f / length;
+    indices[count] = atom;
+    values[count] = correlation;
+    inverses[count] = 1.0f / length;
     if (count + 1 == p.sparsity) continue;
     float weight = correlation * inverses[count];
     constexpr int SPAN = WIDTH == 16 ? 4 : 8;
@@ -95,7 +99,7 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
         Floats rest = load<Floats>(correlations + at + i * WIDTH) - direction[i] * weight;
         store(directions + count * padded + at + i * WIDTH, direction[i]);
         store(correlations + at + i * WIDTH, rest);
-        peaks = highest(peaks, size_bits(rest));
+        peaks = max(peaks, size_bits(rest));
       }
     }
   }
@@ -104,24 +108,34 @@ void omp(const Problem& p, float* correlations, float* directions, int* indices,
     for (int u = count - 1; u > t; u--) rest -= directions[t * padded + indices[u]] * values[u];
     values[t] = rest * inverses[t];
   }
-  for (; count < p.sparsity; count++) indices[count] = -1, values[count] = 0;
+  for (; count < p.sparsity; count++) {
+    indices[count] = -1;
+    values[count] = 0;
+  }
 }
 
+// Matching pursuit with generalised bit planes: each step takes the largest plane under the
+// strongest correlation.
 void mpgbp(const Problem& p, float* correlations, int* indices, float* values) {
   float floor = 0;
   int count = 0;
   for (; count < p.sparsity; count++) {
     int atom = strongest(correlations, peaks_of(correlations, p.padded));
-    float size = absolute(correlations[atom]), amount = plane_under(p, size);
+    float size = absolute(correlations[atom]);
+    float amount = plane_under(p, size);
     if (!(size > floor) || amount == 0) break;
     if (!count) floor = size * EXHAUSTED;
     if (correlations[atom] < 0) amount = -amount;
-    indices[count] = atom, values[count] = amount;
+    indices[count] = atom;
+    values[count] = amount;
     const float* gram = p.gram + i64(atom) * p.padded;
     for (int at = 0; at < p.padded; at += WIDTH)
       store(correlations + at, load<Floats>(correlations + at) - load<Floats>(gram + at) * amount);
   }
-  for (; count < p.sparsity; count++) indices[count] = -1, values[count] = 0;
+  for (; count < p.sparsity; count++) {
+    indices[count] = -1;
+    values[count] = 0;
+  }
 }
 
 }  // namespace
@@ -132,7 +146,7 @@ EXPORT void sc_solve(const Problem* problem, int* ticket, float* scratch, i64 ro
   scratch += room * __atomic_fetch_add(ticket + 1, 1, __ATOMIC_RELAXED);
   share(ticket, (p.signal_count + BATCH - 1) / BATCH, [&](int batch) {
     i64 first = i64(batch) * BATCH;
-    int count = int(lesser<i64>(BATCH, p.signal_count - first));
+    int count = int(min<i64>(BATCH, p.signal_count - first));
     correlate(p, p.signals + first * p.length, count, scratch);
     for (i64 i = 0; i < count; i++) {
       i64 out = (first + i) * p.sparsity;

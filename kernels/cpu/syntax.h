@@ -3,23 +3,23 @@
 #pragma once
 #include "range_coder.h"
 // The edge code calls the team functions above.
-#include "../common/edge.h"
+#include "../common/intra_edge.h"
 
 template <class Coder>
 class Syntax {
  public:
-  Syntax(const Job& job, Coder& coder) : job(job), coder(coder) {}
+  Syntax(const FrameContext& fc, Coder& coder) : fc(fc), coder(coder) {}
 
   u32 next_term = 0;  // where in the list the next term that is read goes
 
   // Returns false if what was read cannot be a block.
   INLINE bool row(int row) {
-    Block* block = job.blocks + row * job.columns;
-    bool top = row % job.slice_rows != 0;
-    for (int column = 0; column < job.columns; column++, block++) {
+    Block* block = fc.blocks + row * fc.columns;
+    bool top = row % fc.slice_rows != 0;
+    for (int column = 0; column < fc.columns; column++, block++) {
       left = column ? block - 1 : nullptr;
-      up = top ? block - job.columns : nullptr;
-      diagonal = !top ? nullptr : column + 1 < job.columns ? up + 1 : column ? up - 1 : nullptr;
+      up = top ? block - fc.columns : nullptr;
+      diagonal = !top ? nullptr : column + 1 < fc.columns ? up + 1 : column ? up - 1 : nullptr;
       if (READS) *block = Block{};
       if (!code_block(*block)) return false;
     }
@@ -31,18 +31,19 @@ class Syntax {
   // A mode symbol is twice one of these, plus 1 if the block has atoms or is intra and split.
   enum Motion { NEAR_FIRST = 3, NEAR_SECOND, QUARTERS, INTRA };
 
-  const Job& job;
+  const FrameContext& fc;
   Coder& coder;
   const Block *left, *up, *diagonal;
-  Vector candidates[3];
+  MotionVector candidates[3];
 
   template <class T, class U>
   static INLINE void set(T& field, U value) {
     if (READS) field = T(value);
   }
 
-  INLINE int number(int context, int value, int rate = BLOCK_RATE) {
-    int symbol = coder.symbol(context, READS ? 0 : number_symbol(value), rate);
+  // A symbol names a range, and plain bits pick from it.
+  INLINE int number(int context, int value, int adaptation = BLOCK_ADAPTATION) {
+    int symbol = coder.symbol(context, READS ? 0 : number_symbol(value), adaptation);
     if (symbol < 8) return symbol;
     int rest = 0;
     for (int i = NUMBER_BITS[symbol] - 1; i >= 0; i--)
@@ -50,8 +51,8 @@ class Syntax {
     return NUMBER_BASE[symbol] + rest;
   }
 
-  static INLINE bool moves(const Block* b) { return b && !b->intra; }
-  static INLINE int distance(Vector a, Vector b) {
+  static INLINE bool is_inter(const Block* b) { return b && !b->intra; }
+  static INLINE int distance(MotionVector a, MotionVector b) {
     return magnitude(a.x - b.x) + magnitude(a.y - b.y);
   }
   static INLINE int activity(const Block* b) {
@@ -61,33 +62,37 @@ class Syntax {
     return !b ? 0 : b->large ? 1 : has_luma(*b) ? 2 : 0;
   }
 
-  // Fills `candidates` with the neighbours' distinct vectors, then zeros. Returns how many differ.
+  // Fills the merge candidates with the neighbours' distinct vectors, then zeros. Returns how many
+  // differ.
   INLINE int find_candidates() {
     int found = 0;
-    candidates[0] = candidates[1] = candidates[2] = Vector{0, 0};
+    candidates[0] = candidates[1] = candidates[2] = MotionVector{0, 0};
     auto add = [&](const Block* b, int quarter) {
-      if (!moves(b)) return;
-      Vector v = b->vectors[quarter];
+      if (!is_inter(b)) return;
+      MotionVector v = b->vectors[quarter];
       if ((found < 1 || v != candidates[0]) && (found < 2 || v != candidates[1]))
         candidates[found++] = v;
     };
-    add(left, 1), add(up, 2), add(diagonal, 2);
-    return greater(found, 1);
+    add(left, 1);
+    add(up, 2);
+    add(diagonal, 2);
+    return max(found, 1);
   }
 
   INLINE int motion_of(const Block& block) const {
     if (block.intra) return INTRA;
     if (block.split) return QUARTERS;
-    Vector v = block.vectors[0];
+    MotionVector v = block.vectors[0];
     for (int i = 0; i < 3; i++)
       if (v == candidates[i]) return i;
     return NEAR_FIRST + (distance(v, candidates[1]) < distance(v, candidates[0]));
   }
 
-  Vector delta(int context, Vector v, Vector from) {
+  // A motion vector difference: both sizes up to 3 in one symbol, then any remainders and signs.
+  MotionVector delta(int context, MotionVector v, MotionVector from) {
     int parts[2] = {v.x - from.x, v.y - from.y};
     int sizes = coder.symbol(DELTA_CONTEXT + context,
-                             lesser(magnitude(parts[0]), 3) * 4 + lesser(magnitude(parts[1]), 3));
+                             min(magnitude(parts[0]), 3) * 4 + min(magnitude(parts[1]), 3));
     for (int axis = 0; axis < 2; axis++) {
       int size = axis ? sizes & 3 : sizes >> 2;
       if (size == 3) size += number(LONG_DELTA_CONTEXT + (sizes == 15), magnitude(parts[axis]) - 3);
@@ -98,16 +103,16 @@ class Syntax {
 
   void quarter_vectors(Block& block) {
     for (int quarter = 0; quarter < 4; quarter++) {
-      Vector a = quarter & 1   ? block.vectors[quarter - 1]
-                 : moves(left) ? left->vectors[quarter + 1]
-                               : candidates[0];
-      Vector b = quarter & 2 ? block.vectors[quarter - 2]
-                 : moves(up) ? up->vectors[quarter + 2]
-                             : candidates[0];
-      Vector v = block.vectors[quarter];
+      MotionVector a = quarter & 1      ? block.vectors[quarter - 1]
+                       : is_inter(left) ? left->vectors[quarter + 1]
+                                        : candidates[0];
+      MotionVector b = quarter & 2    ? block.vectors[quarter - 2]
+                       : is_inter(up) ? up->vectors[quarter + 2]
+                                      : candidates[0];
+      MotionVector v = block.vectors[quarter];
       int choice = v == a ? 0 : v == b ? 1 : 2 + (distance(v, b) < distance(v, a));
       choice = coder.symbol(QUARTER_CONTEXT + quarter * 2 + (a == b), choice);
-      Vector from = choice & 1 ? b : a;
+      MotionVector from = choice & 1 ? b : a;
       set(block.vectors[quarter], choice < 2 ? from : delta(3, v, from));
     }
   }
@@ -125,16 +130,17 @@ class Syntax {
 
   INLINE bool code_block(Block& block) {
     int distinct = find_candidates();
-    int context = job.key ? KEY_MODE_CONTEXT + (left && left->split) + (up && up->split)
-                          : MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
+    int context = fc.key ? KEY_MODE_CONTEXT + (left && left->split) + (up && up->split)
+                         : MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
     int mode = READS ? 0
                      : motion_of(block) * 2 +
                            (block.intra ? block.split : has_luma(block) || has_chroma(block));
     mode = coder.symbol(context, mode);
     int motion = mode >> 1;
-    if (motion > INTRA || (job.key && motion != INTRA)) return false;
+    if (motion > INTRA || (fc.key && motion != INTRA)) return false;
     if (motion == INTRA) {
-      set(block.intra, 1), set(block.split, mode & 1);
+      set(block.intra, 1);
+      set(block.split, mode & 1);
       intra_modes(block);
       return patches(block);
     }
@@ -142,10 +148,10 @@ class Syntax {
       set(block.split, 1);
       quarter_vectors(block);
     } else {
-      Vector v = motion < NEAR_FIRST
-                     ? candidates[motion]
-                     : delta(distinct - 1, block.vectors[0], candidates[motion - NEAR_FIRST]);
-      for (Vector& stored : block.vectors) set(stored, v);
+      MotionVector v = motion < NEAR_FIRST
+                           ? candidates[motion]
+                           : delta(distinct - 1, block.vectors[0], candidates[motion - NEAR_FIRST]);
+      for (MotionVector& stored : block.vectors) set(stored, v);
     }
     return !(mode & 1) || patches(block);
   }
@@ -154,6 +160,7 @@ class Syntax {
     return !b ? 0 : b->large && patch < 4 ? (b->counts[0] + 1) >> 1 : b->counts[patch];
   }
 
+  // From the counts of the patches to the left and above.
   INLINE int count_context(const Block& block, int patch) const {
     int sum;
     if (patch >= 4) {
@@ -163,7 +170,7 @@ class Syntax {
       sum = (patch & 1 ? block.counts[patch - 1] : count_in(left, patch + 1)) +
             (patch & 2 ? block.counts[patch - 2] : count_in(up, patch + 2));
     }
-    return sum ? 1 + PLACE_CLASS[lesser(sum - 1, 64)] : 0;
+    return sum ? 1 + PLACE_CLASS[min(sum - 1, 64)] : 0;
   }
 
   bool patches(Block& block) {
@@ -173,11 +180,13 @@ class Syntax {
         context, luma_layout(&block) * 4 + (block.counts[4] > 0) * 2 + (block.counts[5] > 0));
     int luma = layout >> 2;
     if (luma == 3 || (luma == 1 && block.intra && block.split)) return false;
-    set(block.large, luma == 1), set(block.first_term, next_term);
-    Term* terms = job.terms + block.first_term;
+    set(block.large, luma == 1);
+    set(block.first_term, next_term);
+    Term* terms = fc.terms + block.first_term;
     u32 present = (luma == 2 ? 15 : luma) | (layout & 2) << 3 | (layout & 1) << 5;
     for (; present; present &= present - 1) {
-      int patch = lowest_bit(present), kind = patch_kind(block, patch);
+      int patch = lowest_bit(present);
+      int kind = patch_kind(block, patch);
       int least = patch >= 4 || block.large;
       int count = least + number(COUNT_CONTEXT + kind * 10 + count_context(block, patch),
                                  block.counts[patch] - least);
@@ -185,23 +194,25 @@ class Syntax {
       set(block.counts[patch], count);
       if (!count) continue;
       int bank = 0;
-      if (job.bank_count[kind] > 1)
+      if (fc.bank_count[kind] > 1)
         bank = coder.symbol(bank_context(kind, block.modes[patch & 3], count), block.banks[patch]);
       set(block.banks[patch], bank);
-      if (bank >= job.bank_count[kind] || !code_terms(terms, count, kind, bank)) return false;
-      terms += count, next_term += count;
+      if (bank >= fc.bank_count[kind] || !code_terms(terms, count, kind, bank)) return false;
+      terms += count;
+      next_term += count;
     }
     return true;
   }
 
+  // Run-level coding by rising atom: the gap since the last one, the magnitude and the sign.
   INLINE bool code_terms(Term* term, int count, int kind, int bank) {
     int next = 0, before = 0;
     for (int later = count - 1; later >= 0; later--, term++) {
       int atom = next + number(gap_context(kind, bank, later, next), READS ? 0 : term->atom - next,
-                               TERM_RATE);
+                               TERM_ADAPTATION);
       if (atom >= ATOMS) return false;
       before = 1 + number(level_context(kind, later, atom, before),
-                          READS ? 0 : magnitude(term->level) - 1, TERM_RATE);
+                          READS ? 0 : magnitude(term->level) - 1, TERM_ADAPTATION);
       int negative = coder.bit(!READS && term->level < 0);
       set(*term, Term{i16(atom), i16((before ^ -negative) + negative)});
       next = atom + 1;

@@ -1,10 +1,10 @@
 // Prediction from the reference picture. The twin of cpu/motion.h.
 #pragma once
 #include "../common/bases.h"
-#include "tile.cuh"
+#include "samples.cuh"
 
 // Room for the two passes of a separable filter or transform.
-struct alignas(4) MotionSpace {
+struct alignas(4) MotionScratch {
   i16 first[21 * 21], second[21 * 16];
 };
 
@@ -21,7 +21,7 @@ INLINE int filtered(const i16* samples, int stride, int phase) {
 
 // The N x N area whose corner is at (x8, y8) eighths of a pixel.
 template <int N>
-INLINE void interpolate(MotionSpace& s, const u8* plane, int width, int height, int x8, int y8,
+INLINE void interpolate(MotionScratch& s, const u8* plane, int width, int height, int x8, int y8,
                         u8* out) {
   constexpr int REACH = N + 5;
   int x = x8 >> 3, y = y8 >> 3;
@@ -40,20 +40,22 @@ INLINE void interpolate(MotionSpace& s, const u8* plane, int width, int height, 
 }
 
 template <int N>
-INLINE void predict_luma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
-  interpolate<N>(s, job.reference.y, job.columns * 16, job.rows * 16, 8 * x + 2 * v.x,
-                 8 * y + 2 * v.y, out);
+INLINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                         u8* out) {
+  interpolate<N>(s, fc.reference.y, fc.columns * 16, fc.rows * 16, 8 * x + 2 * v.x, 8 * y + 2 * v.y,
+                 out);
 }
 
 template <int N>
-INLINE void predict_chroma(const Job& job, MotionSpace& s, int x, int y, Vector v, u8* out) {
+INLINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                           u8* out) {
   for (int side = 0; side < 2; side++)
-    interpolate<N>(s, side ? job.reference.v : job.reference.u, job.columns * 8, job.rows * 8,
+    interpolate<N>(s, side ? fc.reference.v : fc.reference.u, fc.columns * 8, fc.rows * 8,
                    8 * x + v.x, 8 * y + v.y, out + 8 * side);
 }
 
 template <int N>
-INLINE int moved_sad(const Job& job, MotionSpace&, int x, int y, const u8* source) {
+INLINE int motion_sad(const FrameContext& fc, MotionScratch&, int x, int y, const u8* source) {
   int sum = 0;
   for (int i = lane(); i < N * N / 4; i += WARP) {
     int down = i / (N / 4), across = i % (N / 4) * 4;
@@ -61,7 +63,7 @@ INLINE int moved_sad(const Job& job, MotionSpace&, int x, int y, const u8* sourc
 #pragma unroll
     for (int k = 0; k < 4; k++)
       pixels |=
-          u32(pixel_at(job.reference.y, job.columns * 16, job.rows * 16, x + across + k, y + down))
+          u32(pixel_at(fc.reference.y, fc.columns * 16, fc.rows * 16, x + across + k, y + down))
           << 8 * k;
     sum += __vsadu4(pixels, word(source + down * 16 + across));
   }
@@ -69,8 +71,8 @@ INLINE int moved_sad(const Job& job, MotionSpace&, int x, int y, const u8* sourc
 }
 
 template <int N>
-ROUTINE int moved_satd(const Job& job, MotionSpace& s, int x, int y, Vector v, const u8* source,
-                       u8* prediction) {
-  predict_luma<N>(job, s, x, y, v, prediction);
+ROUTINE int motion_satd(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                        const u8* source, u8* prediction) {
+  predict_luma<N>(fc, s, x, y, v, prediction);
   return satd<N>(source, prediction);
 }

@@ -1,23 +1,24 @@
-// Intra prediction, spectra and D·Γ, a sample to a lane. The twin of cpu/direction.h and patch.h.
+// Intra prediction, spectra and D·Γ, a sample to a lane. The twin of cpu/intra_prediction.h and
+// patch.h.
 #pragma once
 #include "motion.cuh"
 // The edge code calls the team functions above.
-#include "../common/edge.h"
+#include "../common/intra_edge.h"
 
 template <int N>
-ROUTINE void predict_intra(const Edge& edge, int mode, u8* out) {
+ROUTINE void predict_intra(const IntraEdge& edge, int mode, u8* out) {
   constexpr int SHIFT = N == 16 ? 5 : 4;
   const u8* e = edge_for(edge, mode);
-  int mean =
-      mode == FLAT ? (total(lane() < N ? e[1 + lane()] + e[-1 - lane()] : 0) + N) >> SHIFT : 0;
+  int mean = mode == DC ? (total(lane() < N ? e[1 + lane()] + e[-1 - lane()] : 0) + N) >> SHIFT : 0;
   each(N * N, [&](int i) {
     int x = i % N + 1, y = i / N + 1, value = mean;
     if (mode == PLANAR) {
       value = ((N - x) * e[-y] + x * e[N + 1] + (N - y) * e[x] + y * e[-N - 1] + N) >> SHIFT;
-    } else if (mode != FLAT) {
-      bool sideways = mode >= FIRST_SIDEWAYS;
-      int reach = (sideways ? x : y) * SLOPES[mode], at = (sideways ? y : x) + (reach >> 5);
-      int near = edge_sample(e, mode, at, N), far = edge_sample(e, mode, lesser(at + 1, 2 * N), N);
+    } else if (mode != DC) {
+      bool horizontal = mode >= FIRST_HORIZONTAL;
+      int reach = (horizontal ? x : y) * SLOPES[mode];
+      int at = (horizontal ? y : x) + (reach >> 5);
+      int near = edge_sample(e, mode, at, N), far = edge_sample(e, mode, min(at + 1, 2 * N), N);
       value = near + (((far - near) * (reach & 31) + 16) >> 5);
     }
     out[i / N * 16 + i % N] = u8(value);
@@ -33,7 +34,8 @@ INLINE int dot(const i16* weights, const i16* samples, int stride) {
 }
 
 template <int N>
-ROUTINE void analyse(MotionSpace& s, const u8* source, const u8* prediction, Spectrum& spectrum) {
+ROUTINE void forward_dct(MotionScratch& s, const u8* source, const u8* prediction,
+                         Coefficients& coefficients) {
   const i16* cosines = N == 16 ? &COSINES_16.at[0][0] : &COSINES_8.at[0][0];
   each(N * N, [&](int i) {
     s.first[i] = i16(source[i / N * 16 + i % N] - prediction[i / N * 16 + i % N]);
@@ -41,16 +43,16 @@ ROUTINE void analyse(MotionSpace& s, const u8* source, const u8* prediction, Spe
   each(N * 8,
        [&](int i) { s.second[i] = i16(dot<N, 9>(cosines + i % 8 * N, s.first + i / 8 * N, 1)); });
   each(ATOMS, [&](int i) {
-    spectrum.at[i] = i16(dot<N, N == 16 ? 15 : 14>(cosines + i / 8 * N, s.second + i % 8, 8));
+    coefficients.at[i] = i16(dot<N, N == 16 ? 15 : 14>(cosines + i / 8 * N, s.second + i % 8, 8));
   });
 }
 
-INLINE int energy(const Spectrum& spectrum) {
-  int a = spectrum.at[lane()], b = spectrum.at[lane() + WARP];
+INLINE int energy(const Coefficients& coefficients) {
+  int a = coefficients.at[lane()], b = coefficients.at[lane() + WARP];
   return total(a * a + b * b);
 }
 
-ROUTINE void add_patch(MotionSpace& s, const i16* atoms, const Term* terms, int count, int step,
+ROUTINE void add_patch(MotionScratch& s, const i16* atoms, const Term* terms, int count, int step,
                        bool large, u8* pixels) {
   auto add = [&](int at, int residual) { pixels[at] = u8(clamp(pixels[at] + residual, 0, 255)); };
   int shift = large ? 11 : 14;
@@ -63,6 +65,6 @@ ROUTINE void add_patch(MotionSpace& s, const i16* atoms, const Term* terms, int 
   });
   if (!large) return;
   each(128,
-       [&](int i) { s.second[i] = i16(dot<8, 12>(ENLARGE.at[i % 16], s.first + i / 16 * 8, 1)); });
-  each(256, [&](int i) { add(i, dot<8, 16>(ENLARGE.at[i / 16], s.second + i % 16, 16)); });
+       [&](int i) { s.second[i] = i16(dot<8, 12>(UPSAMPLE.at[i % 16], s.first + i / 16 * 8, 1)); });
+  each(256, [&](int i) { add(i, dot<8, 16>(UPSAMPLE.at[i / 16], s.second + i % 16, 16)); });
 }

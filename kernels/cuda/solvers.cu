@@ -20,12 +20,16 @@ INLINE int strongest(const float* correlations, int padded) {
   int peak = -1, first = 0;
   for (int atom = lane(); atom < padded; atom += WARP) {
     int size = __float_as_int(fabsf(correlations[atom]));
-    if (size > peak) peak = size, first = atom;
+    if (size > peak) {
+      peak = size;
+      first = atom;
+    }
   }
   return -greatest(peak == greatest(peak) ? -first : -padded);
 }
 
-// Both return how many atoms they took.
+// Batch OMP by an LDL^T update; see fit_omp in common/pursuit.h. It returns the count of atoms, as
+// mpgbp does.
 INLINE int omp(const Problem& p, float* correlations, int* indices, float* values) {
   i64 padded = p.padded;
   float *directions = correlations + padded, *inverses = directions + p.sparsity * padded,
@@ -47,7 +51,11 @@ INLINE int omp(const Problem& p, float* correlations, int* indices, float* value
     });
     if (direction[atom] < DEPENDENT) break;
     float inverse = 1.0f / direction[atom];
-    if (leader()) indices[count] = atom, values[count] = correlation, inverses[count] = inverse;
+    if (leader()) {
+      indices[count] = atom;
+      values[count] = correlation;
+      inverses[count] = inverse;
+    }
     each(p.padded, [&](int at) { correlations[at] -= direction[at] * (correlation * inverse); });
   }
   for (int t = count - 1; t >= 0; t--) {
@@ -70,7 +78,10 @@ INLINE int mpgbp(const Problem& p, float* correlations, int* indices, float* val
           amount = copysignf(plane_under(p, size), correlations[atom]);
     if (!(size > floor) || amount == 0) break;
     if (!count) floor = size * EXHAUSTED;
-    if (leader()) indices[count] = atom, values[count] = amount;
+    if (leader()) {
+      indices[count] = atom;
+      values[count] = amount;
+    }
     each(p.padded,
          [&](int at) { correlations[at] -= __ldg(p.gram + i64(atom) * p.padded + at) * amount; });
   }

@@ -40,7 +40,7 @@ INLINE int greatest(int value) {
   return __reduce_max_sync(ALL_LANES, value);
 #else
   for (int step = WARP / 2; step; step /= 2)
-    value = greater(value, __shfl_xor_sync(ALL_LANES, value, step));
+    value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
   return value;
 #endif
 }
@@ -55,13 +55,12 @@ INLINE int bit_count(u64 bits) { return __popcll(bits); }
 INLINE int bit_length(u32 value) { return 32 - __clz(value); }
 INLINE int absolute(int value) { return magnitude(value); }
 INLINE float absolute(float value) { return fabsf(value); }
-INLINE int lowest(int a, int b) { return lesser(a, b); }
-INLINE int highest(int a, int b) { return greater(a, b); }
 
-// Functions that are not inlined take the job by reference, which a kernel argument cannot be.
-INLINE const Job& shared_job(const Job& argument) {
-  __shared__ Job job;
-  if (!threadIdx.x) job = argument;
+// Functions that are not inlined take the frame context by reference, which a kernel argument
+// cannot be.
+INLINE const FrameContext& shared_context(const FrameContext& argument) {
+  __shared__ FrameContext fc;
+  if (!threadIdx.x) fc = argument;
   __syncthreads();
-  return job;
+  return fc;
 }

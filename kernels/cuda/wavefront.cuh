@@ -6,7 +6,7 @@
 // ticket and then each row's first unfinished column, all zero at launch. Rows are handed out
 // in order, so the row that a warp waits for is already running.
 template <class Wanted, class Work>
-INLINE void follow_wavefront(const Job& job, u32* progress, Wanted wanted, Work work) {
+INLINE void follow_wavefront(const FrameContext& fc, u32* progress, Wanted wanted, Work work) {
   int row = int(take(progress, 1));
   volatile u32* reached = progress + 1 + row;
   auto announce = [&](int column) {
@@ -14,19 +14,18 @@ INLINE void follow_wavefront(const Job& job, u32* progress, Wanted wanted, Work 
     sync();
     if (leader()) *reached = u32(column);
   };
-  for (int first = 0; first < job.columns; first += WARP) {
-    bool mine =
-        first + lane() < job.columns && wanted(job.blocks[row * job.columns + first + lane()]);
+  for (int first = 0; first < fc.columns; first += WARP) {
+    bool mine = first + lane() < fc.columns && wanted(fc.blocks[row * fc.columns + first + lane()]);
     for (u32 left = __ballot_sync(ALL_LANES, mine); left; left &= left - 1) {
       int column = first + lowest_bit(left);
       announce(column);
-      if (row % job.slice_rows)
-        while (reached[-1] < u32(lesser(column + 2, job.columns))) {
+      if (row % fc.slice_rows)
+        while (reached[-1] < u32(min(column + 2, fc.columns))) {
         }
       __threadfence();
       sync();
       work(column, row);
     }
   }
-  announce(job.columns);
+  announce(fc.columns);
 }

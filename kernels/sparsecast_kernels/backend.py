@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .layout import ATOMS, Array, Geometry, Plan, Planes, Symbols
+from .layout import ATOMS, Array, FrameParams, Geometry, Planes, Symbols
 from .problem import Problem
 from .tables import Tables
 
-Picture = Any
+FrameBuffer = Any
 """Decoded pixels wherever the backend keeps them."""
 
 
@@ -46,28 +46,30 @@ class Workspace(Protocol):
     The blocks' vectors carry over from frame to frame, and seed the next search.
     """
 
-    def new_picture(self) -> Picture: ...
+    def new_buffer(self) -> FrameBuffer: ...
 
-    def planes(self, picture: Picture) -> Planes:
+    def planes(self, picture: FrameBuffer) -> Planes:
         """A picture's pixels, padded to whole blocks; possibly a view of it."""
 
     def load(self, planes: Planes) -> None:
         """Takes the frame to encode, which stays unchanged until it is written."""
 
-    def load_pixels(self, weights: Array, pixels: Any) -> None:
+    def load_rgb(self, weights: Array, pixels: Any) -> None:
         """The same from (height, width, 3 or 4) uint8 pixels, in the backend's own memory."""
 
-    def forget_motion(self) -> None:
+    def clear_motion(self) -> None:
         """Sets every vector to zero."""
 
-    def begin(self, plan: Plan, reference: Picture | None, picture: Picture) -> None:
+    def begin(
+        self, params: FrameParams, reference: FrameBuffer | None, picture: FrameBuffer
+    ) -> None:
         """Sets what the next stages read and write."""
 
-    def search(self, colour: int) -> None:
-        """Finds motion for one colour of the checkerboard of blocks."""
+    def search(self, parity: int) -> None:
+        """Finds motion for one parity of the checkerboard of blocks."""
 
-    def settle(self, colour: int) -> None:
-        """Gives blocks of one colour a neighbour's vector where that is cheaper."""
+    def refine_merge(self, parity: int) -> None:
+        """Gives blocks of one parity a neighbour's vector where that is cheaper."""
 
     def code_inter(self) -> None:
         """Predicts, pursues, decides and reconstructs every block from the reference."""
@@ -95,7 +97,9 @@ class Backend(Protocol):
 
     def workspace(self, geometry: Geometry, tables: Tables) -> Workspace: ...
 
-    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
+    def pursue(
+        self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
+    ) -> Codes:
         """Rate-aware codes for (n, 64) int16 spectra, predicted by (n,) uint8 intra modes."""
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:

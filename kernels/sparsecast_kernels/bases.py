@@ -36,7 +36,7 @@ def _diagonal_rank(frequency: int) -> tuple[int, int]:
 
 
 COSINES = {8: _cosines(8), 16: _cosines(16)}
-ENLARGE = rounded_shift(COSINES[16].T @ COSINES[8], 14)
+UPSAMPLE = rounded_shift(COSINES[16].T @ COSINES[8], 14)
 
 SCAN = np.array(sorted(range(64), key=_diagonal_rank))
 """The frequency that each atom of bank 0 holds."""
@@ -44,7 +44,7 @@ SCAN = np.array(sorted(range(64), key=_diagonal_rank))
 DCT_BANK = rounded_shift(np.kron(COSINES[8], COSINES[8])[SCAN], 14).astype(np.int16)
 
 
-def analyse(residuals: Array) -> Array:
+def forward_dct(residuals: Array) -> Array:
     """The 64 lowest frequencies, in eighths, of (n, 8, 8) or (n, 16, 16) integer residuals."""
     size = residuals.shape[-1]
     cosines = COSINES[size].astype(np.float64)  # exact here, and quicker than integers

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .backend import Codes, MalformedSlice, host_clock
-from .crew import together
 from .layout import (
     BLOCK,
     BLOCK_TERMS,
     TERM,
     Array,
+    FrameParams,
     Geometry,
-    Plan,
     Plane,
     Planes,
     Symbols,
@@ -25,8 +24,9 @@ from .layout import (
 )
 from .library import kernels
 from .problem import Problem
-from .records import DECODER_TABLES, ENCODER_TABLES, Job, ProblemRecord, plane_addresses
+from .records import DECODER_TABLES, ENCODER_TABLES, FrameContext, ProblemRecord, plane_addresses
 from .tables import Tables
+from .thread_pool import run_parallel
 
 # A symbol takes at most 16 bits, so a term takes at most 50.
 _BYTES_PER_BLOCK = 7 * BLOCK_TERMS
@@ -36,7 +36,7 @@ def address(array: Array) -> int:
     return array.ctypes.data
 
 
-class CpuPicture(NamedTuple):
+class CpuBuffer(NamedTuple):
     pixels: Plane
     addresses: tuple[int, int, int]
 
@@ -45,12 +45,15 @@ class Entropy:
     """The entropy coder, which runs on the CPU for every native backend."""
 
     def __init__(self, geometry: Geometry, tables: Tables, threads: int, symbols: Symbols) -> None:
-        self.kernels, self.geometry, self.threads = kernels(), geometry, threads
-        self.tables, self.symbols = tables, symbols
-        self.job = Job(blocks=address(symbols.blocks), terms=address(symbols.terms))
-        self.job.set_geometry(geometry)
-        self.job.set_tables(tables, DECODER_TABLES, address)
-        self.pointer = c.addressof(self.job)
+        self.kernels = kernels()
+        self.geometry = geometry
+        self.threads = threads
+        self.tables = tables
+        self.symbols = symbols
+        self.fc = FrameContext(blocks=address(symbols.blocks), terms=address(symbols.terms))
+        self.fc.set_geometry(geometry)
+        self.fc.set_tables(tables, DECODER_TABLES, address)
+        self.pointer = c.addressof(self.fc)
 
     @cached_property
     def _out(self) -> Array:
@@ -58,7 +61,8 @@ class Entropy:
         return aligned((self.geometry.slices, room), np.uint8)
 
     def write(self, histogram: Array | None) -> list[bytes]:
-        out, sizes = self._out, (c.c_int * self.geometry.slices)()
+        out = self._out
+        sizes = (c.c_int * self.geometry.slices)()
         rest = (
             address(out),
             out.shape[1],
@@ -66,7 +70,7 @@ class Entropy:
             0 if histogram is None else address(histogram),
         )
         threads = min(self.threads, len(out)) if histogram is None else 1
-        together(self.kernels, threads, "sc_write", self.pointer, *rest)
+        run_parallel(self.kernels, threads, "sc_write", self.pointer, *rest)
         return [out[i, :size].tobytes() for i, size in enumerate(sizes)]
 
     def read(self, slices: Sequence[bytes], pixels: bool) -> None:
@@ -74,7 +78,7 @@ class Entropy:
         data = np.frombuffer(b"".join(slices), np.uint8)
         rest = self.pointer, address(data), c.addressof(bounds), pixels
         threads = min(self.threads, len(slices))
-        if not together(self.kernels, threads, "sc_decode", *rest):
+        if not run_parallel(self.kernels, threads, "sc_decode", *rest):
             raise MalformedSlice
 
 
@@ -82,58 +86,61 @@ class CpuWorkspace:
     clock = staticmethod(host_clock)
 
     def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
-        self._geometry, self._tables, self._threads = geometry, tables, threads
+        self._geometry = geometry
+        self._tables = tables
+        self._threads = threads
         self._symbols = Symbols(
             aligned((geometry.rows, geometry.columns), BLOCK),
             aligned(2 * geometry.blocks * BLOCK_TERMS, TERM),
         )
         self._cursors = aligned(geometry.rows, np.uint32)
         self._entropy = Entropy(geometry, tables, threads, self._symbols)
-        self._kernels, self._job = self._entropy.kernels, self._entropy.job
-        self._job.cursors = address(self._cursors)
+        self._kernels = self._entropy.kernels
+        self._fc = self._entropy.fc
+        self._fc.cursors = address(self._cursors)
 
     @cached_property
     def _padded(self) -> Planes:
-        return self.planes(self.new_picture())
+        return self.planes(self.new_buffer())
 
-    def new_picture(self) -> CpuPicture:
+    def new_buffer(self) -> CpuBuffer:
         size = 384 * self._geometry.blocks
         raw = np.empty(size + 64, np.uint8)
         start = address(raw)
         skip = -start % 64
-        return CpuPicture(raw[skip : skip + size], plane_addresses(start + skip, self._geometry))
+        return CpuBuffer(raw[skip : skip + size], plane_addresses(start + skip, self._geometry))
 
-    def planes(self, picture: CpuPicture) -> Planes:
+    def planes(self, picture: CpuBuffer) -> Planes:
         return self._geometry.planes_in(picture.pixels)
 
     def load(self, planes: Planes) -> None:
-        if not self._job.spectra:
-            self._job.set_tables(self._tables, ENCODER_TABLES, address)
+        if not self._fc.spectra:
+            self._fc.set_tables(self._tables, ENCODER_TABLES, address)
         whole = planes[0].size == 256 * self._geometry.blocks
         if not (whole and all(plane.flags.c_contiguous for plane in planes)):
             planes = pad_planes(planes, self._padded)
-        self._source = planes  # alive for as long as the job points at it
-        self._job.source = tuple(map(address, planes))
+        self._source = planes  # alive for as long as the frame context points at it
+        self._fc.source = tuple(map(address, planes))
 
-    def load_pixels(self, weights: Array, pixels: Array) -> None:
+    def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(CpuBackend().to_yuv(weights, np.ascontiguousarray(pixels)))
 
-    def forget_motion(self) -> None:
+    def clear_motion(self) -> None:
         self._symbols.blocks["vectors"] = 0
 
-    def begin(self, plan: Plan, reference: CpuPicture | None, picture: CpuPicture) -> None:
-        self._job.set_plan(plan)
-        self._job.reference = (reference or picture).addresses
-        self._job.picture = picture.addresses
+    def begin(self, params: FrameParams, reference: CpuBuffer | None, picture: CpuBuffer) -> None:
+        self._fc.set_params(params)
+        self._fc.reference = (reference or picture).addresses
+        self._fc.recon = picture.addresses
 
     def _run(self, kernel: str, *arguments: int) -> None:
-        together(self._kernels, self._threads, kernel, self._entropy.pointer, *arguments)
+        run_parallel(self._kernels, self._threads, kernel, self._entropy.pointer, *arguments)
 
-    def search(self, colour: int) -> None:
-        self._run("sc_search", colour)
+    def search(self, parity: int) -> None:
+        self._run("sc_search", parity)
 
-    def settle(self, colour: int) -> None:
-        self._run("sc_settle", colour)
+    def refine_merge(self, parity: int) -> None:
+        self._run("sc_refine_merge", parity)
 
     def code_inter(self) -> None:
         self._run("sc_code_inter")
@@ -143,7 +150,7 @@ class CpuWorkspace:
 
     def deblock(self) -> None:
         self._run("sc_deblock")
-        self._kernels.sc_join_slices(self._entropy.pointer)
+        self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
 
     def symbols(self) -> Symbols:
         return self._symbols
@@ -153,41 +160,47 @@ class CpuWorkspace:
 
     def decode(self, slices: Sequence[bytes]) -> None:
         self._entropy.read(slices, pixels=True)
-        self._kernels.sc_join_slices(self._entropy.pointer)
+        self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
 
 
 class CpuBackend:
     name = "cpu"
 
     def __init__(self, threads: int = 1) -> None:
-        self._kernels, self._threads = kernels(), threads
+        self._kernels = kernels()
+        self._threads = threads
 
     def workspace(self, geometry: Geometry, tables: Tables) -> CpuWorkspace:
         return CpuWorkspace(geometry, tables, self._threads)
 
-    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
-        job, count = Job(), len(spectra)
-        job.set_tables(tables, DECODER_TABLES + ENCODER_TABLES, address)
-        job.set_plan(plan)
+    def pursue(
+        self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
+    ) -> Codes:
+        fc = FrameContext()
+        count = len(spectra)
+        fc.set_tables(tables, DECODER_TABLES + ENCODER_TABLES, address)
+        fc.set_params(params)
         inputs: list[Array] = [
             np.ascontiguousarray(spectra, np.int16),
             np.ascontiguousarray(modes, np.uint8),
         ]
         codes = Codes.empty(count)
         rest = kind, count, *map(address, [*inputs, codes.banks, codes.levels, codes.costs])
-        together(self._kernels, self._threads, "sc_pursue", c.addressof(job), *rest)
+        run_parallel(self._kernels, self._threads, "sc_pursue", c.addressof(fc), *rest)
         return codes
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
         shape = len(signals), problem.sparsity
-        indices, values = np.empty(shape, np.int32), np.empty(shape, np.float32)
+        indices = np.empty(shape, np.int32)
+        values = np.empty(shape, np.float32)
         record = ProblemRecord(signals=address(signals), signal_count=len(signals))
-        record.indices, record.values = address(indices), address(values)
+        record.indices = address(indices)
+        record.values = address(values)
         record.set_problem(problem, address)
         depth = problem.sparsity if problem.planes is None else 0
         room = (17 + depth) * len(problem.gram) + 16 * depth
         scratch = aligned(self._threads * room, np.float32)
-        together(
+        run_parallel(
             kernels(wide=True),
             self._threads,
             "sc_solve",
@@ -208,7 +221,8 @@ class CpuBackend:
 
     def to_rgb(self, weights: Array, planes: Planes) -> Plane:
         """(height, width, 3) pixels of planes whose lines are contiguous."""
-        (height, width), strides = planes[0].shape, [plane.strides[0] for plane in planes[:2]]
+        (height, width) = planes[0].shape
+        strides = [plane.strides[0] for plane in planes[:2]]
         out = np.empty((height, width, 3), np.uint8)
         self._kernels.sc_to_rgb(
             address(weights), *map(address, planes), *strides, width, height, address(out)

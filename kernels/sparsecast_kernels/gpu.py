@@ -80,7 +80,7 @@ def open_backend(threads: int, required: bool) -> Backend | None:
 
 
 def diagnose() -> dict[str, str]:
-    facts = dict.fromkeys(("cuda_driver", "cuda_runtime", "gpu"), "none")
+    findings = dict.fromkeys(("cuda_driver", "cuda_runtime", "gpu"), "none")
     with suppress(Exception):
         import cupy
 
@@ -89,10 +89,10 @@ def diagnose() -> dict[str, str]:
             ("cuda_driver", runtime.driverGetVersion),
             ("cuda_runtime", runtime.runtimeGetVersion),
         ):
-            facts[name] = f"{ask() // 1000}.{ask() % 1000 // 10}" if ask() else "none"
+            findings[name] = f"{ask() // 1000}.{ask() % 1000 // 10}" if ask() else "none"
         card = runtime.getDeviceProperties(0)
-        facts["gpu"] = (
+        findings["gpu"] = (
             f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
             f"{card['totalGlobalMem'] >> 20} MiB"
         )
-    return facts | {"gpu_self_check": obstacle() or "passed"}
+    return findings | {"gpu_self_check": obstacle() or "passed"}

@@ -56,11 +56,12 @@ BLOCK = np.dtype(
 
 
 class Geometry(NamedTuple):
-    """A picture's size in 16x16 blocks, and the rows of blocks in each slice."""
+    """A picture's size in 16x16 blocks, the rows of blocks in each slice, and its format."""
 
     columns: int
     rows: int
     slice_rows: int
+    version: int = 1
 
     @property
     def blocks(self) -> int:
@@ -72,7 +73,8 @@ class Geometry(NamedTuple):
 
     def planes_in(self, picture: Plane) -> Planes:
         """Views of the Y, U and V planes that lie end to end in 384 bytes per block."""
-        luma, chroma = 256 * self.blocks, (self.rows * 8, self.columns * 8)
+        luma = 256 * self.blocks
+        chroma = (self.rows * 8, self.columns * 8)
         return (
             picture[:luma].reshape(self.rows * 16, self.columns * 16),
             picture[luma : luma + luma // 4].reshape(chroma),
@@ -87,16 +89,16 @@ class Quantiser(NamedTuple):
     scale: float = 0.0
     weight: float = 0.0
     slope: float = 0.0
-    error: float = 0.0
+    inverse_lambda: float = 0.0
 
     @classmethod
-    def trading(cls, step: int, squared_error_per_bit: float) -> "Quantiser":
-        error = BIT / squared_error_per_bit
-        weight = error * (step / 32) ** 2
-        return cls(step, 4 / step, weight, 0.5 / weight, error)
+    def with_lambda(cls, step: int, squared_error_per_bit: float) -> "Quantiser":
+        inverse_lambda = BIT / squared_error_per_bit
+        weight = inverse_lambda * (step / 32) ** 2
+        return cls(step, 4 / step, weight, 0.5 / weight, inverse_lambda)
 
 
-class Effort(NamedTuple):
+class SpeedSettings(NamedTuple):
     """How hard the encoder looks."""
 
     solver: int = 0
@@ -105,38 +107,40 @@ class Effort(NamedTuple):
     pursuits: int = 1
     """How many of those get a pursuit."""
     least_gain: int = 0
-    """A patch is left alone unless bank 0's rough cost promises to save this much."""
+    """A patch is left alone unless bank 0's estimated cost promises to save this much."""
     both_layouts: int = 0
     """Luma is coded as one patch and as four when their estimates are this close."""
     intra_trials: int = 0
     """0: five modes; 1: eight and the best one's neighbours; 2: all; 3: two are coded."""
-    refinements: int = 1
+    sub_pel_rounds: int = 1
     """Rounds of quarter-pixel steps."""
-    still: int = 0
+    early_exit_satd: int = 0
     """The SATD under which a candidate vector ends the search."""
-    splittable: int = 0
+    split_satd: int = 0
     """The SATD over which quarters get their own search."""
-    far: int = 0
+    wide_search_sad: int = 0
     """The SAD over which distant vectors are tried."""
     intra_floor: int = 0
     """Intra is considered where coding the residual saves more than this cost."""
     intra_margin: int = 0
     """Intra is tried when its SATD is under this many sixteenths of the motion's."""
-    quiet: float = 0.0
+    skip_threshold: float = 0.0
     """The cost of error under which a patch is left alone."""
-    gate: float = 0.0
+    zero_threshold: float = 0.0
     """The steps that some frequency must reach for a patch to be coded."""
 
 
 @dataclass(frozen=True)
-class Plan:
+class FrameParams:
     """What is fixed for one frame. A decoder needs only `key` and the two steps."""
 
     key: bool
     luma: Quantiser
     chroma: Quantiser
     motion_lambda: int = 0
-    effort: Effort = Effort()
+    speed: SpeedSettings = SpeedSettings()
+    step_code: int = 0
+    """Luma's step as the packet gives it."""
 
 
 class Symbols(NamedTuple):

@@ -7,15 +7,15 @@ from functools import cache
 from pathlib import Path
 
 from .backend import BackendError
-from .records import Job
+from .records import FrameContext
 
 LEVELS = ("baseline", "avx2", "avx512")
 LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
 
 _SIGNATURES = {
-    "sc_together": "ipppi",
-    "sc_assist": "vp",
-    "sc_join_slices": "vp",
+    "sc_run_parallel": "ipppi",
+    "sc_worker_loop": "vp",
+    "sc_deblock_slice_edges": "vp",
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }
@@ -33,13 +33,18 @@ def declare(library: c.CDLL, signatures: dict[str, str]) -> c.CDLL:
 
 
 @cache
-def _open(level: str) -> c.CDLL:
-    name = level + (".dll" if sys.platform == "win32" else ".so")
+def load(name: str) -> c.CDLL:
+    file = name + (".dll" if sys.platform == "win32" else ".so")
     try:
-        library = c.CDLL(str(Path(__file__).parent / "native" / name))
+        return c.CDLL(str(Path(__file__).parent / "native" / file))
     except OSError as error:
         raise BackendError(f"cannot load the CPU kernels; reinstall sparsecast ({error})") from None
-    if library.sc_job_size() != c.sizeof(Job):
+
+
+@cache
+def _open(level: str) -> c.CDLL:
+    library = load(level)
+    if library.sc_context_size() != c.sizeof(FrameContext):
         raise BackendError("the CPU kernels are out of date; reinstall sparsecast")
     return declare(library, _SIGNATURES)
 
@@ -59,13 +64,16 @@ def vector_level() -> str:
     return level
 
 
-def kernels(wide: bool = False) -> c.CDLL:
-    """The library. Its calls release the GIL.
+def level_for(wide: bool) -> str:
+    """Unless a level is forced, AVX-512 is for `wide` work only.
 
-    Unless a level is forced, AVX-512 is for `wide` work only: it speeds up the plain solvers,
-    and slows the codec down.
+    It speeds up the plain solvers, and slows the codec down.
     """
     level = vector_level()
-    return _open(
-        "avx2" if level == "avx512" and not (wide or os.environ.get(LEVEL_VARIABLE)) else level
-    )
+    forced = os.environ.get(LEVEL_VARIABLE)
+    return "avx2" if level == "avx512" and not (wide or forced) else level
+
+
+def kernels(wide: bool = False) -> c.CDLL:
+    """The library. Its calls release the GIL."""
+    return _open(level_for(wide))

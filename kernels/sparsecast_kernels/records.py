@@ -3,7 +3,7 @@
 import ctypes as c
 from collections.abc import Callable
 
-from .layout import KINDS, Array, Effort, Geometry, Plan, Quantiser
+from .layout import KINDS, Array, FrameParams, Geometry, Quantiser, SpeedSettings
 from .problem import Problem
 from .tables import Tables
 
@@ -11,7 +11,7 @@ Address = Callable[[Array], int]
 """Gives the address at which kernels can read a constant array."""
 
 DECODER_TABLES = ("atoms", "cdfs")
-ENCODER_TABLES = ("spectra", "grams", "prices", "atom_prices", "bank_order")
+ENCODER_TABLES = ("spectra", "grams", "rates", "atom_rates", "bank_order")
 
 
 def _struct_of(fields: type) -> type[c.Structure]:
@@ -20,28 +20,32 @@ def _struct_of(fields: type) -> type[c.Structure]:
     return type(fields.__name__, (c.Structure,), {"_fields_": members})
 
 
-class Job(c.Structure):
+class FrameContext(c.Structure):
     _fields_ = [
-        *((name, c.c_void_p * 3) for name in ("source", "reference", "picture")),
+        *((name, c.c_void_p * 3) for name in ("source", "reference", "recon")),
         *((name, c.c_void_p) for name in ("blocks", "terms", "cursors")),
         *((name, c.c_void_p) for name in DECODER_TABLES + ENCODER_TABLES),
         *((name, c.c_int * len(KINDS)) for name in ("first_bank", "bank_count")),
         *((name, c.c_int) for name in (*Geometry._fields, "key", "motion_lambda")),
         *((name, _struct_of(Quantiser)) for name in ("luma", "chroma")),
-        ("effort", _struct_of(Effort)),
+        ("speed", _struct_of(SpeedSettings)),
     ]
 
     def set_tables(self, tables: Tables, names: tuple[str, ...], address: Address) -> None:
-        self.first_bank, self.bank_count = tables.first_banks, tables.bank_counts
+        self.first_bank = tables.first_banks
+        self.bank_count = tables.bank_counts
         for name in names:
             setattr(self, name, address(getattr(tables, name)))
 
     def set_geometry(self, geometry: Geometry) -> None:
-        self.columns, self.rows, self.slice_rows = geometry
+        self.columns, self.rows, self.slice_rows, self.version = geometry
 
-    def set_plan(self, plan: Plan) -> None:
-        self.key, self.motion_lambda = plan.key, plan.motion_lambda
-        self.luma, self.chroma, self.effort = plan.luma, plan.chroma, plan.effort
+    def set_params(self, params: FrameParams) -> None:
+        self.key = params.key
+        self.motion_lambda = params.motion_lambda
+        self.luma = params.luma
+        self.chroma = params.chroma
+        self.speed = params.speed
 
 
 def plane_addresses(start: int, geometry: Geometry) -> tuple[int, int, int]:
@@ -57,8 +61,11 @@ class ProblemRecord(c.Structure):
     ]
 
     def set_problem(self, problem: Problem, address: Address) -> None:
-        self.atoms, self.gram = address(problem.atoms), address(problem.gram)
-        self.length, self.padded = problem.atoms.shape[1], len(problem.gram)
+        self.atoms = address(problem.atoms)
+        self.gram = address(problem.gram)
+        self.length = problem.atoms.shape[1]
+        self.padded = len(problem.gram)
         self.sparsity = problem.sparsity
         if problem.planes is not None:
-            self.planes, self.plane_count = address(problem.planes), len(problem.planes)
+            self.planes = address(problem.planes)
+            self.plane_count = len(problem.planes)

@@ -5,7 +5,17 @@ import numpy as np
 from .backend import Backend
 from .bases import DCT_BANK
 from .colour import yuv_weights
-from .layout import ATOMS, CONTEXTS, DENSITIES, KINDS, SYMBOLS, Effort, Geometry, Plan, Quantiser
+from .layout import (
+    ATOMS,
+    CONTEXTS,
+    DENSITIES,
+    KINDS,
+    SYMBOLS,
+    FrameParams,
+    Geometry,
+    Quantiser,
+    SpeedSettings,
+)
 from .problem import Problem
 from .tables import Tables
 
@@ -14,35 +24,43 @@ def _tables(random: np.random.Generator) -> Tables:
     bent = DCT_BANK + random.normal(0, 100, DCT_BANK.shape)
     banks = np.stack([DCT_BANK, bent * 4096 / np.linalg.norm(bent, axis=1, keepdims=True)])
     cdfs = np.tile(np.arange(SYMBOLS) * 4096, (CONTEXTS, 1))
-    prices = np.full((len(KINDS), 2, DENSITIES, ATOMS), 48)
-    return Tables((2,) * len(KINDS), np.tile(banks, (len(KINDS), 1, 1)), cdfs, prices)
+    rates = np.full((len(KINDS), 2, DENSITIES, ATOMS), 48)
+    return Tables((2,) * len(KINDS), np.tile(banks, (len(KINDS), 1, 1)), cdfs, rates)
 
 
 def results(backend: Backend) -> dict[str, bytes]:
-    random, geometry, found = np.random.default_rng(0), Geometry(3, 3, 2), {}
-    tables, quantiser = _tables(random), Quantiser.trading(512, 30)
+    random = np.random.default_rng(0)
+    geometry = Geometry(3, 3, 2)
+    found = {}
+    tables = _tables(random)
+    quantiser = Quantiser.with_lambda(512, 30)
     scene = random.integers(0, 200, (12, 12, 3)).repeat(5, 0).repeat(5, 1) + random.integers(
         0, 9, (60, 60, 3)
     )
-    encoder, decoder = backend.workspace(geometry, tables), backend.workspace(geometry, tables)
+    encoder = backend.workspace(geometry, tables)
+    decoder = backend.workspace(geometry, tables)
     reference = None
     for index in range(3):
-        effort = Effort(solver=index // 2, banks=4, pursuits=2, intra_trials=1, intra_margin=24)
-        plan, picture = Plan(not index, quantiser, quantiser, 100, effort), encoder.new_picture()
+        speed = SpeedSettings(
+            solver=index // 2, banks=4, pursuits=2, intra_trials=1, intra_margin=24
+        )
+        params = FrameParams(not index, quantiser, quantiser, 100, speed)
+        picture = encoder.new_buffer()
         pixels = scene[3 * index :, 2 * index :][:45, :43].astype(np.uint8)
         pixels[: 9 * index] = 70 * index
-        encoder.load_pixels(yuv_weights("bt601", False, False), pixels)
-        encoder.begin(plan, reference, picture)
+        encoder.load_rgb(yuv_weights("bt601", False, False), pixels)
+        encoder.begin(params, reference, picture)
         if index:
-            for stage in (encoder.search, encoder.settle):
+            for stage in (encoder.search, encoder.refine_merge):
                 stage(0)
                 stage(1)
             encoder.code_inter()
         encoder.code_intra()
         encoder.deblock()
-        slices, decoded = encoder.write(), decoder.new_picture()
+        slices = encoder.write()
+        decoded = decoder.new_buffer()
         found[f"frame {index}'s symbols"] = b"".join(slices)
-        decoder.begin(plan, reference, decoded)
+        decoder.begin(params, reference, decoded)
         decoder.decode(slices)
         found[f"frame {index}'s pixels"] = b"".join(
             map(bytes, (*encoder.planes(picture), *decoder.planes(decoded)))

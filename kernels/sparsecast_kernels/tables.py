@@ -24,18 +24,18 @@ class Tables:
         bank_counts: Banks per patch kind.
         atoms: (banks, 64, 64) int16, kind after kind.
         cdfs: (contexts, 16) uint16.
-        atom_prices: (kinds, 2, densities, 64) uint8, in eighths of a bit; the second axis is
+        atom_rates: (kinds, 2, densities, 64) uint8, in eighths of a bit; the second axis is
             bank 0, then the learned banks.
     """
 
     def __init__(
-        self, bank_counts: tuple[int, ...], atoms: Array, cdfs: Array, atom_prices: Array
+        self, bank_counts: tuple[int, ...], atoms: Array, cdfs: Array, atom_rates: Array
     ) -> None:
         self.bank_counts = bank_counts
         self.first_banks = tuple(sum(bank_counts[:kind]) for kind in range(len(bank_counts)))
         self.atoms = aligned_copy(atoms, np.int16)
         self.cdfs = aligned_copy(cdfs, np.uint16)
-        self._atom_prices = atom_prices
+        self._atom_rates = atom_rates
 
     @cached_property
     def atom_spectra(self) -> Array:
@@ -54,22 +54,22 @@ class Tables:
         return aligned_copy(spectra @ spectra.transpose(0, 2, 1) / ATOM_UNIT**2, np.float32)
 
     @cached_property
-    def prices(self) -> Array:
+    def rates(self) -> Array:
         """(contexts, 16) uint8, in sixteenths of a bit."""
         widths: Array = np.diff(self.cdfs.astype(np.int64), append=65536) + 1
         return aligned_copy(np.rint(BIT * np.log2(65536 / widths)).clip(0, 255), np.uint8)
 
     @cached_property
-    def atom_prices(self) -> Array:
-        """float32 sixteenths of a bit, with bank 0's in spectrum order."""
-        prices = aligned_copy(self._atom_prices * (BIT / 8), np.float32)
-        prices[:, 0][..., SCAN] = prices[:, 0].copy()
-        return prices
+    def atom_rates(self) -> Array:
+        """float32 sixteenths of a bit, with bank 0's in raster order of frequency."""
+        rates = aligned_copy(self._atom_rates * (BIT / 8), np.float32)
+        rates[:, 0][..., SCAN] = rates[:, 0].copy()
+        return rates
 
     @cached_property
     def bank_order(self) -> Array:
         """(bank contexts, 16) uint8: bank 0, then the others from the cheapest."""
-        prices = self.prices[BANK_CONTEXT:GAP_CONTEXT].astype(np.int64)
-        prices[np.arange(MAX_BANKS) >= np.repeat(self.bank_counts, 16)[:, None]] = 256
-        prices[:, 0] = -1
-        return aligned_copy(np.argsort(prices, axis=1, kind="stable"), np.uint8)
+        rates = self.rates[BANK_CONTEXT:GAP_CONTEXT].astype(np.int64)
+        rates[np.arange(MAX_BANKS) >= np.repeat(self.bank_counts, 16)[:, None]] = 256
+        rates[:, 0] = -1
+        return aligned_copy(np.argsort(rates, axis=1, kind="stable"), np.uint8)

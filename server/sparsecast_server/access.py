@@ -58,7 +58,8 @@ class Access:
     def knows_origin(self, origin: str | None, host: str) -> bool:
         if origin is None or origin.lower() in self._origins or "*" in self._origins:
             return True
-        page, server = _host_and_port(origin.partition("://")[2]), _host_and_port(host)
+        page = _host_and_port(origin.partition("://")[2])
+        server = _host_and_port(host)
         # Some proxies pass the host on without its port.
         return bool(page[0]) and (
             page == server or (server == (page[0], None) and page[0] in self._settings.allow_host)

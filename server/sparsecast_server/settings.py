@@ -7,9 +7,9 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from sparsecast.arguments import bit_rate
+from sparsecast.encoding.live import Quality
 from sparsecast.frame import MAX_PIXELS
-from sparsecast.live import Quality
-from sparsecast.settings import bit_rate
 from sparsecast_client.protocol import StreamError, check_name
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparsecast.live import Quality
+from sparsecast.encoding.live import Quality
 from sparsecast_client import StreamError
 from sparsecast_client.address import Address
 from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, Pause, Picture, Status, parse

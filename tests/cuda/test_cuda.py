@@ -12,7 +12,7 @@ import pytest
 
 from sparsecast import BackendError, Decoder, Encoder, omp, training
 from sparsecast_kernels import gpu, self_check
-from sparsecast_kernels.cpu import CpuBackend
+from sparsecast_kernels.cpu import CpuBackend, CpuWorkspace
 from sparsecast_kernels.cuda import launch
 from sparsecast_tools.bench import codec
 from tests.conftest import HAS_GPU, cuda_device
@@ -89,9 +89,16 @@ def test_the_kernels_are_clean_under_sanitizers():
     assert result.stdout == "None\n", result.stderr
 
 
-def test_the_self_check_reaches_every_stage():
-    found = self_check.results(CpuBackend())
-    assert len(set(found.values())) == len(found) == 8
+@pytest.mark.parametrize("stage", ["search", "refine_merge", "code_inter", "code_intra", "deblock"])
+def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(monkeypatch, stage):
+    def run_in_key_frames(workspace, *arguments):
+        if workspace._fc.key:
+            working(workspace, *arguments)
+
+    expected, working = self_check.results(CpuBackend()), getattr(CpuWorkspace, stage)
+    assert self_check.results(CpuBackend()) == expected
+    monkeypatch.setattr(CpuWorkspace, stage, run_in_key_frames)
+    assert self_check.results(CpuBackend()) != expected
 
 
 def test_arrays_on_the_gpu_are_taken_as_they_are(cuda):
@@ -120,7 +127,7 @@ def test_streams_share_one_copy_of_a_dictionary(cuda):
     encoders = [Encoder(backend="cuda") for _ in range(2)]
     for encoder in encoders:
         encoder.encode(clip(1, 16, 16)[0])
-    assert len({encoder._pipeline.workspace._job.grams for encoder in encoders}) == 1
+    assert len({encoder._stream.frame_coder.workspace._fc.grams for encoder in encoders}) == 1
 
 
 @emulated

@@ -29,24 +29,24 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   static const i16* atoms = filled<i16>(KINDS * 4 * ATOMS * ATOMS, 1);
   static const u16* cdfs = tables();
   if (size < 6) return 0;
-  Job job{};
-  job.columns = 1 + data[0] % 6, job.rows = 1 + data[1] % 3, job.key = data[2] & 1;
-  job.slice_rows = data[2] & 2 ? job.rows : (job.rows + 1) / 2;
-  job.luma.step = job.chroma.step = (16 + data[3] % 16) << data[3] % 192 / 16;
-  job.atoms = atoms, job.cdfs = cdfs;
+  FrameContext fc{};
+  fc.columns = 1 + data[0] % 6, fc.rows = 1 + data[1] % 3, fc.key = data[2] & 1;
+  fc.slice_rows = data[2] & 2 ? fc.rows : (fc.rows + 1) / 2;
+  fc.luma.step = fc.chroma.step = (16 + data[3] % 16) << data[3] % 192 / 16;
+  fc.atoms = atoms, fc.cdfs = cdfs;
   for (int kind = 0; kind < KINDS; kind++)
-    job.first_bank[kind] = 4 * kind, job.bank_count[kind] = 1 + data[4] % 4;
-  int blocks = job.columns * job.rows, ticket = 0, length = int(size) - 6;
-  job.blocks = filled<Block>(blocks, 2);
-  job.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
-  for (Picture* picture : (Picture*[]){&job.reference, &job.picture})
+    fc.first_bank[kind] = 4 * kind, fc.bank_count[kind] = 1 + data[4] % 4;
+  int blocks = fc.columns * fc.rows, ticket = 0, length = int(size) - 6;
+  fc.blocks = filled<Block>(blocks, 2);
+  fc.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
+  for (FrameBuffer* picture : (FrameBuffer*[]){&fc.reference, &fc.recon})
     *picture = {filled<u8>(256 * blocks, 3), filled<u8>(64 * blocks, 4),
                 filled<u8>(64 * blocks, 5)};
-  int bounds[3] = {0, job.slice_rows == job.rows ? length : lesser<int>(data[5], length), length};
+  int bounds[3] = {0, fc.slice_rows == fc.rows ? length : min<int>(data[5], length), length};
   bool pixels = !(data[2] & 4);
-  if (sc_decode(&job, &ticket, data + 6, bounds, pixels) && pixels) sc_join_slices(&job);
-  for (Picture picture : (Picture[]){job.reference, job.picture})
+  if (sc_decode(&fc, &ticket, data + 6, bounds, pixels) && pixels) sc_deblock_slice_edges(&fc);
+  for (FrameBuffer picture : (FrameBuffer[]){fc.reference, fc.recon})
     free(picture.y), free(picture.u), free(picture.v);
-  free(job.blocks), free(job.terms);
+  free(fc.blocks), free(fc.terms);
   return 0;
 }

@@ -19,9 +19,9 @@ import pytest
 
 import sparsecast
 from sparsecast import DecodeError, Decoder, Dictionary, DictionaryError, Packet
+from sparsecast.encoding.live import Quality
 from sparsecast.files import records
 from sparsecast.files.images import image_bytes
-from sparsecast.live import Quality
 from sparsecast_client.protocol import Atoms, Coded, Hello, Picture, StreamError, parse
 from sparsecast_server.ingest.pictures import accept_picture
 from sparsecast_tools.lab import mpgbp, patch_omp, still

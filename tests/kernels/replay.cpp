@@ -4,13 +4,13 @@
 #include "../../kernels/common/types.h"
 
 extern "C" {
-void sc_search(const Job*, int*, int);
-void sc_settle(const Job*, int*, int);
-void sc_code_inter(const Job*, int*);
-void sc_code_intra(const Job*, int*);
-void sc_deblock(const Job*, int*);
-void sc_write(const Job*, int*, u8*, i64, int*, u32*);
-int sc_decode(const Job*, int*, const u8*, const int*, int);
+void sc_search(const FrameContext*, int*, int);
+void sc_refine_merge(const FrameContext*, int*, int);
+void sc_code_inter(const FrameContext*, int*);
+void sc_code_intra(const FrameContext*, int*);
+void sc_deblock(const FrameContext*, int*);
+void sc_write(const FrameContext*, int*, u8*, i64, int*, u32*);
+int sc_decode(const FrameContext*, int*, const u8*, const int*, int);
 }
 
 constexpr long READ = 63, WRITE = 64, EXIT = 93;
@@ -45,26 +45,29 @@ T* next() {
 }
 
 extern "C" __attribute__((visibility("default"))) void _start() {
-  Job* job = next<Job>();
-  int blocks = job->columns * job->rows, *bounds = zeros<int>(2);
-  auto picture = [&](u8* y) { return Picture{y, y + 256 * blocks, y + 320 * blocks}; };
-  job->source = picture(next<u8>()), job->reference = picture(next<u8>());
-  job->atoms = next<i16>(), job->cdfs = next<u16>(), job->spectra = next<i16>(),
-  job->grams = next<float>();
-  job->prices = next<u8>(), job->atom_prices = next<float>(), job->bank_order = next<u8>();
-  job->blocks = zeros<Block>(blocks), job->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
-  job->cursors = zeros<u32>(job->rows);
+  FrameContext* fc = next<FrameContext>();
+  int blocks = fc->columns * fc->rows, *bounds = zeros<int>(2);
+  auto picture = [&](u8* y) { return FrameBuffer{y, y + 256 * blocks, y + 320 * blocks}; };
+  fc->source = picture(next<u8>());
+  fc->reference = picture(next<u8>());
+  fc->atoms = next<i16>(), fc->cdfs = next<u16>(), fc->spectra = next<i16>(),
+  fc->grams = next<float>();
+  fc->rates = next<u8>();
+  fc->atom_rates = next<float>();
+  fc->bank_order = next<u8>();
+  fc->blocks = zeros<Block>(blocks), fc->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
+  fc->cursors = zeros<u32>(fc->rows);
   u8 *pixels = zeros<u8>(2 * 384 * blocks), *slice = zeros<u8>(7 * BLOCK_TERMS * blocks);
 
-  job->picture = picture(pixels);
-  for (int colour = 0; colour < 2; colour++) sc_search(job, zeros<int>(1), colour);
-  for (int colour = 0; colour < 2; colour++) sc_settle(job, zeros<int>(1), colour);
-  sc_code_inter(job, zeros<int>(1));
-  sc_code_intra(job, zeros<int>(1));
-  sc_deblock(job, zeros<int>(1));
-  sc_write(job, zeros<int>(1), slice, 0, bounds + 1, nullptr);
-  job->picture = picture(pixels + 384 * blocks);
-  int sound = sc_decode(job, zeros<int>(1), slice, bounds, 1);
+  fc->recon = picture(pixels);
+  for (int parity = 0; parity < 2; parity++) sc_search(fc, zeros<int>(1), parity);
+  for (int parity = 0; parity < 2; parity++) sc_refine_merge(fc, zeros<int>(1), parity);
+  sc_code_inter(fc, zeros<int>(1));
+  sc_code_intra(fc, zeros<int>(1));
+  sc_deblock(fc, zeros<int>(1));
+  sc_write(fc, zeros<int>(1), slice, 0, bounds + 1, nullptr);
+  fc->recon = picture(pixels + 384 * blocks);
+  int sound = sc_decode(fc, zeros<int>(1), slice, bounds, 1);
   system_call(WRITE, 1, slice, bounds[1]);
   system_call(WRITE, 1, pixels, 2 * 384 * blocks);
   system_call(EXIT, !sound);

@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 
 from sparsecast import Decoder, Dictionary, Encoder, mpgbp, omp
-from sparsecast.presets import PRESETS, Role, make_plan
+from sparsecast.encoding.cost_model import frame_params
+from sparsecast.encoding.gop import FrameType
+from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import select_backend
-from sparsecast_kernels.bases import analyse
+from sparsecast_kernels.bases import forward_dct
 from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import KINDS
@@ -58,12 +60,12 @@ def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
     residuals = np.concatenate(
         [walks.clip(-255, 255), random.choice([-255, 255], (6, 8, 8)), np.full((2, 8, 8), 255)]
     )
-    batch = analyse(residuals.astype(int)), random.integers(0, 16, len(residuals))
+    batch = forward_dct(residuals.astype(int)), random.integers(0, 16, len(residuals))
     atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
     batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
-    plan = make_plan(PRESETS["quality"], solver, 25, Role(False, 0, 0))[1]
+    params = frame_params(PRESETS["quality"], solver, 25, FrameType(False, 0, 0))
     ours, theirs = (
-        select_backend(name).pursue(tables, plan, kind, *batch) for name in (backend, "reference")
+        select_backend(name).pursue(tables, params, kind, *batch) for name in (backend, "reference")
     )
     assert all(map(np.array_equal, ours, theirs))
     assert ours.banks.any()
@@ -104,11 +106,11 @@ def test_an_unknown_vector_level_is_refused(monkeypatch):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the other tests run on NEON there")
 def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
-    """replay.cpp repeats one frame's stages on a copy of a Job and all that it points at."""
+    """replay.cpp repeats one frame's stages on a copy of a FrameContext and all that it points at."""
     build = runpy.run_path(str(ROOT / "kernels" / "build.py"))
     sources = [
         ROOT / "tests/kernels/replay.cpp",
-        *(ROOT / f"kernels/cpu/{name}.cpp" for name in build["NATIVE_SOURCES"]),
+        *(ROOT / f"kernels/{name}.cpp" for name in build["NATIVE_SOURCES"]),
     ]
     target = ["-target", "aarch64-freestanding", "-o", tmp_path / "replay"]
     subprocess.run(
@@ -117,20 +119,20 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
 
     frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
     packets = [bytes(encoder.encode(frame)) for frame in frames]
-    job, tables = encoder._pipeline.workspace._job, encoder.dictionary.tables
+    fc, tables = encoder._stream.frame_coder.workspace._fc, encoder.dictionary.tables
     arrays = [
         tables.atoms,
         tables.cdfs,
         tables.spectra,
         tables.grams,
-        tables.prices,
-        tables.atom_prices,
+        tables.rates,
+        tables.atom_rates,
         tables.bank_order,
     ]
     pictures = [
         b"".join(map(bytes, frame.planes)) for frame in (frames[1], Decoder().decode(packets[0]))
     ]
-    parts = [bytes(job), *pictures, *map(bytes, arrays)]
+    parts = [bytes(fc), *pictures, *map(bytes, arrays)]
     given = b"".join(len(part).to_bytes(4, "little") + part for part in parts)
     output = subprocess.run(
         [program("qemu-aarch64"), tmp_path / "replay"], input=given, capture_output=True, check=True

@@ -6,7 +6,7 @@ import pytest
 
 import sparsecast
 from sparsecast_tools.cli import COMMANDS
-from tests.support import COMMAND, ROOT, clip, facts, free_port, run
+from tests.support import COMMAND, ROOT, clip, free_port, reported, run
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def test_help_lists_every_command_and_imports_none():
 
 def test_encode_info_decode_and_compare(video, tmp_path):
     assert (
-        facts(
+        reported(
             "encode",
             video,
             tmp_path / "a.spc",
@@ -41,14 +41,14 @@ def test_encode_info_decode_and_compare(video, tmp_path):
         == 20
     )
     assert (
-        facts("info", tmp_path / "a.spc").items()
+        reported("info", tmp_path / "a.spc").items()
         >= {"width": 96, "frames": 20, "dictionary": "indoor", "complete": True}.items()
     )
-    assert facts("decode", tmp_path / "a.spc", tmp_path / "b.y4m")["frames"] == 20
-    assert facts("compare", tmp_path / "a.spc", tmp_path / "b.y4m")["psnr_y"] == 100
-    measured = facts("compare", video, tmp_path / "b.y4m", "--picture", tmp_path / "both.png")
+    assert reported("decode", tmp_path / "a.spc", tmp_path / "b.y4m")["frames"] == 20
+    assert reported("compare", tmp_path / "a.spc", tmp_path / "b.y4m")["psnr_y"] == 100
+    measured = reported("compare", video, tmp_path / "b.y4m", "--picture", tmp_path / "both.png")
     assert 35 < measured["psnr_y"] < 60 and 0.9 < measured["ssim"] < 1 and measured["wprd"] > 0
-    assert facts("info", tmp_path / "both.png")["width"] == 192
+    assert reported("info", tmp_path / "both.png")["width"] == 192
 
 
 def test_y4m_on_pipes(video, tmp_path):
@@ -96,7 +96,7 @@ def test_publish_watch_and_the_numpy_example(serve, video, tmp_path):
         )
         publisher.terminate()
     assert (saved.returncode, publisher.returncode) == (0, 0)
-    assert facts("info", tmp_path / "out.mp4")["frames"] == 25
+    assert reported("info", tmp_path / "out.mp4")["frames"] == 25
     assert printed.stdout.count("(64, 96, 3)") == 30
 
 
@@ -114,23 +114,23 @@ def test_the_opencv_example(serve, video, tmp_path):
         timeout=60,
     )
     server.stop()
-    assert facts("info", next((tmp_path / "r" / "cam").iterdir()))["width"] == 96
+    assert reported("info", next((tmp_path / "r" / "cam").iterdir()))["width"] == 96
 
 
 def test_train_and_show(video, tmp_path):
     result = run("train", video, "-o", tmp_path / "my.spd", "--rounds", 1, "--steps", 1)
     assert "kept aside" in result.stdout
     run("dictionary", "show", tmp_path / "my.spd", "-o", tmp_path / "my.png")
-    assert facts("info", tmp_path / "my.png")["width"] == 1216
+    assert reported("info", tmp_path / "my.png")["width"] == 1216
 
 
 def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
-    rows = [row for row in facts("bench", video)["results"] if row["backend"] == "cpu"]
+    rows = [row for row in reported("bench", video)["results"] if row["backend"] == "cpu"]
     assert [row["solver"] for row in rows] == ["omp", "mpgbp"]
     assert all(row["psnr"] > 30 and row["search_ms"] > 0 for row in rows)
     rates = {
         row["codec"]: row["bd_rate_percent"]
-        for row in facts("bench", video, "--peers", "--plot", tmp_path / "rd.svg")["results"]
+        for row in reported("bench", video, "--peers", "--plot", tmp_path / "rd.svg")["results"]
     }
     assert rates["x264 veryfast"] == 0 and rates["MJPEG"] > 50 > rates["sparsecast quality"]
     assert rates["patch OMP"] > 50

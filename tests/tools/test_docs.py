@@ -10,6 +10,7 @@ import pytest
 
 import sparsecast
 from sparsecast.files.images import image_bytes
+from tests import tree
 from tests.support import ROOT, clip, picture, publishing
 from tests.surface import COMMANDS_PAGE, commands, commands_page, promises
 
@@ -99,15 +100,5 @@ def test_the_python_page_has_every_public_name_and_argument():
             ), (name, argument)
 
 
-def test_the_architecture_page_has_every_module_and_no_other():
-    page = (ROOT / "docs" / "architecture.md").read_text()
-    sections = dict(re.findall(r"^### (\S+)\n\n(.+?)\n\n", page, re.M | re.S))
-    assert {ROOT / folder for folder in sections} == {
-        *ROOT.glob("[ckst]*/sparsecast*/"),
-        ROOT / "client/web",
-    }
-    for folder, table in sections.items():
-        listed = re.findall(r"\w+", " ".join(re.findall(r"^\| (`.+?`) \|", table, re.M)))
-        found = [path for pattern in ("*.py", "*.js") for path in (ROOT / folder).glob(pattern)]
-        found += [path.parent for path in (ROOT / folder).glob("*/__init__.py")]
-        assert sorted(listed) == sorted(path.stem for path in found if path.stem[0] != "_")
+def test_the_architecture_pages_tree_is_current():
+    assert tree.PAGE.read_text() == tree.architecture_page(), "run: python -m tests.surface"

@@ -10,7 +10,7 @@ from PIL import Image
 
 import sparsecast
 from sparsecast.metrics import psnr
-from tests.support import clip, facts, picture, run
+from tests.support import clip, picture, reported, run
 
 
 @pytest.mark.parametrize(
@@ -25,9 +25,9 @@ from tests.support import clip, facts, picture, run
 def test_a_picture_goes_there_and_back(tmp_path, source, output, flags):
     image = Image.fromarray(picture(61, 47, colour=True)).convert(source[:-4])
     image.save(tmp_path / source)
-    coded = facts("still", "encode", source, "a.spi", "--bpp", 1.5, *flags, cwd=tmp_path)
+    coded = reported("still", "encode", source, "a.spi", "--bpp", 1.5, *flags, cwd=tmp_path)
     assert 0.98 * 1.5 <= 8 * (tmp_path / "a.spi").stat().st_size / (61 * 47) == coded["bpp"] <= 1.5
-    assert facts("still", "decode", "a.spi", output, cwd=tmp_path) == facts(
+    assert reported("still", "decode", "a.spi", output, cwd=tmp_path) == reported(
         "info", tmp_path / "a.spi"
     )
     original = np.asarray(image.convert(source[:-4][:3]))
@@ -69,7 +69,7 @@ def test_an_experiment_reports_and_plots(tmp_path, name, flags, table, count):
     with sparsecast.open(source := tmp_path / "<b>&.y4m", "w") as writer:
         for frame in clip(2):
             writer.write(frame)
-    found = facts("lab", name, source, *flags.split(), cwd=tmp_path)
+    found = reported("lab", name, source, *flags.split(), cwd=tmp_path)
     assert len(found[table]) == count and all(row["psnr"] > 20 for row in found[table])
     assert "published" in str(found)
     assert "<b>&.y4m" in "".join(ElementTree.parse(tmp_path / f"{name}.svg").getroot().itertext())

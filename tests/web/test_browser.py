@@ -12,10 +12,12 @@ import numpy as np
 from playwright.sync_api import expect
 
 import sparsecast
-from sparsecast import Decoder, Dictionary, Frame, Look
+from sparsecast import Decoder, Dictionary, Encoder, Frame, Look
 from sparsecast.metrics import psnr
 from sparsecast_client import publish, watch
+from sparsecast_client.protocol import Coded, Hello
 from tests.codec.test_frame import BARS
+from tests.server.test_access import socket_to
 from tests.support import (
     ROOT,
     UNUSUAL_VALUES,
@@ -125,7 +127,7 @@ def test_away_from_localhost_the_camera_needs_tls_and_uploads_jpeg(serve, visit)
     assert b"jpeg" in uploads[-1][:100]
 
 
-def test_colour_bars_sizes_a_custom_dictionary_and_the_overlay(serve, visit):
+def test_colour_bars_sizes_and_a_custom_dictionary(serve, visit):
     server = serve("--watch-token", "é<b>")
     expect(visit(server.url("cam")).get_by_role("status")).to_contain_text("token")
     page = visit(server.url("cam") + "#token=%C3%A9%3Cb%3E")
@@ -134,10 +136,34 @@ def test_colour_bars_sizes_a_custom_dictionary_and_the_overlay(serve, visit):
             stream.send(Frame.from_rgb(BARS[None].repeat(height, 0).repeat(16, 1), look=look))
             eventually(lambda height=height: len(canvas(page)) == height)
             assert np.abs(canvas(page)[8, 8::16].astype(int) - BARS).max() <= 3
-        page.get_by_role("button", name="Overlay").click()
-        stream.send(clip(1)[0])
-        eventually(lambda: len(canvas(page)) == 48)
-        assert psnr(canvas(page), clip(1)[0].to_rgb()) < 20
+
+
+def test_the_overlay_tints_the_coded_patches_and_draws_the_motion(serve, visit):
+    server, frames = serve(), clip(2, 96, 64, speed=4)
+    page = visit(server.url("cam"))
+    page.get_by_role("button", name="Overlay").click()
+    encoder = Encoder(qp=30)
+    with socket_to(server) as socket:
+        socket.send(bytes(Hello("publish")))
+        for frame in frames:
+            socket.send(bytes(Coded(bytes(encoder.encode(frame)))))
+        plain = encoder.reconstruction().to_rgb().astype(int)
+        blocks = encoder._stream.frame_coder.workspace.symbols().blocks
+        counts = np.where(blocks["large"][..., None], blocks["counts"][..., :1], blocks["counts"])
+        coded = (counts[..., :4] > 0).reshape(4, 6, 2, 2).swapaxes(1, 2).reshape(8, 12)
+        assert 5 < coded.sum() < 90
+
+        def tinted():
+            changed = (canvas(page) != plain).any(axis=2)
+            return changed.reshape(8, 8, 12, 8).mean(axis=(1, 3)) > 0.6
+
+        eventually(lambda: np.array_equal(tinted(), coded))
+        # The pan is 5 pixels across and 2 down, so a skipped block has a line from its centre.
+        row, column = np.argwhere(
+            (blocks["vectors"][..., 0, :] == (20, 8)).all(2) & ~counts.any(2)
+        )[0]
+        changed = (canvas(page) != plain).any(axis=2)[16 * row :, 16 * column :]
+        assert changed[9, 10] and not changed[6, 5]
 
 
 def test_a_hidden_tab_pauses_and_a_restart_is_survived(serve, visit):
@@ -269,4 +295,4 @@ def test_the_page_reads_past_any_msgpack_value(serve, visit):
         message = page.evaluate(script, list(data))
         assert message["b"] == 7
         if 0xCA <= value[0] <= 0xD3:
-            assert message["a"] == msgpack.unpackb(value)
+            assert float(message["a"]) == float(msgpack.unpackb(value))

@@ -20,7 +20,10 @@ _COLOURS = (
     "#0c8599",
     "#c2255c",
 )
-_LEFT, _TOP, _WIDTH, _HEIGHT = 60, 40, 520, 340
+_LEFT = 60
+_TOP = 40
+_WIDTH = 520
+_HEIGHT = 340
 
 
 def _ticks(low: float, high: float, log: bool) -> list[float]:
@@ -66,10 +69,8 @@ def svg_plot(lines: Lines, title: str, x_label: str, y_label: str, log_x: bool =
             text(_LEFT - 6, down(y), f"{y:g}", "end"),
         ]
     for index, (label, points) in enumerate(lines.items()):
-        colour, places = (
-            _COLOURS[index % len(_COLOURS)],
-            [(across(x), down(y)) for x, y in sorted(points)],
-        )
+        colour = _COLOURS[index % len(_COLOURS)]
+        places = [(across(x), down(y)) for x, y in sorted(points)]
         parts.append(
             f'<polyline points="{" ".join(map(",".join, places))}" '
             f'fill="none" stroke="{colour}" stroke-width="2"/>'

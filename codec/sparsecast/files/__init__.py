@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
+from ..arguments import number
 from ..errors import MediaError
-from ..settings import number
 from ..urls import is_url, public_name
 from . import records
 from .output import Writer
@@ -61,10 +61,8 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
         return MediaReader(path, **options)
     if mode != "w":
         raise ValueError(f'mode must be "r" or "w", not {mode!r}')
-    fps, overwrite = (
-        number("fps", options.pop("fps", 30), 0.01, 1000),
-        options.pop("overwrite", False),
-    )
+    fps = number("fps", options.pop("fps", 30), 0.01, 1000)
+    overwrite = options.pop("overwrite", False)
     suffix = ".y4m" if os.fspath(path) == "-" else Path(path).suffix.lower()
     if suffix == ".spc":
         return SpcWriter(path, fps, overwrite, **options)

@@ -79,7 +79,8 @@ def _ycgco_to_rgb(picture: av.VideoFrame) -> Array:
 
 def filter_graph(picture: av.VideoFrame, name: str, options: str) -> av.filter.Graph:
     """One FFmpeg filter, for pictures like this one."""
-    graph, clock = av.filter.Graph(), picture.time_base or Fraction(1, 30)
+    graph = av.filter.Graph()
+    clock = picture.time_base or Fraction(1, 30)
     source = graph.add(
         "buffer",
         video_size=f"{picture.width}x{picture.height}",

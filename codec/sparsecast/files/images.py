@@ -59,7 +59,9 @@ def image_bytes(pixels: Array, codec: str = "png") -> bytes:
     picture = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=source)
     context = av.CodecContext.create(codec, "w")
     assert isinstance(context, av.VideoCodecContext)
-    context.width, context.height, context.time_base = picture.width, picture.height, Fraction(1)
+    context.width = picture.width
+    context.height = picture.height
+    context.time_base = Fraction(1)
     context.pix_fmt = {"mjpeg": "yuvj420p", "bmp": "bgr24", "ppm": "rgb24"}.get(codec, source)
     context.qmin = context.qmax = 4
     return b"".join(bytes(packet) for item in (picture, None) for packet in context.encode(item))

@@ -93,10 +93,14 @@ class H264Writer(Writer):
         self._stream = self._container.add_stream(
             "libx264", rate, {"crf": "14", "preset": "veryfast"}
         )
-        context, picture = self._stream.codec_context, to_av(frame)
-        context.width, context.height, context.time_base = frame.width, frame.height, _CLOCK
+        context = self._stream.codec_context
+        picture = to_av(frame)
+        context.width = frame.width
+        context.height = frame.height
+        context.time_base = _CLOCK
         context.pix_fmt = "yuv444p" if (frame.width | frame.height) & 1 else "yuv420p"
-        context.colorspace, context.color_range = picture.colorspace, picture.color_range
+        context.colorspace = picture.colorspace
+        context.color_range = picture.color_range
         context.sample_aspect_ratio = Fraction(*frame.look.aspect)
         context.max_b_frames = 0
         self._first = frame
@@ -115,7 +119,8 @@ class H264Writer(Writer):
             picture = av.VideoFrame.from_ndarray(np.stack([y, *full]), format="yuv444p")
         # Matroska counts milliseconds, so frames are kept at least one apart.
         self._tick = max(round((time - (self._first.timestamp or 0)) / _CLOCK), self._tick + 90)
-        picture.pts, picture.time_base = self._tick, _CLOCK
+        picture.pts = self._tick
+        picture.time_base = _CLOCK
         self._mux(picture)
 
     def _mux(self, picture: av.VideoFrame | None) -> None:

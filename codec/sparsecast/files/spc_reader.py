@@ -36,7 +36,8 @@ class SpcReader:
         quiet: bool = False,
     ) -> None:
         self._quiet = quiet
-        self._path, self._decoder = os.fspath(path), Decoder(backend, threads)
+        self._path = os.fspath(path)
+        self._decoder = Decoder(backend, threads)
         try:
             self._file = open(path, "rb")  # noqa: SIM115
         except OSError as error:
@@ -80,12 +81,14 @@ class SpcReader:
         if not index or len(index.payload) % records.KEY_ENTRY.size:
             return False
         self.keys = list(records.KEY_ENTRY.iter_unpack(index.payload))
-        self.frame_count, self._end = index.number, index.microseconds
+        self.frame_count = index.number
+        self._end = index.microseconds
         return True
 
     def _rebuild_index(self) -> None:
         for record in self._records(records.START, records.KEY, records.PREDICTED):
-            self.frame_count, self._end = record.number + 1, record.microseconds
+            self.frame_count = record.number + 1
+            self._end = record.microseconds
             if record.kind == records.KEY:
                 self.keys.append((record.number, record.microseconds, record.offset))
 

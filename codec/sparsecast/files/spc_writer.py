@@ -4,8 +4,9 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from ..clocked import ClockedEncoder
 from ..dictionary import Dictionary, shipped_ids
+from ..encoding.config import EncoderConfig
+from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
 from ..packet import Packet
 from . import records
@@ -101,16 +102,17 @@ class SpcWriter(Writer):
         self, path: str | os.PathLike[str], fps: float, overwrite: bool, **options: Any
     ) -> None:
         super().__init__(fps)
-        self._encoder, self._clocked = ClockedEncoder(fps=fps, **options), "keyint" not in options
+        self._encoder = StreamEncoder(EncoderConfig.checked(fps=fps, **options))
+        self._clocked = "keyint" not in options
         self._target = path, overwrite
         self._file: PacketFile | None = None
         check_writable(path, overwrite)
 
     def _write(self, frame: Frame, time: float) -> None:
-        frame, encoder = frame.at(None), self._encoder  # the record holds the time
-        packet = encoder.encode_at(frame, time) if self._clocked else encoder.encode(frame)
+        # The record holds the timestamp, so the packet need not.
+        packet = self._encoder.encode(frame.at(None), time=time if self._clocked else None)
         self._file = self._file or PacketFile(*self._target)
-        self._file.append(packet, time, encoder.dictionary)
+        self._file.append(packet, time, self._encoder.config.dictionary)
 
     def close(self) -> None:
         if self._file:

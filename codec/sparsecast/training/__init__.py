@@ -15,25 +15,26 @@ from sparsecast_kernels.layout import (
     SYMBOLS,
 )
 
+from ..arguments import integer
 from ..dictionary import Dictionary, DictionarySource
 from ..encoder import Encoder
+from ..encoding.config import EncoderConfig
 from ..frame import Frame
 from ..metrics import bd_rate, quality
-from ..probed import ProbedEncoder
-from ..settings import whole
 from .learning import Learner, integer_banks
 from .samples import Samples
 from .starts import STARTS
-from .statistics import fit_cdfs, untrained_atom_prices
+from .statistics import fit_cdfs, untrained_atom_rates
 
 __all__ = ["gain", "train"]
 
 Excerpt = Sequence[Frame]
 """Consecutive frames, which are coded from a key frame on."""
 
+# By kind. The kinds that carry the most bits get the most banks, within the file's 256 kB.
 BANK_COUNTS = (16, 8, 16, 4, 4)
-_QPS = (25, 33, 21, 29, 37)
-_CAPACITY = 300_000
+_QPS = (25, 33, 21, 29, 37)  # in an order that makes any few in a row a fair spread
+_CAPACITY = 300_000  # patches kept of each kind: about 300 for each atom
 _ENOUGH_PIXELS = 60e6  # small footage is coded at more qps, until it comes to this
 
 
@@ -45,11 +46,13 @@ def _with_banks(
         integer_banks(STARTS[start](reservoir.spectra[:100_000], count - 1, random))
         for reservoir, count in zip(samples.patches, BANK_COUNTS, strict=True)
     ]
-    cdfs, prices = plain.cdfs.copy(), plain.atom_prices.copy()
+    cdfs = plain.cdfs.copy()
+    rates = plain.atom_rates.copy()
     cdfs[BANK_CONTEXT:GAP_CONTEXT] = np.arange(SYMBOLS) * 4096
     gaps = cdfs[GAP_CONTEXT:LEVEL_CONTEXT].reshape(len(KINDS), 2, -1)
-    gaps[:, 1], prices[:, 1] = gaps[:, 0], prices[:, 0]
-    return Dictionary(banks, cdfs, prices)
+    gaps[:, 1] = gaps[:, 0]
+    rates[:, 1] = rates[:, 0]
+    return Dictionary(banks, cdfs, rates)
 
 
 def train(
@@ -71,15 +74,17 @@ def train(
         steps: Batches of learning per round and patch kind. With 0, only tables are fitted.
         progress: Called with the share of the work that has just been done.
     """
-    whole("rounds", rounds, 1), whole("steps", steps, 0)
+    integer("rounds", rounds, 1)
+    integer("steps", steps, 0)
     pixels = sum(frame.width * frame.height for excerpt in excerpts for frame in excerpt)
     if not pixels:
         raise ValueError("there are no frames to train on")
-    random, kernels = np.random.default_rng(seed), select_backend(backend, threads)
+    random = np.random.default_rng(seed)
+    kernels = select_backend(backend, threads)
     fresh = start in (*STARTS, "none")
     if fresh:
         uniform = fit_cdfs(np.zeros((CONTEXTS, SYMBOLS)))
-        dictionary = Dictionary([DCT_BANK[None]] * len(KINDS), uniform, untrained_atom_prices())
+        dictionary = Dictionary([DCT_BANK[None]] * len(KINDS), uniform, untrained_atom_rates())
     else:
         dictionary = Dictionary.load(start)
     prior = None if fresh else dictionary.cdfs
@@ -90,13 +95,13 @@ def train(
         for index, excerpt in enumerate(takes):
             qp = _QPS[(sum(divmod(index, len(excerpts))) + turn) % 5]
             preset = "quality" if (index + turn) % 4 == 3 else "realtime"
-            encoder = ProbedEncoder(
+            config = EncoderConfig.checked(
                 qp, preset=preset, dictionary=dictionary, backend=backend, threads=threads
             )
-            samples.gather(encoder, excerpt)
+            samples.gather(config, excerpt)
             progress(0.5 / (rounds + 0.5) / len(takes))
         cdfs = fit_cdfs(samples.histogram, prior)
-        dictionary = Dictionary(dictionary.banks, cdfs, dictionary.atom_prices)
+        dictionary = Dictionary(dictionary.banks, cdfs, dictionary.atom_rates)
         if turn == rounds:
             break
         if turn == 0 and isinstance(start, str) and start in STARTS:
@@ -118,7 +123,8 @@ def gain(
 ) -> float:
     """Per cent fewer bits than `against` needs for the same quality, over qp 22 to 37."""
     sources = [Dictionary.load(against), Dictionary.load(dictionary)]
-    totals, count = np.zeros((2, 4, 2)), 0
+    totals = np.zeros((2, 4, 2))
+    count = 0
     for excerpt in excerpts:
         count += len(excerpt)
         for which, point in np.ndindex(2, 4):

@@ -15,7 +15,8 @@ def pick_excerpts(
 ) -> list[list[Frame]]:
     """A uniform sample of runs, in footage order: about `pixels` pixels, and two runs or more."""
     kept: list[tuple[float, int, list[Frame]]] = []
-    frames, index = iter(frames), 0
+    frames = iter(frames)
+    index = 0
     while first := next(frames, None):
         length = int(np.clip(pixels / 2 // (first.width * first.height), 2, LENGTH))
         kept.append((random.random(), index, [first, *islice(frames, length - 1)]))

@@ -11,23 +11,25 @@ from sparsecast_kernels.layout import (
     CONTEXTS,
     SYMBOLS,
     Array,
-    Plan,
+    FrameParams,
     Quantiser,
 )
 
 from ..dictionary import Dictionary
-from ..presets import PRESETS, Role, make_plan
+from ..encoding.cost_model import frame_params
+from ..encoding.gop import FrameType
+from ..encoding.presets import PRESETS
 from .samples import STEP, Reservoir
-from .statistics import code_histogram, fit_atom_prices, fit_cdfs
+from .statistics import code_histogram, fit_atom_rates, fit_cdfs
 
 TO_SPECTRUM = np.kron(COSINES[8], COSINES[8]).T / 2**26
 """Multiplies 8x8 samples, on the right, into frequencies."""
 
-_BATCH = 32768
-_MEMORY = 0.5
-_STIFFNESS = 0.2
-_INERTIA = 40.0
-_GRAIN = 16
+_BATCH = 32768  # patches: about 32 for each atom of 16 banks
+_MEMORY = 0.5  # the weight of earlier batches, whose codes are of older atoms
+_STIFFNESS = 0.2  # the share of the way to an orthonormal bank at each step
+_INERTIA = 40.0  # squared levels of prior for each atom, which keeps a rare one from overfitting
+_GRAIN = 16  # atoms are rounded to this, which leaves them about 8 bits of precision
 
 
 def integer_banks(learned: Array) -> Array:
@@ -40,14 +42,14 @@ def unit(atoms: Array) -> Array:
     return np.asarray(atoms / np.linalg.norm(atoms, axis=-1, keepdims=True))
 
 
-def _plan(preset: str) -> Plan:
-    model = make_plan(PRESETS[preset], "omp", 27, Role(False, 0, 0))[1]
-    quantiser = Quantiser.trading(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
-    return Plan(
+def _params(preset: str) -> FrameParams:
+    model = frame_params(PRESETS[preset], "omp", 27, FrameType(False, 0, 0))
+    quantiser = Quantiser.with_lambda(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
+    return FrameParams(
         False,
         quantiser,
         quantiser,
-        effort=model.effort._replace(pursuits=min(2, model.effort.pursuits)),
+        speed=model.speed._replace(pursuits=min(2, model.speed.pursuits)),
     )
 
 
@@ -55,7 +57,9 @@ class Learner:
     """Improves one patch kind's learned banks, a batch of samples at a time."""
 
     def __init__(self, backend: Backend, kind: int, samples: Reservoir, start: Dictionary) -> None:
-        self._backend, self._kind, self._samples = backend, kind, samples
+        self._backend = backend
+        self._kind = kind
+        self._samples = samples
         self._atoms = unit(start.banks[kind][1:] @ TO_SPECTRUM)
         # The running sums of code times code and code times sample.
         self._codes, self._targets = np.zeros((2, *self._atoms.shape))
@@ -67,7 +71,8 @@ class Learner:
         if not len(self._samples.modes):
             return dictionary
         batch = random.permutation(len(self._samples.modes))[:_BATCH]
-        spectra, modes = self._samples.spectra[batch], self._samples.modes[batch]
+        spectra = self._samples.spectra[batch]
+        modes = self._samples.modes[batch]
         codes = self._pursue(dictionary, spectra, modes)
         for index in range(len(self._atoms) if atoms else 0):
             members = codes.banks == index + 1
@@ -79,7 +84,7 @@ class Learner:
     def _pursue(self, dictionary: Dictionary, spectra: Array, modes: Array) -> Codes:
         """A share is coded with few banks, so that the likeliest ones do well on their own."""
         parts = [
-            self._backend.pursue(dictionary.tables, _plan(preset), self._kind, *samples)
+            self._backend.pursue(dictionary.tables, _params(preset), self._kind, *samples)
             for preset, *samples in zip(
                 ("realtime", "quality"),
                 np.split(spectra, [len(modes) // 4]),
@@ -90,7 +95,10 @@ class Learner:
         return Codes(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _update(self, index: int, levels: Array, signals: Array) -> None:
-        atoms, codes, targets = self._atoms[index], self._codes[index], self._targets[index]
+        """Block coordinate descent on one bank, then a step of orthogonal Procrustes."""
+        atoms = self._atoms[index]
+        codes = self._codes[index]
+        targets = self._targets[index]
         codes[:] = _MEMORY * codes + levels.T @ levels
         targets[:] = _MEMORY * targets + levels.T @ signals
         self._usage[index] = _MEMORY * self._usage[index] + np.count_nonzero(levels, axis=0)
@@ -111,7 +119,8 @@ class Learner:
 
     def _with_tables(self, dictionary: Dictionary, codes: Codes, modes: Array) -> Dictionary:
         self._histogram = _MEMORY * self._histogram + code_histogram(self._kind, codes, modes)
-        banks, prices = list(dictionary.banks), dictionary.atom_prices.copy()
+        banks = list(dictionary.banks)
+        rates = dictionary.atom_rates.copy()
         banks[self._kind] = integer_banks(self._atoms)
-        prices[self._kind] = fit_atom_prices(codes, prices[self._kind])
-        return Dictionary(banks, fit_cdfs(self._histogram, dictionary.cdfs), prices)
+        rates[self._kind] = fit_atom_rates(codes, rates[self._kind])
+        return Dictionary(banks, fit_cdfs(self._histogram, dictionary.cdfs), rates)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sparsecast_kernels.bases import analyse
+from sparsecast_kernels.bases import forward_dct
 from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
@@ -20,28 +20,31 @@ from sparsecast_kernels.layout import (
     pad_planes,
 )
 
+from ..encoding.config import EncoderConfig
+from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
-from ..probed import ProbedEncoder
 
 STEP = 256
 """Samples are scaled to this quantiser step, in 32nds, so that all qps train together."""
 
-_PER_FRAME = 1500
+_PER_FRAME = 1500  # patches, so that no busy clip crowds out the rest
 
 
 class Reservoir:
-    """A uniform sample of bounded size from all the patches offered."""
+    """A uniform sample of bounded size from all the patches offered, by Vitter's algorithm R."""
 
     def __init__(self, capacity: int, random: np.random.Generator) -> None:
         self._spectra = np.zeros((capacity, ATOMS), np.int16)
         self._modes = np.zeros(capacity, np.uint8)
-        self._seen, self._random = 0, random
+        self._seen = 0
+        self._random = random
 
     def offer(self, spectra: Array, modes: Array) -> None:
         order = self._seen + np.arange(len(spectra))
         places = np.where(order < len(self._modes), order, self._random.integers(order + 1))
         kept = places < len(self._modes)
-        self._spectra[places[kept]], self._modes[places[kept]] = spectra[kept], modes[kept]
+        self._spectra[places[kept]] = spectra[kept]
+        self._modes[places[kept]] = modes[kept]
         self._seen += len(spectra)
 
     @property
@@ -54,7 +57,8 @@ class Reservoir:
 
 
 def _levels(symbols: Symbols, row: Array, column: Array, patch: Array) -> Array:
-    blocks, each = symbols.blocks[row, column], np.arange(len(row))
+    blocks = symbols.blocks[row, column]
+    each = np.arange(len(row))
     counts = blocks["counts"].astype(np.int64)
     starts = blocks["first_term"] + (counts.cumsum(axis=1) - counts)[each, patch]
     owner, offset = np.nonzero(np.arange(ATOMS) < counts[each, patch, None])
@@ -66,12 +70,17 @@ def _levels(symbols: Symbols, row: Array, column: Array, patch: Array) -> Array:
 
 def _areas(planes: Planes, kind: int, row: Array, column: Array, patch: Array) -> Array:
     if kind == CHROMA:
-        plane, size = np.concatenate(planes[1:]), 8
+        plane = np.concatenate(planes[1:])
+        size = 8
         row = row + (patch - 4) * len(planes[1]) // 8
     elif kind in (INTER_LARGE, INTRA_LARGE):
-        plane, size = planes[0], 16
+        plane = planes[0]
+        size = 16
     else:
-        plane, size, row, column = planes[0], 8, 2 * row + patch // 2, 2 * column + patch % 2
+        plane = planes[0]
+        size = 8
+        row = 2 * row + patch // 2
+        column = 2 * column + patch % 2
     return plane.reshape(len(plane) // size, size, -1, size)[row, :, column].astype(np.int64)
 
 
@@ -83,33 +92,37 @@ class Samples:
         self.histogram = np.zeros((CONTEXTS, SYMBOLS), np.uint32)
         self._random = random
 
-    def gather(self, encoder: ProbedEncoder, frames: Iterable[Frame]) -> None:
+    def gather(self, config: EncoderConfig, frames: Iterable[Frame]) -> None:
         def probe(stage: str) -> None:
             if stage == "intra":
                 self._take(encoder, frame)
 
-        encoder.watch(probe)
+        encoder = StreamEncoder(config, probe)
         for frame in frames:
             encoder.encode(frame)
-            encoder.pipeline.workspace.write(self.histogram)
+            encoder.frame_coder.workspace.write(self.histogram)
 
-    def _take(self, encoder: ProbedEncoder, frame: Frame) -> None:
+    def _take(self, encoder: StreamEncoder, frame: Frame) -> None:
         """Before deblocking, a residual is the error that is left plus its own D·Γ."""
-        pipeline, tables = encoder.pipeline, encoder.dictionary.tables
-        symbols, plan = pipeline.workspace.symbols(), pipeline.plan
-        decoded = pipeline.workspace.planes(pipeline.picture)
+        coder = encoder.frame_coder
+        tables = encoder.config.dictionary.tables
+        symbols = coder.workspace.symbols()
+        params = coder.params
+        decoded = coder.workspace.planes(coder.recon)
         source = pad_planes(frame.planes, (decoded[0].copy(), decoded[1].copy(), decoded[2].copy()))
         coded = np.argwhere(symbols.blocks["counts"])
-        coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * plan.key)]
+        coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * params.key)]
         blocks = symbols.blocks[coded[:, 0], coded[:, 1]]
         kinds = np.where(coded[:, 2] >= 4, CHROMA, 2 * blocks["intra"] + blocks["large"])
         for kind, reservoir in enumerate(self.patches):
             row, column, patch = where = coded[kinds == kind].T
-            block, each = blocks[kinds == kind], np.arange(len(row))
-            step = (plan.chroma if kind == CHROMA else plan.luma).step
-            spectra = analyse(_areas(source, kind, *where) - _areas(decoded, kind, *where))
+            block = blocks[kinds == kind]
+            each = np.arange(len(row))
+            step = (params.chroma if kind == CHROMA else params.luma).step
+            spectra = forward_dct(_areas(source, kind, *where) - _areas(decoded, kind, *where))
             spectra = spectra * (STEP / step)
-            levels, banks = _levels(symbols, row, column, patch), block["banks"][each, patch]
+            levels = _levels(symbols, row, column, patch)
+            banks = block["banks"][each, patch]
             for bank in np.unique(banks):
                 atoms = tables.atom_spectra[tables.first_banks[kind] + int(bank)]
                 spectra[banks == bank] += levels[banks == bank] @ atoms * (STEP / 4 / ATOM_UNIT)

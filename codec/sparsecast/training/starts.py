@@ -85,11 +85,14 @@ def _products(angle: float) -> Array:
 def _best_of(family: Array, signals: Array) -> Array:
     """The 64 members of a family that, one after another, explain the most of the signals."""
     covariance = signals.T @ signals + 1e-3 * np.eye(ATOMS)
-    scores, outside, chosen = ((family @ covariance) * family).sum(axis=1), np.eye(ATOMS), []
+    scores = ((family @ covariance) * family).sum(axis=1)
+    outside = np.eye(ATOMS)
+    chosen = []
     for _ in range(ATOMS):
         chosen.append(np.argmax(scores))
         direction = unit(outside @ family[chosen[-1]])
-        along, pull = family @ direction, covariance @ direction
+        along = family @ direction
+        pull = covariance @ direction
         scores += along * (along * (direction @ pull) - 2 * (family @ (outside @ pull)))
         outside -= np.outer(direction, direction)
     return family[chosen]

@@ -1,4 +1,4 @@
-"""From symbol counts to a dictionary's probability tables and atom prices."""
+"""From symbol counts to a dictionary's probability tables and atom rates."""
 
 import numpy as np
 
@@ -18,9 +18,9 @@ _FAMILIES = sorted(
         *range(layout.LEVEL_CONTEXT, CONTEXTS, 16),
     }
 )
-_FAMILY_WEIGHT = 8
-_PRIOR_WEIGHT = 200
-_SIGN_AND_LEVEL_BITS = 2
+_FAMILY_WEIGHT = 8  # pseudo-counts from the family's pooled distribution
+_PRIOR_WEIGHT = 200  # pseudo-counts from the dictionary that is being refined
+_SIGN_AND_LEVEL_BITS = 2  # what an atom costs besides its position
 
 
 def fit_cdfs(histogram: Array, prior: Array | None = None) -> Array:
@@ -47,8 +47,8 @@ def code_histogram(kind: int, codes: Codes, modes: Array) -> Array:
     return np.bincount(np.concatenate(cells), minlength=CONTEXTS * SYMBOLS).reshape(-1, SYMBOLS)
 
 
-def fit_atom_prices(codes: Codes, prior: Array) -> Array:
-    """One kind's (2, densities, 64) prices: the odds against each atom, in eighths of a bit."""
+def fit_atom_rates(codes: Codes, prior: Array) -> Array:
+    """One kind's (2, densities, 64) rates: the odds against each atom, in eighths of a bit."""
     used = codes.levels != 0
     counts = used.sum(axis=1)
     group = np.where(counts, (codes.banks > 0) * DENSITIES + SIZE_CLASS[counts - 1], -1)
@@ -60,6 +60,6 @@ def fit_atom_prices(codes: Codes, prior: Array) -> Array:
     return np.asarray(np.rint(8 * bits.clip(0.5, 16)).reshape(prior.shape), np.uint8)
 
 
-def untrained_atom_prices() -> Array:
+def untrained_atom_rates() -> Array:
     bits = 3 + 1.2 * np.log2(1 + np.arange(ATOMS)) - 0.6 * np.arange(DENSITIES)[:, None]
     return np.broadcast_to(8 * bits.clip(1), (len(layout.KINDS), 2, DENSITIES, ATOMS))

@@ -6,9 +6,9 @@ import cupy
 import numpy as np
 
 from ..backend import Codes
-from ..layout import Array, Geometry, Plan, Planes, cropped
+from ..layout import Array, FrameParams, Geometry, Planes, cropped
 from ..problem import Problem
-from ..records import Job, ProblemRecord
+from ..records import FrameContext, ProblemRecord
 from ..tables import Tables
 from .launch import WARP, gpu_errors, launch
 from .memory import attach_tables
@@ -29,14 +29,17 @@ class CudaBackend:
         with gpu_errors():
             return CudaWorkspace(geometry, tables, self._threads)
 
-    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
-        job, count = Job(), len(spectra)
-        job.set_plan(plan)
+    def pursue(
+        self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
+    ) -> Codes:
+        fc = FrameContext()
+        count = len(spectra)
+        fc.set_params(params)
         with gpu_errors():
-            attach_tables(job, tables)
+            attach_tables(fc, tables)
             inputs = np.ascontiguousarray(spectra, np.int16), np.ascontiguousarray(modes, np.uint8)
             arrays = [cupy.asarray(array) for array in (*inputs, *Codes.empty(count))]
-            launch("pursue_patches", WARP * count, job, kind, count, *arrays)
+            launch("pursue_patches", WARP * count, fc, kind, count, *arrays)
             return Codes(*(array.get() for array in arrays[2:]))
 
     def solve(self, problem: Problem, signals: Any) -> tuple[Array, Array]:
@@ -46,13 +49,16 @@ class CudaBackend:
             kept.append(cupy.asarray(array))
             return int(kept[-1].data.ptr)
 
-        shape, depth = (len(signals), problem.sparsity), problem.sparsity * (problem.planes is None)
+        shape = (len(signals), problem.sparsity)
+        depth = problem.sparsity * (problem.planes is None)
         room = (1 + depth) * len(problem.gram) + 2 * depth
         warps = min(len(signals), _SOLVER_WARPS, max(_SCRATCH_FLOATS // room, 1))
         with gpu_errors():
-            indices, values = cupy.empty(shape, np.int32), cupy.empty(shape, np.float32)
+            indices = cupy.empty(shape, np.int32)
+            values = cupy.empty(shape, np.float32)
             record = ProblemRecord(signals=upload(signals), signal_count=len(signals))
-            record.indices, record.values = indices.data.ptr, values.data.ptr
+            record.indices = indices.data.ptr
+            record.values = values.data.ptr
             record.set_problem(problem, upload)
             scratch = cupy.empty(warps * room if room > _SHARED_FLOATS else 1, np.float32)
             launch("solve", WARP * warps, record, scratch, room)

@@ -19,9 +19,9 @@ OPTIONS = ("--std=c++17", "--fmad=false")  # no fused multiply-add, so it rounds
 
 WARP = 32
 BLOCK_THREADS = {
-    **dict.fromkeys(("search", "settle", "screen", "rebuild_inter"), 4 * WARP),
+    **dict.fromkeys(("search", "refine_merge", "early_skip", "reconstruct_inter"), 4 * WARP),
     **dict.fromkeys(("code_inter", "pursue_patches"), 2 * WARP),
-    **dict.fromkeys(("code_intra", "rebuild_intra", "solve"), WARP),
+    **dict.fromkeys(("code_intra", "reconstruct_intra", "solve"), WARP),
     **dict.fromkeys(("deblock", "to_yuv"), 256),
 }
 _POINTEES = {

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import cupy
 
-from ..records import DECODER_TABLES, ENCODER_TABLES, Job
+from ..records import DECODER_TABLES, ENCODER_TABLES, FrameContext
 from ..tables import Tables
 from .launch import gpu_errors
 
@@ -21,8 +21,8 @@ def device_array(values: Any, to_host: bool) -> Any:
         return array.get() if to_host else array
 
 
-def attach_tables(job: Job, tables: Tables) -> None:
-    """Points a job at the dictionary's one copy, which lives as long as `tables`."""
+def attach_tables(fc: FrameContext, tables: Tables) -> None:
+    """Points a frame context at the dictionary's one copy, which lives as long as `tables`."""
     names = DECODER_TABLES + ENCODER_TABLES
     with _lock:
         if tables not in _uploaded:
@@ -30,4 +30,4 @@ def attach_tables(job: Job, tables: Tables) -> None:
             copies = {id(array): cupy.asarray(array) for array in arrays}
             cupy.cuda.get_current_stream().synchronize()
             _uploaded[tables] = copies
-        job.set_tables(tables, names, lambda array: _uploaded[tables][id(array)].data.ptr)
+        fc.set_tables(tables, names, lambda array: _uploaded[tables][id(array)].data.ptr)

@@ -9,8 +9,18 @@ import cupyx
 import numpy as np
 
 from ..cpu import Entropy
-from ..layout import BLOCK, BLOCK_TERMS, TERM, Array, Geometry, Plan, Planes, Symbols, pad_planes
-from ..records import Job, plane_addresses
+from ..layout import (
+    BLOCK,
+    BLOCK_TERMS,
+    TERM,
+    Array,
+    FrameParams,
+    Geometry,
+    Planes,
+    Symbols,
+    pad_planes,
+)
+from ..records import FrameContext, plane_addresses
 from ..tables import Tables
 from .launch import WARP, gpu_errors, launch
 from .memory import attach_tables
@@ -22,35 +32,39 @@ class CudaWorkspace:
     """
 
     def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
-        self._geometry, self._stream = geometry, cupy.cuda.Stream(non_blocking=True)
-        blocks, self._job = geometry.blocks, Job()
+        self._geometry = geometry
+        self._stream = cupy.cuda.Stream(non_blocking=True)
+        blocks = geometry.blocks
+        self._fc = FrameContext()
         with self._queue():
-            self._source = self.new_picture()
+            self._source = self.new_buffer()
             self._blocks = cupy.zeros(blocks * BLOCK.itemsize, np.uint8)
             self._terms = cupy.empty(2 * blocks * BLOCK_TERMS, np.uint32)
-            self._cursor, self._list = cupy.zeros(1, np.uint32), cupy.zeros(1 + blocks, np.uint32)
+            self._cursor = cupy.zeros(1, np.uint32)
+            self._list = cupy.zeros(1 + blocks, np.uint32)
             self._progress = cupy.zeros(1 + geometry.rows, np.uint32)
             self._host_picture = cupyx.empty_pinned(384 * blocks, np.uint8)
             self._host_blocks = cupyx.empty_pinned(self._blocks.size, np.uint8)
             self._host_terms = cupyx.empty_pinned(self._terms.size, np.uint32)
             self._host_cursor = cupyx.empty_pinned(1, np.uint32)
-            attach_tables(self._job, tables)
+            attach_tables(self._fc, tables)
         records = self._host_blocks.view(BLOCK).reshape(geometry.rows, geometry.columns)
         self._symbols = Symbols(records, self._host_terms.view(TERM))
         self._entropy = Entropy(geometry, tables, threads, self._symbols)
         self._expected_terms = 16 * blocks
         self._origin: Any = None
-        self._job.set_geometry(geometry)
-        self._job.source = plane_addresses(self._source.data.ptr, geometry)
-        self._job.blocks, self._job.terms = self._blocks.data.ptr, self._terms.data.ptr
-        self._job.cursors = self._cursor.data.ptr
+        self._fc.set_geometry(geometry)
+        self._fc.source = plane_addresses(self._source.data.ptr, geometry)
+        self._fc.blocks = self._blocks.data.ptr
+        self._fc.terms = self._terms.data.ptr
+        self._fc.cursors = self._cursor.data.ptr
 
     @contextmanager
     def _queue(self) -> Iterator[None]:
         with gpu_errors(), self._stream:
             yield
 
-    def new_picture(self) -> Any:
+    def new_buffer(self) -> Any:
         with self._queue():
             return cupy.empty(384 * self._geometry.blocks, np.uint8)
 
@@ -63,12 +77,13 @@ class CudaWorkspace:
         with self._queue():
             self._source.set(self._host_picture, stream=self._stream)
 
-    def load_pixels(self, weights: Array, pixels: Any) -> None:
+    def load_rgb(self, weights: Array, pixels: Any) -> None:
         with gpu_errors():
             # Kept until the next frame, so that its memory is not reused while it is read.
             self._pixels = cupy.ascontiguousarray(cupy.asarray(pixels))
             self._stream.wait_event(cupy.cuda.get_current_stream().record())
-        (height, width, channels), (columns, rows, _) = pixels.shape, self._geometry
+        (height, width, channels) = pixels.shape
+        columns, rows = self._geometry[:2]
         with self._queue():
             launch(
                 "to_yuv",
@@ -83,53 +98,53 @@ class CudaWorkspace:
                 rows,
             )
 
-    def forget_motion(self) -> None:
+    def clear_motion(self) -> None:
         with self._queue():
             self._blocks.fill(0)
 
-    def begin(self, plan: Plan, reference: Any, picture: Any) -> None:
-        self._job.set_plan(plan)
-        self._entropy.job.key = plan.key
-        self._job.picture = plane_addresses(picture.data.ptr, self._geometry)
-        self._job.reference = plane_addresses(
+    def begin(self, params: FrameParams, reference: Any, picture: Any) -> None:
+        self._fc.set_params(params)
+        self._entropy.fc.key = params.key
+        self._fc.recon = plane_addresses(picture.data.ptr, self._geometry)
+        self._fc.reference = plane_addresses(
             (picture if reference is None else reference).data.ptr, self._geometry
         )
         with self._queue():
             self._cursor.fill(0)
 
-    def _on_checkerboard(self, kernel: str, colour: int) -> None:
+    def _on_checkerboard(self, kernel: str, parity: int) -> None:
         with self._queue():
             launch(
                 kernel,
                 WARP * ((self._geometry.columns + 1) // 2) * self._geometry.rows,
-                self._job,
-                colour,
+                self._fc,
+                parity,
             )
 
     def _on_wavefront(self, kernel: str) -> None:
         with self._queue():
             self._progress.fill(0)
-            launch(kernel, WARP * self._geometry.rows, self._job, self._progress)
+            launch(kernel, WARP * self._geometry.rows, self._fc, self._progress)
 
-    def search(self, colour: int) -> None:
-        self._on_checkerboard("search", colour)
+    def search(self, parity: int) -> None:
+        self._on_checkerboard("search", parity)
 
-    def settle(self, colour: int) -> None:
-        self._on_checkerboard("settle", colour)
+    def refine_merge(self, parity: int) -> None:
+        self._on_checkerboard("refine_merge", parity)
 
     def code_inter(self) -> None:
         with self._queue():
             self._list[:1].fill(0)
-            for kernel in ("screen", "code_inter"):
-                launch(kernel, WARP * self._geometry.blocks, self._job, self._list)
+            for kernel in ("early_skip", "code_inter"):
+                launch(kernel, WARP * self._geometry.blocks, self._fc, self._list)
 
     def code_intra(self) -> None:
         self._on_wavefront("code_intra")
 
     def deblock(self) -> None:
         with self._queue():
-            for upright in (1, 0):
-                launch("deblock", 48 * self._geometry.blocks, self._job, upright)
+            for vertical in (1, 0):
+                launch("deblock", 48 * self._geometry.blocks, self._fc, vertical)
 
     def clock(self) -> Callable[[], float]:
         with self._queue():
@@ -165,7 +180,7 @@ class CudaWorkspace:
 
     def decode(self, slices: Sequence[bytes]) -> None:
         self._entropy.read(slices, pixels=False)
-        columns, rows, height = self._geometry
+        columns, rows, height, _ = self._geometry
         with self._queue():
             self._blocks.set(self._host_blocks, stream=self._stream)
             for row in range(0, rows, height):
@@ -173,6 +188,6 @@ class CudaWorkspace:
                 end = start + int(self._symbols.blocks["counts"][row : row + height].sum())
                 if end > start:
                     self._terms[start:end].set(self._host_terms[start:end], stream=self._stream)
-            launch("rebuild_inter", WARP * self._geometry.blocks, self._job)
-        self._on_wavefront("rebuild_intra")
+            launch("reconstruct_inter", WARP * self._geometry.blocks, self._fc)
+        self._on_wavefront("reconstruct_intra")
         self.deblock()

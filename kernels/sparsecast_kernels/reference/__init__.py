@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..backend import Codes, host_clock
-from ..layout import KINDS, Array, Geometry, Plan, Planes, Symbols, pad_planes
+from ..layout import KINDS, Array, FrameParams, Geometry, Planes, Symbols, pad_planes
 from ..problem import Problem
 from ..tables import Tables
 from . import colour, solvers
 from .block import Block, Grid, to_symbols
 from .deblock import deblock
-from .inter import Job, code_inter_block, settle_block
+from .inter import FrameContext, code_inter_block, refine_merge_block
 from .intra import code_intra_block
 from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
-from .rebuild import rebuild_block
+from .reconstruct import reconstruct_block
 from .search import search_block
 from .syntax import BlockSyntax
 
@@ -24,14 +24,15 @@ class ReferenceWorkspace:
     clock = staticmethod(host_clock)
 
     def __init__(self, geometry: Geometry, tables: Tables) -> None:
-        self._geometry, self._tables = geometry, tables
+        self._geometry = geometry
+        self._tables = tables
         self._grid: Grid = [
             [Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)
         ]
-        self._source = self.new_picture()
-        self._job: Job
+        self._source = self.new_buffer()
+        self._fc: FrameContext
 
-    def new_picture(self) -> Planes:
+    def new_buffer(self) -> Planes:
         return self._geometry.planes_in(np.zeros(384 * self._geometry.blocks, np.uint8))
 
     def planes(self, picture: Planes) -> Planes:
@@ -40,43 +41,43 @@ class ReferenceWorkspace:
     def load(self, planes: Planes) -> None:
         pad_planes(planes, self._source)
 
-    def load_pixels(self, weights: Array, pixels: Array) -> None:
+    def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(colour.to_yuv(weights, pixels))
 
-    def forget_motion(self) -> None:
+    def clear_motion(self) -> None:
         for column, row in self._places():
             self._grid[row][column] = Block()
 
-    def begin(self, plan: Plan, reference: Planes | None, picture: Planes) -> None:
-        pursuits = [Pursuit(self._tables, plan, kind) for kind in range(len(KINDS))]
+    def begin(self, params: FrameParams, reference: Planes | None, picture: Planes) -> None:
+        pursuits = [Pursuit(self._tables, params, kind) for kind in range(len(KINDS))]
         pictures = self._source, reference or picture, picture
-        self._job = Job(plan, pursuits, *pictures, self._grid, self._geometry.slice_rows)
+        self._fc = FrameContext(params, pursuits, *pictures, self._grid, self._geometry.slice_rows)
 
-    def _places(self, shade: int | None = None) -> Iterator[tuple[int, int]]:
+    def _places(self, parity: int | None = None) -> Iterator[tuple[int, int]]:
         for row, column in np.ndindex(self._geometry.rows, self._geometry.columns):
-            if shade in (None, (row + column) % 2):
+            if parity in (None, (row + column) % 2):
                 yield column, row
 
-    def search(self, colour: int) -> None:
-        job = self._job
-        for place in self._places(colour):
-            search_block(job.plan, job.reference[0], job.source[0], job.grid, *place)
+    def search(self, parity: int) -> None:
+        fc = self._fc
+        for place in self._places(parity):
+            search_block(fc.params, fc.reference[0], fc.source[0], fc.grid, *place)
 
-    def settle(self, colour: int) -> None:
-        for place in self._places(colour):
-            settle_block(self._job, *place)
+    def refine_merge(self, parity: int) -> None:
+        for place in self._places(parity):
+            refine_merge_block(self._fc, *place)
 
     def code_inter(self) -> None:
         for place in self._places():
-            code_inter_block(self._job, *place)
+            code_inter_block(self._fc, *place)
 
     def code_intra(self) -> None:
         for column, row in self._places():
-            if self._job.plan.key or self._grid[row][column].cost:
-                code_intra_block(self._job, column, row)
+            if self._fc.params.key or self._grid[row][column].cost:
+                code_intra_block(self._fc, column, row)
 
     def deblock(self) -> None:
-        deblock(self._job.picture, self._grid, self._job.plan)
+        deblock(self._fc.recon, self._grid, self._fc.params)
 
     def symbols(self) -> Symbols:
         return to_symbols(self._grid)
@@ -87,7 +88,7 @@ class ReferenceWorkspace:
             rows = self._grid[index * height : (index + 1) * height]
             for row, column in np.ndindex(len(rows), self._geometry.columns):
                 BlockSyntax(coder, self._tables.bank_counts, rows, column, row).code(
-                    self._job.plan.key
+                    self._fc.params.key
                 )
 
     def write(self, histogram: Array | None = None) -> list[bytes]:
@@ -96,12 +97,13 @@ class ReferenceWorkspace:
         return [writer.finish() for writer in writers]
 
     def decode(self, slices: Sequence[bytes]) -> None:
-        job = self._job
-        self.forget_motion()
+        fc = self._fc
+        self.clear_motion()
         self._code_slices([Reader(self._tables.cdfs, data) for data in slices])
         for column, row in self._places():
-            block, place = self._grid[row][column], (column, row, job.slice_rows)
-            rebuild_block(self._tables, job.plan, block, (job.reference, job.picture), place)
+            block = self._grid[row][column]
+            place = (column, row, fc.slice_rows)
+            reconstruct_block(self._tables, fc.params, block, (fc.reference, fc.recon), place)
         self.deblock()
 
 
@@ -111,10 +113,13 @@ class ReferenceBackend:
     def workspace(self, geometry: Geometry, tables: Tables) -> ReferenceWorkspace:
         return ReferenceWorkspace(geometry, tables)
 
-    def pursue(self, tables: Tables, plan: Plan, kind: int, spectra: Array, modes: Array) -> Codes:
-        pursuit, codes = Pursuit(tables, plan, kind), Codes.empty(len(spectra))
-        for i, spectrum in enumerate(spectra.astype(np.int64)):
-            codes.costs[i], (codes.banks[i], terms) = pursuit.pursue(spectrum, int(modes[i]))
+    def pursue(
+        self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
+    ) -> Codes:
+        pursuit = Pursuit(tables, params, kind)
+        codes = Codes.empty(len(spectra))
+        for i, coefficients in enumerate(spectra.astype(np.int64)):
+            codes.costs[i], (codes.banks[i], terms) = pursuit.pursue(coefficients, int(modes[i]))
             for atom, level in terms:
                 codes.levels[i, atom] = level
         return codes

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..layout import BLOCK, CHROMA, PATCHES, TERM, Symbols
-from .edge import MODES, PLANAR
-from .motion import Vector
+from .intra_prediction import MODES, PLANAR
+from .motion import MotionVector
 
 
-class Code(NamedTuple):
+class SparseCode(NamedTuple):
     """A patch's bank, and its (atom, level) terms by rising atom."""
 
     bank: int = 0
@@ -19,8 +19,8 @@ class Code(NamedTuple):
 
 @dataclass
 class Block:
-    vectors: list[Vector] = field(default_factory=lambda: [(0, 0)] * 4)
-    codes: list[Code] = field(default_factory=lambda: [Code()] * PATCHES)
+    vectors: list[MotionVector] = field(default_factory=lambda: [(0, 0)] * 4)
+    codes: list[SparseCode] = field(default_factory=lambda: [SparseCode()] * PATCHES)
     modes: list[int] = field(default_factory=lambda: [PLANAR] * 4)
     chroma_mode: int = 0
     intra: bool = False
@@ -49,9 +49,11 @@ def to_symbols(grid: Grid) -> Symbols:
     records = np.zeros((len(grid), len(grid[0])), BLOCK)
     terms: list[tuple[int, int]] = []
     for row, column in np.ndindex(records.shape):
-        block, record = grid[row][column], records[row, column]
+        block = grid[row][column]
+        record = records[row, column]
         for name in ("vectors", "counts", "modes", "chroma_mode", "intra", "split", "large"):
             record[name] = getattr(block, name)
-        record["banks"], record["first_term"] = [code.bank for code in block.codes], len(terms)
+        record["banks"] = [code.bank for code in block.codes]
+        record["first_term"] = len(terms)
         terms += [term for code in block.codes for term in code.terms]
     return Symbols(records, np.array(terms, TERM))

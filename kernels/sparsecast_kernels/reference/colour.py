@@ -11,7 +11,8 @@ def _to_pixels(values: Array) -> Plane:
 
 
 def to_yuv(weights: Array, pixels: Array) -> Planes:
-    rows, black = weights[:9].reshape(3, 3), weights[9]
+    rows = weights[:9].reshape(3, 3)
+    black = weights[9]
     height, width = pixels.shape[:2]
     channels = pixels[..., :3].astype(np.int32)
     even = np.pad(channels, ((0, height % 2), (0, width % 2), (0, 0)), "edge")

@@ -5,8 +5,8 @@ import numpy as np
 from ..bases import TAPS, rounded_shift
 from ..layout import Array, Planes
 
-Vector = tuple[int, int]
-Tile = tuple[Array, Array, Array]
+MotionVector = tuple[int, int]
+BlockSamples = tuple[Array, Array, Array]
 """A block's 16x16 luma and its two 8x8 chroma areas, as integers."""
 
 _HADAMARD = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
@@ -37,42 +37,47 @@ def interpolate(plane: Array, x8: int, y8: int, size: int) -> Array:
     return np.clip(rounded_shift(_FILTERS[size][y8 & 7] @ across, 6), 0, 255)
 
 
-def predict_luma(plane: Array, x: int, y: int, vector: Vector, size: int) -> Array:
+def predict_luma(plane: Array, x: int, y: int, vector: MotionVector, size: int) -> Array:
     return interpolate(plane, 8 * x + 2 * vector[0], 8 * y + 2 * vector[1], size)
 
 
-def predict_block(reference: Planes, vectors: list[Vector], column: int, row: int) -> Tile:
+def predict_block(
+    reference: Planes, vectors: list[MotionVector], column: int, row: int
+) -> BlockSamples:
     parts = 1 if len(set(vectors)) == 1 else 2
-    tile = np.empty((16, 16), np.int64), np.empty((8, 8), np.int64), np.empty((8, 8), np.int64)
-    for plane, out in zip(reference, tile, strict=True):
-        size, eighths = len(out) // parts, len(out) // 8
+    samples = np.empty((16, 16), np.int64), np.empty((8, 8), np.int64), np.empty((8, 8), np.int64)
+    for plane, out in zip(reference, samples, strict=True):
+        size = len(out) // parts
+        eighths = len(out) // 8
         for quarter, (dx, dy) in enumerate(vectors[: parts * parts]):
             x, y = quarter % 2 * size, quarter // 2 * size
-            x8, y8 = 8 * (column * len(out) + x), 8 * (row * len(out) + y)
+            x8 = 8 * (column * len(out) + x)
+            y8 = 8 * (row * len(out) + y)
             out[y : y + size, x : x + size] = interpolate(
                 plane, x8 + eighths * dx, y8 + eighths * dy, size
             )
-    return tile
+    return samples
 
 
-def load_tile(planes: Planes, column: int, row: int) -> Tile:
+def load_block(planes: Planes, column: int, row: int) -> BlockSamples:
     y, u, v = planes
-    x, top = 8 * column, 8 * row
+    x = 8 * column
+    top = 8 * row
     return area(y, 2 * x, 2 * top, 16), area(u, x, top, 8), area(v, x, top, 8)
 
 
-def store_tile(planes: Planes, column: int, row: int, tile: Tile) -> None:
-    for plane, pixels in zip(planes, tile, strict=True):
+def store_block(planes: Planes, column: int, row: int, samples: BlockSamples) -> None:
+    for plane, pixels in zip(planes, samples, strict=True):
         size = len(pixels)
         plane[row * size : (row + 1) * size, column * size : (column + 1) * size] = pixels
 
 
-def patch_of(tile: Tile, patch: int, large: bool = False) -> Array:
+def patch_of(samples: BlockSamples, patch: int, large: bool = False) -> Array:
     """A view of one patch's pixels."""
     if patch >= 4 or large:
-        return tile[max(patch - 3, 0)]
+        return samples[max(patch - 3, 0)]
     x, y = patch % 2 * 8, patch // 2 * 8
-    return tile[0][y : y + 8, x : x + 8]
+    return samples[0][y : y + 8, x : x + 8]
 
 
 def satd(difference: Array) -> int:

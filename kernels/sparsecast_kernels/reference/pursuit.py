@@ -13,19 +13,25 @@ from ..layout import (
     INTRA_SMALL,
     SOLVERS,
     Array,
-    Plan,
+    FrameParams,
     Quantiser,
 )
 from ..layout import BANK_CONTEXT as FIRST_BANK_CONTEXT
 from ..tables import Tables
-from .block import Code
+from .block import SparseCode
 
 f32 = np.float32
 
-DEPTH, MPGBP_STEPS, MAX_LEVEL = 24, 256, 8191
-ROUNDING, INDEPENDENT = f32(0.42), f32(0.05)
-OCTAVE_PRICE, ATOM_SURCHARGE = 44, 10
-TYPICAL_DENSITY, TYPICAL_NEIGHBOURS = 2, 3
+# common/pursuit.h gives the reasons for these.
+MAX_ATOMS = 24
+MPGBP_STEPS = 256
+MAX_LEVEL = 8191
+ROUNDING = f32(0.42)
+INDEPENDENT = f32(0.05)
+OCTAVE_RATE = 44
+ATOM_PENALTY = 10
+TYPICAL_DENSITY = 2
+TYPICAL_NEIGHBOURS = 3
 PLANES = np.rint(0.56 ** -np.arange(16.0)).astype(f32)
 
 Fit = tuple[Array, int]
@@ -33,7 +39,7 @@ Fit = tuple[Array, int]
 
 
 def error_cost(quantiser: Quantiser, squared_error: int) -> int:
-    return int(f32(squared_error) * f32(quantiser.error))
+    return int(f32(squared_error) * f32(quantiser.inverse_lambda))
 
 
 def _best_positive(scores: Array) -> int:
@@ -41,16 +47,20 @@ def _best_positive(scores: Array) -> int:
     return -1 if key < ATOMS else ~key & 63
 
 
-def fit_orthonormal(correlations: Array, hurdles: Array, weight: f32) -> Fit:
+def fit_orthonormal(correlations: Array, dead_zones: Array, weight: f32) -> Fit:
+    """Dead-zone quantisation of DCT coefficients."""
     size = np.abs(correlations)
-    levels = np.where(size > hurdles, np.maximum(np.trunc(size + ROUNDING), 1), 0)
+    levels = np.where(size > dead_zones, np.maximum(np.trunc(size + ROUNDING), 1), 0)
     error = size - levels
     return np.copysign(levels, correlations)[SCAN], int((error * error * weight).astype(int).sum())
 
 
-def fit_omp(gram: Array, correlations: Array, hurdles: Array, weight: f32) -> Fit:
+def fit_omp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) -> Fit:
+    """Batch OMP by an LDLᵀ update of the Gram matrix, then Babai rounding from last to first."""
     chosen: list[tuple[int, Array, f32, f32]] = []
-    while len(chosen) < DEPTH and (atom := _best_positive(np.abs(correlations) - hurdles)) >= 0:
+    while (
+        len(chosen) < MAX_ATOMS and (atom := _best_positive(np.abs(correlations) - dead_zones)) >= 0
+    ):
         direction = gram[atom]
         for _, earlier, inverse, _ in chosen:
             direction = direction - earlier * (earlier[atom] * inverse)
@@ -60,7 +70,8 @@ def fit_omp(gram: Array, correlations: Array, hurdles: Array, weight: f32) -> Fi
         chosen.append((atom, direction, inverse, correlations[atom]))
         correlations = correlations - direction * (correlations[atom] * inverse)
 
-    levels, change = np.zeros(ATOMS), f32(0)
+    levels = np.zeros(ATOMS)
+    change = f32(0)
     rounded: list[tuple[int, f32]] = []
     for atom, direction, inverse, correlation in reversed(chosen):
         rest = correlation
@@ -74,11 +85,13 @@ def fit_omp(gram: Array, correlations: Array, hurdles: Array, weight: f32) -> Fi
     return levels, int(change * weight)
 
 
-def fit_mpgbp(gram: Array, correlations: Array, hurdles: Array, weight: f32) -> Fit:
-    levels, change = np.zeros(ATOMS, f32), f32(0)
+def fit_mpgbp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) -> Fit:
+    """Matching pursuit with generalised bit planes, which add up to each atom's level."""
+    levels = np.zeros(ATOMS, f32)
+    change = f32(0)
     for _ in range(MPGBP_STEPS):
-        bar = np.where(levels != 0, f32(1) - ROUNDING - hurdles, 0) + hurdles
-        atom = _best_positive(np.abs(correlations) - bar)
+        thresholds = np.where(levels != 0, f32(1) - ROUNDING - dead_zones, 0) + dead_zones
+        atom = _best_positive(np.abs(correlations) - thresholds)
         if atom < 0:
             break
         plane = np.searchsorted(PLANES[1:], abs(correlations[atom]) + ROUNDING, side="right")
@@ -94,77 +107,85 @@ def _likely_count(correlations: Array) -> int:
 
 
 class Pursuit:
-    """Codes the patches of one kind under one plan."""
+    """Codes the patches of one kind in one frame."""
 
-    def __init__(self, tables: Tables, plan: Plan, kind: int) -> None:
-        self.tables, self.effort, self.kind = tables, plan.effort, kind
-        self.quantiser = plan.chroma if kind == CHROMA else plan.luma
+    def __init__(self, tables: Tables, params: FrameParams, kind: int) -> None:
+        self.tables = tables
+        self.speed = params.speed
+        self.kind = kind
+        self.quantiser = params.chroma if kind == CHROMA else params.luma
 
-    def in_steps(self, spectrum: Array) -> Array:
-        return spectrum.astype(f32) * f32(self.quantiser.scale)
+    def in_steps(self, coefficients: Array) -> Array:
+        return coefficients.astype(f32) * f32(self.quantiser.scale)
 
-    def rough_cost(self, bank: int, correlations: Array) -> int:
+    def estimate_cost(self, bank: int, correlations: Array) -> int:
         """What these correlations would cost if the atoms were orthogonal."""
         size = np.abs(correlations)
         octaves = (np.maximum(size, 1).view(np.int32) - 0x3F800000).astype(f32)
-        prices = self.tables.atom_prices[self.kind, min(bank, 1), TYPICAL_DENSITY]
-        kept = prices + octaves * f32(OCTAVE_PRICE / 2**23) + f32(BIT)
+        rates = self.tables.atom_rates[self.kind, min(bank, 1), TYPICAL_DENSITY]
+        kept = rates + octaves * f32(OCTAVE_RATE / 2**23) + f32(BIT)
         return int(np.minimum(size * size * f32(self.quantiser.weight), kept).astype(int).sum())
 
-    def _number_price(self, context: Array | int, value: Array | int) -> int:
+    def _number_rate(self, context: Array | int, value: Array | int) -> int:
         symbol = number_symbol(value)
-        return int(np.sum(self.tables.prices[context, symbol] + BIT * NUMBER_BITS[symbol]))
+        return int(np.sum(self.tables.rates[context, symbol] + BIT * NUMBER_BITS[symbol]))
 
-    def count_price(self, count: int) -> int:
+    def count_rate(self, count: int) -> int:
         count -= self.kind not in (INTER_SMALL, INTRA_SMALL)
         context = COUNT_CONTEXT + self.kind * 10 + TYPICAL_NEIGHBOURS
-        return self._number_price(context, count) if count >= 0 else 0
+        return self._number_rate(context, count) if count >= 0 else 0
 
-    def _code_price(self, mode: int, bank: int, levels: Array) -> int:
+    def _code_rate(self, mode: int, bank: int, levels: Array) -> int:
         count = int(np.count_nonzero(levels))
         _, contexts, numbers = term_symbols(self.kind, np.array([bank]), levels[None])
-        price = self.count_price(count) + count * BIT + self._number_price(contexts, numbers)
+        rate = self.count_rate(count) + count * BIT + self._number_rate(contexts, numbers)
         if self.tables.bank_counts[self.kind] > 1:
-            price += int(self.tables.prices[bank_context(self.kind, mode, count), bank])
-        return price
+            rate += int(self.tables.rates[bank_context(self.kind, mode, count), bank])
+        return rate
 
-    def _rank_banks(self, spectrum: Array, mode: int, best: int) -> list[tuple[int, int, Array]]:
+    def _rank_banks(
+        self, coefficients: Array, mode: int, best: int
+    ) -> list[tuple[int, int, Array]]:
         """The banks worth a pursuit, the most promising first, with their correlations."""
-        tables, correlations = self.tables, self.in_steps(spectrum)
-        if not (np.abs(correlations) > f32(self.effort.gate)).any():
+        tables = self.tables
+        correlations = self.in_steps(coefficients)
+        if not (np.abs(correlations) > f32(self.speed.zero_threshold)).any():
             return []
         expected = _likely_count(correlations)
         context = bank_context(self.kind, mode, max(expected, 1))
-        count = (self.effort.banks + 1) // 2 if self.kind == CHROMA else self.effort.banks
-        count = 1 if expected > DEPTH else min(count, tables.bank_counts[self.kind])
+        count = (self.speed.banks + 1) // 2 if self.kind == CHROMA else self.speed.banks
+        count = 1 if expected > MAX_ATOMS else min(count, tables.bank_counts[self.kind])
         ranked = []
         for bank in tables.bank_order[context - FIRST_BANK_CONTEXT, :count].tolist():
             if bank:
-                exact = tables.atom_spectra[tables.first_banks[self.kind] + bank] @ spectrum
+                exact = tables.atom_spectra[tables.first_banks[self.kind] + bank] @ coefficients
                 correlations = exact.astype(f32) * (f32(self.quantiser.scale) / f32(4096))
-            rough = self.rough_cost(bank, correlations) + int(tables.prices[context, bank])
-            if not bank and rough + self.effort.least_gain > best:
+            estimate = self.estimate_cost(bank, correlations) + int(tables.rates[context, bank])
+            if not bank and estimate + self.speed.least_gain > best:
                 return []
-            ranked.append((rough, bank, correlations))
-        return sorted(ranked, key=lambda entry: entry[:2])[: self.effort.pursuits]
+            ranked.append((estimate, bank, correlations))
+        return sorted(ranked, key=lambda entry: entry[:2])[: self.speed.pursuits]
 
-    def pursue(self, spectrum: Array, mode: int) -> tuple[int, Code]:
-        """The cheapest description of a spectrum, and its cost."""
-        weight, slope = f32(self.quantiser.weight), f32(self.quantiser.slope)
-        nothing = error_cost(self.quantiser, int(spectrum @ spectrum)) >> 6
-        best, code = nothing + self.count_price(0), Code()
-        for _, bank, correlations in self._rank_banks(spectrum, mode, best):
+    def pursue(self, coefficients: Array, mode: int) -> tuple[int, SparseCode]:
+        """The cheapest description of a patch's coefficients, and its cost."""
+        weight = f32(self.quantiser.weight)
+        slope = f32(self.quantiser.slope)
+        skip_cost = error_cost(self.quantiser, int(coefficients @ coefficients)) >> 6
+        best = skip_cost + self.count_rate(0)
+        code = SparseCode()
+        for _, bank, correlations in self._rank_banks(coefficients, mode, best):
             density = SIZE_CLASS[max(_likely_count(correlations) - 1, 0)]
-            prices = self.tables.atom_prices[self.kind, min(bank, 1), density]
-            hurdles = (prices + f32(ATOM_SURCHARGE)) * slope + f32(0.5)
+            rates = self.tables.atom_rates[self.kind, min(bank, 1), density]
+            dead_zones = (rates + f32(ATOM_PENALTY)) * slope + f32(0.5)
             if bank:
-                solve = fit_omp if SOLVERS[self.effort.solver] == "omp" else fit_mpgbp
+                solve = fit_omp if SOLVERS[self.speed.solver] == "omp" else fit_mpgbp
                 gram = self.tables.grams[self.tables.first_banks[self.kind] + bank]
-                levels, cost = solve(gram, correlations, hurdles, weight)
-                cost += nothing
+                levels, cost = solve(gram, correlations, dead_zones, weight)
+                cost += skip_cost
             else:
-                levels, cost = fit_orthonormal(correlations, hurdles, weight)
-            if levels.any() and (cost := cost + self._code_price(mode, bank, levels)) < best:
+                levels, cost = fit_orthonormal(correlations, dead_zones, weight)
+            if levels.any() and (cost := cost + self._code_rate(mode, bank, levels)) < best:
                 terms = tuple((int(atom), int(levels[atom])) for atom in np.flatnonzero(levels))
-                best, code = cost, Code(bank, terms)
+                best = cost
+                code = SparseCode(bank, terms)
         return best, code

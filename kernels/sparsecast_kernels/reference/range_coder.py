@@ -10,7 +10,8 @@ class Coder:
     """Splits a 16-bit range; `_choose` picks the part and is all that the directions differ in."""
 
     def __init__(self, trained: Array, histogram: Array | None = None) -> None:
-        self._trained, self._histogram = trained, histogram
+        self._trained = trained
+        self._histogram = histogram
         self._adapted: dict[int, list[int]] = {}
         self._range = 65535
 
@@ -19,9 +20,10 @@ class Coder:
         value = self._code(
             [((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], value
         )
-        rate = 6 if context < GAP_CONTEXT else 7
+        adaptation = 6 if context < GAP_CONTEXT else 7
         self._adapted[context] = [
-            p - (p >> rate) if i <= value else p + (65535 - p >> rate) for i, p in enumerate(cdf)
+            p - (p >> adaptation) if i <= value else p + (65535 - p >> adaptation)
+            for i, p in enumerate(cdf)
         ]
         if self._histogram is not None:
             self._histogram[context, value] += 1
@@ -48,7 +50,8 @@ class Coder:
 class Reader(Coder):
     def __init__(self, trained: Array, data: bytes) -> None:
         super().__init__(trained)
-        self._data, self._position = data, 0
+        self._data = data
+        self._position = 0
         self._value = self._bits(16)
         if self._value == 65535:
             raise MalformedSlice
@@ -68,7 +71,8 @@ class Reader(Coder):
 
 
 class Writer(Coder):
-    _low, _length = 0, 16
+    _low = 0
+    _length = 16
 
     def _choose(self, starts: list[int], value: int) -> int:
         return value

@@ -7,6 +7,7 @@ from ..problem import DEPENDENT, EXHAUSTED, Problem
 
 
 def _omp(problem: Problem, correlations: Array, indices: Array, values: Array) -> None:
+    """Batch OMP by an LDLᵀ update of the Gram matrix, and back substitution."""
     floor = np.abs(correlations).max() * EXHAUSTED
     directions: list[Array] = []
     inverses: list[np.float32] = []
@@ -17,7 +18,8 @@ def _omp(problem: Problem, correlations: Array, indices: Array, values: Array) -
             direction = direction - earlier * (earlier[atom] * inverse)
         if not abs(correlations[atom]) > floor or direction[atom] < DEPENDENT:
             break
-        indices[count], values[count] = atom, correlations[atom]
+        indices[count] = atom
+        values[count] = correlations[atom]
         directions.append(direction)
         inverses.append(np.float32(1) / direction[atom])
         correlations = correlations - direction * (values[count] * inverses[-1])
@@ -35,7 +37,8 @@ def _mpgbp(problem: Problem, correlations: Array, indices: Array, values: Array)
         plane = np.searchsorted(problem.planes, abs(correlations[atom]), side="right") - 1
         if not abs(correlations[atom]) > floor or plane < 0:
             break
-        indices[count], values[count] = atom, np.copysign(problem.planes[plane], correlations[atom])
+        indices[count] = atom
+        values[count] = np.copysign(problem.planes[plane], correlations[atom])
         correlations = correlations - problem.gram[atom] * values[count]
 
 

@@ -11,14 +11,17 @@ from ..contexts import (
     level_context,
     number_symbol,
 )
-from .block import Block, Code, Grid
-from .motion import Vector
+from .block import Block, Grid, SparseCode
+from .motion import MotionVector
 from .range_coder import Coder
 
-NEAR_FIRST, NEAR_SECOND, QUARTERS, INTRA = 3, 4, 5, 6
+NEAR_FIRST = 3
+NEAR_SECOND = 4
+QUARTERS = 5
+INTRA = 6
 
 
-def _nearer_second(v: Vector, first: Vector, second: Vector) -> bool:
+def _nearer_second(v: MotionVector, first: MotionVector, second: MotionVector) -> bool:
     a, b = (abs(v[0] - x) + abs(v[1] - y) for x, y in (first, second))
     return b < a
 
@@ -42,7 +45,9 @@ class BlockSyntax:
         self, coder: Coder, bank_counts: tuple[int, ...], rows: Grid, column: int, row: int
     ) -> None:
         """`rows` are one slice's blocks; nothing outside them is a neighbour."""
-        self.coder, self.bank_counts, self.block = coder, bank_counts, rows[row][column]
+        self.coder = coder
+        self.bank_counts = bank_counts
+        self.block = rows[row][column]
         self.left = rows[row][column - 1] if column else None
         self.up = rows[row - 1][column] if row else None
         beside = column + 1 if column + 1 < len(rows[0]) else column - 1
@@ -53,7 +58,8 @@ class BlockSyntax:
         self.candidates = [*found, (0, 0), (0, 0), (0, 0)][:3]
 
     def code(self, key: bool) -> None:
-        block, neighbours = self.block, (self.left, self.up)
+        block = self.block
+        neighbours = (self.left, self.up)
         if key:
             context = layout.KEY_MODE_CONTEXT + sum(b.split for b in neighbours if b)
         else:
@@ -86,12 +92,13 @@ class BlockSyntax:
 
     def _number(self, context: int, value: int) -> int:
         symbol = self.coder.symbol(context, int(number_symbol(max(value, 0))))
-        start, rest = NUMBER_STARTS[symbol], 0
+        start = NUMBER_STARTS[symbol]
+        rest = 0
         for i in reversed(range(NUMBER_BITS[symbol])):
             rest = 2 * rest + self.coder.bit(value - start >> i & 1)
         return start + rest
 
-    def _delta(self, context: int, vector: Vector, near: Vector) -> Vector:
+    def _delta(self, context: int, vector: MotionVector, near: MotionVector) -> MotionVector:
         parts = [vector[0] - near[0], vector[1] - near[1]]
         sizes = min(abs(parts[0]), 3) * 4 + min(abs(parts[1]), 3)
         sizes = self.coder.symbol(layout.DELTA_CONTEXT + context, sizes)
@@ -128,7 +135,9 @@ class BlockSyntax:
         block.chroma_mode = self.coder.symbol(context, block.chroma_mode)
 
     def _patches(self) -> None:
-        block, left, up = self.block, self.left, self.up
+        block = self.block
+        left = self.left
+        up = self.up
         context = layout.LAYOUT_CONTEXT + (block.intra * 2 + block.split) * 27
         context += _luma_layout(left) * 9 + _luma_layout(up) * 3
         context += sum(any(b.counts[4:]) for b in (left, up) if b)
@@ -153,8 +162,9 @@ class BlockSyntax:
             near += counts[patch - 2] if patch & 2 else _count_in(self.up, patch + 2)
         return 1 + int(PLACE_CLASS[min(near - 1, 64)]) if near else 0
 
-    def _patch(self, patch: int) -> Code:
-        kind, (bank, known) = self.block.kind(patch), self.block.codes[patch]
+    def _patch(self, patch: int) -> SparseCode:
+        kind = self.block.kind(patch)
+        (bank, known) = self.block.codes[patch]
         least = patch >= 4 or self.block.large
         context = layout.COUNT_CONTEXT + kind * 10 + self._count_context(patch)
         count = least + self._number(context, len(known) - least)
@@ -164,7 +174,9 @@ class BlockSyntax:
             bank = self.coder.symbol(bank_context(kind, self.block.modes[patch & 3], count), bank)
             if bank >= self.bank_counts[kind]:
                 raise MalformedSlice
-        terms, start, size = [], 0, 0
+        terms = []
+        start = 0
+        size = 0
         for i, (atom, level) in enumerate(known or [(0, 0)] * count):
             later = count - 1 - i
             atom = start + self._number(gap_context(kind, bank, later, start), atom - start)
@@ -173,4 +185,4 @@ class BlockSyntax:
             size = 1 + self._number(level_context(kind, later, atom, size), abs(level) - 1)
             terms.append((atom, -size if self.coder.bit(level < 0) else size))
             start = atom + 1
-        return Code(bank, tuple(terms))
+        return SparseCode(bank, tuple(terms))

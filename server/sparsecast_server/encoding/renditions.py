@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from sparsecast import Dictionary, Frame, Packet
-from sparsecast.live import LiveEncoder, Quality
+from sparsecast.encoding.live import LiveEncoder, Quality
 
 from ..settings import Settings
 from ..streams.stream import Change, Event, Stream

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from sparsecast.live import Quality
+from sparsecast.encoding.live import Quality
 from sparsecast_client.protocol import StreamError
 from sparsecast_client.sources import LazyFrame, Source
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from sparsecast import Packet
 from sparsecast.dictionary import find_shipped
-from sparsecast.live import FrameRate, Quality
+from sparsecast.encoding.live import FrameRate, Quality
 from sparsecast_client.sources import LazyFrame
 
 from ..encoding.frame_queue import FrameQueue

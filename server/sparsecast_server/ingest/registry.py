@@ -5,7 +5,7 @@ import hmac
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
-from sparsecast.live import Quality
+from sparsecast.encoding.live import Quality
 from sparsecast_client.protocol import StreamError
 
 from ..encoding.renditions import EncodeContext

@@ -15,7 +15,7 @@ from ..streams.stream import Demand, Event, NewPacket, Stream
 from .archive import Archive
 
 _QUEUED_PACKETS = 300  # ten seconds at 30 fps
-_RECOVERY_SECONDS = 30.0  # without a loss, after which the next one is news again
+_RECOVERY_SECONDS = 30.0  # without a loss, after which the next one is logged again
 _FINISH_SECONDS = 2.0
 
 logger = logging.getLogger("sparsecast")

@@ -58,7 +58,8 @@ class GopCache:
     def path(self, cursor: Cursor) -> list[int]:
         """The fewest entries that take a decoder from `cursor` to the newest picture."""
         done = cursor.position if cursor.serial == self.serial else -1
-        steps, index = [], len(self.entries) - 1
+        steps = []
+        index = len(self.entries) - 1
         while index > done:
             steps.append(index)
             index = self.entries[index].reference
@@ -68,7 +69,8 @@ class GopCache:
         """Whether a decoder at `cursor` can take the very next entry."""
         if cursor.serial != self.serial or cursor.position + 1 >= len(self.entries):
             return False
-        needed, index = self.entries[cursor.position + 1].reference, cursor.position
+        needed = self.entries[cursor.position + 1].reference
+        index = cursor.position
         while index > needed:
             index = self.entries[index].reference
         return index == needed

@@ -8,7 +8,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from sparsecast import Decoder
-from sparsecast.probed import ProbedEncoder
+from sparsecast.encoding.config import EncoderConfig
+from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast_server.http.routes import WEB
 
 from .codec import Clip
@@ -38,15 +39,19 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
         name = route.request.url.rpartition("/")[2]
         route.fulfill(path=WEB / name) if name else route.fulfill(content_type="text/html", body="")
 
-    encoder = ProbedEncoder(**options)
+    encoder = StreamEncoder(EncoderConfig.checked(**options))
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
-    expected = int(encoder.pipeline.workspace.planes(encoder.pipeline.picture)[0].sum())
-    decoder, native, web = Decoder("cpu", 1, [encoder.dictionary]), [], []
+    expected = int(encoder.frame_coder.workspace.planes(encoder.frame_coder.recon)[0].sum())
+    decoder = Decoder("cpu", 1, [encoder.config.dictionary])
+    native = []
+    web = []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.route("**/*", serve)
         page.goto("http://bench.invalid/")
-        file, *texts = (base64.b64encode(d).decode() for d in (bytes(encoder.dictionary), *packets))
+        file, *texts = (
+            base64.b64encode(d).decode() for d in (bytes(encoder.config.dictionary), *packets)
+        )
         page.evaluate(_PREPARE, [file, texts])
         for _ in range(_RUNS):
             seconds, total = page.evaluate("run()")

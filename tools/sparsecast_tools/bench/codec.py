@@ -10,9 +10,10 @@ import numpy as np
 
 import sparsecast
 from sparsecast import Decoder, Encoder, Frame
+from sparsecast.encoding.config import EncoderConfig
+from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast.files.convert import resized
 from sparsecast.metrics import quality
-from sparsecast.probed import ProbedEncoder
 from sparsecast_client.demo import demo_frame
 
 
@@ -63,9 +64,13 @@ def run(clip: Clip, stages: dict[str, float] | None = None, **options: Any) -> R
     warm = Encoder(fps=clip.fps, **options)
     for frame in clip.frames[:2]:
         warm.encode(frame)
-    encoder, marks = ProbedEncoder(fps=clip.fps, **options), list[tuple[str, Any]]()
-    if stages is not None:
-        encoder.watch(lambda stage: marks.append((stage, encoder.pipeline.workspace.clock())))
+    marks: list[tuple[str, Any]] = []
+
+    def mark(stage: str) -> None:
+        if stages is not None:
+            marks.append((stage, encoder.frame_coder.workspace.clock()))
+
+    encoder = StreamEncoder(EncoderConfig.checked(fps=clip.fps, **options), mark)
     began = time.perf_counter()
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
     encoding = time.perf_counter() - began
@@ -73,14 +78,15 @@ def run(clip: Clip, stages: dict[str, float] | None = None, **options: Any) -> R
         assert stages is not None
         stages[stage] += end() - start()
 
-    decoder = Decoder(encoder.backend, options.get("threads", 1), [encoder.dictionary])
-    decoding, total = 0.0, 0.0
+    decoder = Decoder(encoder.backend.name, options.get("threads", 1), [encoder.config.dictionary])
+    decoding = 0.0
+    total = 0.0
     for frame, packet in zip(clip.frames, packets, strict=True):
         began = time.perf_counter()
         decoded = decoder.decode(packet)
         decoding += time.perf_counter() - began
         total += quality(frame, decoded)
-    if not all(map(np.array_equal, decoded.planes, encoder.reconstruction().planes)):
+    if not all(map(np.array_equal, decoded.planes, encoder.frame_coder.reconstruction().planes)):
         raise AssertionError("the decoder's picture differs from the encoder's")
     return Run(sum(map(len, packets)), total / len(packets), encoding, decoding)
 
@@ -104,12 +110,14 @@ def scaling(clip: Clip, **options: Any) -> dict[str, Any]:
     """Threads at 1080p, growth from 720p to 2160p, and memory. Times are the best of three."""
     full = clip.resized((1920, 1080))
     Encoder(**options).encode(full.frames[0])
-    before, encoder = _resident_megabytes(), Encoder(**options)
+    before = _resident_megabytes()
+    encoder = Encoder(**options)
     for frame in full.frames:
         encoder.encode(frame)
     per_encoder = _resident_megabytes() - before
 
-    small, sizes = clip.resized((320, 180)), []
+    small = clip.resized((320, 180))
+    sizes = []
     encoder, decoder = Encoder(**options), Decoder(dictionaries=[encoder.dictionary])
     for index, frame in enumerate(islice(cycle(small.frames), 10_001)):
         decoder.decode(encoder.encode(frame))

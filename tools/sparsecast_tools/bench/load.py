@@ -37,7 +37,8 @@ def _connect(url: str) -> connect:
 
 async def light_viewer(address: Address, until: float) -> list[Sighting]:
     """Acknowledges packets without decoding them, so that one process can be a crowd."""
-    sightings, count = list[Sighting](), 0
+    sightings = list[Sighting]()
+    count = 0
     stamps = deque[tuple[int, int]](maxlen=5)
     async with _connect(address.socket_url) as socket:
         await socket.send(bytes(Hello("watch", token=address.token)))
@@ -114,10 +115,12 @@ async def troublemaker(
     address: Address, publish_token: str, until: float, seed: int
 ) -> Counter[str]:
     """Comes, goes, stalls and sends rubbish. It publishes only to names that start with `churn`."""
-    chance, done = random.Random(seed), Counter[str]()
+    chance = random.Random(seed)
+    done = Counter[str]()
     habits = ("viewer", "stalled viewer", "rude viewer", "publisher", "rude publisher", "stranger")
     while time.time() < until:
-        habit, url = chance.choice(habits), address.socket_url
+        habit = chance.choice(habits)
+        url = address.socket_url
         if "publisher" in habit or chance.random() < 0.5:
             url = f"{url.rpartition('/')[0]}/churn{chance.randrange(4)}"
         with suppress(OSError, WebSocketException):

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import av
 
 from sparsecast import Frame
+from sparsecast.encoding.presets import PRESETS
 from sparsecast.files.convert import Converter, to_av
 from sparsecast.metrics import bd_rate
-from sparsecast.presets import PRESETS
 
 from ..lab import patch_omp
 from ..lab.patch_omp.learning import learn
@@ -50,14 +50,13 @@ PEERS = {
 
 def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
     os.environ.setdefault("SVT_LOG", "1")
-    encoder, decoder = (
-        av.CodecContext.create(peer.encoder, "w"),
-        av.CodecContext.create(peer.decoder, "r"),
-    )
+    encoder = av.CodecContext.create(peer.encoder, "w")
+    decoder = av.CodecContext.create(peer.decoder, "r")
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
     encoder.width, encoder.height = clip.frames[0].width, clip.frames[0].height
     encoder.pix_fmt = "yuv420p"
-    encoder.time_base, encoder.framerate = Fraction(1, 30), Fraction(30)
+    encoder.time_base = Fraction(1, 30)
+    encoder.framerate = Fraction(30)
     options = peer.options | {"g": "9999"}
     encoder.options = {name: value.format(level) for name, value in options.items()}
     encoder.thread_count = decoder.thread_count = 1
@@ -81,8 +80,10 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
 
 def run_patch_codec(clip: Clip, backend: str) -> list[Run]:
     """The published codec at four sparsities. Its dictionary is learned, untimed, from the clip."""
-    pictures, look = [frame.to_rgb() for frame in clip.frames], clip.frames[0].look
-    atoms, runs = learn(pictures, *patch_omp.PRESETS["recording-quality"]), []
+    pictures = [frame.to_rgb() for frame in clip.frames]
+    look = clip.frames[0].look
+    atoms = learn(pictures, *patch_omp.PRESETS["recording-quality"])
+    runs = []
     for sparsity in (1, 2, 5, 10):
         encoder = patch_omp.Encoder(atoms, sparsity, pictures[0].shape, backend)
         began = time.perf_counter()
@@ -111,7 +112,9 @@ def compare(clip: Clip, **options: Any) -> tuple[list[dict[str, Any]], bytes]:
             run(clip, None, **options | {"qp": qp, "preset": preset}) for qp in QPS
         ]
 
-    anchor, rows, lines = curves[ANCHOR], [], {}
+    anchor = curves[ANCHOR]
+    rows = []
+    lines = {}
     for name, runs in curves.items():
         rate = bd_rate([point[:2] for point in anchor], [point[:2] for point in runs])
         speeds = [

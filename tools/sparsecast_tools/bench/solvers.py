@@ -52,11 +52,14 @@ def _solvers(backend: str) -> dict[str, Solver]:
 
 def compare(backend: str) -> list[dict[str, Any]]:
     """Gaussian signals and unit atoms, on one thread, the best of five runs taken in turn."""
-    rows, random, solvers = [], np.random.default_rng(0), _solvers(backend)
+    rows = []
+    random = np.random.default_rng(0)
+    solvers = _solvers(backend)
     for count, length, size, sparsity in SHAPES:
         signals, atoms = (random.standard_normal((n, length), np.float32) for n in (count, size))
         atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
-        speeds, residuals = dict.fromkeys(solvers, 0.0), {}
+        speeds = dict.fromkeys(solvers, 0.0)
+        residuals = {}
         for name in [*solvers, *[name for name in solvers if name != "scikit-learn"] * 4]:
             # SPAMS's float32 path sometimes returns zeros, so the peers get float64.
             kind = np.float32 if name == "sparsecast" else np.float64

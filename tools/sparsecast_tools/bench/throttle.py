@@ -17,7 +17,9 @@ class Throttle:
     def __init__(
         self, host: str, port: int, bitrate: float = float("inf"), round_trip: float = 0
     ) -> None:
-        self.bitrate, self._delay, self.target = bitrate, round_trip / 2, (host, port)
+        self.bitrate = bitrate
+        self._delay = round_trip / 2
+        self.target = (host, port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._stop = threading.Event()
@@ -44,7 +46,8 @@ class Throttle:
                     queue.put_nowait((time.monotonic() + self._delay, data))
             queue.put_nowait((0, b""))
 
-        intake, free = asyncio.create_task(take_in()), 0.0
+        intake = asyncio.create_task(take_in())
+        free = 0.0
         try:
             while (item := await queue.get())[1]:
                 while not (bitrate := self.bitrate):

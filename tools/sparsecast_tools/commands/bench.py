@@ -71,16 +71,16 @@ def bench(
 ) -> None:
     """Measure the codec on CLIP, or on the generated demo at 720p."""
     options = given(options)
-    facts: dict[str, Any] = {"vector_level": vector_level()}
+    fields: dict[str, Any] = {"vector_level": vector_level()}
     if mode == "omp":
-        return report(facts | {"results": solvers.compare(options.get("backend", "cpu"))}, as_json)
+        return report(fields | {"results": solvers.compare(options.get("backend", "cpu"))}, as_json)
     backends = dict.fromkeys(
         [Encoder(**options).backend]
         if "backend" in options
         else ["cpu", Encoder(**options).backend]
     )
     footage = codec.Clip.load(clip, frames, _size(size))
-    facts |= {
+    fields |= {
         "clip": clip or "demo",
         "size": f"{footage.frames[0].width}x{footage.frames[0].height}",
         "frames": len(footage.frames),
@@ -91,13 +91,13 @@ def bench(
         with later_file(plot, overwrite, [clip or ""], [".svg"]) as save:
             rows, picture = peers.compare(footage, **{"backend": "cpu"} | options)
             save(picture)
-        facts |= {"plot": str(plot), "results": rows}
+        fields |= {"plot": str(plot), "results": rows}
     elif mode == "browser":
         from ..bench import browser
 
-        facts |= browser.compare(footage, **options)
+        fields |= browser.compare(footage, **options)
     elif mode == "scaling":
-        facts |= codec.scaling(footage, **{"backend": "cpu"} | options)
+        fields |= codec.scaling(footage, **{"backend": "cpu"} | options)
     else:
         cases = [
             {"backend": b, "solver": s}
@@ -105,5 +105,5 @@ def bench(
             for s in SOLVERS
             if s == options.get("solver", s)
         ]
-        facts["results"] = [case | codec.profile(footage, **options | case) for case in cases]
-    report(facts, as_json)
+        fields["results"] = [case | codec.profile(footage, **options | case) for case in cases]
+    report(fields, as_json)

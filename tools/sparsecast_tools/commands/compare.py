@@ -22,8 +22,11 @@ def _measures(a: Frame, b: Frame) -> list[float]:
 
 
 def _compare(first: str, second: str) -> tuple[dict[str, Any], tuple[Frame, Frame]]:
-    """The facts, and the least alike pair of frames."""
-    totals, count, extra, worst = np.zeros(5), 0, 0, None
+    """The fields, and the least alike pair of frames."""
+    totals = np.zeros(5)
+    count = 0
+    extra = 0
+    worst = None
     with sparsecast.open(first) as left, sparsecast.open(second) as right:
         for a, b in progress(zip_longest(left, right), left.frame_count):
             if not (a and b):
@@ -37,14 +40,15 @@ def _compare(first: str, second: str) -> tuple[dict[str, Any], tuple[Frame, Fram
             if a.look.full_range != b.look.full_range:
                 b = resized(b, a.width, a.height, a.look)
             values = _measures(a, b)
-            totals, count = totals + values, count + 1
+            totals = totals + values
+            count = count + 1
             worst = (values[0], a, b) if not worst or values[0] < worst[0] else worst
     if not worst:
         raise MediaError("there are no frames to compare")
     names = "psnr_y", "psnr_u", "psnr_v", "ssim", "wprd"
     means = dict(zip(names, (totals / count).tolist(), strict=True))
-    facts = {"frames": count, "unmatched_frames": extra, **means, "worst_psnr_y": worst[0]}
-    return facts, worst[1:]
+    fields = {"frames": count, "unmatched_frames": extra, **means, "worst_psnr_y": worst[0]}
+    return fields, worst[1:]
 
 
 @click.command()
@@ -57,8 +61,8 @@ def compare(first: str, second: str, picture: str | None, overwrite: bool, as_js
     """Mean PSNR per plane, and luma's SSIM and WPRD, of B against A."""
     if picture:
         with later_file(picture, overwrite, [first, second], [".png"]) as save:
-            facts, pair = _compare(first, second)
+            fields, pair = _compare(first, second)
             save(image_bytes(np.hstack([square_pixels(frame).to_rgb() for frame in pair])))
     else:
-        facts = _compare(first, second)[0]
-    report(facts, as_json)
+        fields = _compare(first, second)[0]
+    report(fields, as_json)

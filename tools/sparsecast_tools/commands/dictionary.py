@@ -55,7 +55,8 @@ def _atlas(source: Dictionary) -> Array:
 @overwrite_option
 def show(name: str, output: Path | None, overwrite: bool) -> None:
     """Draw the atoms of a shipped dictionary or a .spd file."""
-    picture, output = _atlas(Dictionary.load(name)), output or Path(f"{Path(name).stem}.png")
+    picture = _atlas(Dictionary.load(name))
+    output = output or Path(f"{Path(name).stem}.png")
     with later_file(output, overwrite, [name], [".png"]) as save:
         save(image_bytes(picture))
     click.echo(f"Wrote {output}: from the top, {', '.join(KINDS)}.")

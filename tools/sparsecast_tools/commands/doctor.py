@@ -29,7 +29,7 @@ def _installed(*prefixes: str) -> list[str]:
 @json_option
 def doctor(as_json: bool) -> None:
     """Report what this machine can run. The output suits a bug report."""
-    facts: dict[str, Any] = {
+    fields: dict[str, Any] = {
         "system": platform.platform(),
         "python": platform.python_version(),
         "packages": [name for name in _installed(*_PACKAGES) if name.split()[0] in _PACKAGES],
@@ -39,4 +39,4 @@ def doctor(as_json: bool) -> None:
         "vector_levels": vector_levels(),
         "cupy": _installed("cupy"),
     }
-    report(facts | gpu.diagnose(), as_json)
+    report(fields | gpu.diagnose(), as_json)

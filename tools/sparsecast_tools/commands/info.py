@@ -26,27 +26,34 @@ def info(path: str, as_json: bool) -> None:
         data = Path(path).read_bytes()
         still.decode(data)
         return report(still.describe(data), as_json)
-    sizes, first, count = dict[str, None](), None, 0
+    sizes = dict[str, None]()
+    first = None
+    count = 0
     with sparsecast.open(path) as reader:
         for frame in progress(reader, reader.frame_count):
-            first, count = first or frame, count + 1
+            first = first or frame
+            count = count + 1
             sizes[f"{frame.width}x{frame.height}"] = None
         if not first:
             raise MediaError(f"{path} holds no whole frame")
         seconds = (frame.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
-        facts: dict[str, Any] = {"width": first.width, "height": first.height, "sizes": list(sizes)}
-        facts |= {"frames": count, "seconds": seconds, "fps": reader.fps, **vars(first.look)}
+        fields: dict[str, Any] = {
+            "width": first.width,
+            "height": first.height,
+            "sizes": list(sizes),
+        }
+        fields |= {"frames": count, "seconds": seconds, "fps": reader.fps, **vars(first.look)}
         if os.path.isfile(path):
-            facts |= {
+            fields |= {
                 "bytes": os.path.getsize(path),
                 "kbit_per_second": os.path.getsize(path) / 125 / seconds,
             }
         if isinstance(reader, SpcReader) and (sequence := reader.sequence):
-            facts |= {
+            fields |= {
                 "format_version": sparsecast.files.records.VERSION,
                 "dictionary": shipped_ids().get(sequence.dictionary_id, sequence.dictionary_id),
                 "key_frames": len(reader.keys),
                 "complete": reader.complete,
                 "lost_frames": [f"{lost[0]}-{lost[-1]}" for lost in reader.lost],
             }
-    report(facts | ({"warnings": reader.warnings} if as_json else {}), as_json)
+    report(fields | ({"warnings": reader.warnings} if as_json else {}), as_json)

@@ -11,11 +11,11 @@ import numpy as np
 
 import sparsecast
 from sparsecast import Frame, MediaError
+from sparsecast.arguments import bit_rate
 from sparsecast.files.convert import resized
 from sparsecast.files.folders import IMAGES, files_under
 from sparsecast.files.images import read_image
 from sparsecast.files.output import create
-from sparsecast.settings import bit_rate
 from sparsecast_kernels.layout import Array
 
 from ..bench.codec import Clip
@@ -49,7 +49,7 @@ def _experiment(name: str) -> Callable[[Callable[..., Findings]], click.Command]
             with later_file(plot, overwrite, inputs, [".svg"]) as save:
                 findings = run(dict(zip(labels, inputs, strict=True)), **options)
                 save(findings.plot)
-            report({"plot": plot} | findings.facts, as_json)
+            report({"plot": plot} | findings.fields, as_json)
 
         return command
 

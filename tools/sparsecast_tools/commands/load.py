@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import click
 from uvicorn.loops.auto import auto_loop_factory
 
-from sparsecast.settings import bit_rate
+from sparsecast.arguments import bit_rate
 from sparsecast_client.address import Address
 
 from ..bench.load import full_viewer, light_viewer, summarise, troublemaker
@@ -60,8 +60,10 @@ def load(
 
     One viewer always decodes. Delay runs from the publisher's send, by its clock.
     """
-    address, start = Address.parse(url, token), time.time() + warm_up
-    end, parts = start + seconds, urlsplit(address.socket_url)
+    address = Address.parse(url, token)
+    start = time.time() + warm_up
+    end = start + seconds
+    parts = urlsplit(address.socket_url)
 
     async def measure(decoders: dict[str, str]) -> dict[str, Any]:
         full, light, trouble = await asyncio.gather(

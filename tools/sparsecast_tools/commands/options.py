@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from sparsecast.presets import PRESETS
+from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 

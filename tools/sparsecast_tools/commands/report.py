@@ -1,4 +1,4 @@
-"""What commands print: progress, facts and tables."""
+"""What commands print: progress, fields and tables."""
 
 import json
 import math
@@ -33,13 +33,13 @@ def _finite(value: Any) -> Any:
     return json.loads(json.dumps(value), parse_constant=lambda name: None)
 
 
-def report(facts: Mapping[str, Any], as_json: bool, to_stderr: bool = False) -> None:
-    """Prints facts a line each. One that is a list of maps becomes a table."""
+def report(fields: Mapping[str, Any], as_json: bool, to_stderr: bool = False) -> None:
+    """Prints fields a line each. One that is a list of maps becomes a table."""
     out = sys.stderr if to_stderr else sys.stdout
     if as_json:
-        print(json.dumps(_finite(facts), indent=1), file=out)
+        print(json.dumps(_finite(fields), indent=1), file=out)
         return
-    for name, value in facts.items():
+    for name, value in fields.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
             print(f"\n{_table(value)}", file=out)
         else:

@@ -11,7 +11,8 @@ from sparsecast_server import Settings, SettingsError
 
 
 def _option(name: str, field: FieldInfo) -> click.Option:
-    kind, flag = field.annotation, f"--{name.replace('_', '-')}"
+    kind = field.annotation
+    flag = f"--{name.replace('_', '-')}"
     default = "" if field.default in (None, False, [], {}) else f"  [default: {field.default}]"
     extra: dict[str, Any] = {"metavar": "N" if {int, float} & {kind, *get_args(kind)} else None}
     if kind is bool:

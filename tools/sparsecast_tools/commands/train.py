@@ -40,7 +40,9 @@ def _clips(paths: tuple[Path, ...]) -> Iterator[tuple[Path, bool]]:
 
 
 def _gather(paths: tuple[Path, ...], pixels: float, seed: int, scales: bool) -> Excerpts:
-    random, clips, excerpts = np.random.default_rng(seed), list(_clips(paths)), Excerpts()
+    random = np.random.default_rng(seed)
+    clips = list(_clips(paths))
+    excerpts = Excerpts()
     most = max(int(pixels / 8e6), 2)  # so that a large folder stays within the budget too
     clips = [clips[i] for i in sorted(random.permutation(len(clips))[:most])]
     for clip, named in tqdm(clips, "Reading", unit=" clips", disable=None, leave=False):

@@ -44,26 +44,26 @@ def _transcode(
                 yield frame
 
         count = write_frames(frames(), output, fps=reader.fps, **writing)
-    facts: dict[str, Any] = {
+    fields: dict[str, Any] = {
         "frames": count,
         "width": first.width,
         "height": first.height,
     }
     if os.path.isfile(output) and not output.lower().endswith(".png"):
         seconds = (last.timestamp or 0) - (first.timestamp or 0) + 1 / reader.fps
-        facts |= {
+        fields |= {
             "bytes": os.path.getsize(output),
             "kbit_per_second": os.path.getsize(output) / 125 / seconds,
         }
-    return facts | {
+    return fields | {
         "speed_fps": count / (time.perf_counter() - began),
         "warnings": reader.warnings,
     }
 
 
-def _finish(facts: dict[str, Any], as_json: bool, output: str) -> None:
+def _finish(fields: dict[str, Any], as_json: bool, output: str) -> None:
     report(
-        facts if as_json else {k: v for k, v in facts.items() if k != "warnings"},
+        fields if as_json else {k: v for k, v in fields.items() if k != "warnings"},
         as_json,
         output == "-",
     )

@@ -35,7 +35,9 @@ def unfold(values: Array) -> Array:
 
 class Coder:
     def __init__(self, data: Array, reads: bool) -> None:
-        self.reads, self._data, self._kernels = reads, data, lab_kernels()
+        self.reads = reads
+        self._data = data
+        self._kernels = lab_kernels()
         self._memory = aligned(self._kernels.sc_stream_size(), np.uint8)
         self._stream = self._memory.ctypes.data
         if not self._kernels.sc_stream_open(

@@ -25,10 +25,13 @@ def fit(dial: Dial, size: int, tries: int, overhead: int = 0) -> bytes:
 
     The tolerances are shares of `size + overhead`.
     """
-    aim, jitter = max(size - (size + overhead) * dial.slack / 2, 1), random.Random(0)
+    aim = max(size - (size + overhead) * dial.slack / 2, 1)
+    jitter = random.Random(0)
     below: tuple[float, float] | None = None
     above: tuple[float, float] | None = None
-    setting, haste, outputs = dial.start, 1.0, list[bytes]()
+    setting = dial.start
+    haste = 1.0
+    outputs = list[bytes]()
     for attempt in range(tries):
         data = dial.code(setting)
         outputs = [max([*outputs, data], key=lambda d: len(d) if len(d) <= size else -len(d))]
@@ -47,6 +50,8 @@ def fit(dial: Dial, size: int, tries: int, overhead: int = 0) -> bytes:
             setting = below[0] + (above[0] - below[0]) * min(max(share, 0.15), 0.85)
         else:  # the size jumps over the target here, so look nearby for another crossing
             setting += jitter.gauss(0, 0.04 / dial.slope)
-            below, above, haste = None, None, 1.0
+            below = None
+            above = None
+            haste = 1.0
         setting = min(max(setting, dial.low), dial.high)
     return outputs[0]

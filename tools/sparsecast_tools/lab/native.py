@@ -1,8 +1,8 @@
-"""The compiled loops that only the published methods use."""
+"""The library of loops that only the published methods use, from kernels/lab."""
 
 import ctypes as c
 
-from sparsecast_kernels.library import declare, kernels
+from sparsecast_kernels.library import declare, level_for, load
 
 _SIGNATURES = {
     "sc_stream_open": "ipppli",
@@ -21,4 +21,4 @@ _SIGNATURES = {
 
 
 def lab_kernels(wide: bool = False) -> c.CDLL:
-    return declare(kernels(wide), _SIGNATURES)
+    return declare(load(f"lab-{level_for(wide)}"), _SIGNATURES)

@@ -3,9 +3,10 @@
 import math
 
 from sparsecast import DecodeError, Decoder, Dictionary
-from sparsecast.packet import ChainState, Header
-from sparsecast.pipeline import Pipeline
-from sparsecast.presets import PRESETS, Role, make_plan
+from sparsecast.encoding.cost_model import frame_params
+from sparsecast.encoding.frame_coder import FrameCoder
+from sparsecast.encoding.gop import FrameType
+from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.layout import Array
 
@@ -15,19 +16,17 @@ from .planes import Shape, frame_of
 
 def dial(planes: list[Array], size: int) -> Dial:
     frame = frame_of(planes)
-    pipeline = Pipeline(
-        select_backend("cpu", 1), Dictionary.load("default"), frame.width, frame.height, frame.look
-    )
-    pipeline.workspace.load(frame.planes)
+    backend = select_backend("cpu", 1)
+    dictionary = Dictionary.load("default")
+    coder = FrameCoder(backend, dictionary, (frame.width, frame.height), frame.look, version=1)
+    coder.workspace.load(frame.planes)
+    coder.begin(0, 0, None)
 
     def code(setting: float) -> bytes:
-        """The step moves in half qps. The price of a bit fills the gaps between their sizes."""
+        """The step moves in half qps. Lambda fills the gaps between their sizes."""
         qp = -math.floor(2 * setting) / 2
-        role = Role(True, 0, 0, thrift=0.8 * 1.7 ** (0.5 - 2 * setting % 1))
-        step_code, plan = make_plan(PRESETS["quality"], "omp", qp, role)
-        pipeline.start_frame()
-        slices = pipeline.code(plan, None, False, 0, lambda stage: None)
-        return Header(0, 0, 0, step_code, None, pipeline.sequence).pack(slices, ChainState())[0]
+        frame_type = FrameType(True, 0, 0, lambda_scale=0.8 * 1.7 ** (0.5 - 2 * setting % 1))
+        return bytes(coder.code(frame_params(PRESETS["quality"], "omp", qp, frame_type)).packet)
 
     return Dial(code, low=-70, start=-30, high=3, slope=0.11)
 

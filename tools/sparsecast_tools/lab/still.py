@@ -9,15 +9,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sparsecast import DecodeError
+from sparsecast.arguments import choice, number
 from sparsecast.frame import check_size
-from sparsecast.settings import choice, number
 from sparsecast_kernels.layout import Array
 
 from . import ica, mmp, sparse, subband
 from .fit import TOLERANCE, Dial, fit
 from .planes import Shape, pixels_of, plane_shapes, planes_of
 
-MAGIC, VERSION = b"SPCI", 1
+MAGIC = b"SPCI"
+VERSION = 1
 
 _HEADER = struct.Struct("<4sBBHH")
 _COLOUR = 0x80
@@ -81,7 +82,8 @@ def encode(pixels: Array, method: str, bpp: float, **options: Any) -> bytes:
     Raises:
         ValueError: The method cannot make the file that small. The message gives its least.
     """
-    coder, (height, width) = METHODS[choice("method", method, METHODS)], pixels.shape[:2]
+    coder = METHODS[choice("method", method, METHODS)]
+    (height, width) = pixels.shape[:2]
     check_size(width, height)
     size = math.floor(number("bpp", bpp, 1e-6, 4096) * width * height / 8 + 1e-9)
     planes = planes_of(pixels)

@@ -60,7 +60,8 @@ def run(pictures: Pictures, rates: Sequence[float], variants: Sequence[str]) -> 
                 began = time.perf_counter()
                 data = still.encode(pixels, "mmp", rate, tools=VARIANTS[variant])
                 seconds = time.perf_counter() - began
-                bpp, db = 8 * len(data) / pixels.size, psnr(pixels, still.decode(data))
+                bpp = 8 * len(data) / pixels.size
+                db = psnr(pixels, still.decode(data))
                 ours[variant].append((bpp, db))
                 published = PUBLISHED_LENA.get(variant) if rate == PUBLISHED_BPP else None
                 figures = {"bpp": bpp, "psnr": db, "published_lena": published or math.nan}

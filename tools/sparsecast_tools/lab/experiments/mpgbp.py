@@ -25,10 +25,12 @@ class Trial(NamedTuple):
     exhaustive: bool
 
     def measure(self, planes: list[Array], name: str, alpha: float) -> dict[str, Any]:
-        began, seconds = time.perf_counter(), len(planes) / self.fps
+        began = time.perf_counter()
+        seconds = len(planes) / self.fps
         coded = mpgbp.encode(planes, int(self.bitrate * seconds / 8), name, alpha, self.exhaustive)
         packets, _, parts = zip(*coded, strict=True)
-        elapsed, steps = time.perf_counter() - began, [step for part in parts for step in part]
+        elapsed = time.perf_counter() - began
+        steps = [step for part in parts for step in part]
         largest, mean = mpgbp.angles(steps, alpha)
         return {
             "kbit_per_second": sum(map(len, packets)) / 125 / seconds,

@@ -28,7 +28,8 @@ def run(clips: dict[str, list[Array]], training: Sequence[Array], backend: str) 
             encoder = Encoder(atoms, preset.sparsity, pictures[0].shape, backend)
             outputs = [*((q, 8) for q in range(1, preset.sparsity + 1)), (preset.sparsity, 16)]
             decoders = [Decoder(encoder.head) for _ in outputs]
-            totals, seconds = np.zeros((len(outputs), 2)), 0.0
+            totals = np.zeros((len(outputs), 2))
+            seconds = 0.0
             for picture in pictures:
                 began = time.perf_counter()
                 solved = encoder.solve(picture)

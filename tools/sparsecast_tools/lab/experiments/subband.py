@@ -37,7 +37,8 @@ def _entropy(levels: Array) -> float:
 
 def _published_curve(pixels: Array, name: str) -> tuple[Array, Array]:
     """Entropy and PSNR with whole bits in each band, as the mean sweeps from 0 to 8."""
-    bank, points = BANKS[name], []
+    bank = BANKS[name]
+    points = []
     bands = analyse(padded(pixels, 2**STAGES), bank, "reflect", STAGES)
     for rate in np.arange(0, 8.1, 0.5):
         bits = np.rint(allocate(bands, rate))

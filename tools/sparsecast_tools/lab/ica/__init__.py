@@ -18,17 +18,20 @@ PUBLISHED_LEVELS = 32
 
 def encode_fixed(plane: Array, basis: Array, count: int, shared: bool) -> bytes:
     """As published: `count` five-bit weights in every block."""
-    coder, terms = Coder.writer(plane.size), select(tiles_of(plane, SIDE), basis, count, 0, shared)
+    coder = Coder.writer(plane.size)
+    terms = select(tiles_of(plane, SIDE), basis, count, 0, shared)
     code_blocks(coder, basis, terms, lambda weights: PUBLISHED_LEVELS)
     return coder.finish()
 
 
 def dial(planes: list[Array], size: int) -> Dial:
     """A block takes the terms that are worth their bits, and the quantisers follow suit."""
-    basis, tilings = shipped()["ica"], [tiles_of(plane, SIDE) for plane in planes]
+    basis = shipped()["ica"]
+    tilings = [tiles_of(plane, SIDE) for plane in planes]
 
     def code(setting: float) -> bytes:
-        coder, step = Coder.writer(sum(blocks.size for blocks in tilings)), 2**-setting
+        coder = Coder.writer(sum(blocks.size for blocks in tilings))
+        step = 2**-setting
 
         def resolution(weights: Array) -> int:
             return min(math.floor(np.ptp(weights) / step) + 1, 256)
@@ -41,7 +44,8 @@ def dial(planes: list[Array], size: int) -> Dial:
 
 
 def decode(data: bytes, shapes: list[Shape], basis: Array | None = None) -> list[Array]:
-    coder, planes = Coder.reader(data), []
+    coder = Coder.reader(data)
+    planes = []
     for shape in shapes:
         blank = np.zeros((math.prod(whole_blocks(shape, SIDE)) // SIDE**2, 1), np.int32)
         terms = Terms(blank[:, 0] + 1, blank, blank)

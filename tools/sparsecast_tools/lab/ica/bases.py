@@ -24,7 +24,8 @@ def _whole(basis: Array) -> Array:
 
 def train(pictures: list[Array]) -> Array:
     """The ICA and PCA bases of blocks at random places in grey pictures."""
-    random, samples = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    samples = []
     for picture in pictures:
         if min(picture.shape) < SIDE:
             raise ValueError(f"a training picture is at least {SIDE} pixels a side")

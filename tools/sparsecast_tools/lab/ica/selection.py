@@ -21,9 +21,12 @@ class Terms(NamedTuple):
 
 def _select(blocks: Array, gram: Array, most: int, least_gain: float, shared: bool) -> Terms:
     """`blocks` holds correlations with the functions."""
-    rest, lengths = blocks.copy(), np.tile(np.diag(gram), (len(blocks), 1))
-    counts, functions = np.zeros(len(blocks), np.int32), np.zeros((len(blocks), most), np.int32)
-    weights, active = np.zeros(functions.shape), np.arange(len(blocks))
+    rest = blocks.copy()
+    lengths = np.tile(np.diag(gram), (len(blocks), 1))
+    counts = np.zeros(len(blocks), np.int32)
+    functions = np.zeros((len(blocks), most), np.int32)
+    weights = np.zeros(functions.shape)
+    active = np.arange(len(blocks))
     # Each chosen function's part outside the earlier ones, as unit-length correlations.
     directions = np.zeros((len(blocks), most, len(gram)))
     for step in range(most):
@@ -32,16 +35,19 @@ def _select(blocks: Array, gram: Array, most: int, least_gain: float, shared: bo
         if shared:
             gains[:] = gains.mean(axis=0)
         worthwhile = gains.max(axis=1) >= (least_gain if step else 0)
-        active, best = active[worthwhile], gains.argmax(axis=1)[worthwhile]
+        active = active[worthwhile]
+        best = gains.argmax(axis=1)[worthwhile]
         if not len(active):
             break
-        earlier, length = directions[active, :step], np.sqrt(lengths[active, best])
+        earlier = directions[active, :step]
+        length = np.sqrt(lengths[active, best])
         overlap = np.einsum("nt,ntk->nk", directions[active, :step, best], earlier)
         directions[active, step] = direction = (gram[best] - overlap) / length[:, None]
         weights[active, step] = along = rest[active, best] / length
         rest[active] -= direction * along[:, None]
         lengths[active] -= direction**2
-        functions[active, step], counts[active] = best, step + 1
+        functions[active, step] = best
+        counts[active] = step + 1
     for step in reversed(range(counts.max())):
         active = np.flatnonzero(counts > step)
         row = np.take_along_axis(directions[active, step], functions[active, step:], axis=1)
@@ -58,7 +64,8 @@ def select(
     With `shared`, all blocks take the same functions.
     """
     functions = basis / UNIT
-    gram, batch = functions @ functions.T, len(blocks) if shared else _BATCH
+    gram = functions @ functions.T
+    batch = len(blocks) if shared else _BATCH
     parts = [
         _select(blocks[first : first + batch] @ functions.T, gram, most, least_gain, shared)
         for first in range(0, len(blocks), batch)

@@ -15,7 +15,8 @@ Resolution = Callable[[Array], int]
 """How many levels, from 1 to 256, some weights get."""
 
 _PLACES = 6  # later weights share the last place's quantiser
-_QUARTERS, _LARGEST = 4, 8000
+_QUARTERS = 4
+_LARGEST = 8000
 _COUNT, _SPACING, _FIRST, _FUNCTION, _LEVEL = 0, 1, 2, 16, 128  # contexts
 
 

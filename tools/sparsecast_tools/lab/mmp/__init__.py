@@ -17,9 +17,9 @@ from .syntax import Choices, Model, Tools
 
 __all__ = ["Tools", "decode", "dial"]
 
-_EVEN_ENOUGH = 0.8  # octaves of trade
+_EVEN_ENOUGH = 0.8  # octaves of lambda
 _REPEATED_BPP = 1.2
-"""Limits the time that goes on passes which only even out the trade."""
+"""Limits the time that goes on passes which only even out the lambda."""
 
 
 def _blocks(height: int, width: int) -> Iterator[Rect]:
@@ -40,7 +40,7 @@ def _encode(planes: list[Array], steering: Steering, bits: float, tools: Tools) 
     samples = sum(plane.size for plane in planes)
     coder = Coder.writer(samples)
     steering.start(bits)
-    grain = min(max(round(1.2 * math.sqrt(steering.trade)), 1), 24)
+    grain = min(max(round(1.2 * math.sqrt(steering.lambda_)), 1), 24)
     # More bits mean more searches, so the books shrink to keep the time down.
     size = sum(bits / samples < bpp for bpp in (0.7, 1.2, 2))
     settings = _code_settings(coder, tools, grain, size)
@@ -48,7 +48,7 @@ def _encode(planes: list[Array], steering: Steering, bits: float, tools: Tools) 
         model = Model(plane.shape, *settings)
         search = Search(model, plane)
         for block in _blocks(*plane.shape):
-            model.code_block(coder, block, search.decide(block, steering.trade))
+            model.code_block(coder, block, search.decide(block, steering.lambda_))
             steering.advance(coder.bits_written())
     return coder.finish()
 
@@ -56,7 +56,8 @@ def _encode(planes: list[Array], steering: Steering, bits: float, tools: Tools) 
 def dial(planes: list[Array], size: int, tools: Tools = Tools()) -> Dial:
     """The setting moves the size that a pass steers for."""
     planes = [padded(plane, BLOCK) for plane in planes]
-    steering, samples = Steering(planes), sum(plane.size for plane in planes)
+    steering = Steering(planes)
+    samples = sum(plane.size for plane in planes)
     repeats = min(int(_REPEATED_BPP * max(samples, 512**2) / (8 * max(size, 1))), 2)
 
     def code(setting: float) -> bytes:
@@ -72,7 +73,8 @@ def dial(planes: list[Array], size: int, tools: Tools = Tools()) -> Dial:
 
 
 def decode(data: bytes, shapes: list[Shape]) -> list[Array]:
-    coder, planes = Coder.reader(data), []
+    coder = Coder.reader(data)
+    planes = []
     settings = _code_settings(coder)
     for height, width in shapes:
         model = Model(whole_blocks((height, width), BLOCK), *settings)

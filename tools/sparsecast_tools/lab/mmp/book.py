@@ -13,7 +13,8 @@ from ..native import lab_kernels
 from ..planes import Shape
 from .shapes import SCALES, Rect, displaced, stretched
 
-_STATES, _CONTEXTS = 32, 5
+_STATES = 32
+_CONTEXTS = 5
 _LEVELS = (np.arange(64) * 510 + 63) // 126
 _USE, _HIT = 3, 4  # what a choice adds to its entry's count and to its state's
 
@@ -34,8 +35,10 @@ class Surface:
 
     def __init__(self, plane: Array, margin: int) -> None:
         self._whole = np.ascontiguousarray(np.pad(plane, ((1, 0), (1, 0)), constant_values=margin))
-        self.pixels, self.stride = self._whole[1:, 1:], self._whole.shape[1]
-        self._origin, self._itemsize = self.pixels.ctypes.data, plane.itemsize
+        self.pixels = self._whole[1:, 1:]
+        self.stride = self._whole.shape[1]
+        self._origin = self.pixels.ctypes.data
+        self._itemsize = plane.itemsize
 
     def at(self, rect: Rect) -> int:
         return int(self._origin + (rect.top * self.stride + rect.left) * self._itemsize)
@@ -49,10 +52,14 @@ class Book:
     """
 
     def __init__(self, shape: Shape, side_match: bool, capacity: int) -> None:
-        self._kernels, self._side_match = lab_kernels(), side_match
-        area, rim = math.prod(shape), sum(shape)
-        self._states, self._uses = np.zeros(capacity, np.uint8), np.zeros(capacity, np.int32)
-        self._log_uses, self._totals = np.zeros(capacity, np.float32), np.zeros(_STATES, np.int32)
+        self._kernels = lab_kernels()
+        self._side_match = side_match
+        area = math.prod(shape)
+        rim = sum(shape)
+        self._states = np.zeros(capacity, np.uint8)
+        self._uses = np.zeros(capacity, np.int32)
+        self._log_uses = np.zeros(capacity, np.float32)
+        self._totals = np.zeros(_STATES, np.int32)
         self._arrays = (
             np.zeros(capacity * (area + area % 2), np.uint8),
             np.zeros(capacity * (rim + rim % 2), np.uint8),
@@ -70,8 +77,8 @@ class Book:
         self.address = c.addressof(self._record)
         self._hits = np.ones((_CONTEXTS, _STATES), np.int64)
         self._context = 0
-        self._prices = np.zeros(_STATES, np.float32)
-        self._prices_address = self._prices.ctypes.data
+        self._state_costs = np.zeros(_STATES, np.float32)
+        self._state_costs_address = self._state_costs.ctypes.data
 
     def __len__(self) -> int:
         return int(self._record.count)
@@ -82,22 +89,24 @@ class Book:
         self._context = self._kernels.sc_sort_patterns(self.address, corner, canvas.stride)
 
     def match(
-        self, source: Surface, rect: Rect, trade: float, limit: float = math.inf
+        self, source: Surface, rect: Rect, lambda_: float, limit: float = math.inf
     ) -> tuple[int, float, int]:
-        """The entry with the least distortion + trade * bits, that cost and its distortion.
+        """The entry with the least distortion + lambda * bits, that cost and its distortion.
 
         The entry is -1 if none costs under `limit`.
         """
-        hits, totals = self._hits[self._context], self._totals
+        hits = self._hits[self._context]
+        totals = self._totals
         odds = np.maximum(totals, 1) * (float(hits @ (totals > 0)) / hits)
-        np.multiply(np.log2(odds), trade, out=self._prices)
+        np.multiply(np.log2(odds), lambda_, out=self._state_costs)
         entry = self._kernels.sc_match_pattern(
-            self.address, source.at(rect), source.stride, self._prices_address, trade, limit
+            self.address, source.at(rect), source.stride, self._state_costs_address, lambda_, limit
         )
         return entry, self._record.cost, self._record.distortion
 
     def code(self, coder: Coder, entry: int) -> int:
-        hits, states = self._hits[self._context], self._states[: len(self)]
+        hits = self._hits[self._context]
+        states = self._states[: len(self)]
         state = int(coder.weighted(hits * (self._totals > 0), states[entry]))
         members = np.flatnonzero(states == state)
         if not len(members):
@@ -119,7 +128,9 @@ class Shelf(dict[Shape, Book]):
         self, shapes: tuple[Shape, ...], side_match: bool, grain: int, capacity: int
     ) -> None:
         super().__init__({shape: Book(shape, side_match, capacity) for shape in shapes})
-        self._shapes, self._grain, self._kernels = shapes, grain, lab_kernels()
+        self._shapes = shapes
+        self._grain = grain
+        self._kernels = lab_kernels()
         self._addresses = (c.c_void_p * len(self))(*(book.address for book in self.values()))
         self._offer(_LEVELS.reshape(-1, 1, 1), SCALES.index((1, 1)))
 

@@ -1,4 +1,4 @@
-"""The encoder's decisions: prune a block's tree, then join leaves, for the least D + trade * R."""
+"""The encoder's decisions: prune a block's tree, then join leaves, for the least D + lambda * R."""
 
 import math
 
@@ -14,12 +14,14 @@ _HOPELESS_BITS = 4
 
 class Search:
     def __init__(self, model: Model, plane: Array) -> None:
-        self._model, self._source, self._trade = model, Surface(plane, 0), 0.0
+        self._model = model
+        self._source = Surface(plane, 0)
+        self._lambda = 0.0
         self._costs: dict[Rect, float] = {}
 
-    def decide(self, block: Rect, trade: float) -> Choices:
-        """`trade` is the squared error that a bit must save."""
-        self._trade = trade
+    def decide(self, block: Rect, lambda_: float) -> Choices:
+        """`lambda_` is the squared error that a bit must save."""
+        self._lambda = lambda_
         self._costs.clear()
         splits = set(self._prune(block, math.inf)[1])
         joins = self._join(block, splits) if self._model.tools.join else {}
@@ -27,30 +29,34 @@ class Search:
 
     def _entry_for(self, region: Rect) -> int:
         """Chosen as the region is written, since joins change what its neighbours are."""
-        return self._model.shelf[region.shape].match(self._source, region, self._trade)[0]
+        return self._model.shelf[region.shape].match(self._source, region, self._lambda)[0]
 
     def _match(self, rect: Rect, limit: float) -> tuple[int, float, int]:
         book = self._model.shelf[rect.shape]
         book.sort(self._model.canvas, rect)
-        return book.match(self._source, rect, self._trade, limit)
+        return book.match(self._source, rect, self._lambda, limit)
 
     def _prune(self, node: Rect, limit: float) -> tuple[float, list[Rect]]:
         """The best subtree's cost and split nodes; infinite if it is not under `limit`.
 
         Its pixels are left on the canvas, where later nodes match their sides against them.
         """
-        model, trade = self._model, self._trade
+        model = self._model
+        lambda_ = self._lambda
         if limit <= 0:
             return math.inf, []
         divisible = node.shape != (1, 1)
         stay, cut = model.split_flags[node.shape].bits if divisible else (0, 0)
-        entry, cost, distortion = self._match(node, limit - trade * stay)
-        whole = cost + trade * stay if entry >= 0 else math.inf
-        if divisible and (entry < 0 or distortion > _HOPELESS_BITS * trade):
-            limit, total, splits = min(limit, whole), trade * cut, [node]
+        entry, cost, distortion = self._match(node, limit - lambda_ * stay)
+        whole = cost + lambda_ * stay if entry >= 0 else math.inf
+        if divisible and (entry < 0 or distortion > _HOPELESS_BITS * lambda_):
+            limit = min(limit, whole)
+            total = lambda_ * cut
+            splits = [node]
             for half in node.halves():
                 more, inner = self._prune(half, limit - total)
-                total, splits = total + more, splits + inner
+                total = total + more
+                splits = splits + inner
             if total < limit:
                 return total, splits
         if entry >= 0:
@@ -66,15 +72,17 @@ class Search:
         for other in free.beside(leaf):
             if (union := other.union(leaf)) not in splits:
                 apart, together = self._model.join_flags[union.shape].bits
-                saved = self._costs[other] + self._trade * (apart - together)
+                saved = self._costs[other] + self._lambda * (apart - together)
                 entry, cost, _ = self._match(union, limit + saved)
                 if entry >= 0:
-                    limit, best = cost - saved, other
+                    limit = cost - saved
+                    best = other
         return limit, best
 
     def _join(self, block: Rect, splits: set[Rect]) -> dict[Rect, Rect]:
         """Joins leaves in order. Then cuts one more time where a half would join with profit."""
-        pairs, free = list[tuple[Rect, Rect]](), Leaves()
+        pairs = list[tuple[Rect, Rect]]()
+        free = Leaves()
         leaves = walk(block, splits.__contains__)[0]
         for leaf in leaves:
             if other := self._best_partner(leaf, free, splits, self._costs[leaf])[1]:
@@ -88,11 +96,12 @@ class Search:
         return {max(pair): min(pair) for pair in pairs}
 
     def _recut(self, leaf: Rect, free: Leaves, splits: set[Rect]) -> list[tuple[Rect, Rect]]:
-        halves, flags = leaf.halves(), self._model.split_flags
+        halves = leaf.halves()
+        flags = self._model.split_flags
         if not any(map(free.beside, halves)):
             return []
         stay, cut = flags[leaf.shape].bits
-        left = self._costs[leaf] + self._trade * (stay - cut - 2 * flags[halves[0].shape].bits[0])
+        left = self._costs[leaf] + self._lambda * (stay - cut - 2 * flags[halves[0].shape].bits[0])
         partners = {}
         for half in halves:
             entry, cost, _ = self._match(half, left)

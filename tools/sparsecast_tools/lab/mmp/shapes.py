@@ -82,14 +82,18 @@ class Leaves:
 
 def _resampler(old: int, new: int) -> Array:
     """(old, new) whole weights; each column sums to 256. Enlarges linearly, shrinks by area."""
-    sources, targets = np.arange(old + 1)[:, None], np.arange(new)
+    sources = np.arange(old + 1)[:, None]
+    targets = np.arange(new)
     # The share of each new sample that comes from before each old one, as a fraction.
     if new > old:
-        above, below = (new - 1) * sources - (old - 1) * targets, new - 1
+        above = (new - 1) * sources - (old - 1) * targets
+        below = new - 1
     else:
-        above, below = new * sources - old * targets, old
+        above = new * sources - old * targets
+        below = old
     before = (512 * np.clip(above, 0, below) + below) // (2 * below)
-    before[0], before[-1] = 0, 256
+    before[0] = 0
+    before[-1] = 256
     return np.asarray(np.diff(before, axis=0))
 
 
@@ -97,7 +101,10 @@ def _windows(height: int, width: int) -> list[Rect]:
     """Five windows that straddle the lines along which a pattern would be cut."""
     if width < 4:
         return []
-    tall, wide, top, left = height // 2, width // 2, height // 4, width // 4
+    tall = height // 2
+    wide = width // 2
+    top = height // 4
+    left = width // 4
     corners = (top, left), (top, 0), (top, wide), (0, left), (tall, left)
     return [Rect(*corner, tall, wide) for corner in corners]
 

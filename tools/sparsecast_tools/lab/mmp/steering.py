@@ -1,4 +1,4 @@
-"""Sets each block's trade of error for bits so that one pass ends at the asked size."""
+"""Sets each block's lambda so that one pass ends at the asked size."""
 
 import numpy as np
 
@@ -14,7 +14,8 @@ _CAREFUL = 0.02
 
 
 def _spectral_bits(plane: Array) -> Array:
-    basis, rows = cosines(BLOCK), []
+    basis = cosines(BLOCK)
+    rows = []
     for top in range(0, len(plane), BLOCK):
         spectra = tiles_of(plane[top : top + BLOCK], BLOCK) @ basis.T
         spectra[:, 0] = np.diff(spectra[:, 0], prepend=spectra[0, 0]) / 4
@@ -28,26 +29,28 @@ def _at(bits: Array, log_trade: float) -> float:
 
 
 class Steering:
-    """Forecasts each block's bits at each trade: from its spectrum, then from the last pass."""
+    """Forecasts each block's bits at each lambda: from its spectrum, then from the last pass."""
 
     def __init__(self, planes: list[Array]) -> None:
         self._spectral = self._forecasts = np.concatenate(list(map(_spectral_bits, planes)))
-        self._course: list[tuple[float, float]] = []  # each block's log trade and bits
+        self._course: list[tuple[float, float]] = []  # each block's log lambda and bits
 
     def start(self, bits: float) -> None:
         """Begins a pass that aims at so many bits."""
         if self._course:
             log_trades, taken = np.array(self._course).T
             due = np.array(list(map(_at, self._spectral, log_trades)))
-            # Where patterns recur, as in text, bits are fewer and also depend less on the trade.
+            # Where patterns recur, as in text, bits are fewer and also depend less on the lambda.
             slope = np.clip(np.sqrt(taken.sum() / due.sum()), 0.4, 1)
             self._forecasts = (self._spectral / due[:, None]) ** slope * (taken[:, None] + 0.5)
-        self._rest, self._bits, self._course = self._forecasts.sum(axis=0), bits, []
+        self._rest = self._forecasts.sum(axis=0)
+        self._bits = bits
+        self._course = []
         self._foreseen = self._spent = 0.0
         self._log_trade = self._solve(bits)
 
     @property
-    def trade(self) -> float:
+    def lambda_(self) -> float:
         return float(2**self._log_trade)
 
     @property
@@ -63,7 +66,8 @@ class Steering:
         """Moves on a block, when all so far have taken `spent` bits."""
         block = self._forecasts[len(self._course)]
         self._course.append((self._log_trade, spent - self._spent))
-        self._rest, self._spent = np.maximum(self._rest - block, 1e-6), spent
+        self._rest = np.maximum(self._rest - block, 1e-6)
+        self._spent = spent
         self._foreseen += _at(block, self._log_trade)
         trust = _TRUST * self._bits + 1
         left = (self._bits - spent) * (self._foreseen + trust) / (spent + trust)

@@ -34,7 +34,8 @@ class Flag:
     """An adaptive yes or no."""
 
     def __init__(self) -> None:
-        self._counts, self.bits = [1, 1], [1.0, 1.0]
+        self._counts = [1, 1]
+        self.bits = [1.0, 1.0]
 
     def code(self, coder: Coder, value: bool) -> bool:
         value = coder.flag(self._counts[0], self._counts[1], value)
@@ -80,7 +81,8 @@ class Model:
         self, coder: Coder, leaves: list[Rect], splits: frozenset[Rect], joins: dict[Rect, Rect]
     ) -> list[Rect]:
         """Returns the regions. A union takes the place of its earlier leaf."""
-        regions, free = dict[Rect, Rect](), Leaves()
+        regions = dict[Rect, Rect]()
+        free = Leaves()
         for leaf in leaves:
             for other in free.beside(leaf):
                 if (union := other.union(leaf)) in splits:

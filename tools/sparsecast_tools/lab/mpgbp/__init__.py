@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from sparsecast import DecodeError
-from sparsecast.settings import choice, number
+from sparsecast.arguments import choice, number
 from sparsecast_kernels.layout import Array
 
 from .. import still
@@ -40,8 +40,10 @@ class _Loop:
         first = still.decode(packet[_HEAD.size :])
         if name >= len(DICTIONARIES) or thousandths not in _ALPHAS or first.ndim != 2:
             raise DecodeError("the first packet's dictionary, alpha or picture is out of range")
-        self.atoms, self.alpha = dictionary(list(DICTIONARIES)[name]), thousandths / 1000
-        self._shape, self.reference = first.shape, padded(first, BLOCK)
+        self.atoms = dictionary(list(DICTIONARIES)[name])
+        self.alpha = thousandths / 1000
+        self._shape = first.shape
+        self.reference = padded(first, BLOCK)
         rows, columns = self.reference.shape
         self.syntax = Syntax((rows // BLOCK, columns // BLOCK), self.atoms.families)
         self._powers = list(
@@ -72,10 +74,13 @@ def _predicted(loop: _Loop, plane: Array, room: int, exhaustive: bool) -> tuple[
     vectors = estimate(plane, loop.reference)
     surprises = loop.syntax.surprises(vectors)
     if len(code([])) > room:
-        vectors, surprises = 0 * vectors, 0 * surprises
-    prediction, steps = compensate(loop.reference, vectors), list[Step]()
+        vectors = 0 * vectors
+        surprises = 0 * surprises
+    prediction = compensate(loop.reference, vectors)
+    steps = list[Step]()
     pursuit = Pursuit(plane - prediction, loop.atoms, loop.alpha, exhaustive)
-    crowds, due = Counter[tuple[int, int]](), 0
+    crowds = Counter[tuple[int, int]]()
+    due = 0
     while step := pursuit.step():
         crowds[block := (step.term.row // BLOCK, step.term.column // BLOCK)] += 1
         if crowds[block] > MOST_PER_BLOCK:
@@ -119,7 +124,8 @@ def decode(packets: Iterable[bytes]) -> Iterator[Array]:
         if loop is None:
             loop = _Loop(packet)
         else:
-            coder, blank = Coder.reader(packet), np.zeros((loop.reference.size // BLOCK**2, 2), int)
+            coder = Coder.reader(packet)
+            blank = np.zeros((loop.reference.size // BLOCK**2, 2), int)
             vectors = loop.syntax.vectors(loop.syntax.code_motion(coder, blank))
             loop.advance(compensate(loop.reference, vectors), loop.syntax.code_terms(coder, []))
         yield loop.picture

@@ -12,7 +12,8 @@ from sparsecast_kernels.layout import Array
 
 from .profiles import GABOR, Profile, meyer
 
-REACH, STRIDE = 24, 64
+REACH = 24
+STRIDE = 64
 """An atom lies within REACH of its centre. Its taps are offsets in rows of STRIDE samples."""
 UNIT = 1 << 14
 
@@ -48,7 +49,8 @@ def _turned(first: Profile, second: Profile, steps: Callable[[int], list[int]]) 
     reach = max(first.width, second.width) // 2
     if chosen := steps(reach):
         angles = np.arctan2(chosen, reach)[:, None, None]
-        cos, sin = np.cos(angles), np.sin(angles)
+        cos = np.cos(angles)
+        sin = np.sin(angles)
         down, across = _grid(math.floor(math.hypot(first.width, second.width) / 2))
         yield first(down * cos + across * sin) * second(across * cos - down * sin)
 
@@ -89,7 +91,8 @@ DICTIONARIES: dict[str, Callable[[], Families]] = {
 def _taps(shape: Array) -> Array:
     values = np.rint(shape * (UNIT / max(float(np.linalg.norm(shape)), 1e-9)))
     down, across = np.nonzero(values)
-    taps, margin = np.zeros(-(-len(down) // 4) * 4, _TAP), REACH - len(shape) // 2
+    taps = np.zeros(-(-len(down) // 4) * 4, _TAP)
+    margin = REACH - len(shape) // 2
     taps["offset"][: len(down)] = (down + margin) * STRIDE + across + margin
     taps["value"][: len(down)] = values[down, across]
     return taps

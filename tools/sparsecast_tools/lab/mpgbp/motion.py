@@ -9,7 +9,8 @@ BLOCK = 16
 LONGEST = 31
 """In half pixels."""
 
-_MARGIN, _RANGE = 24, 15
+_MARGIN = 24
+_RANGE = 15
 _BIT_PRICE = 6  # in absolute differences
 _FADE = np.rint(64 * np.sin(np.pi * (np.arange(2 * BLOCK) + 0.5) / (2 * BLOCK)) ** 2).astype(int)
 _WEIGHTS = np.outer(_FADE, _FADE)
@@ -43,14 +44,17 @@ def _cheapest(windows: Array, block: Array, down: Array, across: Array, guess: A
 
 def estimate(plane: Array, reference: Array) -> Array:
     """(rows, columns, 2) vectors, down and across. The planes' sides are multiples of 16."""
-    plane, fine = plane.astype(np.int16), _half_pixels(reference)
+    plane = plane.astype(np.int16)
+    fine = _half_pixels(reference)
     whole = sliding_window_view(fine[::2, ::2].copy(), (BLOCK, BLOCK))
     halves = sliding_window_view(fine, (2 * BLOCK, 2 * BLOCK))[..., ::2, ::2]
     vectors = np.zeros((len(plane) // BLOCK, plane.shape[1] // BLOCK, 2), int)
-    steps, near = 2 * np.arange(-_RANGE, _RANGE + 1), np.arange(-1, 2)
+    steps = 2 * np.arange(-_RANGE, _RANGE + 1)
+    near = np.arange(-1, 2)
     for row, column in np.ndindex(vectors.shape[:2]):
         top, left = BLOCK * row, BLOCK * column
-        block, guess = plane[top : top + BLOCK, left : left + BLOCK], expected(vectors, row, column)
+        block = plane[top : top + BLOCK, left : left + BLOCK]
+        guess = expected(vectors, row, column)
         top, left = top + _MARGIN, left + _MARGIN
         windows = whole[top - _RANGE : top + _RANGE + 1, left - _RANGE : left + _RANGE + 1]
         down, across = _cheapest(windows, block, steps, steps, guess)[:, None] + near
@@ -61,7 +65,8 @@ def estimate(plane: Array, reference: Array) -> Array:
 
 def compensate(reference: Array, vectors: Array) -> Array:
     """Each vector moves a 32x32 block that fades into its neighbours."""
-    fine, half = _half_pixels(reference), BLOCK // 2
+    fine = _half_pixels(reference)
+    half = BLOCK // 2
     sums, weights = np.zeros((2, len(reference) + BLOCK, reference.shape[1] + BLOCK), int)
     for row, column in np.ndindex(vectors.shape[:2]):
         corner = BLOCK * np.array([row, column])
@@ -69,5 +74,6 @@ def compensate(reference: Array, vectors: Array) -> Array:
         place = np.s_[corner[0] : corner[0] + 2 * BLOCK, corner[1] : corner[1] + 2 * BLOCK]
         sums[place] += _WEIGHTS * fine[top::2, left::2][: 2 * BLOCK, : 2 * BLOCK]
         weights[place] += _WEIGHTS
-    sums, weights = sums[half:-half, half:-half], weights[half:-half, half:-half]
+    sums = sums[half:-half, half:-half]
+    weights = weights[half:-half, half:-half]
     return np.asarray((sums + weights // 2) // weights)

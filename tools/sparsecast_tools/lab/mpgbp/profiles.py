@@ -51,7 +51,8 @@ def _ramp(share: Array) -> Array:
 def _meyer_samples(wavelet: bool) -> Array:
     """From 0 outwards. Without its half-sample delay the wavelet is even too."""
     thirds = 3 * np.fft.rfftfreq(128 * _STEPS, 1 / _STEPS)
-    rise, fall = _ramp(thirds - 1), _ramp(thirds / 2 - 1)
+    rise = _ramp(thirds - 1)
+    fall = _ramp(thirds / 2 - 1)
     return np.fft.irfft(np.sin(rise) * np.cos(fall) if wavelet else np.cos(rise))[: 64 * _STEPS]
 
 

@@ -15,7 +15,9 @@ WINDOW = 16
 SCALE = 1 << 14
 """No correlation reaches it, so that dividing by it gives a signal of length under 1."""
 
-_CELL, _FINALISTS, _LEAST = 4, 32, 0.5
+_CELL = 4
+_FINALISTS = 32
+_LEAST = 0.5
 _OFFSETS = np.arange(2 * REACH * (STRIDE + 1) + 1)[:, None]
 _SEPARABLE = np.s_[7:-7, 7:-7]  # the 50x50 of a region that NZ's atoms can reach
 
@@ -64,7 +66,9 @@ class Pursuit:
     """
 
     def __init__(self, residual: Array, atoms: Atoms, alpha: float, exhaustive: bool) -> None:
-        self._atoms, self._alpha, self._exhaustive = atoms, alpha, exhaustive
+        self._atoms = atoms
+        self._alpha = alpha
+        self._exhaustive = exhaustive
         self._plane = np.pad(residual.astype(np.float32), REACH)
         self._inside = np.pad(np.ones(residual.shape, np.float32), REACH)
         self._shape, self._energies = residual.shape, self._cells(self._plane)
@@ -89,10 +93,12 @@ class Pursuit:
         return top, left
 
     def _candidates(self, region: Array) -> Array:
-        count, separable = len(self._atoms.families), len(GABOR) ** 2
+        count = len(self._atoms.families)
+        separable = len(GABOR) ** 2
         sizes = np.abs(_SHIFTED @ region[_SEPARABLE] @ _SHIFTED.T)
         first, second = divmod(int(sizes.argmax()), len(sizes))
-        best, others = first // WINDOW * len(GABOR) + second // WINDOW, np.arange(separable, count)
+        best = first // WINDOW * len(GABOR) + second // WINDOW
+        others = np.arange(separable, count)
         if len(others) and not self._exhaustive:
             peaks = sizes.reshape(len(GABOR), WINDOW, -1).max(axis=0)
             peaks = peaks.reshape(WINDOW, -1, WINDOW).max(axis=1)

@@ -11,7 +11,9 @@ from .pursuit import Term
 
 MOST_PER_BLOCK = 255
 
-_CLASSES, _SIZE, _USE = 5, 256, 256
+_CLASSES = 5
+_SIZE = 256
+_USE = 256
 
 
 class Tally:
@@ -23,7 +25,8 @@ class Tally:
 
     def code(self, coder: Coder, sizes: Array, values: Array) -> Array:
         """Each value's context is the magnitude of its entry in `sizes`."""
-        contexts, coded = np.minimum(bit_lengths(sizes), _CLASSES - 1), np.zeros_like(values)
+        contexts = np.minimum(bit_lengths(sizes), _CLASSES - 1)
+        coded = np.zeros_like(values)
         for context in np.unique(contexts):
             members = contexts == context
             coded[members] = coder.weighted(self._counts[context], values[members])
@@ -41,8 +44,10 @@ class Syntax:
         falling = 16 * _USE // (1 + np.arange(_SIZE)) ** 2
         self._across, self._down, self._counts, self._exponents = (Tally(falling) for _ in range(4))
         self._gaps = Tally(_USE - np.arange(_SIZE))
-        self._families, self._uses = families, np.zeros(len(families), np.int64)
-        self._grid, self._busy = grid, np.zeros(grid[0] * grid[1], int)
+        self._families = families
+        self._uses = np.zeros(len(families), np.int64)
+        self._grid = grid
+        self._busy = np.zeros(grid[0] * grid[1], int)
         self._last: tuple[Array, Array]
 
     def _shape_weights(self) -> Array:
@@ -71,7 +76,8 @@ class Syntax:
         """A reader passes no terms."""
         table = np.array(terms, int).reshape(-1, 5)
         (rows, down), (columns, across) = (np.divmod(table[:, i], BLOCK) for i in (0, 1))
-        blocks, places = rows * self._grid[1] + columns, down * BLOCK + across
+        blocks = rows * self._grid[1] + columns
+        places = down * BLOCK + across
         order = np.lexsort((places, blocks))
         counts = self._counts.code(
             coder, self._busy, np.bincount(blocks, minlength=self._busy.size)

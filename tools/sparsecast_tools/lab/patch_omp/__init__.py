@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsecast import DecodeError, omp
+from sparsecast.arguments import integer
 from sparsecast.frame import MAX_PIXELS
-from sparsecast.settings import whole
 from sparsecast_kernels.layout import Array
 
 from ..planes import as_bytes, from_tiles, tiles_of, whole_blocks
@@ -42,7 +42,7 @@ class Solved(NamedTuple):
 
     def packet(self, sparsity: int | None = None, depth: int = 8) -> bytes:
         atoms, values, sent = self.terms
-        sparsity = atoms.shape[1] if sparsity is None else whole("q", sparsity, 1, atoms.shape[1])
+        sparsity = atoms.shape[1] if sparsity is None else integer("q", sparsity, 1, atoms.shape[1])
         if depth not in (8, 16):
             raise ValueError(f"a value has 8 or 16 bits, not {depth!r}")
         if sparsity < atoms.shape[1]:
@@ -61,11 +61,14 @@ class Encoder:
     def __init__(
         self, atoms: Array, sparsity: int, shape: tuple[int, ...], backend: str = "auto"
     ) -> None:
-        count, side = whole("atoms", len(atoms), 1, MOST_ATOMS), math.isqrt(atoms.shape[1] // 3)
+        count = integer("atoms", len(atoms), 1, MOST_ATOMS)
+        side = math.isqrt(atoms.shape[1] // 3)
         self._preset = Preset(
-            whole("a patch's side", side, 1, _MOST_SIDE), count, whole("s", sparsity, 1, count)
+            integer("a patch's side", side, 1, _MOST_SIDE), count, integer("s", sparsity, 1, count)
         )
-        stored, self._shape, self._backend = atoms.astype("<f2"), shape, backend
+        stored = atoms.astype("<f2")
+        self._shape = shape
+        self._backend = backend
         self.head = gzip.compress(_HEAD.pack(*shape[:2], *self._preset) + stored.tobytes(), mtime=0)
         self._atoms = stored.astype(np.float64)
         self._gram = np.pad(self._atoms @ self._atoms.T, (1, 0))
@@ -98,7 +101,8 @@ class Decoder:
         atoms = np.frombuffer(data, "<f2", offset=_HEAD.size).reshape(count, -1)
         if not np.isfinite(atoms).all():
             raise DecodeError("the stream's dictionary is not finite")
-        self._atoms, self._shape = atoms.astype(np.float32), (height, width, 3)
+        self._atoms = atoms.astype(np.float32)
+        self._shape = (height, width, 3)
         patches = math.prod(whole_blocks(self._shape, side)) // side**2
         self._tiles = np.zeros((patches, 3 * side**2), np.uint8)
 

@@ -9,7 +9,10 @@ from sparsecast_kernels.layout import Array
 
 from ..planes import padded
 
-_MOST_FRAMES, _PER_FRAME, _BATCH, _MEMORY = 40, 2500, 256, 0.5
+_MOST_FRAMES = 40
+_PER_FRAME = 2500
+_BATCH = 256
+_MEMORY = 0.5
 
 
 def _samples(pictures: Sequence[Array], side: int, random: np.random.Generator) -> Array:
@@ -30,14 +33,13 @@ def learn(pictures: Sequence[Array], side: int, count: int, sparsity: int) -> Ar
     colours = atoms[3:].reshape(-1, side**2, 3).mean(axis=1)
     atoms[3:] -= np.tile(colours, side**2)
     atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
-    products, targets = np.zeros((count, count)), np.zeros_like(atoms)
+    products = np.zeros((count, count))
+    targets = np.zeros_like(atoms)
     for batch in np.array_split(samples, len(samples) // _BATCH):
         codes = np.zeros((len(batch), count))
         np.put_along_axis(codes, *omp(batch, atoms, sparsity, "cpu"), axis=1)
-        products, targets = (
-            _MEMORY * products + codes.T @ codes,
-            _MEMORY * targets + codes.T @ batch,
-        )
+        products = _MEMORY * products + codes.T @ codes
+        targets = _MEMORY * targets + codes.T @ batch
         for k in np.flatnonzero(np.diag(products) > 1e-6):
             atom = atoms[k] + (targets[k] - products[k] @ atoms) / products[k, k]
             atoms[k] = atom / max(np.linalg.norm(atom), 1e-9)

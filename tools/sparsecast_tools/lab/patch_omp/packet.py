@@ -12,7 +12,8 @@ from sparsecast_kernels.layout import Array
 
 MOST_ATOMS = 253
 
-_END, _SKIP = 0, 254
+_END = 0
+_SKIP = 254
 _HEADER = struct.Struct("<BBffI")  # q, bytes to a value, least and greatest value, indices
 
 
@@ -27,19 +28,22 @@ class Terms(NamedTuple):
 
 def index_bytes(atoms: Array, sent: Array) -> bytes:
     """A short patch ends with 0. Up to 253 skipped patches are 254 and their count."""
-    places, width = np.arange(len(sent)), atoms.shape[1]
+    places = np.arange(len(sent))
+    width = atoms.shape[1]
     tokens = np.full((len(sent), max(width, 2)), -1)
     absent = np.arange(width) > np.count_nonzero(atoms, axis=1)[:, None]
     tokens[sent, :width] = np.where(absent, -1, atoms)
     since = places - np.maximum.accumulate(np.where(sent, places, -1)) - 1
     until = np.minimum.accumulate(np.where(sent, places, len(sent))[::-1])[::-1] - places
     runs = ~sent & (since % MOST_ATOMS == 0)
-    tokens[runs, 0], tokens[runs, 1] = _SKIP, np.minimum(until[runs], MOST_ATOMS)
+    tokens[runs, 0] = _SKIP
+    tokens[runs, 1] = np.minimum(until[runs], MOST_ATOMS)
     return tokens[tokens >= 0].astype(np.uint8).tobytes()
 
 
 def _parse_indices(tokens: Array, width: int, patches: int) -> tuple[Array, Array]:
-    places, is_count = np.arange(len(tokens)), np.r_[False, tokens == _SKIP][:-1]
+    places = np.arange(len(tokens))
+    is_count = np.r_[False, tokens == _SKIP][:-1]
     is_atom = (tokens != _END) & (tokens != _SKIP) & ~is_count
     ranks = (places - np.maximum.accumulate(np.where(is_atom, -1, places)) - 1) % width
     closes = np.where(is_atom, ranks == width - 1, tokens == _END) & ~is_count
@@ -47,8 +51,10 @@ def _parse_indices(tokens: Array, width: int, patches: int) -> tuple[Array, Arra
     owners = passed.cumsum() - passed
     if passed.sum() != patches or owners.max(initial=0) >= patches:
         raise DecodeError(f"the packet does not hold the frame's {patches} patches")
-    atoms, sent = np.zeros((patches, width), np.uint8), np.zeros(patches, bool)
-    atoms[owners[is_atom], ranks[is_atom]], sent[owners[closes]] = tokens[is_atom], True
+    atoms = np.zeros((patches, width), np.uint8)
+    sent = np.zeros(patches, bool)
+    atoms[owners[is_atom], ranks[is_atom]] = tokens[is_atom]
+    sent[owners[closes]] = True
     return atoms[sent], sent
 
 

@@ -24,7 +24,8 @@ def dial(planes: list[Array], size: int, bank: str = "9/7", extension: str = "sy
     planes = [padded(plane, 2**STAGES) for plane in planes]
     pyramids = [analyse(plane, BANKS[bank], EXTENSIONS[extension], STAGES) for plane in planes]
 
-    tries, random = itertools.count(), np.random.default_rng(0)
+    tries = itertools.count()
+    random = np.random.default_rng(0)
 
     def code(setting: float) -> bytes:
         # A small file grows by whole bands, so a search that drags on also varies their shares.
@@ -39,11 +40,13 @@ def dial(planes: list[Array], size: int, bank: str = "9/7", extension: str = "sy
 
 
 def decode(data: bytes, shapes: list[Shape]) -> list[Array]:
-    coder, planes = Coder.reader(data), []
+    coder = Coder.reader(data)
+    planes = []
     number, extension = coder.bits([3, 1], [0, 0]).tolist()
     if number >= len(BANKS):
         raise DecodeError(f"the picture names filter bank {number}, which does not exist")
-    bank, mode = list(BANKS.values())[number], list(EXTENSIONS.values())[extension]
+    bank = list(BANKS.values())[number]
+    mode = list(EXTENSIONS.values())[extension]
     for shape in shapes:
         height, width = whole_blocks(shape, 2**STAGES)
         blanks = [

@@ -18,7 +18,8 @@ def _interleaved(low: Array, high: Array) -> Array:
 
 def _filtered(samples: Array, taps: Sequence[float], mode: Mode) -> Array:
     """By a symmetric filter, whose taps run from the centre outwards."""
-    reach, width = len(taps) - 1, samples.shape[1]
+    reach = len(taps) - 1
+    width = samples.shape[1]
     wide = np.pad(samples, ((0, 0), (reach, reach)), mode)
     out = taps[0] * samples
     for away, tap in enumerate(taps[1:], 1):

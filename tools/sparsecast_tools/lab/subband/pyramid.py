@@ -22,7 +22,8 @@ def analyse(plane: Array, bank: Bank, mode: Mode, stages: int) -> list[Array]:
 def synthesise(bands: list[Array], bank: Bank, mode: Mode) -> Array:
     low = bands[0]
     for down, across, both in zip(bands[1::3], bands[2::3], bands[3::3], strict=True):
-        left, right = bank.merge(low.T, down.T, mode).T, bank.merge(across.T, both.T, mode).T
+        left = bank.merge(low.T, down.T, mode).T
+        right = bank.merge(across.T, both.T, mode).T
         low = bank.merge(left, right, mode)
     return low
 
@@ -30,12 +31,18 @@ def synthesise(bands: list[Array], bank: Bank, mode: Mode) -> Array:
 def compaction_gains(plane: Array, bank: Bank, mode: Mode, stages: int) -> list[float]:
     """After each stage. As in the published table, a linear bank's high-pass has gain 2."""
     scale = np.array([1, 4, 4, 16]) if isinstance(bank, Linear) else 1
-    low, low_share, details, gains = plane.astype(np.float64), 1.0, 0.0, []
+    low = plane.astype(np.float64)
+    low_share = 1.0
+    details = 0.0
+    gains = []
     for stage in range(1, stages + 1):
         bands = _stage(low, bank, mode)
         variances = np.array([band.var() for band in bands]) * scale + 1e-12
-        shares, size = low_share * variances / variances.sum(), 4.0**-stage
+        shares = low_share * variances / variances.sum()
+        size = 4.0**-stage
         terms = size * np.log(shares / size)
-        low, low_share, details = bands[0], shares[0], details + terms[1:].sum()
+        low = bands[0]
+        low_share = shares[0]
+        details = details + terms[1:].sum()
         gains.append(float(np.exp(-details - terms[0])))
     return gains

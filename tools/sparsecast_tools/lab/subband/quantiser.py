@@ -37,7 +37,8 @@ def allocate(bands: list[Array], rate: float) -> Array:
 def quantise(bands: list[Array], bits: Array) -> list[Quantised]:
     """`bits` need not be whole."""
     low_count, *counts = 2.0 ** np.clip(bits, 0, _MOST_BITS)
-    floor, span = bands[0].min(), np.ptp(bands[0])
+    floor = bands[0].min()
+    span = np.ptp(bands[0])
     if low_count < 1.5 or span < 1e-6:
         out = [Quantised(np.zeros(bands[0].shape, np.int32), 1.0, bands[0].mean())]
     else:

@@ -16,7 +16,8 @@ _PHASES = ((0, 0), (1, 1), (0, 1), (1, 0))
 
 def _code_levels(coder: Coder, levels: Array, hint: Array, first_context: int) -> Array:
     """In four interleaved passes. A context is the size of known neighbours, and of `hint`."""
-    coded, sizes = np.zeros_like(levels), np.zeros(np.add(levels.shape, 4), np.int32)
+    coded = np.zeros_like(levels)
+    sizes = np.zeros(np.add(levels.shape, 4), np.int32)
     for phase, (y, x) in enumerate(_PHASES):
         part = np.s_[y::2, x::2]
         activity = hint[part].copy()
@@ -40,7 +41,8 @@ def _code_real(coder: Coder, value: float) -> float:
 
 def code_bands(coder: Coder, bands: list[Quantised]) -> list[Quantised]:
     low = bands[0]
-    floor, step = _code_real(coder, low.floor or 0), _code_real(coder, low.step)
+    floor = _code_real(coder, low.floor or 0)
+    step = _code_real(coder, low.step)
     changes = np.diff(low.levels, axis=0, prepend=0).astype(np.int32)
     changes[0] = np.diff(changes[0], prepend=0)
     changes = _code_levels(coder, changes, np.zeros_like(changes), 0)

@@ -3,7 +3,7 @@
 #include "types.h"
 
 // Directions turn from up-right, through up and left, to down-left.
-constexpr int PLANAR = 0, FLAT = 1, VERTICAL = 5, FIRST_SIDEWAYS = 10, HORIZONTAL = 13, MODES = 16;
+constexpr int PLANAR = 0, DC = 1, VERTICAL = 5, FIRST_HORIZONTAL = 10, HORIZONTAL = 13, MODES = 16;
 
 // Pixels along the edge per 32 pixels away from it, and 8192 over each negative slope.
 TABLE i8 SLOPES[MODES] = {0, 0, 32, 16, 6, 0, -5, -12, -21, -32, -21, -12, -5, 0, 6, 16};
@@ -11,63 +11,67 @@ TABLE i16 RECIPROCALS[MODES] = {0, 0, 0, 0, 0, 0, 1638, 683, 390, 256, 390, 683,
 
 // A path up the left side, through the corner at CORNER, and along the top.
 constexpr int CORNER = 32;
-struct Edge {
+struct IntraEdge {
   u8 plain[2 * CORNER + 16], smooth[2 * CORNER + 16];
 };
 
 // An edge for an N x N block at (x, y), with stand-ins for what the slice does not hold.
 template <int N>
-INLINE void load_border(const Job& job, const u8* plane, int column, int row, u8* border) {
-  int stride = job.columns * N;
+INLINE void load_border(const FrameContext& fc, const u8* plane, int column, int row, u8* border) {
+  int stride = fc.columns * N;
   const u8* origin = plane + row * N * stride + column * N;
-  bool top = row % job.slice_rows != 0, left = column != 0;
-  int reach = column + 1 < job.columns ? 2 * N : N;
+  bool top = row % fc.slice_rows != 0, left = column != 0;
+  int reach = column + 1 < fc.columns ? 2 * N : N;
   u8 stand_in = top ? origin[-stride] : left ? origin[-1] : 128;
   each(2 * N, [&](int i) {
-    border[CORNER + 1 + i] = top ? origin[lesser(i, reach - 1) - stride] : stand_in;
-    border[CORNER - 1 - i] = left ? origin[lesser(i, N - 1) * stride - 1] : stand_in;
+    border[CORNER + 1 + i] = top ? origin[min(i, reach - 1) - stride] : stand_in;
+    border[CORNER - 1 - i] = left ? origin[min(i, N - 1) * stride - 1] : stand_in;
   });
   if (leader()) border[CORNER] = top && left ? origin[-stride - 1] : stand_in;
   sync();
 }
 
 template <int N>
-INLINE void smooth_edge(Edge& edge) {
+INLINE void smooth_edge(IntraEdge& edge) {
   const u8* p = edge.plain + CORNER - 2 * N;
   u8* out = edge.smooth + CORNER - 2 * N;
   each(4 * N - 1, [&](int i) { out[i + 1] = u8((p[i] + 2 * p[i + 1] + p[i + 2] + 2) >> 2); });
-  if (leader()) out[0] = p[0], out[4 * N] = p[4 * N];
+  if (leader()) {
+    out[0] = p[0];
+    out[4 * N] = p[4 * N];
+  }
   sync();
 }
 
 template <int N>
-INLINE void load_edge(const Job& job, const u8* plane, int column, int row, Edge& edge) {
-  load_border<N>(job, plane, column, row, edge.plain);
+INLINE void load_edge(const FrameContext& fc, const u8* plane, int column, int row,
+                      IntraEdge& edge) {
+  load_border<N>(fc, plane, column, row, edge.plain);
   smooth_edge<N>(edge);
 }
 
-// A luma quarter's edge, from the block's edge and the quarters already in `tile`.
-INLINE void quarter_edge(const Edge& outer, const Tile& tile, int quarter, Edge& edge) {
+// A luma quarter's edge, from the block's edge and the quarters already in `samples`.
+INLINE void quarter_edge(const IntraEdge& outer, const BlockSamples& samples, int quarter,
+                         IntraEdge& edge) {
   int x = (quarter & 1) * 8, y = (quarter >> 1) * 8;
   const u8* border = outer.plain + CORNER;
   each(16, [&](int i) {
-    edge.plain[CORNER + 1 + i] = y ? tile.at[7 * 16 + lesser(x + i, 15)] : border[1 + x + i];
-    edge.plain[CORNER - 1 - i] = x ? tile.at[(y + lesser(i, 7)) * 16 + 7] : border[-1 - y - i];
+    edge.plain[CORNER + 1 + i] = y ? samples.at[7 * 16 + min(x + i, 15)] : border[1 + x + i];
+    edge.plain[CORNER - 1 - i] = x ? samples.at[(y + min(i, 7)) * 16 + 7] : border[-1 - y - i];
   });
-  if (leader()) edge.plain[CORNER] = quarter == 3 ? tile.at[7 * 16 + 7] : border[x - y];
+  if (leader()) edge.plain[CORNER] = quarter == 3 ? samples.at[7 * 16 + 7] : border[x - y];
   sync();
   smooth_edge<8>(edge);
 }
 
-INLINE const u8* edge_for(const Edge& edge, int mode) {
-  return (mode == FLAT || mode == VERTICAL || mode == HORIZONTAL ? edge.plain : edge.smooth) +
-         CORNER;
+INLINE const u8* edge_for(const IntraEdge& edge, int mode) {
+  return (mode == DC || mode == VERTICAL || mode == HORIZONTAL ? edge.plain : edge.smooth) + CORNER;
 }
 
 // Sample `i` of the side that a direction starts from; negative ones come round the corner.
 INLINE int edge_sample(const u8* corner_pixel, int mode, int i, int limit) {
-  if (i < 0) i = -lesser((-i * RECIPROCALS[mode] + 128) >> 8, limit);
-  return corner_pixel[mode >= FIRST_SIDEWAYS ? -i : i];
+  if (i < 0) i = -min((-i * RECIPROCALS[mode] + 128) >> 8, limit);
+  return corner_pixel[mode >= FIRST_HORIZONTAL ? -i : i];
 }
 
 // The modes left of and above a luma quarter; PLANAR where there is no intra block.

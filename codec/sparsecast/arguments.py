@@ -6,13 +6,12 @@ from numbers import Integral, Real
 
 
 def number(name: str, value: object, low: float, high: float = math.inf) -> float:
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (real and isinstance(value, Real) and low <= (result := float(value)) <= high):
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise ValueError(f"{name} must be a number {_span(low, high)}, not {value!r}")
-    return result
+    return float(value)
 
 
-def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be a whole number {_span(low, high)}, not {value!r}")
     return int(value)

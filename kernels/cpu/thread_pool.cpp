@@ -1,4 +1,4 @@
-// Hands a kernel to helper threads. A helper spins for a moment after each one, because waking
+// Hands a kernel to worker threads. A worker spins for a moment after each one, because waking
 // a sleeping thread can take as long as a whole stage.
 #include "simd.h"
 
@@ -19,7 +19,7 @@ struct Task {
 };
 
 enum State : i64 { IDLE, POSTED, TAKEN };
-constexpr int SPINS = 20000;
+constexpr int SPINS = 20000;  // about a millisecond, which bridges the gaps within a frame
 
 INLINE void relax() {
 #ifdef __x86_64__
@@ -43,8 +43,8 @@ struct Mailbox {
   i64 result;
 };
 
-// A helper's work: returns once no task has come for a millisecond or so.
-EXPORT void sc_assist(Mailbox* box) {
+// A worker's work: returns once no task has come for a millisecond or so.
+EXPORT void sc_worker_loop(Mailbox* box) {
   for (int spin = 0; spin < SPINS; spin++, relax()) {
     if (!change(&box->state, POSTED, TAKEN)) continue;
     box->result = box->task->run();
@@ -53,11 +53,12 @@ EXPORT void sc_assist(Mailbox* box) {
   }
 }
 
-// Runs a kernel here and on the helpers that come in time. Returns 0 if any run of it did.
-EXPORT int sc_together(Kernel kernel, const i64* arguments, Mailbox** boxes, int count) {
+// Runs a kernel here and on the workers that come in time. Returns 0 if any run of it did.
+EXPORT int sc_run_parallel(Kernel kernel, const i64* arguments, Mailbox** boxes, int count) {
   Task task{kernel, arguments, {}};
   for (int i = 0; i < count; i++) {
-    boxes[i]->task = &task, boxes[i]->result = 1;
+    boxes[i]->task = &task;
+    boxes[i]->result = 1;
     __atomic_store_n(&boxes[i]->state, POSTED, __ATOMIC_RELEASE);
   }
   bool sound = task.run();

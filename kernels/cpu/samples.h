@@ -1,46 +1,54 @@
-// Moving tiles in and out of pictures, and measuring their differences.
+// Moving samples in and out of pictures, and measuring their differences.
 #pragma once
 #include "simd.h"
 
-INLINE void load_luma(const Job& job, const Picture& from, int column, int row, Tile& tile) {
-  long stride = job.columns * 16;
+INLINE void load_luma(const FrameContext& fc, const FrameBuffer& from, int column, int row,
+                      BlockSamples& samples) {
+  long stride = fc.columns * 16;
   const u8* p = from.y + row * 16 * stride + column * 16;
-  for (int y = 0; y < 16; y++) store(tile.at + y * 16, load<u8x16>(p + y * stride));
+  for (int y = 0; y < 16; y++) store(samples.at + y * 16, load<u8x16>(p + y * stride));
 }
 
-INLINE void load_tile(const Job& job, const Picture& from, int column, int row, Tile& tile) {
-  load_luma(job, from, column, row, tile);
-  long stride = job.columns * 8, at = row * 8 * stride + column * 8;
+INLINE void load_block(const FrameContext& fc, const FrameBuffer& from, int column, int row,
+                       BlockSamples& samples) {
+  load_luma(fc, from, column, row, samples);
+  long stride = fc.columns * 8;
+  long at = row * 8 * stride + column * 8;
   const u8 *u = from.u + at, *v = from.v + at;
   for (int y = 0; y < 8; y++)
-    store(tile.at + 256 + y * 16, load_halves(u + y * stride, v + y * stride));
+    store(samples.at + 256 + y * 16, load_halves(u + y * stride, v + y * stride));
 }
 
-INLINE void store_tile(const Job& job, const Picture& to, int column, int row, const Tile& tile) {
-  long stride = job.columns * 8, at = row * 8 * stride + column * 8;
+INLINE void store_block(const FrameContext& fc, const FrameBuffer& to, int column, int row,
+                        const BlockSamples& samples) {
+  long stride = fc.columns * 8;
+  long at = row * 8 * stride + column * 8;
   u8 *p = to.y + row * 32 * stride + column * 16, *u = to.u + at, *v = to.v + at;
-  for (int y = 0; y < 16; y++) store(p + y * 2 * stride, load<u8x16>(tile.at + y * 16));
+  for (int y = 0; y < 16; y++) store(p + y * 2 * stride, load<u8x16>(samples.at + y * 16));
   for (int y = 0; y < 8; y++) {
-    store(u + y * stride, load<u64>(tile.at + 256 + y * 16));
-    store(v + y * stride, load<u64>(tile.at + 264 + y * 16));
+    store(u + y * stride, load<u64>(samples.at + 256 + y * 16));
+    store(v + y * stride, load<u64>(samples.at + 264 + y * 16));
   }
 }
 
 // Blocks span more lines than a processor's own prefetcher follows. So while a block is worked
 // on, its share of the lines of the row below is requested, in memory order.
-INLINE void prefetch_below(const Job& job, const u8* plane, int size, int column, int row,
+INLINE void prefetch_below(const FrameContext& fc, const u8* plane, int size, int column, int row,
                            int blocks = 1) {
-  const u8* at = plane + (long(lesser(row + 1, job.rows - 1)) * job.columns + column) * size * size;
+  const u8* at = plane + (long(min(row + 1, fc.rows - 1)) * fc.columns + column) * size * size;
   for (int i = 0; i < blocks * size * size; i += 64) __builtin_prefetch(at + i, 0, 2);
 }
 
-INLINE void prefetch_below(const Job& job, const Picture& picture, int column, int row) {
-  prefetch_below(job, picture.y, 16, column, row);
-  prefetch_below(job, picture.u, 8, column, row);
-  prefetch_below(job, picture.v, 8, column, row);
+INLINE void prefetch_below(const FrameContext& fc, const FrameBuffer& picture, int column,
+                           int row) {
+  prefetch_below(fc, picture.y, 16, column, row);
+  prefetch_below(fc, picture.u, 8, column, row);
+  prefetch_below(fc, picture.v, 8, column, row);
 }
 
-INLINE void copy_luma(const Tile& from, Tile& to) { __builtin_memcpy(to.at, from.at, 256); }
+INLINE void copy_luma(const BlockSamples& from, BlockSamples& to) {
+  __builtin_memcpy(to.at, from.at, 256);
+}
 
 // Sixteen pixels of an N x N area: a whole line, or lines `i` and `i + 4`.
 template <int N>
@@ -63,8 +71,8 @@ INLINE int squared_error(const u8* a, const u8* b) {
   return total(sum);
 }
 
-INLINE Errors patch_errors(const Tile& a, const Tile& b) {
-  Errors errors;
+INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
+  PatchErrors errors;
 #pragma unroll
   for (int band = 0; band < 3; band++) {
     i32x8 sum = 0;
@@ -74,7 +82,8 @@ INLINE Errors patch_errors(const Tile& a, const Tile& b) {
     }
     sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
     sum += __builtin_shufflevector(sum, sum, 1, 0, 3, 2, 5, 4, 7, 6);
-    errors.at[2 * band] = sum[0], errors.at[2 * band + 1] = sum[4];
+    errors.at[2 * band] = sum[0];
+    errors.at[2 * band + 1] = sum[4];
   }
   return errors;
 }
@@ -91,8 +100,8 @@ INLINE i16x16 hadamard_sums(i16x16 a, i16x16 b, i16x16 c, i16x16 d) {
     i16x16 right = bits_as<i16x16>(__builtin_shufflevector(p, q, 1, 3, 9, 11, 5, 7, 13, 15));
     u32x8 plus = bits_as<u32x8>(absolute(left + right)),
           minus = bits_as<u32x8>(absolute(left - right));
-    sum += highest(bits_as<i16x16>((plus & 0xFFFF) | minus << 16),
-                   bits_as<i16x16>(plus >> 16 | (minus & 0xFFFF0000)));
+    sum += max(bits_as<i16x16>((plus & 0xFFFF) | minus << 16),
+               bits_as<i16x16>(plus >> 16 | (minus & 0xFFFF0000)));
   }
   return sum;
 }
@@ -109,8 +118,8 @@ INLINE int satd(const u8* a, const u8* b, long b_stride = 16) {
 }
 
 // Each row of blocks owns a stretch of the term list, with room to be coded twice.
-INLINE u32 reserve_terms(const Job& job, int row, int count) {
-  u32 first = row * job.columns * 2 * BLOCK_TERMS + job.cursors[row];
-  job.cursors[row] += count;
+INLINE u32 reserve_terms(const FrameContext& fc, int row, int count) {
+  u32 first = row * fc.columns * 2 * BLOCK_TERMS + fc.cursors[row];
+  fc.cursors[row] += count;
   return first;
 }

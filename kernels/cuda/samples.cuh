@@ -1,31 +1,33 @@
-// Tiles in shared memory, four pixels to a lane. The twin of cpu/tile.h.
+// A block's samples in shared memory, four pixels to a lane. The twin of cpu/samples.h.
 #pragma once
 #include "warp.cuh"
 
 INLINE u32& word(u8* at) { return *reinterpret_cast<u32*>(at); }
 INLINE u32 word(const u8* at) { return *reinterpret_cast<const u32*>(at); }
 
-// Where word `i` of a tile lies in a picture.
-INLINE u8* place(const Job& job, const Picture& picture, int column, int row, int i) {
+// Where word `i` of a block lies in a picture.
+INLINE u8* place(const FrameContext& fc, const FrameBuffer& picture, int column, int row, int i) {
   int y = i / 4, x = i % 4 * 4;
-  if (y < 16) return picture.y + (row * 16 + y) * job.columns * 16 + column * 16 + x;
-  return (x < 8 ? picture.u : picture.v) + (row * 8 + y - 16) * job.columns * 8 + column * 8 +
-         x % 8;
+  if (y < 16) return picture.y + (row * 16 + y) * fc.columns * 16 + column * 16 + x;
+  return (x < 8 ? picture.u : picture.v) + (row * 8 + y - 16) * fc.columns * 8 + column * 8 + x % 8;
 }
 
-INLINE void load_luma(const Job& job, const Picture& from, int column, int row, Tile& tile) {
-  each(64, [&](int i) { word(tile.at + 4 * i) = word(place(job, from, column, row, i)); });
+INLINE void load_luma(const FrameContext& fc, const FrameBuffer& from, int column, int row,
+                      BlockSamples& samples) {
+  each(64, [&](int i) { word(samples.at + 4 * i) = word(place(fc, from, column, row, i)); });
 }
 
-INLINE void load_tile(const Job& job, const Picture& from, int column, int row, Tile& tile) {
-  each(96, [&](int i) { word(tile.at + 4 * i) = word(place(job, from, column, row, i)); });
+INLINE void load_block(const FrameContext& fc, const FrameBuffer& from, int column, int row,
+                       BlockSamples& samples) {
+  each(96, [&](int i) { word(samples.at + 4 * i) = word(place(fc, from, column, row, i)); });
 }
 
-INLINE void store_tile(const Job& job, const Picture& to, int column, int row, const Tile& tile) {
-  each(96, [&](int i) { word(place(job, to, column, row, i)) = word(tile.at + 4 * i); });
+INLINE void store_block(const FrameContext& fc, const FrameBuffer& to, int column, int row,
+                        const BlockSamples& samples) {
+  each(96, [&](int i) { word(place(fc, to, column, row, i)) = word(samples.at + 4 * i); });
 }
 
-INLINE void copy_luma(const Tile& from, Tile& to) {
+INLINE void copy_luma(const BlockSamples& from, BlockSamples& to) {
   each(64, [&](int i) { word(to.at + 4 * i) = word(from.at + 4 * i); });
 }
 
@@ -44,22 +46,27 @@ INLINE int squared_error(const u8* a, const u8* b) {
   return total(sum);
 }
 
-INLINE Errors patch_errors(const Tile& a, const Tile& b) {
-  Errors errors;
+INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
+  PatchErrors errors;
 #pragma unroll
   for (int band = 0; band < 3; band++) {
-    int at = band * 128 + 4 * lane(), sum = word_error(a.at + at, b.at + at);
+    int at = band * 128 + 4 * lane();
+    int sum = word_error(a.at + at, b.at + at);
     // Bit 1 of the lane says which of the band's two patches it is in.
     for (int step = 1; step < WARP; step *= step == 1 ? 4 : 2)
       sum += __shfl_xor_sync(ALL_LANES, sum, step);
-    errors.at[2 * band] = from_lane(sum, 0), errors.at[2 * band + 1] = from_lane(sum, 2);
+    errors.at[2 * band] = from_lane(sum, 0);
+    errors.at[2 * band + 1] = from_lane(sum, 2);
   }
   return errors;
 }
 
 INLINE void hadamard(int& a, int& b, int& c, int& d) {
   int p = a + b, q = a - b, r = c + d, s = c - d;
-  a = p + r, b = p - r, c = q + s, d = q - s;
+  a = p + r;
+  b = p - r;
+  c = q + s;
+  d = q - s;
 }
 
 // A lane transforms a whole 4x4 square in its registers.
@@ -85,4 +92,4 @@ INLINE int satd(const u8* a, const u8* b) {
 }
 
 // Terms are packed in the order that warps finish, so only those in use are downloaded.
-INLINE u32 reserve_terms(const Job& job, int, int count) { return take(job.cursors, count); }
+INLINE u32 reserve_terms(const FrameContext& fc, int, int count) { return take(fc.cursors, count); }

@@ -1,5 +1,5 @@
 // MMP's loops over a dictionary of pixel patterns. sparsecast_tools/lab/mmp/book.py owns the data.
-#include "simd.h"
+#include "../cpu/simd.h"
 
 namespace {
 
@@ -51,7 +51,7 @@ void trends_of(const Book& book, const Pixel* pattern, float* trends, int spacin
   int thirds[TRENDS] = {3, width * width - 1, height * height - 1};
   for (int t = 0; t < TRENDS; t++)
     trends[t * spacing] =
-        float(sums[t]) / __builtin_elementwise_sqrt(float(greater(book.area() * thirds[t] / 3, 1)));
+        float(sums[t]) / __builtin_elementwise_sqrt(float(max(book.area() * thirds[t] / 3, 1)));
 }
 
 // A full book gives up the next entry that nothing has used since the hand last came by.
@@ -62,7 +62,7 @@ int vacancy(Book& book) {
     book.hand = (book.hand + 1) % (book.capacity - LEVELS);
     if (book.uses[entry] == 1) return entry;
     book.uses[entry] = (book.uses[entry] + 1) / 2;
-    book.log_uses[entry] = greater(book.log_uses[entry] - 1, 0.0f);
+    book.log_uses[entry] = max(book.log_uses[entry] - 1, 0.0f);
   }
 }
 
@@ -73,10 +73,15 @@ void insert(Book& book, const u8* pattern, int origin, int grain) {
   int& holder = book.holders[(print ^ print >> 15) % book.slots];
   if (holder && book.prints[holder - 1] == print && book.count >= LEVELS) return;
   int entry = vacancy(book);
-  holder = entry + 1, book.prints[entry] = print;
-  book.uses[entry] = 1, book.log_uses[entry] = 0, book.origins[entry] = u8(origin);
+  holder = entry + 1;
+  book.prints[entry] = print;
+  book.uses[entry] = 1;
+  book.log_uses[entry] = 0;
+  book.origins[entry] = u8(origin);
   trends_of(book, pattern, book.trends + entry / GROUP * GROUP * TRENDS + entry % GROUP, GROUP);
-  int area = book.area(), rim = book.rim(), width = book.width;
+  int area = book.area();
+  int rim = book.rim();
+  int width = book.width;
   u8 *pixels = book.pixels, *edges = book.edges;
   for (int i = 0; i < area; i++) sample(pixels, area, entry, i) = pattern[i];
   for (int i = 0; i < rim; i++)
@@ -112,7 +117,8 @@ EXPORT int sc_sort_patterns(Book* shelved, const i16* corner, int stride) {
     int pixel = i < book.width ? corner[i - stride] : corner[(i - book.width) * stride - 1];
     if (pixel < 0) continue;
     wanted[i] = i16(pixel), known[i] = -1, count++;
-    low = lesser(low, pixel), high = greater(high, pixel);
+    low = min(low, pixel);
+    high = max(high, pixel);
   }
   if (!count) {
     __builtin_memcpy(book.states, book.origins, book.count);
@@ -127,22 +133,24 @@ EXPORT int sc_sort_patterns(Book* shelved, const i16* corner, int stride) {
       error += multiply_pairs(step, step);
     }
     i32x8 half_octaves = (bits_as<i32x8>(convert<f32x8>(error) * share) >> 22) - 254;
-    store(book.states + first, convert<u8x8>(highest(half_octaves, i32x8(0))));
+    store(book.states + first, convert<u8x8>(max(half_octaves, i32x8(0))));
   }
   return add_up_states(book), (high - low > 8) + (high - low > 24) + (high - low > 64);
 }
 
-// The entry with the least distortion + prices[state] - trade * log2(uses), or -1 if none is under
-// `limit`. Sets the book's `cost` and `distortion`.
-EXPORT int sc_match_pattern(Book* shelved, const u8* corner, int stride, const float* prices,
-                            float trade, float limit) {
+// The entry with the least distortion + state_costs[state] - lambda * log2(uses), or -1 if none is
+// under `limit`. Sets the book's `cost` and `distortion`.
+EXPORT int sc_match_pattern(Book* shelved, const u8* corner, int stride, const float* state_costs,
+                            float lambda, float limit) {
   Book& book = *shelved;
   i16 wanted[256] = {};
   for (int y = 0; y < book.height; y++)
     for (int x = 0; x < book.width; x++) wanted[y * book.width + x] = corner[y * stride + x];
   float trends[TRENDS];
   trends_of(book, wanted, trends, 1);
-  int best = -1, area = book.area(), pairs = pairs_in(area);
+  int best = -1;
+  int area = book.area();
+  int pairs = pairs_in(area);
   // The newest entries come first: they are the likeliest, and so end other sums early.
   for (int first = (book.count - 1) / GROUP * GROUP; first >= 0; first -= GROUP) {
     f32x8 least = 0, rate;
@@ -151,20 +159,23 @@ EXPORT int sc_match_pattern(Book* shelved, const u8* corner, int stride, const f
       least += step * step;
     }
     if (!any(least < limit)) continue;
-    for (int i = 0; i < GROUP; i++) rate[i] = prices[book.states[first + i]];
-    rate -= trade * load<f32x8>(book.log_uses + first);
+    for (int i = 0; i < GROUP; i++) rate[i] = state_costs[book.states[first + i]];
+    rate -= lambda * load<f32x8>(book.log_uses + first);
     f32x8 cost = rate + least;
     const u8* pixels = group_of(book.pixels, area, first);
     i32x8 error = 0;
     for (int pair = 0; pair < pairs && any(cost < limit); cost = rate + convert<f32x8>(error))
-      for (int end = lesser(pair + 8, pairs); pair < end; pair++) {
+      for (int end = min(pair + 8, pairs); pair < end; pair++) {
         i16x16 step = difference(pixels, wanted, pair);
         error += multiply_pairs(step, step);
       }
     if (!any(cost < limit)) continue;
-    for (int i = 0; i < lesser(GROUP, book.count - first); i++)
-      if (cost[i] < limit)
-        best = first + i, book.cost = limit = cost[i], book.distortion = error[i];
+    for (int i = 0; i < min(GROUP, book.count - first); i++)
+      if (cost[i] < limit) {
+        best = first + i;
+        book.cost = limit = cost[i];
+        book.distortion = error[i];
+      }
   }
   return best;
 }

@@ -5,14 +5,22 @@ import numpy as np
 from ..bases import rounded_shift
 from ..layout import Array
 
-PLANAR, FLAT, VERTICAL, FIRST_SIDEWAYS, HORIZONTAL, MODES = 0, 1, 5, 10, 13, 16
+PLANAR = 0
+DC = 1
+VERTICAL = 5
+FIRST_HORIZONTAL = 10
+HORIZONTAL = 13
+MODES = 16
 SLOPES = (0, 0, 32, 16, 6, 0, -5, -12, -21, -32, -21, -12, -5, 0, 6, 16)
 
 
 def load_edge(plane: Array, column: int, row: int, size: int, slice_rows: int) -> Array:
     """4 * size + 1 pixels: up the left side, the corner, then along the top."""
-    x, y, steps = column * size, row * size, np.arange(2 * size)
-    has_top, has_left = row % slice_rows > 0, column > 0
+    x = column * size
+    y = row * size
+    steps = np.arange(2 * size)
+    has_top = row % slice_rows > 0
+    has_left = column > 0
     stand_in = plane[y - 1, x] if has_top else plane[y, x - 1] if has_left else 128
     edge = np.full(4 * size + 1, stand_in, np.int64)
     if has_top:
@@ -26,7 +34,9 @@ def load_edge(plane: Array, column: int, row: int, size: int, slice_rows: int) -
 
 def quarter_edge(outer: Array, luma: Array, quarter: int) -> Array:
     """A quarter's edge, from the block's edge and the quarters already in `luma`."""
-    x, y, steps = quarter % 2 * 8, quarter // 2 * 8, np.arange(16)
+    x = quarter % 2 * 8
+    y = quarter // 2 * 8
+    steps = np.arange(16)
     top = luma[7, np.minimum(x + steps, 15)] if y else outer[33 + x + steps]
     left = luma[y + np.minimum(steps, 7), 7] if x else outer[31 - y - steps]
     corner = luma[7, 7] if quarter == 3 else outer[32 + x - y]
@@ -36,7 +46,7 @@ def quarter_edge(outer: Array, luma: Array, quarter: int) -> Array:
 def predict_intra(edge: Array, mode: int) -> Array:
     size = len(edge) // 4
     shift = size.bit_length()
-    if mode not in (FLAT, VERTICAL, HORIZONTAL):
+    if mode not in (DC, VERTICAL, HORIZONTAL):
         inner = rounded_shift(edge[:-2] + 2 * edge[1:-1] + edge[2:], 2)
         edge = np.concatenate([edge[:1], inner, edge[-1:]])
     top, left = edge[2 * size :], edge[2 * size :: -1]  # both start at the corner
@@ -44,19 +54,20 @@ def predict_intra(edge: Array, mode: int) -> Array:
     if mode == PLANAR:
         across = (size - x) * left[y] + x * top[size + 1]
         return rounded_shift(across + (size - y) * top[x] + y * left[size + 1], shift)
-    if mode == FLAT:
+    if mode == DC:
         mean = rounded_shift(top[1 : size + 1].sum() + left[1 : size + 1].sum(), shift)
         return np.full((size, size), mean)
 
-    sideways, slope = mode >= FIRST_SIDEWAYS, SLOPES[mode]
-    main, other = (left, top) if sideways else (top, left)
+    horizontal = mode >= FIRST_HORIZONTAL
+    slope = SLOPES[mode]
+    main, other = (left, top) if horizontal else (top, left)
     reciprocal = round(8192 / -slope) if slope < 0 else 0
 
     def sample(i: Array) -> Array:
         round_the_corner = np.clip(rounded_shift(-i * reciprocal, 8), 0, size)
         return np.where(i < 0, other[round_the_corner], main.take(i, mode="clip"))
 
-    whole, fraction = np.divmod(y * slope, 32)
-    near, far = sample(x + whole), sample(x + whole + 1)
+    offset, fraction = np.divmod(y * slope, 32)
+    near, far = sample(x + offset), sample(x + offset + 1)
     pixels: Array = near + rounded_shift((far - near) * fraction, 5)
-    return pixels.T if sideways else pixels
+    return pixels.T if horizontal else pixels

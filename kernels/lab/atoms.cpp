@@ -1,5 +1,5 @@
 // Correlations for the shift-invariant MPGBP coder, whose atoms are lists of taps.
-#include "simd.h"
+#include "../cpu/simd.h"
 
 struct Tap {
   u16 offset;

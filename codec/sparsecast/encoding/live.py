@@ -6,19 +6,19 @@ from typing import Any
 
 from sparsecast_kernels.layout import SOLVERS
 
-from .clocked import ClockedEncoder
-from .dictionary import Dictionary
-from .encoder import DEFAULT_QP
-from .frame import Frame
-from .packet import Packet
-from .pipeline import Probe
+from ..arguments import bit_rate, choice, number
+from ..dictionary import Dictionary
+from ..frame import Frame
+from ..packet import MAX_LAYERS, Packet
+from .config import DEFAULT_QP, EncoderConfig
+from .frame_coder import Probe, no_probe
 from .presets import PRESETS
-from .settings import bit_rate, choice, number
+from .stream_encoder import StreamEncoder
 
-CEILING = 2e6 / (1280 * 720 * 30)
-"""Bits per pixel that a stream with no `bitrate` stays under."""
-LOWEST_CEILING = 100e3
-
+_CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit/s at 720p30
+_LOWEST_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
+_LOWEST_BITRATE = 1000  # that an encoder takes
+_FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
 _SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
 _SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
 
@@ -32,17 +32,17 @@ class Quality:
     preset: str = "realtime"
     solver: str = "omp"
 
-    def updated(self, wishes: dict[str, Any]) -> "Quality":
+    def updated(self, options: dict[str, Any]) -> "Quality":
         """Raises ValueError for an unknown name or a bad value."""
-        wishes = {name: value for name, value in wishes.items() if value is not None}
-        for name in wishes:
+        options = {name: value for name, value in options.items() if value is not None}
+        for name in options:
             choice("an option", name, [field.name for field in fields(self)])
-        rate = wishes if wishes.keys() & {"qp", "bitrate"} else vars(self)
+        rate = options if options.keys() & {"qp", "bitrate"} else vars(self)
         return Quality(
             None if rate.get("qp") is None else number("qp", rate["qp"], 0, 51),
             None if rate.get("bitrate") is None else bit_rate("bitrate", rate["bitrate"]),
-            choice("preset", wishes.get("preset", self.preset), PRESETS),
-            choice("solver", wishes.get("solver", self.solver), SOLVERS),
+            choice("preset", options.get("preset", self.preset), PRESETS),
+            choice("solver", options.get("solver", self.solver), SOLVERS),
         )
 
     @classmethod
@@ -51,7 +51,7 @@ class Quality:
         return cls().updated({field.name: options.get(field.name) for field in fields(cls)})
 
     def ceiling(self, pixels: int, fps: float) -> float:
-        return self.bitrate or max(CEILING * pixels * fps, LOWEST_CEILING)
+        return self.bitrate or max(_CEILING * pixels * fps, _LOWEST_CEILING)
 
 
 class FrameRate:
@@ -109,27 +109,28 @@ class LiveEncoder:
         backend: str = "auto",
         threads: int = 1,
         rendition: int = 0,
-        probe: Probe | None = None,
+        probe: Probe = no_probe,
     ) -> None:
-        self._quality, self._rendition, self._rate = quality, rendition, FrameRate()
-        self.encoder = ClockedEncoder(
+        self._quality = quality
+        self._share = 4**rendition  # the source's pixels for each of this rendition's
+        self._rate = FrameRate()
+        config = EncoderConfig.checked(
             DEFAULT_QP if quality.qp is None and not quality.bitrate else quality.qp,
             preset=quality.preset,
             solver=quality.solver,
             dictionary=dictionary,
             backend=backend,
             threads=threads,
-            layers=3,
+            layers=MAX_LAYERS,
         )
-        if probe:
-            self.encoder.watch(probe)
+        self._encoder = StreamEncoder(config, probe)
 
     def encode(self, frame: Frame, now: float) -> Packet:
         self._rate.tick(now)
-        encoder, share = self.encoder, 4**self._rendition
-        if abs(self._rate.fps / encoder.fps - 1) > 0.04:
-            encoder.fps = self._rate.fps
-        ceiling = self._quality.ceiling(frame.width * frame.height * share, encoder.fps) / share
-        if max(ceiling, 1000) != encoder.bitrate:
-            encoder.bitrate = max(ceiling, 1000)
-        return encoder.encode_at(frame, now)
+        target = self._encoder.target
+        if abs(self._rate.fps / target.fps - 1) > _FPS_TOLERANCE:
+            target = target._replace(fps=self._rate.fps)
+        source_pixels = frame.width * frame.height * self._share
+        ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
+        self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))
+        return self._encoder.encode(frame, time=now)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..bases import ENLARGE, rounded_shift
-from ..layout import PATCHES, Array, Plan, Planes
+from ..bases import UPSAMPLE, rounded_shift
+from ..layout import PATCHES, Array, FrameParams, Planes
 from ..tables import Tables
-from .block import Block, Code
-from .edge import load_edge, predict_intra, quarter_edge
-from .motion import patch_of, predict_block, store_tile
+from .block import Block, SparseCode
+from .intra_prediction import load_edge, predict_intra, quarter_edge
+from .motion import patch_of, predict_block, store_block
 
 
-def add_patch(tables: Tables, kind: int, code: Code, step: int, pixels: Array) -> None:
+def add_patch(tables: Tables, kind: int, code: SparseCode, step: int, pixels: Array) -> None:
     """Adds D·Γ to 8x8 or 16x16 pixels, in place."""
     if not code.terms:
         return
@@ -21,32 +21,33 @@ def add_patch(tables: Tables, kind: int, code: Code, step: int, pixels: Array) -
     wrapped = (product + (1 << shift - 1)).astype(np.int32)
     residual = np.clip(wrapped >> shift, -8191, 8191).reshape(8, 8)
     if len(pixels) == 16:
-        residual = rounded_shift(ENLARGE @ rounded_shift(residual @ ENLARGE.T, 12), 16)
+        residual = rounded_shift(UPSAMPLE @ rounded_shift(residual @ UPSAMPLE.T, 12), 16)
     pixels[:] = np.clip(pixels + residual, 0, 255)
 
 
-def rebuild_block(
+def reconstruct_block(
     tables: Tables,
-    plan: Plan,
+    params: FrameParams,
     block: Block,
     pictures: tuple[Planes, Planes],
     place: tuple[int, int, int],
 ) -> None:
     """`pictures` are the reference and the output; `place` is column, row and rows per slice."""
-    (reference, picture), (column, row, slice_rows) = pictures, place
+    (reference, picture) = pictures
+    (column, row, slice_rows) = place
     if block.intra:
         outer, *chroma = (
             load_edge(plane, column, row, size, slice_rows)
             for plane, size in zip(picture, (16, 8, 8), strict=True)
         )
         u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)
-        tile = predict_intra(outer, block.modes[0]), u, v
+        samples = predict_intra(outer, block.modes[0]), u, v
     else:
-        tile = predict_block(reference, block.vectors, column, row)
+        samples = predict_block(reference, block.vectors, column, row)
     for patch in range(PATCHES):
-        pixels = patch_of(tile, patch, block.large and patch == 0)
+        pixels = patch_of(samples, patch, block.large and patch == 0)
         if block.intra and block.split and patch < 4:
-            pixels[:] = predict_intra(quarter_edge(outer, tile[0], patch), block.modes[patch])
-        step = (plan.luma if patch < 4 else plan.chroma).step
+            pixels[:] = predict_intra(quarter_edge(outer, samples[0], patch), block.modes[patch])
+        step = (params.luma if patch < 4 else params.chroma).step
         add_patch(tables, block.kind(patch), block.codes[patch], step, pixels)
-    store_tile(picture, column, row, tile)
+    store_block(picture, column, row, samples)

@@ -1,5 +1,5 @@
 // The codec's arithmetic coder, a batch of symbols at a time, for the published methods.
-#include "range_coder.h"
+#include "../cpu/range_coder.h"
 
 inline void* operator new(decltype(sizeof 0), void* at) noexcept { return at; }
 
@@ -35,7 +35,8 @@ EXPORT int sc_stream_size() { return sizeof(Stream); }
 
 // `stream` is zeroed and 32-byte aligned. `data` is what to read, or room to write in.
 EXPORT int sc_stream_open(Stream* stream, const u16* cdfs, u8* data, i64 size, int reads) {
-  stream->reads = reads, stream->room = size;
+  stream->reads = reads;
+  stream->room = size;
   if (reads) return (new (&stream->reader) Reader(cdfs, data, int(size)))->starts_in_range();
   new (&stream->writer) Writer(cdfs, data, nullptr);
   return true;
@@ -50,7 +51,7 @@ EXPORT int sc_stream_symbols(Stream* stream, int* values, i64 count, const int* 
   return code_each(*stream, values, count, [&](auto& coder, i64 i, int value) {
     u8& seen = stream->seen[contexts[i]];
     seen += seen < 255;
-    return coder.symbol(contexts[i], value, lesser(bit_length(seen + 3), 7));
+    return coder.symbol(contexts[i], value, min(bit_length(seen + 3), 7));
   });
 }
 
@@ -65,7 +66,8 @@ EXPORT int sc_stream_bits(Stream* stream, int* values, i64 count, const int* len
 EXPORT int sc_stream_flag(Stream* stream, int value, int no, int yes) {
   bool fits = code_each(*stream, &value, 1, [&](auto& coder, i64, int flag) {
     u16x16 cdf = 65535;
-    cdf[0] = 0, cdf[1] = u16(65535LL * no / (no + yes));
+    cdf[0] = 0;
+    cdf[1] = u16(65535LL * no / (no + yes));
     coder.replace(SCRATCH, reinterpret_cast<u16*>(&cdf));
     return coder.symbol(SCRATCH, flag) > 0;
   });
@@ -77,14 +79,14 @@ EXPORT int sc_stream_weighted(Stream* stream, int* values, i64 count, const i64*
   return code_each(*stream, values, count, [&](auto& coder, i64, int value) {
     int first = 0;
     for (int shift = (bit_length(size - 1) + 3) / 4 * 4 - 4; shift >= 0; shift -= 4) {
-      auto before = [&](int digit) { return sums[lesser(first + (digit << shift), size)]; };
-      i64 weight = greater<i64>(before(SYMBOLS) - before(0), 1);
+      auto before = [&](int digit) { return sums[min(first + (digit << shift), size)]; };
+      i64 weight = max<i64>(before(SYMBOLS) - before(0), 1);
       u16 cdf[SYMBOLS];
       for (int digit = 0; digit < SYMBOLS; digit++)
         cdf[digit] = u16((before(digit) - before(0)) * 65535 / weight);
       coder.replace(SCRATCH, cdf);
       first += coder.symbol(SCRATCH, value >> shift & 15) << shift;
     }
-    return lesser(first, size - 1);
+    return min(first, size - 1);
   });
 }

@@ -1,0 +1,1 @@
+"""The encoder's parts. `sparsecast.Encoder` is their public front."""

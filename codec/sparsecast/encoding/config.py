@@ -1,0 +1,72 @@
+"""An encoder's arguments, checked."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from sparsecast_kernels.layout import SOLVERS
+
+from ..arguments import bit_rate, choice, integer, number
+from ..dictionary import Dictionary, DictionarySource
+from ..packet import MAX_LAYERS
+from .presets import PRESETS, Preset
+
+DEFAULT_QP = 27
+
+
+class RateTarget(NamedTuple):
+    """What may change between frames. With both, `bitrate` is a ceiling."""
+
+    qp: float | None
+    bitrate: float | None
+    fps: float
+
+    @classmethod
+    def checked(cls, qp: float | None, bitrate: float | str | None, fps: float) -> Self:
+        return cls(
+            None if qp is None else number("qp", qp, 0, 51),
+            None if bitrate is None else bit_rate("bitrate", bitrate),
+            number("fps", fps, 0.01, 1000),
+        )
+
+
+@dataclass(frozen=True)
+class EncoderConfig:
+    target: RateTarget
+    max_frame_bytes: float
+    preset: Preset
+    solver: str
+    dictionary: Dictionary
+    keyint: int
+    backend: str
+    threads: int
+    layers: int
+
+    @classmethod
+    def checked(
+        cls,
+        qp: float | None = None,
+        *,
+        bitrate: float | str | None = None,
+        fps: float = 30,
+        max_frame_bytes: int | None = None,
+        preset: str = "realtime",
+        solver: str = "omp",
+        dictionary: DictionarySource = "default",
+        keyint: int = 0,
+        backend: str = "auto",
+        threads: int = 1,
+        layers: int = 1,
+    ) -> Self:
+        """From `Encoder`'s arguments. Raises ValueError."""
+        return cls(
+            RateTarget.checked(qp, bitrate, fps),
+            math.inf if max_frame_bytes is None else integer("max_frame_bytes", max_frame_bytes, 1),
+            PRESETS[choice("preset", preset, PRESETS)],
+            choice("solver", solver, SOLVERS),
+            Dictionary.load(dictionary),
+            integer("keyint", keyint, 0),
+            backend,
+            threads,
+            integer("layers", layers, 1, MAX_LAYERS),
+        )

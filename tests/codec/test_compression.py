@@ -1,0 +1,39 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from sparsecast.encoding.presets import PRESETS
+from tests.codec.compression import CASES, PINNED, holds, measure
+
+EXPECTED = json.loads(PINNED.read_text())
+USUAL = "realtime omp layers=3 qp"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_size_and_psnr_are_as_pinned(case):
+    measured = measure(**CASES[case])
+    advice = f"{measured}; if that is meant, run python -m tests.codec.compression"
+    assert holds(measured, EXPECTED[case]), advice
+
+
+@pytest.mark.parametrize(
+    "off",
+    [
+        {"banks": 1},
+        {"pursuits": 1},
+        {"sub_pel_rounds": 0},
+        {"split_satd": 10**6},
+        {"wide_search_sad": 10**6},
+        {"intra_margin": 0},
+        {"intra_trials": 0},
+        {"merge_passes": 0},
+    ],
+    ids=lambda off: next(iter(off)),
+)
+def test_the_pins_notice_a_tool_that_is_switched_off(monkeypatch, off):
+    preset = PRESETS["realtime"]
+    if off.keys() <= set(preset.speed._fields):
+        off = {"speed": preset.speed._replace(**off)}
+    monkeypatch.setitem(PRESETS, "realtime", replace(preset, **off))
+    assert not holds(measure(**CASES[USUAL]), EXPECTED[USUAL])

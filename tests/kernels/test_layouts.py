@@ -1,0 +1,49 @@
+"""Python's mirrors of the C++ records and constants, against the compiler's own view."""
+
+import ctypes
+import subprocess
+
+from sparsecast_kernels import layout, records
+from tests.support import ROOT, program
+
+NESTED = {name: kind for name, kind in records.FrameContext._fields_ if name in ("luma", "speed")}
+STRUCTS = {
+    "FrameContext": records.FrameContext,
+    "Problem": records.ProblemRecord,
+    "Quantiser": NESTED["luma"],
+    "SpeedSettings": NESTED["speed"],
+}
+DTYPES = {"Block": layout.BLOCK, "Term": layout.TERM}
+
+
+def claims():
+    def field(record, name, offset, size):
+        return f"__builtin_offsetof({record}, {name}) == {offset} && sizeof({record}::{name}) == {size}"
+
+    for record, struct in STRUCTS.items():
+        yield f"sizeof({record}) == {ctypes.sizeof(struct)}"
+        for name, kind in struct._fields_:
+            yield field(record, name, getattr(struct, name).offset, ctypes.sizeof(kind))
+            is_float = int(kind is ctypes.c_float)
+            yield f"__is_same(decltype({record}::{name}), float) == {is_float}"
+    for record, dtype in DTYPES.items():
+        yield f"sizeof({record}) == {dtype.itemsize}"
+        for name, (kind, offset) in dtype.fields.items():
+            if name != "padding":
+                yield field(record, name, offset, kind.itemsize)
+    for name, value in vars(layout).items():
+        if name.isupper() and isinstance(value, int) and name != "ATOM_UNIT":
+            yield f"{name} == {value}"
+
+
+def complaints(claims):
+    headers = "".join(f'#include "{name}.h"\n' for name in ("contexts", "problem"))
+    source = headers + "".join(f'static_assert({claim}, "{claim}");\n' for claim in claims)
+    command = [program("g++"), "-std=c++20", "-fsyntax-only", "-xc++", "-"]
+    folder = ROOT / "kernels" / "common"
+    return subprocess.run(command, input=source, cwd=folder, capture_output=True, text=True).stderr
+
+
+def test_every_offset_size_and_constant_agrees():
+    assert complaints(claims()) == ""
+    assert "static assertion failed" in complaints(["sizeof(Block) == 1"])
