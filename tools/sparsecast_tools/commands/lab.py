@@ -49,7 +49,7 @@ def _experiment(name: str) -> Callable[[Callable[..., Findings]], click.Command]
             with later_file(plot, overwrite, inputs, [".svg"]) as save:
                 findings = run(dict(zip(labels, inputs, strict=True)), **options)
                 save(findings.plot)
-            report({"plot": plot} | findings.fields, as_json)
+            report({"plot": plot} | findings.figures, as_json)
 
         return command
 

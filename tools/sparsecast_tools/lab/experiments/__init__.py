@@ -10,6 +10,6 @@ Pictures = dict[str, Array]
 
 
 class Findings(NamedTuple):
-    facts: dict[str, Any]
+    figures: dict[str, Any]
     """Notes and tables, for `report`."""
     plot: bytes
