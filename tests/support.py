@@ -78,6 +78,13 @@ def printed_page(side=96):
     return page.swapaxes(1, 2).reshape(side, side).astype(np.uint8)
 
 
+def scrolling(width, height, tops):
+    """Views of a tall page of black marks on white, from each of these lines on."""
+    marks = np.random.default_rng(0).random(((height + max(tops)) // 2 + 1, width // 2)) < 0.2
+    page = np.where(marks, 20, 230).astype(np.uint8).repeat(2, 0).repeat(2, 1)
+    return [Frame.from_rgb(page[top : top + height]) for top in tops]
+
+
 def extreme_clip(width=48, height=32):
     """Black, white, their finest patterns, and noise."""
     random, half = np.random.default_rng(0), ((height + 1) // 2, (width + 1) // 2)

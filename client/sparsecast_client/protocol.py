@@ -79,10 +79,13 @@ class Hello(Message):
 @dataclass(frozen=True)
 class Welcome(Message):
     options: dict[str, Any] = field(default_factory=dict)
-    """The stream's encoder settings, for a publisher that encodes for itself."""
+    """The stream's encoder settings, for a publisher that encodes for itself. One of version 1
+    fails on a setting that it does not know, so anything new needs a field of its own."""
     max_pixels: int = 0
     version: int = 1
     """The version that this connection speaks."""
+    format_version: int = 1
+    """The newest format that a publisher should send."""
 
 
 @dataclass(frozen=True)

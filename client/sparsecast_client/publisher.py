@@ -8,9 +8,10 @@ import weakref
 from typing import Any, Self
 
 from sparsecast import Dictionary, Frame
-from sparsecast.arguments import choice
+from sparsecast.arguments import choice, integer
 from sparsecast.dictionary import DictionarySource
 from sparsecast.encoding.live import Quality
+from sparsecast_kernels.formats import NEWEST
 
 from .address import Address
 from .connection import ConnectOptions
@@ -101,6 +102,7 @@ def publish(
     reconnect: bool = True,
     tls: ssl.SSLContext | None = None,
     wait: bool = False,
+    format_version: int = NEWEST,
 ) -> Publisher:
     """A publisher for the stream at `url`. Settings left as None are the server's.
 
@@ -111,6 +113,7 @@ def publish(
         reconnect: Whether to keep trying after a connection that had worked is lost.
         tls: For a server with its own certificate.
         wait: If the server is not up yet, keep trying in the background and do not raise.
+        format_version: The newest format to encode in here. An older server gets an older one.
 
     Raises:
         StreamError: On entering, if the server cannot be reached or refuses.
@@ -124,4 +127,6 @@ def publish(
     checked = vars(Quality().updated(given))
     quality = {name: checked[name] for name, value in given.items() if value is not None}
     own = Dictionary.load(dictionary) if dictionary else None
-    return Publisher(Uplink(ConnectOptions(address, reconnect, wait, tls), quality, local, own))
+    version = integer("format_version", format_version, 1, NEWEST)
+    options = ConnectOptions(address, reconnect, wait, tls)
+    return Publisher(Uplink(options, quality, local, own, version))

@@ -30,6 +30,7 @@ class Uplink(Connection):
         quality: dict[str, Any],
         encode_here: bool,
         dictionary: Dictionary | None,
+        format_version: int,
     ) -> None:
         super().__init__(options)
         self.sent = 0
@@ -37,6 +38,7 @@ class Uplink(Connection):
         self._quality = quality
         self._encode_here = encode_here
         self._dictionary = dictionary
+        self._format_version = format_version
         self._secret = secrets.token_hex(16)
         self._window = SendWindow(0)
         self._newest: Frame | None = None  # None while the source is offline
@@ -99,7 +101,8 @@ class Uplink(Connection):
 
     def _send_frames(self, ended: threading.Event) -> None:
         assert self.welcome
-        dictionary = self._share_dictionary() if self._encode_here else None
+        version = min(self._format_version, self.welcome.format_version)
+        dictionary = self._share_dictionary(version) if self._encode_here else None
         encoder: LiveEncoder | None = None
         while True:
             with self.changed:
@@ -119,7 +122,9 @@ class Uplink(Connection):
                 continue
             self.check_size(frame)
             if dictionary:
-                encoder = encoder or LiveEncoder(Quality.offered(self.welcome.options), dictionary)
+                encoder = encoder or LiveEncoder(
+                    Quality.offered(self.welcome.options), dictionary, version=version
+                )
                 self._send(Coded(bytes(encoder.encode(frame, time.monotonic()))))
             else:
                 self._send(Picture.of(frame))
@@ -133,11 +138,11 @@ class Uplink(Connection):
             self._window.sent(time.monotonic())
         self.socket.send(bytes(message))
 
-    def _share_dictionary(self) -> Dictionary:
+    def _share_dictionary(self, version: int) -> Dictionary:
         """The dictionary to encode with, which the server is sent unless it is a shipped one."""
         assert self.welcome
         servers = shipped_ids().get(self.welcome.options.get("dictionary", ""), "default")
-        dictionary = self._dictionary or Dictionary.load(servers)
+        dictionary = (self._dictionary or Dictionary.load(servers)).for_version(version)
         if dictionary.id not in shipped_ids():
             self._send(Atoms(dictionary.id, bytes(dictionary)))
         return dictionary

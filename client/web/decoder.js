@@ -35,19 +35,10 @@ class Workspace {
     this.rows = Math.ceil(sequence.height / 16);
     this.end = kernels.sc_heap();
     const words = this.take(dictionary.words.byteLength), counts = this.take(8);
+    const filters = this.take(dictionary.filters.byteLength);
     this.weights = this.take(40);
     this.control = this.take(4 * (this.rows + 2));
     this.blocks = this.take(kernels.sc_scratch_size(this.columns, this.rows));
-    this.pictures = Array.from(
-      { length: PICTURES },
-      () => this.take(384 * this.columns * this.rows),
-    );
-    this.rgba = this.take(4 * sequence.width * sequence.height);
-    const memory = this.memory(0);
-    new Uint16Array(memory, words).set(dictionary.words);
-    new Uint8Array(memory, counts).set(dictionary.bankCounts);
-    new Int32Array(memory, this.weights).set(rgbWeights(sequence.colour));
-    kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, counts);
     kernels.sc_set_geometry(
       sequence.version,
       this.columns,
@@ -55,6 +46,14 @@ class Workspace {
       sequence.sliceRows,
       this.blocks,
     );
+    this.pictures = Array.from({ length: PICTURES }, () => this.take(kernels.sc_picture_size()));
+    this.rgba = this.take(4 * sequence.width * sequence.height);
+    const memory = this.memory(0);
+    new Uint16Array(memory, words).set(dictionary.words);
+    new Int16Array(memory, filters).set(dictionary.filters);
+    new Uint8Array(memory, counts).set(dictionary.bankCounts);
+    new Int32Array(memory, this.weights).set(rgbWeights(sequence.colour));
+    kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, filters, counts);
   }
 
   /**
@@ -122,6 +121,9 @@ export class Decoder {
     }
     if (header.sequence) this.#start(header.sequence);
     const space = this.#ready, { sequence } = space;
+    if (header.leastVersion > sequence.version) {
+      throw new DecodeError(`the packet's flags are not those of format ${sequence.version}`);
+    }
     const bounds = sliceBounds(data, header.end, Math.ceil(space.rows / sequence.sliceRows));
     const picture =
       space.pictures.find((at) => !this.#references.some((kept) => kept.picture === at)) ?? 0;
@@ -132,6 +134,8 @@ export class Decoder {
     const steps = [0, sequence.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
     const fc = this.#kernels.sc_set_frame(
       !reference,
+      header.layer,
+      header.hasStepOffsets,
       ...steps,
       reference?.picture ?? picture,
       picture,
@@ -140,6 +144,11 @@ export class Decoder {
       throw new DecodeError("the packet's symbols do not describe a frame");
     }
     this.#kernels.sc_deblock_slice_edges(fc);
+    if (sequence.version >= 2) {
+      new Int32Array(memory, space.control).set([0, 0]); // a ticket for each pass
+      this.#kernels.sc_find_corrections(fc, space.control, false);
+      this.#kernels.sc_apply_corrections(fc, space.control + 4);
+    }
     this.#references.length = header.layer;
     this.#references[header.layer] = { number: header.number, check, picture };
   }

@@ -1,6 +1,6 @@
 /** Reads a .spd file. */
 
-import { FORMATS } from "./formats.js";
+import { FORMATS, NEWEST } from "./formats.js";
 import { DecodeError, hex } from "./packet.js";
 
 /**
@@ -9,9 +9,11 @@ import { DecodeError, hex } from "./packet.js";
  * @property {Uint8Array} bankCounts
  * @property {Uint16Array} words The atoms, then the probability tables.
  * @property {number} atomWords
+ * @property {Int16Array} filters
  */
 
 const RATE_BYTES_PER_KIND = 1024; // only an encoder reads them
+const MAX_TAP = 63;
 const LARGEST = 1 << 20;
 
 /** @param {Uint8Array} bytes */
@@ -35,16 +37,23 @@ export async function parseDictionary(file) {
   if (new TextDecoder().decode(file.subarray(0, 6)) !== "SPDICT" || !format) {
     throw new DecodeError("not a sparsecast dictionary of a known format");
   }
-  const { kinds, contexts } = format;
+  const { kinds, contexts, filterTaps } = format;
   const body = await inflate(file.subarray(15)).catch(() => new Uint8Array());
   const bankCounts = body.slice(0, kinds);
   const atomWords = 4096 * bankCounts.reduce((sum, count) => sum + count, 0);
-  const size = atomWords + 16 * contexts, words = new Uint16Array(size);
+  const size = atomWords + 16 * contexts;
+  // Contexts that an older dictionary lacks start with every symbol equally likely.
+  const words = new Uint16Array(atomWords + 16 * NEWEST.contexts).map((_, i) => i % 16 * 4096);
   for (let i = 0; i < size; i++) words[i] = body[kinds + i] | body[kinds + size + i] << 8;
   const rising = words.subarray(atomWords).every((p, i, all) => i % 16 ? p >= all[i - 1] : !p);
   const counted = bankCounts.every((count) => count >= 1 && count <= 16);
-  if (body.length !== kinds + 2 * size + kinds * RATE_BYTES_PER_KIND || !rising || !counted) {
+  const filtersStart = kinds + 2 * size + kinds * RATE_BYTES_PER_KIND;
+  const taps = Int8Array.from(body.subarray(filtersStart));
+  const bounded = taps.every((tap) => Math.abs(tap) <= MAX_TAP);
+  if (body.length !== filtersStart + filterTaps || !rising || !counted || !bounded) {
     throw new DecodeError("the dictionary is damaged");
   }
-  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords };
+  const filters = new Int16Array(NEWEST.filterTaps);
+  filters.set(taps);
+  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords, filters };
 }

@@ -16,6 +16,14 @@ export class DecodeError extends Error {}
  * @property {string} dictionary
  */
 
+/** @typedef {{kind: number, data: Uint8Array}} SideData */
+
+const KEY = 0x80;
+const TIMED = 0x40;
+const SIDE_DATA = 0x20;
+const STEP_OFFSETS = 0x10;
+const DISTANCES = [3, 1, 2, 4]; // by the two lowest flags
+
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
   for (let bit = 0; bit < 8; bit++) value = value >>> 1 ^ (value & 1 ? 0xedb88320 : 0);
   return value;
@@ -82,24 +90,53 @@ function parseSequenceHeader(data) {
   };
 }
 
+/**
+ * @param {Uint8Array} data
+ * @param {number} at
+ * @returns {[SideData[], number]} the items and their end
+ */
+function parseSideData(data, at) {
+  const count = data[at++];
+  if (!count) throw new DecodeError("the packet's side data has no items");
+  const items = [];
+  while (items.length < count) {
+    const [size, start] = varint(data, at + 1);
+    if (start + size > data.length - 2) {
+      throw new DecodeError("the packet's side data is longer than the packet");
+    }
+    items.push({ kind: data[at], data: data.subarray(start, start + size) });
+    at = start + size;
+  }
+  return [items, at];
+}
+
 /** @param {Uint8Array} data */
 export function parseHeader(data) {
   const [flags, number, stepCode] = data;
-  const layer = flags >> 2 & 15, distance = 1 << (flags & 3) >> 1, key = flags >= 128;
-  if (
-    data.length < 5 || layer > 2 || key === distance > 0 || (key && layer + number) ||
-    stepCode > 191
-  ) {
+  const layer = flags >> 2 & 3;
+  const key = Boolean(flags & KEY);
+  if (data.length < 5 || layer > 2 || (key && (flags & 15 || number)) || stepCode > 191) {
     throw new DecodeError("not a sparsecast packet");
   }
-  const sequence = key ? parseSequenceHeader(data) : null, end = key ? 24 : 3;
+  const sequence = key ? parseSequenceHeader(data) : null;
+  let end = key ? 24 : 3;
+  if (flags & TIMED) end = varint(data, end)[1];
+  /** @type {SideData[]} */
+  let sideData = [];
+  if (flags & SIDE_DATA) [sideData, end] = parseSideData(data, end);
+  const distance = key ? 0 : DISTANCES[flags & 3];
+  const hasStepOffsets = Boolean(flags & STEP_OFFSETS);
+  const leastVersion = hasStepOffsets || sideData.length || distance === 3 ? 2 : 1;
   return {
     number,
     layer,
     distance,
     stepCode,
     sequence,
-    end: flags & 64 ? varint(data, end)[1] : end,
+    hasStepOffsets,
+    sideData,
+    leastVersion,
+    end,
   };
 }
 

@@ -1,5 +1,6 @@
 /** Reads a .spc file, whole or damaged, a piece at a time. */
 
+import { FORMATS } from "./formats.js";
 import { crc32, DecodeError, viewOf } from "./packet.js";
 
 /** @typedef {{kind: string, number: number, time: number, start: number, length: number, check: number}} Entry */
@@ -24,7 +25,9 @@ export async function scan(file) {
   if (start.length < 8 || new TextDecoder().decode(start.subarray(0, 7)) !== "SPCFILE") {
     throw new DecodeError("This is not a sparsecast file.");
   }
-  if (start[7] !== 1) throw new DecodeError(`This file has format version ${start[7]}, not 1.`);
+  if (!FORMATS[start[7]]) {
+    throw new DecodeError(`This file has the unknown format version ${start[7]}.`);
+  }
   const entries = [];
   for (let offset = 8; offset + HEADER <= file.size;) {
     const piece = await read(file, offset, PIECE), view = viewOf(piece);

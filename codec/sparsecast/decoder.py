@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.backend import FrameBuffer, MalformedSlice, Workspace
+from sparsecast_kernels.formats import FORMATS
 from sparsecast_kernels.layout import FrameParams, Quantiser, cropped
 
 from .dictionary import Dictionary, DictionarySource, find_loaded
@@ -48,7 +49,9 @@ class Decoder:
 
     def add_dictionary(self, source: DictionarySource) -> None:
         dictionary = Dictionary.load(source)
-        self._dictionaries[dictionary.id] = dictionary
+        for version in FORMATS:
+            variant = dictionary.for_version(version)
+            self._dictionaries[variant.id] = variant
 
     def decode(self, data: bytes | bytearray | memoryview | Packet) -> Frame:
         """Returns the packet's frame, which stays valid.
@@ -64,11 +67,17 @@ class Decoder:
         reference = self._reference_of(header)
         chain = verify(data, header, reference.chain)
         sequence, workspace = self._stream_of(header)
+        header.check_version(sequence.version)
         slices = split_slices(data, at, sequence.geometry.slices)
 
-        steps = step_of(header.step_code), step_of(header.step_code + sequence.chroma_offset)
+        params = FrameParams(
+            bool(header.sequence),
+            Quantiser(step_of(header.step_code)),
+            Quantiser(step_of(header.step_code + sequence.chroma_offset)),
+            layer=header.layer,
+            has_step_offsets=header.has_step_offsets,
+        )
         picture = workspace.new_buffer()
-        params = FrameParams(bool(header.sequence), Quantiser(steps[0]), Quantiser(steps[1]))
         workspace.begin(params, reference.picture, picture)
         try:
             workspace.decode(slices)

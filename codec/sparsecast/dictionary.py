@@ -16,8 +16,10 @@ from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
     DENSITIES,
+    FILTERS_SHAPE,
     KINDS,
     MAX_BANKS,
+    MAX_TAP,
     SYMBOLS,
     Array,
 )
@@ -30,10 +32,11 @@ MAX_FILE_BYTES = 1 << 20
 RATES_SHAPE = len(KINDS), 2, DENSITIES, ATOMS
 
 _SHIPPED = Path(__file__).parent / "dictionaries"
+_VERSIONS_BY_CONTEXTS = {each.contexts: version for version, each in FORMATS.items()}
 _ID = slice(len(MAGIC) + 1, len(MAGIC) + 9)
 
 
-def _check(banks: Sequence[Array], cdfs: Array) -> None:
+def _check(banks: Sequence[Array], cdfs: Array, filters: Array) -> None:
     for name, atoms in zip(KINDS, banks, strict=True):
         if atoms.shape[1:] != (ATOMS, ATOMS) or not 1 <= len(atoms) <= MAX_BANKS:
             raise DictionaryError(f"{name} needs 1 to {MAX_BANKS} banks of 64 atoms of 64 samples")
@@ -43,6 +46,8 @@ def _check(banks: Sequence[Array], cdfs: Array) -> None:
             raise DictionaryError(f"an atom of {name} does not have unit length")
     if cdfs[:, 0].any() or (cdfs[:, 1:] < cdfs[:, :-1]).any():
         raise DictionaryError("a probability table does not rise from zero")
+    if not -MAX_TAP <= filters.min() <= filters.max() <= MAX_TAP:
+        raise DictionaryError(f"a tap of the loop filter is beyond {MAX_TAP}")
 
 
 class Dictionary:
@@ -53,17 +58,24 @@ class Dictionary:
         banks: Per patch kind, (banks, 64, 64) int16 atoms of 8x8 samples and length 4096.
         cdfs: (contexts, 16) uint16 cumulative probabilities, with which every slice starts.
         atom_rates: What the encoder expects each atom to cost, in eighths of a bit.
+        filters: The loop filter's (groups, classes, taps) int8 weights, over 128.
     """
 
     def __init__(
-        self, banks: Sequence[Array], cdfs: Array, atom_rates: Array, version: int = NEWEST
+        self, banks: Sequence[Array], cdfs: Array, atom_rates: Array, filters: Array | None = None
     ) -> None:
-        self.version = version
+        """The count of contexts in `cdfs` tells the version. Without `filters` they are zero."""
         self.banks = tuple(np.array(atoms, np.int16) for atoms in banks)
-        self.cdfs = np.array(cdfs, np.uint16).reshape(FORMATS[version].contexts, SYMBOLS)
+        self.cdfs = np.array(cdfs, np.uint16).reshape(-1, SYMBOLS)
+        if len(self.cdfs) not in _VERSIONS_BY_CONTEXTS:
+            raise DictionaryError(f"no format has {len(self.cdfs)} probability tables")
+        self.version = _VERSIONS_BY_CONTEXTS[len(self.cdfs)]
         self.atom_rates = np.array(atom_rates, np.uint8).reshape(RATES_SHAPE)
-        _check(self.banks, self.cdfs)
-        arrays: list[Array] = [*self.banks, self.cdfs, self.atom_rates]
+        self.filters = np.zeros(FILTERS_SHAPE, np.int8)
+        if filters is not None and FORMATS[self.version].filter_taps:
+            self.filters[:] = filters.reshape(FILTERS_SHAPE)
+        _check(self.banks, self.cdfs, self.filters)
+        arrays: list[Array] = [*self.banks, self.cdfs, self.atom_rates, self.filters]
         for array in arrays:
             array.setflags(write=False)
 
@@ -72,17 +84,30 @@ class Dictionary:
         """`atom_rates`, by the name that it was released with."""
         return self.atom_rates
 
+    def for_version(self, version: int) -> "Dictionary":
+        """The dictionary that a stream of this format names, and that its oldest reader opens."""
+        return self._for_version_1 if version < self.version else self
+
+    @cached_property
+    def _for_version_1(self) -> "Dictionary":
+        if name := shipped_ids().get(self.id):
+            return _shipped(f"{name}-v1")
+        older = Dictionary(self.banks, self.cdfs[: FORMATS[1].contexts], self.atom_rates)
+        return _from_files.setdefault(older.id, older) if self.id in _from_files else older
+
     @cached_property
     def tables(self) -> Tables:
         counts = tuple(map(len, self.banks))
-        return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_rates)
+        return Tables(counts, np.concatenate(self.banks), self.cdfs, self.atom_rates, self.filters)
 
     def _body(self) -> bytes:
         words = np.concatenate(
             [array.view(np.uint16).ravel() for array in (*self.banks, self.cdfs)]
         )
         halves = (words & 255).astype(np.uint8), (words >> 8).astype(np.uint8)
-        return b"".join([bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_rates)])
+        filters = bytes(self.filters)[: FORMATS[self.version].filter_taps]
+        parts = bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_rates), filters
+        return b"".join(parts)
 
     @cached_property
     def id(self) -> str:
@@ -114,16 +139,18 @@ class Dictionary:
         if not inflater.eof or hashlib.sha256(body).digest()[:8] != data[_ID]:
             raise DictionaryError("the dictionary is damaged or cut short")
         version = data[len(MAGIC)]
-        kinds, contexts = FORMATS[version]
+        kinds, contexts, filter_taps = FORMATS[version]
         counts = list(body[:kinds])
         samples = sum(counts) * ATOMS * ATOMS
         size = samples + contexts * SYMBOLS
-        if len(body) != kinds + 2 * size + np.prod(RATES_SHAPE):
+        if len(body) != kinds + 2 * size + np.prod(RATES_SHAPE) + filter_taps:
             raise DictionaryError("the dictionary's length does not match its banks")
-        low, high, rates = np.split(np.frombuffer(body, np.uint8)[kinds:], [size, 2 * size])
+        ends = size, 2 * size, len(body) - kinds - filter_taps
+        low, high, rates, taps = np.split(np.frombuffer(body, np.uint8)[kinds:], ends)
+        filters = taps.view(np.int8) if filter_taps else None
         words = high.astype(np.uint16) << 8 | low
         atoms = words[:samples].view(np.int16).reshape(-1, ATOMS, ATOMS)
-        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], rates, version)
+        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], rates, filters)
 
     @classmethod
     def load(cls, source: "DictionarySource") -> "Dictionary":

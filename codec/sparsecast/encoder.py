@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from sparsecast_kernels.formats import NEWEST
+
 from .dictionary import Dictionary, DictionarySource
 from .encoding.config import EncoderConfig, RateTarget
+from .encoding.focus import Boxes
 from .encoding.stream_encoder import StreamEncoder
 from .frame import Frame
 from .packet import Packet
@@ -25,6 +28,7 @@ class Encoder:
         backend: "auto", "cpu", "cuda" or "reference".
         threads: CPU threads. The bytes do not depend on it.
         layers: Temporal layers, 1 to 3. Each one dropped from the top halves the frame rate.
+        version: The format to write. Version 1 takes more bits, and every release reads it.
 
     Raises:
         ValueError: An argument is out of range, or the dictionary cannot be read.
@@ -45,6 +49,7 @@ class Encoder:
         backend: str = "auto",
         threads: int = 1,
         layers: int = 1,
+        version: int = NEWEST,
     ) -> None:
         config = EncoderConfig.checked(
             qp,
@@ -58,6 +63,7 @@ class Encoder:
             backend=backend,
             threads=threads,
             layers=layers,
+            version=version,
         )
         self._stream = StreamEncoder(config)
 
@@ -99,12 +105,15 @@ class Encoder:
         """The last frame as every decoder shows it."""
         return self._stream.frame_coder.reconstruction()
 
-    def encode(self, frame: Frame | Any, key: bool = False) -> Packet:
+    def encode(
+        self, frame: Frame | Any, key: bool = False, *, focus: Boxes | None = None
+    ) -> Packet:
         """Codes a Frame, or an RGB, RGBA or grey uint8 array, which may be on the GPU.
 
-        A change of size or look starts with a key frame, as does `key=True`.
+        A change of size or look starts with a key frame, as does `key=True`. Bits are
+        spent in the `focus` boxes, each (x0, y0, x1, y1) in pixels, at the cost of the rest.
 
         Raises:
-            ValueError: No frame of this size fits `max_frame_bytes`.
+            ValueError: No frame of this size fits `max_frame_bytes`, or a box is malformed.
         """
-        return self._stream.encode(frame, key)
+        return self._stream.encode(frame, key, focus=focus)

@@ -20,6 +20,9 @@ MAX_TIMESTAMP_BYTES = 8
 
 _KEY = 0x80
 _TIMED = 0x40
+_SIDE_DATA = 0x20
+_STEP_OFFSETS = 0x10
+_DISTANCES = (3, 1, 2, 4)  # by the two lowest flags; format 1 lacks the first
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
 
 
@@ -46,6 +49,34 @@ def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
         if byte < 128:
             return value, at + i + 1
     raise DecodeError(f"the packet's {field} is cut short or too long")
+
+
+class SideData(NamedTuple):
+    """Bytes that travel with a frame, from format 2. A reader ignores kinds that it lacks."""
+
+    kind: int
+    data: bytes
+
+
+def pack_side_data(items: tuple[SideData, ...]) -> bytes:
+    parts = (bytes([item.kind]) + varint(len(item.data)) + item.data for item in items)
+    return bytes([len(items)]) + b"".join(parts)
+
+
+def parse_side_data(data: bytes, at: int) -> tuple[tuple[SideData, ...], int]:
+    """The items at `at`, and where they end."""
+    count = data[at] if at < len(data) else 0
+    if not count:
+        raise DecodeError("the packet's side data has no items")
+    items = []
+    at += 1
+    for _ in range(count):
+        size, start = read_varint(data, at + 1, "side data")
+        if start + size > len(data) - 2:
+            raise DecodeError("the packet's side data is longer than the packet")
+        items.append(SideData(data[at], data[start : start + size]))
+        at = start + size
+    return tuple(items), at
 
 
 @dataclass(frozen=True)
@@ -108,6 +139,8 @@ class Header(NamedTuple):
     elapsed: int | None
     """Microseconds since the reference's timestamp, or since zero."""
     sequence: SequenceHeader | None
+    has_step_offsets: bool = False
+    side_data: tuple[SideData, ...] = ()
 
     def chain(self, check: int, reference: ChainState) -> ChainState:
         if self.elapsed is None:
@@ -118,12 +151,17 @@ class Header(NamedTuple):
         return ChainState(check, microseconds)
 
     def pack(self, slices: list[bytes], reference: ChainState) -> tuple[bytes, ChainState]:
-        flags = self.layer << 2 | self.distance.bit_length() | (_KEY if self.sequence else 0)
+        flags = self.layer << 2 | (_KEY if self.sequence else _DISTANCES.index(self.distance))
         parts = [bytes(self.sequence)] if self.sequence else []
+        if self.has_step_offsets:
+            flags |= _STEP_OFFSETS
         if self.elapsed is not None:
             flags |= _TIMED
             # Zigzag coding: the sign goes in the lowest bit.
             parts.append(varint(2 * abs(self.elapsed) - (self.elapsed < 0)))
+        if self.side_data:
+            flags |= _SIDE_DATA
+            parts.append(pack_side_data(self.side_data))
         sizes = (varint(len(part)) for part in slices[:-1])
         body = b"".join([bytes((flags, self.number, self.step_code)), *parts, *sizes, *slices])
         check = zlib.crc32(body, reference.check)
@@ -135,10 +173,9 @@ class Header(NamedTuple):
         if len(data) < 5:
             raise DecodeError(f"a packet has at least 5 bytes, not {len(data)}")
         flags, number, step_code = data[:3]
-        layer = flags >> 2 & 15
-        distance = 1 << (flags & 3) >> 1
+        layer = flags >> 2 & 3
         key = bool(flags & _KEY)
-        if layer >= MAX_LAYERS or key == bool(distance) or (key and (layer or number)):
+        if layer >= MAX_LAYERS or (key and (flags & 15 or number)):
             raise DecodeError(f"not a sparsecast packet: it starts with {data[:2].hex(' ')}")
         if step_code > MAX_STEP_CODE:
             raise DecodeError(f"the packet's step code {step_code} is over {MAX_STEP_CODE}")
@@ -148,7 +185,15 @@ class Header(NamedTuple):
         if flags & _TIMED:
             folded, at = read_varint(data, at, "timestamp")
             elapsed = folded >> 1 ^ -(folded & 1)
-        return cls(number, layer, distance, step_code, elapsed, sequence), at
+        side_data, at = parse_side_data(data, at) if flags & _SIDE_DATA else ((), at)
+        distance = 0 if key else _DISTANCES[flags & 3]
+        offsets = bool(flags & _STEP_OFFSETS)
+        return cls(number, layer, distance, step_code, elapsed, sequence, offsets, side_data), at
+
+    def check_version(self, version: int) -> None:
+        """Raises DecodeError if the header uses what the key frame's format lacks."""
+        if version == 1 and (self.has_step_offsets or self.side_data or self.distance == 3):
+            raise DecodeError("the packet's flags are not those of format 1")
 
 
 def verify(data: bytes, header: Header, reference: ChainState) -> ChainState:

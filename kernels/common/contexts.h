@@ -17,7 +17,10 @@ constexpr int COUNT_CONTEXT = CHROMA_MODE_CONTEXT + 16;
 constexpr int BANK_CONTEXT = COUNT_CONTEXT + KINDS * 10;
 constexpr int GAP_CONTEXT = BANK_CONTEXT + KINDS * 16;
 constexpr int LEVEL_CONTEXT = GAP_CONTEXT + KINDS * 128;
-constexpr int CONTEXTS = LEVEL_CONTEXT + KINDS * 128;
+constexpr int FORMAT_1_CONTEXTS = LEVEL_CONTEXT + KINDS * 128;
+constexpr int STEP_CONTEXT = FORMAT_1_CONTEXTS;
+constexpr int GAIN_CONTEXT = STEP_CONTEXT + 4;
+constexpr int CONTEXTS = GAIN_CONTEXT + 2 * FILTER_GROUPS;
 
 // clang-format off
 // The class of a count or an index from 0 to 64.

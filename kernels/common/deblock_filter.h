@@ -1,7 +1,7 @@
 // The deblocking filter's arithmetic, for one line across a block edge or many side by side. It
 // follows HEVC's normal filter, with the decisions made for each line.
 #pragma once
-#include "types.h"
+#include "steps.h"
 
 // The boundary strength between quarter `p` of block `a` and quarter `q` of block `b`.
 INLINE int luma_strength(const Block& a, int p, const Block& b, int q) {

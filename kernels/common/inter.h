@@ -6,13 +6,13 @@
 // Rates that estimates leave out, tuned on the training clips.
 constexpr int LARGE_PENALTY = 40;  // a large patch's estimate is too low by about this
 constexpr int CHROMA_RATE = 16;    // a coded chroma patch's share of the layout symbol
-constexpr int CODED_RATE = 104;    // the mode and layout symbols of a block that is not skipped
+constexpr int CODED_RATE = 164;    // the mode and layout symbols of a block that is not skipped
 
 // Codes luma as one patch or four, whichever is cheaper, and says which in `large`.
 INLINE Cost code_inter_luma(const FrameContext& fc, BlockScratch& s, const PatchErrors& errors,
                             u8& large) {
   Residual unsplit = take_residual<16>(fc, s, INTER_LARGE, LARGE, errors.luma());
-  Cost skip_cost = error_cost(fc.luma, unsplit.error);
+  Cost skip_cost = error_cost(s.luma, unsplit.error);
   large = 1;
   clear_code(s.codes[LARGE]);
   if (!unsplit.significant) return skip_cost;
@@ -51,7 +51,7 @@ INLINE Cost code_inter_luma(const FrameContext& fc, BlockScratch& s, const Patch
 INLINE Cost code_chroma(const FrameContext& fc, BlockScratch& s, int patch, int error) {
   Residual r = take_residual<8>(fc, s, CHROMA, patch, error);
   Cost cost = code_patch(fc, s, CHROMA, 0, patch, r, s.codes[patch]) + CHROMA_RATE;
-  Cost skip_cost = error_cost(fc.chroma, error);
+  Cost skip_cost = error_cost(s.chroma, error);
   if (s.codes[patch].count && cost < skip_cost) return cost;
   clear_code(s.codes[patch]);
   return skip_cost;
@@ -68,22 +68,31 @@ INLINE bool intra_is_promising(const FrameContext& fc, BlockScratch& s, IntraEdg
   return false;
 }
 
+// Only the base layer's variance is ever asked for.
+INLINE void store_stats(const FrameContext& fc, const SearchScratch& s, int column, int row,
+                        int inter_error, int distortion) {
+  BlockStats stats{inter_error, distortion, fc.layer ? 0 : luma_variance(s.source)};
+  if (leader()) fc.stats[row * fc.columns + column] = stats;
+}
+
 // Leaves the block's vectors as they are: its neighbours read them meanwhile.
 INLINE void code_inter_block(const FrameContext& fc, BlockScratch& s, IntraEdge& edge, int column,
                              int row) {
   Block& stored = fc.blocks[row * fc.columns + column];
   Block block = motion_only(stored);
+  load_steps(fc, s, column, row);
   load_block(fc, fc.source, column, row, s.source);
   predict_block(fc, s.motion, block, column, row, s.prediction);
   PatchErrors errors = patch_errors(s.source, s.prediction);
-  Cost skip_cost = error_cost(fc.luma, errors.luma()) + error_cost(fc.chroma, errors.at[4]) +
-                   error_cost(fc.chroma, errors.at[5]);
+  Cost skip_cost = error_cost(s.luma, errors.luma()) + error_cost(s.chroma, errors.at[4]) +
+                   error_cost(s.chroma, errors.at[5]);
   // The RD decision between coding the residual and skipping the block.
   Cost cost = CODED_RATE + code_inter_luma(fc, s, errors, block.large);
   cost += code_chroma(fc, s, 4, errors.at[4]);
   cost += code_chroma(fc, s, 5, errors.at[5]);
 
   int inter_satd = 0;
+  int distortion = errors.luma();
   if (cost < skip_cost) {
     if (skip_cost - cost > fc.speed.intra_floor)
       inter_satd = satd<16>(s.source.at, s.prediction.at);
@@ -91,10 +100,12 @@ INLINE void code_inter_block(const FrameContext& fc, BlockScratch& s, IntraEdge&
     for (int patch = block.large ? 4 : 0; patch < PATCHES; patch++)
       apply_code(fc, s, patch < 4 ? INTER_SMALL : CHROMA, patch, s.prediction);
     emit_codes(fc, s, block, row);
+    distortion = squared_error<16>(s.source.at, s.prediction.at);
   } else {
     block.large = 0;
   }
   store_block(fc, fc.recon, column, row, s.prediction);
+  store_stats(fc, s, column, row, errors.luma(), distortion);
 
   // A cost marks the block for the intra pass.
   if (inter_satd && intra_is_promising(fc, s, edge, column, row, inter_satd))

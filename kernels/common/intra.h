@@ -132,6 +132,7 @@ INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScrat
   const Block* left = column ? &stored - 1 : nullptr;
   const Block* up = row % fc.slice_rows ? &stored - fc.columns : nullptr;
   Cost limit = fc.key ? MAX_COST : block.cost - INTRA_RATE;
+  load_steps(fc, s, column, row);
   load_block(fc, fc.source, column, row, s.source);
   load_edge<16>(fc, fc.recon.y, column, row, t.outer);
 
@@ -156,6 +157,8 @@ INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScrat
   if (min(cost, small) + code_intra_chroma(fc, s, t, block, column, row) >= limit) return;
   emit_codes(fc, s, block, row);
   store_block(fc, fc.recon, column, row, s.prediction);
+  int inter_error = fc.key ? 0 : fc.stats[row * fc.columns + column].inter_error;
+  store_stats(fc, s, column, row, inter_error, squared_error<16>(s.source.at, s.prediction.at));
   sync();
   if (leader()) stored = block;
 }

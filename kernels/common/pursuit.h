@@ -47,10 +47,6 @@ struct Fit {
   Cost cost;
 };
 
-INLINE const Quantiser& quantiser(const FrameContext& fc, int kind) {
-  return kind == CHROMA ? fc.chroma : fc.luma;
-}
-
 INLINE Cost error_cost(const Quantiser& q, int squared_error) {
   return Cost(float(squared_error) * q.inverse_lambda);
 }
@@ -62,12 +58,12 @@ INLINE Row atom_rates(const FrameContext& fc, int kind, int bank, int density) {
 
 // A fast estimate of a bank's cost, which treats its atoms as orthogonal. Each correlation costs
 // either its own square, if it is dropped, or the rate of its level and a bit for rounding error.
-INLINE int estimate_cost(const FrameContext& fc, int kind, int bank, Row correlations) {
-  float weight = quantiser(fc, kind).weight;
+INLINE int estimate_cost(const FrameContext& fc, const Quantiser& q, int kind, int bank,
+                         Row correlations) {
   Row size = absolute(correlations);
   Row kept =
       atom_rates(fc, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_RATE) + float(BIT);
-  return truncated_sum(min(size * size * weight, kept));
+  return truncated_sum(min(size * size * q.weight, kept));
 }
 
 // Dead-zone quantisation of DCT coefficients, which is what pursuit comes to in an orthonormal
@@ -218,9 +214,8 @@ INLINE int likely_count(Row correlations) {
 // Fills `code` with the cheapest description of `coefficients`, and returns its cost. The likeliest
 // banks are ranked by estimate_cost, and the best few get a pursuit and an exact rate. `mode` is
 // the intra mode that predicted the patch.
-ROUTINE Cost pursue(const FrameContext& fc, PursuitScratch& s, const Coefficients& coefficients,
-                    int kind, int mode, SparseCode& code) {
-  const Quantiser& q = quantiser(fc, kind);
+ROUTINE Cost pursue(const FrameContext& fc, const Quantiser& q, PursuitScratch& s,
+                    const Coefficients& coefficients, int kind, int mode, SparseCode& code) {
   Cost skip_cost = error_cost(q, energy(coefficients)) >> 6;
   Cost best = skip_cost + count_rate(fc, kind, 0);
   clear_code(code);
@@ -239,7 +234,7 @@ ROUTINE Cost pursue(const FrameContext& fc, PursuitScratch& s, const Coefficient
       const i16* atoms = fc.spectra + (fc.first_bank[kind] + bank) * ATOMS * ATOMS;
       correlations = correlate(coefficients, atoms) * (q.scale / 4096.0f);
     }
-    int estimate = estimate_cost(fc, kind, bank, correlations) + symbol_rate(fc, context, bank);
+    int estimate = estimate_cost(fc, q, kind, bank, correlations) + symbol_rate(fc, context, bank);
     // Early termination: where the DCT promises too little, no other bank is tried.
     if (!bank && estimate + fc.speed.least_gain > best) return best;
     // The bank rides in the low bits, which makes every key distinct.

@@ -2,6 +2,7 @@
 #pragma once
 #include "intra_edge.h"
 #include "predict.h"
+#include "steps.h"
 
 struct ReconstructScratch {
   BlockSamples samples;
@@ -30,8 +31,9 @@ INLINE void reconstruct_block(const FrameContext& fc, ReconstructScratch& s, int
     }
     if (!block.counts[patch]) continue;
     add_patch(s.motion, bank_atoms(fc, patch_kind(block, patch), block.banks[patch]), terms,
-              block.counts[patch], luma ? fc.luma.step : fc.chroma.step, luma && block.large,
-              s.samples.at + patch_offset(patch));
+              block.counts[patch],
+              offset_step(luma ? fc.luma.step : fc.chroma.step, block.step_offset),
+              luma && block.large, s.samples.at + patch_offset(patch));
     terms += block.counts[patch];
   }
   store_block(fc, fc.recon, column, row, s.samples);

@@ -1,6 +1,7 @@
 // The residual of one block: its estimated cost, its codes, and their place in the term list.
 #pragma once
 #include "pursuit.h"
+#include "steps.h"
 
 constexpr int LARGE = PATCHES;  // the slot of the 16x16 patch among a block's codes
 
@@ -11,7 +12,24 @@ struct SearchScratch {
   BlockSamples source, prediction;
   Coefficients spectra[PATCHES + 1];
   MotionScratch motion;
+  Quantiser luma, chroma;  // the block's own, from load_steps
+  int step_offset;
 };
+
+INLINE void load_steps(const FrameContext& fc, SearchScratch& s, int column, int row) {
+  int offset = fc.has_step_offsets ? fc.hints[row * fc.columns + column].step_offset : 0;
+  sync();
+  if (leader()) {
+    s.luma = offset_quantiser(fc.luma, offset);
+    s.chroma = offset_quantiser(fc.chroma, offset);
+    s.step_offset = offset;
+  }
+  sync();
+}
+
+INLINE const Quantiser& quantiser(const SearchScratch& s, int kind) {
+  return kind == CHROMA ? s.chroma : s.luma;
+}
 
 // What coding needs for one block.
 struct BlockScratch : SearchScratch {
@@ -26,15 +44,15 @@ struct Residual {
 };
 
 // Early skip: an error that costs less than a few bits cannot pay for an atom.
-INLINE bool is_significant(const FrameContext& fc, int kind, int error) {
-  return float(error) * quantiser(fc, kind).inverse_lambda > fc.speed.skip_threshold;
+INLINE bool is_significant(const FrameContext& fc, const SearchScratch& s, int kind, int error) {
+  return float(error) * quantiser(s, kind).inverse_lambda > fc.speed.skip_threshold;
 }
 
 template <int N>
 INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind, int slot,
                               int error) {
   int at = N == 16 ? 0 : patch_offset(slot);
-  bool significant = is_significant(fc, kind, error);
+  bool significant = is_significant(fc, s, kind, error);
   if (significant)
     forward_dct<N>(s.motion, s.source.at + at, s.prediction.at + at, s.spectra[slot]);
   return {error, significant};
@@ -48,20 +66,19 @@ INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind
 }
 
 // The cost of the detail that a 16x16 patch cannot hold.
-INLINE Cost high_frequency_cost(const FrameContext& fc, const SearchScratch& s, int slot,
-                                Residual r) {
+INLINE Cost high_frequency_cost(const SearchScratch& s, int slot, Residual r) {
   if (slot != LARGE) return 0;
-  return error_cost(fc.luma, max(r.error - (energy(s.spectra[slot]) >> 6), 0));
+  return error_cost(s.luma, max(r.error - (energy(s.spectra[slot]) >> 6), 0));
 }
 
 // A guess at code_patch's result, from the coefficients alone.
 INLINE Cost estimate_patch(const FrameContext& fc, const SearchScratch& s, int kind, int slot,
                            Residual r) {
-  const Quantiser& q = quantiser(fc, kind);
+  const Quantiser& q = quantiser(s, kind);
   Cost skip_cost = error_cost(q, r.error);
   if (!r.significant) return skip_cost;
-  Cost coded = estimate_cost(fc, kind, 0, coefficient_row(s.spectra[slot]) * q.scale);
-  return min(skip_cost, coded + high_frequency_cost(fc, s, slot, r) + PATCH_RATE);
+  Cost coded = estimate_cost(fc, q, kind, 0, coefficient_row(s.spectra[slot]) * q.scale);
+  return min(skip_cost, coded + high_frequency_cost(s, slot, r) + PATCH_RATE);
 }
 
 // Takes the squared error if it is known.
@@ -74,10 +91,10 @@ ROUTINE Cost estimate(const FrameContext& fc, SearchScratch& s, int kind, int sl
 INLINE Cost code_patch(const FrameContext& fc, BlockScratch& s, int kind, int mode, int slot,
                        Residual r, SparseCode& code) {
   if (r.significant)
-    return pursue(fc, s.pursuit, s.spectra[slot], kind, mode, code) +
-           high_frequency_cost(fc, s, slot, r);
+    return pursue(fc, quantiser(s, kind), s.pursuit, s.spectra[slot], kind, mode, code) +
+           high_frequency_cost(s, slot, r);
   clear_code(code);
-  return error_cost(quantiser(fc, kind), r.error) + count_rate(fc, kind, 0);
+  return error_cost(quantiser(s, kind), r.error) + count_rate(fc, kind, 0);
 }
 
 // Adds a code's D·Γ to the pixels that predict its patch.
@@ -86,7 +103,7 @@ INLINE void apply_code(const FrameContext& fc, BlockScratch& s, int kind, int sl
   const SparseCode& code = s.codes[slot];
   if (!code.count) return;
   add_patch(s.motion, bank_atoms(fc, kind, code.bank), code.terms, code.count,
-            quantiser(fc, kind).step, slot == LARGE,
+            quantiser(s, kind).step, slot == LARGE,
             samples.at + (slot == LARGE ? 0 : patch_offset(slot)));
 }
 
@@ -101,6 +118,7 @@ INLINE void emit_codes(const FrameContext& fc, const BlockScratch& s, Block& blo
     block.banks[patch] = u8(covered ? 0 : code.bank);
     total += block.counts[patch];
   }
+  block.step_offset = i8(total ? s.step_offset : 0);
   block.first_term = reserve_terms(fc, row, total);
   Term* out = fc.terms + block.first_term;
 #pragma unroll

@@ -5,7 +5,6 @@
 #include "predict.h"
 #include "residual.h"
 
-constexpr int MAX_VECTOR = 1024;  // quarter pixels; beyond 256 pixels a match is rarely true motion
 constexpr int MAX_DIAMOND_STEPS = 16;  // pixels; the wide search is for more
 
 // Typical rates of the mode symbols for a merge candidate, a new vector and a split.
@@ -20,14 +19,24 @@ struct Match {
   int cost;
 };
 
-INLINE Neighbours neighbours(const FrameContext& fc, int column, int row) {
-  const Block* b = fc.blocks + row * fc.columns + column;
-  MotionVector none{0, 0};
-  MotionVector left = column ? b[-1].vectors[1] : none;
-  MotionVector up = row ? b[-fc.columns].vectors[2] : left;
+// `vector_of(index, quarter)` gives a block's vector. At the picture's edges, others stand in.
+template <class Lookup>
+INLINE Neighbours neighbours_by(const FrameContext& fc, int column, int row, Lookup vector_of) {
+  int index = row * fc.columns + column;
+  MotionVector left = column ? vector_of(index - 1, 1) : MotionVector{0, 0};
+  MotionVector up = row ? vector_of(index - fc.columns, 2) : left;
   if (!column) left = up;
-  return {left, up, column + 1 < fc.columns ? b[1].vectors[0] : left,
-          row + 1 < fc.rows ? b[fc.columns].vectors[0] : up};
+  return {left, up, column + 1 < fc.columns ? vector_of(index + 1, 0) : left,
+          row + 1 < fc.rows ? vector_of(index + fc.columns, 0) : up};
+}
+
+INLINE Neighbours neighbours(const FrameContext& fc, int column, int row) {
+  return neighbours_by(fc, column, row,
+                       [&](int index, int quarter) { return fc.blocks[index].vectors[quarter]; });
+}
+
+INLINE Neighbours hinted_neighbours(const FrameContext& fc, int column, int row) {
+  return neighbours_by(fc, column, row, [&](int index, int) { return fc.hints[index].vector; });
 }
 
 INLINE bool in_range(MotionVector v) {
@@ -69,12 +78,14 @@ struct Search {
   SearchScratch& s;
   Neighbours n;
   int x, y, at;
+  int lambda = offset_threshold(fc.motion_lambda, s.step_offset);
 
-  INLINE int penalty(MotionVector v) const { return fc.motion_lambda * vector_rate(v, n) >> 8; }
+  INLINE int penalty(MotionVector v) const { return lambda * vector_rate(v, n) >> 8; }
 
   // Measures by SATD after interpolation.
-  INLINE void try_sub_pel(Match& best, MotionVector v) const {
-    int cost = penalty(v);
+  INLINE void try_sub_pel(Match& best, MotionVector v) const { try_sub_pel(best, v, penalty(v)); }
+
+  INLINE void try_sub_pel(Match& best, MotionVector v, int cost) const {
     if (cost >= best.cost || !in_range(v)) return;
     cost += motion_satd<N>(fc, s.motion, x, y, v, s.source.at + at, s.prediction.at + at);
     if (cost < best.cost) best = {v, cost};
@@ -84,7 +95,7 @@ struct Search {
   INLINE void try_full_pel(Match& best, MotionVector v) const {
     if (!in_range(v)) return;
     int cost = motion_sad<N>(fc, s.motion, x + (v.x >> 2), y + (v.y >> 2), s.source.at + at) +
-               (fc.motion_lambda * delta_rate(v, n.left) >> 9);
+               (lambda * delta_rate(v, n.left) >> 9);
     if (cost < best.cost) best = {v, cost};
   }
 
@@ -127,18 +138,22 @@ struct Search {
   // a full-pel search from the best one, and sub-pel refinement.
   INLINE Match run(MotionVector own) const {
     Match best{own, 1 << 30};
-    int early_exit = fc.speed.early_exit_satd * N * N >> 8;
+    int early_exit = offset_threshold(fc.speed.early_exit_satd, s.step_offset) * N * N >> 8;
     for (int i = 0; i < 6 && best.cost >= early_exit >> 1; i++) {
       MotionVector v;
       if (candidate(i, own, n, v)) try_sub_pel(best, v);
     }
+    // A shift is tried as if the neighbours had it, since they are about to try it too.
+    for (int i = 0; N == 16 && i < SHIFTS && packed(fc.shifts[i]); i++)
+      try_sub_pel(best, fc.shifts[i], lambda * MERGE_RATE >> 8);
     if (best.cost < early_exit) return best;
 
     MotionVector start{i16((best.vector.x + 2) & ~3), i16((best.vector.y + 2) & ~3)};
     Match full_pel{start, 1 << 30};
     try_full_pel(full_pel, start);
     diamond_search(full_pel);
-    if (N == 16 && full_pel.cost > fc.speed.wide_search_sad) wide_search(full_pel);
+    if (N == 16 && full_pel.cost > offset_threshold(fc.speed.wide_search_sad, s.step_offset))
+      wide_search(full_pel);
     bool jumped = full_pel.vector != start;
     if (jumped) {
       Match moved_match{full_pel.vector, 1 << 30};
@@ -192,15 +207,19 @@ INLINE void store_motion(Block& stored, const Block& block) {
   for (int quarter = 0; quarter < 4; quarter++) stored.vectors[quarter] = block.vectors[quarter];
 }
 
-INLINE void search_block(const FrameContext& fc, SearchScratch& s, int column, int row) {
+// The neighbours of parity 0 have not been searched yet, so their hints stand in.
+INLINE void search_block(const FrameContext& fc, SearchScratch& s, int column, int row,
+                         int parity) {
   Block& stored = fc.blocks[row * fc.columns + column];
-  Neighbours n = neighbours(fc, column, row);
+  Neighbours n = parity ? neighbours(fc, column, row) : hinted_neighbours(fc, column, row);
+  load_steps(fc, s, column, row);
   load_luma(fc, fc.source, column, row, s.source);
-  Match unsplit = Search<16>{fc, s, n, column * 16, row * 16, 0}.run(stored.vectors[0]);
+  MotionVector hint = fc.hints[row * fc.columns + column].vector;
+  Match unsplit = Search<16>{fc, s, n, column * 16, row * 16, 0}.run(hint);
   Block block{};
   set_motion(block, unsplit.vector);
-  if (unsplit.cost > fc.speed.split_satd) {
-    int cost = fc.motion_lambda * SPLIT_RATE >> 8;
+  if (unsplit.cost > offset_threshold(fc.speed.split_satd, s.step_offset)) {
+    int cost = offset_threshold(fc.motion_lambda, s.step_offset) * SPLIT_RATE >> 8;
 #pragma unroll
     for (int quarter = 0; quarter < 4; quarter++) {
       if (cost >= unsplit.cost) break;
@@ -246,6 +265,7 @@ INLINE void refine_merge_block(const FrameContext& fc, SearchScratch& s, int col
     int other_rate = vector_rate(v, n);
     if (other_rate > own_rate) continue;
     if (best_cost == MAX_COST) {
+      load_steps(fc, s, column, row);
       load_block(fc, fc.source, column, row, s.source);
       best_cost = estimate_motion(fc, s, best, column, row) + own_rate;
     }

@@ -34,10 +34,13 @@ constexpr int ATOMS = 64;  // per bank; also the samples in an atom
 constexpr int MAX_BANKS = 16;
 constexpr int PATCHES = 6;  // four luma quarters, then U and V
 constexpr int BLOCK_TERMS = PATCHES * ATOMS;
-constexpr int MAX_LEVEL = 8191;  // the 13 plain bits of the largest number
+constexpr int MAX_VECTOR = 8192;  // quarter pixels; a scroll may be as long as a screen is high
+constexpr int SHIFTS = 4;         // the most whole-picture motions that a frame's search is given
+constexpr int MAX_LEVEL = 8191;   // the 13 plain bits of the largest number
 
 // Each kind of patch has banks and probability tables of its own.
 enum Kind { INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, KINDS };
+enum FilterGroup { INTRA_GROUP, CODED_GROUP, MOVED_GROUP, FILTER_GROUPS };
 enum Solver { OMP, MPGBP };
 
 // Motion in quarters of a luma pixel.
@@ -66,6 +69,20 @@ struct alignas(16) Block {
   u8 large;  // luma is one 16x16 patch, in slot 0
   u8 chroma_mode;
   u8 modes[4];
+  i8 step_offset;  // 0 without terms
+};
+
+// What the encoder is told about a block.
+struct BlockHint {
+  MotionVector vector;  // where the search starts
+  int step_offset;
+};
+
+// What the encoder finds out about a block's luma, as sums of squares.
+struct BlockStats {
+  int inter_error;  // of the motion's prediction
+  int distortion;   // after coding, before the loop filters
+  int variance;     // of the source
 };
 
 // Planes of 16 * columns by 16 * rows luma pixels, without gaps between lines.
@@ -95,6 +112,12 @@ struct Quantiser {
   float inverse_lambda;  // cost of a unit of squared pixel error
 };
 
+// A frame's loop filter gains, and the sums from which an encoder chooses them.
+struct FilterState {
+  i64 sums[FILTER_GROUPS][2];
+  int gains[FILTER_GROUPS];
+};
+
 // How hard the encoder looks; layout.py explains each field.
 struct SpeedSettings {
   int solver;
@@ -105,6 +128,7 @@ struct SpeedSettings {
   int early_exit_satd, split_satd, wide_search_sad;
   int intra_floor, intra_margin;
   float skip_threshold, zero_threshold;
+  int filter_groups;
 };
 
 // All that a kernel needs for one frame.
@@ -112,10 +136,17 @@ struct FrameContext {
   FrameBuffer source, reference, recon;
   Block* blocks;
   Term* terms;
-  u32* cursors;  // the next free term
+  const BlockHint* hints;
+  BlockStats* stats;
+  FilterState* filter;
+  i8* corrections;            // the loop filter's, [block][pixel]
+  const u16* inherited_cdfs;  // [slice][context][symbol], or null to start from `cdfs`
+  u16* adapted_cdfs;          // where each slice leaves its own, or null
+  u32* cursors;               // the next free term
 
   const i16* atoms;         // [bank][atom][pixel]
   const u16* cdfs;          // [context][symbol]
+  const i16* filters;       // [group][class][tap]
   const i16* spectra;       // [bank][pair of frequencies][atom][2]
   const float* grams;       // [bank][atom][atom]
   const u8* rates;          // [context][symbol], from the trained tables
@@ -125,8 +156,10 @@ struct FrameContext {
 
   int columns, rows, slice_rows;
   int version;  // of the format
-  int key;
-  int motion_lambda;  // SATD per 16 bits
+  int key, layer;
+  int has_step_offsets;
+  MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
+  int motion_lambda;            // SATD per 16 bits
   Quantiser luma, chroma;
   SpeedSettings speed;
 };
@@ -151,6 +184,7 @@ INLINE bool has_luma(const Block& b) {
   return b.counts[0] | b.counts[1] | b.counts[2] | b.counts[3];
 }
 INLINE bool has_chroma(const Block& b) { return b.counts[4] | b.counts[5]; }
+INLINE bool has_terms(const Block& b) { return has_luma(b) || has_chroma(b); }
 
 INLINE int patch_kind(const Block& b, int patch) {
   return patch >= 4 ? CHROMA : 2 * b.intra + b.large;

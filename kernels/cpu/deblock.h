@@ -38,12 +38,7 @@ ROUTINE void filter_segments(u8* a, u8* b, long stride, int tc_a, int tc_b, int 
 
 class Deblocker {
  public:
-  explicit Deblocker(const FrameContext& fc) : fc(fc) {
-    for (int strength = 0; strength < 4; strength++) {
-      luma_tc[strength] = edge_tc(fc.luma.step, strength);
-      chroma_tc[strength] = edge_tc(fc.chroma.step, strength);
-    }
-  }
+  explicit Deblocker(const FrameContext& fc) : fc(fc) {}
 
   // Filters a row's vertical edges, then its horizontal ones; the top one only `with_top`.
   void row(int row, bool with_top) const {
@@ -65,7 +60,6 @@ class Deblocker {
 
  private:
   const FrameContext& fc;
-  int luma_tc[4], chroma_tc[4];
 
   // Whether a block has atoms, is intra or is split: those fields lie side by side.
   static INLINE bool has_detail(const Block& b) { return load<u64>(b.counts); }
@@ -74,14 +68,15 @@ class Deblocker {
   INLINE void luma(const Block& before, const Block& after, int column, int row, int offset) const {
     constexpr int ACROSS = VERTICAL_EDGE ? 1 : 2, ALONG = 3 - ACROSS;
     int p = offset ? 0 : ACROSS, q = ACROSS - p;
-    int first = luma_tc[luma_strength(before, p, after, q)];
-    int second = luma_tc[luma_strength(before, p + ALONG, after, q + ALONG)];
+    int step = edge_step(fc.luma.step, before, after);
+    int first = edge_tc(step, luma_strength(before, p, after, q));
+    int second = edge_tc(step, luma_strength(before, p + ALONG, after, q + ALONG));
     if (!(first | second)) return;
     long stride = fc.columns * 16;
     u8* at =
         fc.recon.y + row * 16 * stride + column * 16 + (VERTICAL_EDGE ? offset : offset * stride);
     filter_segments<VERTICAL_EDGE>(at, at + (VERTICAL_EDGE ? 8 * stride : 8), stride, first, second,
-                                   edge_beta(fc.luma.step));
+                                   edge_beta(step));
   }
 
   template <bool VERTICAL_EDGE>
@@ -93,12 +88,13 @@ class Deblocker {
   INLINE void outer(const Block& before, const Block& after, int column, int row) const {
     if (!has_detail(before) && !has_detail(after) && before.vectors[0] == after.vectors[0]) return;
     luma<VERTICAL_EDGE>(before, after, column, row, 0);
-    int u = chroma_tc[chroma_strength(before, after, 4)],
-        v = chroma_tc[chroma_strength(before, after, 5)];
+    int step = edge_step(fc.chroma.step, before, after);
+    int u = edge_tc(step, chroma_strength(before, after, 4));
+    int v = edge_tc(step, chroma_strength(before, after, 5));
     long stride = fc.columns * 8;
     long at = row * 8 * stride + column * 8;
     if (u | v)
       filter_segments<VERTICAL_EDGE>(fc.recon.u + at, fc.recon.v + at, stride, u, v,
-                                     edge_beta(fc.chroma.step));
+                                     edge_beta(step));
   }
 };

@@ -2,6 +2,7 @@
 // with the same zeroed `ticket`; together they do the work once.
 #include "deblock.h"
 #include "intra_prediction.h"
+#include "loop_filter.h"
 #include "patch.h"
 #include "syntax.h"
 // The shared block code calls the functions above.
@@ -55,9 +56,10 @@ void reconstruct_row(const FrameContext& fc, int row) {
 
 // Deblocking follows one row behind, since intra prediction reads unfiltered pixels.
 bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, bool pixels) {
-  Reader reader(fc.cdfs, data, size);
+  Reader reader(starting_cdfs(fc, slice), data, size);
   if (!reader.starts_in_range()) return false;
   Syntax syntax(fc, reader);
+  if (!slice && fc.version > 1 && !syntax.filter_gains()) return false;
   Deblocker deblocker(fc);
   int first = slice * fc.slice_rows;
   int end = min(first + fc.slice_rows, fc.rows);
@@ -71,6 +73,7 @@ bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, b
     if (row > first) deblocker.row(row - 1, row - 1 > first);
   }
   if (pixels) deblocker.row(end - 1, end - 1 > first);
+  keep_cdfs(fc, slice, reader);
   return true;
 }
 
@@ -101,4 +104,32 @@ EXPORT void sc_deblock(const FrameContext* fc, int* ticket) {
 EXPORT void sc_deblock_slice_edges(const FrameContext* fc) {
   Deblocker deblocker(*fc);
   for (int row = fc->slice_rows; row < fc->rows; row += fc->slice_rows) deblocker.top(row);
+}
+
+// The loop filter's first pass. An encoder, which is `measuring`, also sums what sets the gains.
+EXPORT void sc_find_corrections(const FrameContext* fc, int* ticket, int measuring) {
+  MotionScratch scratch;
+  i64 sums[FILTER_GROUPS][2] = {};
+  share(ticket, fc->rows, [&](int row) {
+    for (int column = 0, index = row * fc->columns; column < fc->columns; column++, index++) {
+      int group = filter_group(fc->blocks[index]);
+      if (!needs_corrections(*fc, group, measuring)) continue;
+      i8* corrections = fc->corrections + 256L * index;
+      find_corrections(*fc, scratch, column, row, group, corrections);
+      if (measuring) measure_corrections(*fc, column, row, corrections, sums[group]);
+    }
+  });
+  for (int i = 0; i < 2 * FILTER_GROUPS; i++)
+    __atomic_fetch_add(&fc->filter->sums[i / 2][i % 2], sums[i / 2][i % 2], __ATOMIC_RELAXED);
+}
+
+EXPORT void sc_apply_corrections(const FrameContext* fc, int* ticket) {
+  share(ticket, fc->rows, [&](int row) {
+    for (int column = 0, index = row * fc->columns; column < fc->columns; column++, index++) {
+      int group = filter_group(fc->blocks[index]);
+      if (needs_corrections(*fc, group, false))
+        apply_corrections(*fc, column, row, fc->corrections + 256L * index,
+                          fc->filter->gains[group]);
+    }
+  });
 }

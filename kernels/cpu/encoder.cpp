@@ -5,6 +5,7 @@
 #include "syntax.h"
 // The shared block code calls the functions above.
 #include "../common/intra.h"
+#include "../common/superblock.h"
 
 namespace {
 
@@ -26,7 +27,7 @@ EXPORT void sc_search(const FrameContext* fc, int* ticket, int parity) {
     for (int column = (row + parity) & 1; column < fc->columns; column += 2) {
       prefetch_below(*fc, fc->source.y, 16, column & ~1, row, 2);
       prefetch_below(*fc, fc->reference.y, 16, column & ~1, row + 1, 2);
-      search_block(*fc, space, column, row);
+      search_block(*fc, space, column, row, parity);
     }
   });
 }
@@ -38,6 +39,17 @@ EXPORT void sc_refine_merge(const FrameContext* fc, int* ticket, int parity) {
       refine_merge_block(*fc, space, column, row);
   });
 }
+
+EXPORT void sc_merge_superblocks(const FrameContext* fc, int* ticket, int size, int parity) {
+  SuperblockScratch space;
+  share(ticket, (fc->rows + size - 1) / size, [&](int y) {
+    for (int x = (y + parity) & 1; x * size < fc->columns; x += 2)
+      merge_superblock(*fc, space, x * size, y * size, size);
+  });
+}
+
+// Sets the gains from the sums, and clears those for the next frame.
+EXPORT void sc_choose_gains(const FrameContext* fc) { choose_gains(*fc->filter); }
 
 EXPORT void sc_code_inter(const FrameContext* fc, int* ticket) {
   BlockScratch space;
@@ -68,11 +80,13 @@ EXPORT void sc_code_intra(const FrameContext* fc, int* ticket) {
 EXPORT void sc_write(const FrameContext* fc, int* ticket, u8* out, i64 room, int* sizes,
                      u32* histogram) {
   share(ticket, (fc->rows + fc->slice_rows - 1) / fc->slice_rows, [&](int slice) {
-    Writer writer(fc->cdfs, out + slice * room, histogram);
+    Writer writer(starting_cdfs(*fc, slice), out + slice * room, histogram);
     Syntax syntax(*fc, writer);
+    if (!slice && fc->version > 1) syntax.filter_gains();
     int first = slice * fc->slice_rows;
     for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++) syntax.row(row);
     sizes[slice] = writer.finish();
+    keep_cdfs(*fc, slice, writer);
   });
 }
 
@@ -82,9 +96,11 @@ EXPORT void sc_pursue(const FrameContext* fc, int* ticket, int kind, int count, 
   constexpr int CHUNK = 256;
   PursuitScratch space;
   SparseCode code;
+  const Quantiser& quantiser = kind == CHROMA ? fc->chroma : fc->luma;
   share(ticket, (count + CHUNK - 1) / CHUNK, [&](int chunk) {
     for (i64 i = chunk * CHUNK; i < min(chunk * CHUNK + CHUNK, count); i++) {
-      costs[i] = pursue(*fc, space, load<Coefficients>(spectra + i * ATOMS), kind, modes[i], code);
+      costs[i] = pursue(*fc, quantiser, space, load<Coefficients>(spectra + i * ATOMS), kind,
+                        modes[i], code);
       banks[i] = u8(code.bank);
       for (int t = 0; t < code.count; t++)
         levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;

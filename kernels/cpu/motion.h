@@ -120,8 +120,8 @@ template <int N>
 ROUTINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
                           u8* out) {
   Area from = luma_area<N>(fc, s, x + (v.x >> 2), y + (v.y >> 2), (v.x | v.y) & 3);
-  int phase_x = (v.x & 3) * 2;
-  int phase_y = (v.y & 3) * 2;
+  int phase_x = luma_phase(fc, v.x);
+  int phase_y = luma_phase(fc, v.y);
   if constexpr (N == 16)
     interpolate<16>(from.at, from.at + 8, from.stride, phase_x, phase_y,
                     [&](int i, u8x16 line) { store(out + i * 16, line); });
@@ -140,15 +140,16 @@ ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int
   y += v.y >> 3;
   Area u = area_at<N>(fc.reference.u, width, height, x, y, filtered, s.margins[0]);
   Area w = area_at<N>(fc.reference.v, width, height, x, y, filtered, s.margins[1]);
-  interpolate<N>(u.at, w.at, u.stride, v.x & 7, v.y & 7, [&](int i, u8x16 line) {
-    if constexpr (N == 8) {
-      store(out + i * 16, line);
-    } else {
-      i32x4 words = bits_as<i32x4>(line);
-      store<int>(out + i * 16, words[0]);
-      store<int>(out + i * 16 + 8, words[2]);
-    }
-  });
+  interpolate<N>(u.at, w.at, u.stride, chroma_phase(fc, v.x), chroma_phase(fc, v.y),
+                 [&](int i, u8x16 line) {
+                   if constexpr (N == 8) {
+                     store(out + i * 16, line);
+                   } else {
+                     i32x4 words = bits_as<i32x4>(line);
+                     store<int>(out + i * 16, words[0]);
+                     store<int>(out + i * 16 + 8, words[2]);
+                   }
+                 });
 }
 
 template <int N>

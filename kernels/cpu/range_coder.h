@@ -14,6 +14,8 @@ class Model {
  public:
   explicit Model(const u16* trained) { __builtin_memcpy(cdfs, trained, sizeof cdfs); }
 
+  void save(u16* to) const { __builtin_memcpy(to, cdfs, sizeof cdfs); }
+
   void replace(int context, const u16* cdf) { store(cdfs[context], load<u16x16>(cdf)); }
 
  protected:

@@ -71,6 +71,19 @@ INLINE int squared_error(const u8* a, const u8* b) {
   return total(sum);
 }
 
+// The sum of squares about the mean.
+INLINE int luma_variance(const BlockSamples& block) {
+  i32x8 squares = 0;
+  i32x4 sums = 0;
+  for (int y = 0; y < 16; y++) {
+    u8x16 line = load<u8x16>(block.at + 16 * y);
+    squares += multiply_pairs(widen(line), widen(line));
+    sums += differences(line, u8x16(0));
+  }
+  u32 sum = total(sums);
+  return total(squares) - int(sum * sum >> 8);
+}
+
 INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
   PatchErrors errors;
 #pragma unroll

@@ -1,9 +1,18 @@
 // The symbols of one block, in packet order, for a Writer or a Reader. docs/format.md is the
 // same in prose. When reading, the values passed to the coder are ignored.
 #pragma once
+#include "../common/loop_filter.h"
 #include "range_coder.h"
 // The edge code calls the team functions above.
 #include "../common/intra_edge.h"
+
+INLINE const u16* starting_cdfs(const FrameContext& fc, int slice) {
+  return fc.inherited_cdfs ? fc.inherited_cdfs + slice * CONTEXTS * SYMBOLS : fc.cdfs;
+}
+
+INLINE void keep_cdfs(const FrameContext& fc, int slice, const Model& model) {
+  if (fc.adapted_cdfs) model.save(fc.adapted_cdfs + slice * CONTEXTS * SYMBOLS);
+}
 
 template <class Coder>
 class Syntax {
@@ -11,6 +20,17 @@ class Syntax {
   Syntax(const FrameContext& fc, Coder& coder) : fc(fc), coder(coder) {}
 
   u32 next_term = 0;  // where in the list the next term that is read goes
+
+  // The first slice of format 2 starts with these. Returns false for a gain that is too large.
+  bool filter_gains() {
+    for (int group = 0; group < FILTER_GROUPS; group++) {
+      int context = GAIN_CONTEXT + (fc.layer > 0) * FILTER_GROUPS + group;
+      int gain = coder.symbol(context, READS ? 0 : fc.filter->gains[group]);
+      if (gain > MAX_GAIN) return false;
+      set(fc.filter->gains[group], gain);
+    }
+    return true;
+  }
 
   // Returns false if what was read cannot be a block.
   INLINE bool row(int row) {
@@ -35,6 +55,7 @@ class Syntax {
   Coder& coder;
   const Block *left, *up, *diagonal;
   MotionVector candidates[3];
+  int last_step_offset = 0;
 
   template <class T, class U>
   static INLINE void set(T& field, U value) {
@@ -128,13 +149,26 @@ class Syntax {
     set(block.chroma_mode, coder.symbol(CHROMA_MODE_CONTEXT + block.modes[0], block.chroma_mode));
   }
 
+  INLINE int mode_context(int distinct) const {
+    if (fc.key) return KEY_MODE_CONTEXT + (left && left->split) + (up && up->split);
+    return MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
+  }
+
+  // As a difference, modulo 16, from the nearest earlier block that has terms.
+  void step_offset(Block& block) {
+    bool from_left = left && has_terms(*left);
+    bool from_up = up && has_terms(*up);
+    int predicted = from_left ? left->step_offset : from_up ? up->step_offset : last_step_offset;
+    int context = from_left + from_up + (from_left && from_up && up->step_offset != predicted);
+    int difference = coder.symbol(STEP_CONTEXT + context, (block.step_offset - predicted) & 15);
+    last_step_offset = ((predicted + difference - LOWEST_STEP_OFFSET) & 15) + LOWEST_STEP_OFFSET;
+    set(block.step_offset, last_step_offset);
+  }
+
   INLINE bool code_block(Block& block) {
     int distinct = find_candidates();
-    int context = fc.key ? KEY_MODE_CONTEXT + (left && left->split) + (up && up->split)
-                         : MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
-    int mode = READS ? 0
-                     : motion_of(block) * 2 +
-                           (block.intra ? block.split : has_luma(block) || has_chroma(block));
+    int context = mode_context(distinct);
+    int mode = READS ? 0 : motion_of(block) * 2 + (block.intra ? block.split : has_terms(block));
     mode = coder.symbol(context, mode);
     int motion = mode >> 1;
     if (motion > INTRA || (fc.key && motion != INTRA)) return false;
@@ -201,6 +235,7 @@ class Syntax {
       terms += count;
       next_term += count;
     }
+    if (fc.has_step_offsets && has_terms(block)) step_offset(block);
     return true;
   }
 

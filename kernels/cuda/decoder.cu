@@ -1,4 +1,5 @@
-// Reconstruction and deblocking. The twin of cpu/decoder.cpp.
+// Reconstruction and the loop filters. The twin of cpu/decoder.cpp.
+#include "loop_filter.cuh"
 #include "patch.cuh"
 #include "wavefront.cuh"
 // The shared block code calls the functions above.
@@ -24,7 +25,7 @@ extern "C" __global__ void reconstruct_intra(FrameContext argument, u32* progres
       [&](int column, int row) { reconstruct_block(fc, space, column, row); });
 }
 
-// A thread to each line across a edge: 32 per block in luma, then 8 in U and 8 in V.
+// A thread to each line across an edge: 32 per block in luma, then 8 in U and 8 in V.
 // Neighbouring threads are neighbours in memory.
 extern "C" __global__ void deblock(FrameContext fc, int vertical) {
   int blocks = fc.columns * fc.rows;
@@ -47,10 +48,39 @@ extern "C" __global__ void deblock(FrameContext fc, int vertical) {
   if (!strength) return;
 
   u8* at = (plane == 0 ? fc.recon.y : plane == 1 ? fc.recon.u : fc.recon.v) + y * width + x;
-  int stride = vertical ? 1 : width, step = plane ? fc.chroma.step : fc.luma.step, p[8];
+  int stride = vertical ? 1 : width;
+  int step = edge_step(plane ? fc.chroma.step : fc.luma.step, a, b);
+  int p[8];
 #pragma unroll
   for (int i = 0; i < 8; i++) p[i] = at[(i - 4) * stride];
   filter_edge(p, edge_tc(step, strength), edge_beta(step));
 #pragma unroll
   for (int i = 1; i < 7; i++) at[(i - 4) * stride] = u8(clamp(p[i], 0, 255));
+}
+
+// An encoder, which is `measuring`, also sums what sets the gains.
+extern "C" __global__ void find_corrections(FrameContext fc, int measuring) {
+  __shared__ i16 windows[LIGHT][WINDOW * WINDOW];
+  int index = warp_in_grid();
+  if (index >= fc.columns * fc.rows) return;
+  int group = filter_group(fc.blocks[index]);
+  if (needs_corrections(fc, group, measuring))
+    find_block_corrections(fc, windows[warp_in_block()], index, group, measuring);
+}
+
+extern "C" __global__ void set_gains(FrameContext fc) {
+  if (!threadIdx.x) choose_gains(*fc.filter);
+}
+
+// A thread to each luma pixel.
+extern "C" __global__ void apply_corrections(FrameContext fc) {
+  int at = blockIdx.x * blockDim.x + threadIdx.x;
+  int index = at / 256;
+  if (index >= fc.columns * fc.rows) return;
+  int group = filter_group(fc.blocks[index]);
+  if (!needs_corrections(fc, group, false)) return;
+  int x = index % fc.columns * 16 + at % 16;
+  int y = index / fc.columns * 16 + at / 16 % 16;
+  u8& pixel = fc.recon.y[y * fc.columns * 16 + x];
+  pixel = u8(clamp(pixel + ((fc.corrections[at] * fc.filter->gains[group] + 8) >> 4), 0, 255));
 }

@@ -3,31 +3,41 @@
 #include "wavefront.cuh"
 // The shared block code calls the functions above.
 #include "../common/intra.h"
+#include "../common/superblock.h"
 
 // Warps per thread block; sparsecast_kernels/cuda/launch.py has the same.
 constexpr int LIGHT = 4, HEAVY = 2;
 
+// Calls `body` with the first column and row of each square of `size` blocks of one parity.
 template <class Body>
-INLINE void on_checkerboard(const FrameContext& fc, int parity, Body body) {
-  int pairs = (fc.columns + 1) / 2;
-  int row = warp_in_grid() / pairs;
-  int column = warp_in_grid() % pairs * 2 + ((row + parity) & 1);
-  if (row < fc.rows && column < fc.columns) body(column, row);
+INLINE void on_checkerboard(const FrameContext& fc, int size, int parity, Body body) {
+  int pairs = (fc.columns + 2 * size - 1) / (2 * size);
+  int y = warp_in_grid() / pairs;
+  int x = warp_in_grid() % pairs * 2 + ((y + parity) & 1);
+  if (y * size < fc.rows && x * size < fc.columns) body(x * size, y * size);
 }
 
 extern "C" __global__ void search(FrameContext argument, int parity) {
   __shared__ SearchScratch spaces[LIGHT];
   const FrameContext& fc = shared_context(argument);
-  on_checkerboard(fc, parity, [&](int column, int row) {
-    search_block(fc, spaces[warp_in_block()], column, row);
+  on_checkerboard(fc, 1, parity, [&](int column, int row) {
+    search_block(fc, spaces[warp_in_block()], column, row, parity);
   });
 }
 
 extern "C" __global__ void refine_merge(FrameContext argument, int parity) {
   __shared__ SearchScratch spaces[LIGHT];
   const FrameContext& fc = shared_context(argument);
-  on_checkerboard(fc, parity, [&](int column, int row) {
+  on_checkerboard(fc, 1, parity, [&](int column, int row) {
     refine_merge_block(fc, spaces[warp_in_block()], column, row);
+  });
+}
+
+extern "C" __global__ void merge_superblocks(FrameContext argument, int size, int parity) {
+  __shared__ SuperblockScratch spaces[LIGHT];
+  const FrameContext& fc = shared_context(argument);
+  on_checkerboard(fc, size, parity, [&](int column, int row) {
+    merge_superblock(fc, spaces[warp_in_block()], column, row, size);
   });
 }
 
@@ -42,14 +52,16 @@ extern "C" __global__ void early_skip(FrameContext argument, u32* list) {
   int row = index / fc.columns;
   if (row >= fc.rows) return;
   Block block = motion_only(fc.blocks[index]);
+  load_steps(fc, s, column, row);
   load_block(fc, fc.source, column, row, s.source);
   predict_block(fc, s.motion, block, column, row, s.prediction);
   PatchErrors errors = patch_errors(s.source, s.prediction);
-  if (is_significant(fc, INTER_LARGE, errors.luma()) ||
-      is_significant(fc, CHROMA, max(errors.at[4], errors.at[5]))) {
+  if (is_significant(fc, s, INTER_LARGE, errors.luma()) ||
+      is_significant(fc, s, CHROMA, max(errors.at[4], errors.at[5]))) {
     if (leader()) list[1 + atomicAdd(list, 1u)] = index;
   } else {
     store_block(fc, fc.recon, column, row, s.prediction);
+    store_stats(fc, s, column, row, errors.luma(), errors.luma());
     if (leader()) fc.blocks[index] = block;
   }
 }
@@ -85,7 +97,9 @@ extern "C" __global__ void pursue_patches(FrameContext argument, int kind, int c
   Coefficients& coefficients = inputs[warp_in_block()];
   SparseCode& code = codes[warp_in_block()];
   each(ATOMS, [&](int i) { coefficients.at[i] = spectra[patch * ATOMS + i]; });
-  Cost cost = pursue(fc, spaces[warp_in_block()], coefficients, kind, modes[patch], code);
+  const Quantiser& quantiser = kind == CHROMA ? fc.chroma : fc.luma;
+  Cost cost =
+      pursue(fc, quantiser, spaces[warp_in_block()], coefficients, kind, modes[patch], code);
   each(code.count,
        [&](int t) { levels[patch * ATOMS + code.terms[t].atom] = code.terms[t].level; });
   if (leader()) {

@@ -19,13 +19,12 @@ INLINE int filtered(const i16* samples, int stride, int phase) {
   return sum >> 6;
 }
 
-// The N x N area whose corner is at (x8, y8) eighths of a pixel.
+// The N x N area whose corner is just beyond pixel (x, y), by these rows of TAPS.
 template <int N>
-INLINE void interpolate(MotionScratch& s, const u8* plane, int width, int height, int x8, int y8,
-                        u8* out) {
+INLINE void interpolate(MotionScratch& s, const u8* plane, int width, int height, int x, int y,
+                        int phase_x, int phase_y, u8* out) {
   constexpr int REACH = N + 5;
-  int x = x8 >> 3, y = y8 >> 3;
-  if (!((x8 | y8) & 7))
+  if (!(phase_x | phase_y))
     return each(N * N, [&](int i) {
       out[i / N * 16 + i % N] = u8(pixel_at(plane, width, height, x + i % N, y + i / N));
     });
@@ -33,17 +32,17 @@ INLINE void interpolate(MotionScratch& s, const u8* plane, int width, int height
     s.first[i] = i16(pixel_at(plane, width, height, x - 2 + i % REACH, y - 2 + i / REACH));
   });
   each(REACH * N,
-       [&](int i) { s.second[i] = i16(filtered(s.first + i / N * REACH + i % N, 1, x8 & 7)); });
+       [&](int i) { s.second[i] = i16(filtered(s.first + i / N * REACH + i % N, 1, phase_x)); });
   each(N * N, [&](int i) {
-    out[i / N * 16 + i % N] = u8(clamp(filtered(s.second + i, N, y8 & 7), 0, 255));
+    out[i / N * 16 + i % N] = u8(clamp(filtered(s.second + i, N, phase_y), 0, 255));
   });
 }
 
 template <int N>
 INLINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
                          u8* out) {
-  interpolate<N>(s, fc.reference.y, fc.columns * 16, fc.rows * 16, 8 * x + 2 * v.x, 8 * y + 2 * v.y,
-                 out);
+  interpolate<N>(s, fc.reference.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2), y + (v.y >> 2),
+                 luma_phase(fc, v.x), luma_phase(fc, v.y), out);
 }
 
 template <int N>
@@ -51,7 +50,8 @@ INLINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int 
                            u8* out) {
   for (int side = 0; side < 2; side++)
     interpolate<N>(s, side ? fc.reference.v : fc.reference.u, fc.columns * 8, fc.rows * 8,
-                   8 * x + v.x, 8 * y + v.y, out + 8 * side);
+                   x + (v.x >> 3), y + (v.y >> 3), chroma_phase(fc, v.x), chroma_phase(fc, v.y),
+                   out + 8 * side);
 }
 
 template <int N>

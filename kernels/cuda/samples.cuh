@@ -46,6 +46,18 @@ INLINE int squared_error(const u8* a, const u8* b) {
   return total(sum);
 }
 
+// The sum of squares about the mean.
+INLINE int luma_variance(const BlockSamples& block) {
+  u32 sum = 0, squares = 0;
+  for (int i = lane(); i < 64; i += WARP) {
+    u32 pixels = word(block.at + 4 * i);
+    sum += __vsadu4(pixels, 0u);
+    squares = __dp4a(pixels, pixels, squares);
+  }
+  sum = total(int(sum));
+  return total(int(squares)) - int(sum * sum >> 8);
+}
+
 INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
   PatchErrors errors;
 #pragma unroll

@@ -11,7 +11,7 @@ from .problem import Problem
 from .tables import Tables
 
 FrameBuffer = Any
-"""Decoded pixels wherever the backend keeps them."""
+"""Decoded pixels, and the tables that their frame ended with, as the backend keeps them."""
 
 
 class BackendError(RuntimeError):
@@ -41,10 +41,7 @@ def host_clock() -> Callable[[], float]:
 
 
 class Workspace(Protocol):
-    """One stream's buffers. Each stage is a batch over the frame's blocks.
-
-    The blocks' vectors carry over from frame to frame, and seed the next search.
-    """
+    """One stream's buffers. Each stage is a batch over the frame's blocks."""
 
     def new_buffer(self) -> FrameBuffer: ...
 
@@ -56,6 +53,12 @@ class Workspace(Protocol):
 
     def load_rgb(self, weights: Array, pixels: Any) -> None:
         """The same from (height, width, 3 or 4) uint8 pixels, in the backend's own memory."""
+
+    def load_hints(self, vectors: Array, step_offsets: Array | None) -> None:
+        """For each block, where its search starts and the offset of its step."""
+
+    def source(self) -> Planes:
+        """The loaded frame, padded to whole blocks."""
 
     def clear_motion(self) -> None:
         """Sets every vector to zero."""
@@ -71,6 +74,9 @@ class Workspace(Protocol):
     def refine_merge(self, parity: int) -> None:
         """Gives blocks of one parity a neighbour's vector where that is cheaper."""
 
+    def merge_superblocks(self, size: int, parity: int) -> None:
+        """Gives squares of `size` blocks, of one parity, one vector where that is cheaper."""
+
     def code_inter(self) -> None:
         """Predicts, pursues, decides and reconstructs every block from the reference."""
 
@@ -78,6 +84,9 @@ class Workspace(Protocol):
         """The same from decoded neighbours: all of a key frame, or where it may pay."""
 
     def deblock(self) -> None: ...
+
+    def loop_filter(self) -> None:
+        """Chooses the gains of format 2's learned filter, and applies it."""
 
     def clock(self) -> Callable[[], float]:
         """Marks the end of the stages issued so far. The result gives that time in seconds."""
@@ -88,8 +97,14 @@ class Workspace(Protocol):
     def write(self, histogram: Array | None = None) -> list[bytes]:
         """Entropy-codes each slice, and counts symbols into a (contexts, 16) uint32 array."""
 
+    def stats(self) -> Array:
+        """The BLOCK_STATS of the frame just written."""
+
+    def vectors(self) -> Array:
+        """The first vector of each block of the frame just written."""
+
     def decode(self, slices: Sequence[bytes]) -> None:
-        """Reads, reconstructs and deblocks a frame. Raises MalformedSlice."""
+        """Reads, reconstructs and filters a frame. Raises MalformedSlice."""
 
 
 class Backend(Protocol):

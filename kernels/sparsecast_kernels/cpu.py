@@ -11,7 +11,12 @@ import numpy as np
 from .backend import Codes, MalformedSlice, host_clock
 from .layout import (
     BLOCK,
+    BLOCK_HINT,
+    BLOCK_STATS,
     BLOCK_TERMS,
+    CONTEXTS,
+    FILTER_STATE,
+    SYMBOLS,
     TERM,
     Array,
     FrameParams,
@@ -39,6 +44,13 @@ def address(array: Array) -> int:
 class CpuBuffer(NamedTuple):
     pixels: Plane
     addresses: tuple[int, int, int]
+    cdfs: Array
+    """See `new_cdfs`."""
+
+
+def new_cdfs(geometry: Geometry) -> Array:
+    """Room for the tables that each slice of a frame ends with."""
+    return np.empty((geometry.slices, CONTEXTS, SYMBOLS), np.uint16)
 
 
 class Entropy:
@@ -53,12 +65,20 @@ class Entropy:
         self.fc = FrameContext(blocks=address(symbols.blocks), terms=address(symbols.terms))
         self.fc.set_geometry(geometry)
         self.fc.set_tables(tables, DECODER_TABLES, address)
+        self.fc.filter = address(symbols.filter)
         self.pointer = c.addressof(self.fc)
 
     @cached_property
     def _out(self) -> Array:
         room = self.geometry.slice_rows * self.geometry.columns * _BYTES_PER_BLOCK
         return aligned((self.geometry.slices, room), np.uint8)
+
+    def begin(self, params: FrameParams, inherited: Array, adapted: Array) -> None:
+        """Takes the tables that the reference ended with, and room for this frame's."""
+        self.fc.set_params(params)
+        carries = self.geometry.version >= 2
+        self.fc.inherited_cdfs = address(inherited) if carries and params.inherits_tables else None
+        self.fc.adapted_cdfs = address(adapted) if carries else None
 
     def write(self, histogram: Array | None) -> list[bytes]:
         out = self._out
@@ -92,12 +112,19 @@ class CpuWorkspace:
         self._symbols = Symbols(
             aligned((geometry.rows, geometry.columns), BLOCK),
             aligned(2 * geometry.blocks * BLOCK_TERMS, TERM),
+            aligned(1, FILTER_STATE),
         )
         self._cursors = aligned(geometry.rows, np.uint32)
         self._entropy = Entropy(geometry, tables, threads, self._symbols)
         self._kernels = self._entropy.kernels
         self._fc = self._entropy.fc
         self._fc.cursors = address(self._cursors)
+        self._hints = aligned((geometry.rows, geometry.columns), BLOCK_HINT)
+        self._stats = aligned((geometry.rows, geometry.columns), BLOCK_STATS)
+        self._corrections = aligned(256 * geometry.blocks, np.int8)
+        self._fc.corrections = address(self._corrections)
+        self._fc.hints = address(self._hints)
+        self._fc.stats = address(self._stats)
 
     @cached_property
     def _padded(self) -> Planes:
@@ -108,7 +135,11 @@ class CpuWorkspace:
         raw = np.empty(size + 64, np.uint8)
         start = address(raw)
         skip = -start % 64
-        return CpuBuffer(raw[skip : skip + size], plane_addresses(start + skip, self._geometry))
+        return CpuBuffer(
+            raw[skip : skip + size],
+            plane_addresses(start + skip, self._geometry),
+            new_cdfs(self._geometry),
+        )
 
     def planes(self, picture: CpuBuffer) -> Planes:
         return self._geometry.planes_in(picture.pixels)
@@ -125,11 +156,24 @@ class CpuWorkspace:
     def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(CpuBackend().to_yuv(weights, np.ascontiguousarray(pixels)))
 
+    def load_hints(self, vectors: Array, step_offsets: Array | None) -> None:
+        self._hints["vector"] = vectors
+        self._hints["step_offset"] = 0 if step_offsets is None else step_offsets
+
+    def stats(self) -> Array:
+        return self._stats
+
+    def vectors(self) -> Array:
+        return self._symbols.blocks["vectors"][:, :, 0]
+
+    def source(self) -> Planes:
+        return self._source
+
     def clear_motion(self) -> None:
         self._symbols.blocks["vectors"] = 0
 
     def begin(self, params: FrameParams, reference: CpuBuffer | None, picture: CpuBuffer) -> None:
-        self._fc.set_params(params)
+        self._entropy.begin(params, (reference or picture).cdfs, picture.cdfs)
         self._fc.reference = (reference or picture).addresses
         self._fc.recon = picture.addresses
 
@@ -142,6 +186,9 @@ class CpuWorkspace:
     def refine_merge(self, parity: int) -> None:
         self._run("sc_refine_merge", parity)
 
+    def merge_superblocks(self, size: int, parity: int) -> None:
+        self._run("sc_merge_superblocks", size, parity)
+
     def code_inter(self) -> None:
         self._run("sc_code_inter")
 
@@ -152,6 +199,11 @@ class CpuWorkspace:
         self._run("sc_deblock")
         self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
 
+    def loop_filter(self) -> None:
+        self._run("sc_find_corrections", True)
+        self._kernels.sc_choose_gains(self._entropy.pointer)
+        self._run("sc_apply_corrections")
+
     def symbols(self) -> Symbols:
         return self._symbols
 
@@ -161,6 +213,9 @@ class CpuWorkspace:
     def decode(self, slices: Sequence[bytes]) -> None:
         self._entropy.read(slices, pixels=True)
         self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
+        if self._geometry.version >= 2:
+            self._run("sc_find_corrections", False)
+            self._run("sc_apply_corrections")
 
 
 class CpuBackend:

@@ -1,6 +1,5 @@
 """The constants and records of kernels/common, as Python sees them."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +17,21 @@ BLOCK_TERMS = PATCHES * ATOMS
 SYMBOLS = 16
 DENSITIES = 8
 ATOM_UNIT = 4096
+SHIFTS = 4
+MAX_VECTOR = 8192
+LOWEST_STEP_OFFSET = -8
+MIN_STEP = 16
+MAX_STEP = 31 << 11
 
 KINDS = ("inter_small", "inter_large", "intra_small", "intra_large", "chroma")
 INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA = range(len(KINDS))
+FILTER_GROUPS = 3
+INTRA_GROUP, CODED_GROUP, MOVED_GROUP = range(FILTER_GROUPS)
+FILTER_CLASSES = 25
+FILTER_TAPS = 12
+FILTERS_SHAPE = FILTER_GROUPS, FILTER_CLASSES, FILTER_TAPS
+TAP_UNIT = 128
+MAX_TAP = 63
 SOLVERS = ("omp", "mpgbp")
 
 MODE_CONTEXT = 0
@@ -35,7 +46,10 @@ COUNT_CONTEXT = CHROMA_MODE_CONTEXT + 16
 BANK_CONTEXT = COUNT_CONTEXT + len(KINDS) * 10
 GAP_CONTEXT = BANK_CONTEXT + len(KINDS) * 16
 LEVEL_CONTEXT = GAP_CONTEXT + len(KINDS) * 128
-CONTEXTS = LEVEL_CONTEXT + len(KINDS) * 128
+FORMAT_1_CONTEXTS = LEVEL_CONTEXT + len(KINDS) * 128
+STEP_CONTEXT = FORMAT_1_CONTEXTS
+GAIN_CONTEXT = STEP_CONTEXT + 4
+CONTEXTS = GAIN_CONTEXT + 2 * FILTER_GROUPS
 
 TERM = np.dtype([("atom", "<i2"), ("level", "<i2")])
 BLOCK = np.dtype(
@@ -50,9 +64,15 @@ BLOCK = np.dtype(
         ("large", "u1"),
         ("chroma_mode", "u1"),
         ("modes", "u1", 4),
-        ("padding", "u1", 4),
+        ("step_offset", "i1"),
+        ("padding", "u1", 3),
     ]
 )
+BLOCK_HINT = np.dtype([("vector", "<i2", 2), ("step_offset", "<i4")])
+FILTER_STATE = np.dtype(
+    [("sums", "<i8", (FILTER_GROUPS, 2)), ("gains", "<i4", FILTER_GROUPS)], align=True
+)
+BLOCK_STATS = np.dtype([("inter_error", "<i4"), ("distortion", "<i4"), ("variance", "<i4")])
 
 
 class Geometry(NamedTuple):
@@ -128,11 +148,12 @@ class SpeedSettings(NamedTuple):
     """The cost of error under which a patch is left alone."""
     zero_threshold: float = 0.0
     """The steps that some frequency must reach for a patch to be coded."""
+    filter_groups: int = FILTER_GROUPS
+    """How many groups of blocks get the loop filter: intra, then coded, then moved ones."""
 
 
-@dataclass(frozen=True)
-class FrameParams:
-    """What is fixed for one frame. A decoder needs only `key` and the two steps."""
+class FrameParams(NamedTuple):
+    """What is fixed for one frame. A decoder needs only what the packet's header gives."""
 
     key: bool
     luma: Quantiser
@@ -141,6 +162,15 @@ class FrameParams:
     speed: SpeedSettings = SpeedSettings()
     step_code: int = 0
     """Luma's step as the packet gives it."""
+    layer: int = 0
+    has_step_offsets: bool = False
+    shifts: tuple[tuple[int, int], ...] = ()
+    """Up to SHIFTS long vectors that every block tries, as after a scroll."""
+
+    @property
+    def inherits_tables(self) -> bool:
+        """In format 2. The finest step does not, which gives an encoder a packet of known size."""
+        return not self.key and self.luma.step > MIN_STEP
 
 
 class Symbols(NamedTuple):
@@ -148,6 +178,8 @@ class Symbols(NamedTuple):
 
     blocks: Array
     terms: Array
+    filter: Array
+    """One FILTER_STATE record."""
 
 
 def aligned(shape: int | tuple[int, ...], dtype: Any) -> Array:

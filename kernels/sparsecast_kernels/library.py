@@ -16,6 +16,7 @@ _SIGNATURES = {
     "sc_run_parallel": "ipppi",
     "sc_worker_loop": "vp",
     "sc_deblock_slice_edges": "vp",
+    "sc_choose_gains": "vp",
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }

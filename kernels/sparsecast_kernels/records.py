@@ -3,14 +3,14 @@
 import ctypes as c
 from collections.abc import Callable
 
-from .layout import KINDS, Array, FrameParams, Geometry, Quantiser, SpeedSettings
+from .layout import KINDS, SHIFTS, Array, FrameParams, Geometry, Quantiser, SpeedSettings
 from .problem import Problem
 from .tables import Tables
 
 Address = Callable[[Array], int]
 """Gives the address at which kernels can read a constant array."""
 
-DECODER_TABLES = ("atoms", "cdfs")
+DECODER_TABLES = ("atoms", "cdfs", "filters")
 ENCODER_TABLES = ("spectra", "grams", "rates", "atom_rates", "bank_order")
 
 
@@ -23,10 +23,16 @@ def _struct_of(fields: type) -> type[c.Structure]:
 class FrameContext(c.Structure):
     _fields_ = [
         *((name, c.c_void_p * 3) for name in ("source", "reference", "recon")),
-        *((name, c.c_void_p) for name in ("blocks", "terms", "cursors")),
+        *(
+            (name, c.c_void_p)
+            for name in ("blocks", "terms", "hints", "stats", "filter", "corrections")
+        ),
+        *((name, c.c_void_p) for name in ("inherited_cdfs", "adapted_cdfs", "cursors")),
         *((name, c.c_void_p) for name in DECODER_TABLES + ENCODER_TABLES),
         *((name, c.c_int * len(KINDS)) for name in ("first_bank", "bank_count")),
-        *((name, c.c_int) for name in (*Geometry._fields, "key", "motion_lambda")),
+        *((name, c.c_int) for name in (*Geometry._fields, "key", "layer", "has_step_offsets")),
+        ("shifts", c.c_int16 * (2 * SHIFTS)),
+        ("motion_lambda", c.c_int),
         *((name, _struct_of(Quantiser)) for name in ("luma", "chroma")),
         ("speed", _struct_of(SpeedSettings)),
     ]
@@ -42,6 +48,9 @@ class FrameContext(c.Structure):
 
     def set_params(self, params: FrameParams) -> None:
         self.key = params.key
+        self.layer = params.layer
+        self.has_step_offsets = params.has_step_offsets
+        self.shifts = sum(params.shifts, ())
         self.motion_lambda = params.motion_lambda
         self.luma = params.luma
         self.chroma = params.chroma

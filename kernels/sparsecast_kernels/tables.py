@@ -10,8 +10,10 @@ from .layout import (
     ATOMS,
     BANK_CONTEXT,
     BIT,
+    CONTEXTS,
     GAP_CONTEXT,
     MAX_BANKS,
+    SYMBOLS,
     Array,
     aligned_copy,
 )
@@ -26,15 +28,24 @@ class Tables:
         cdfs: (contexts, 16) uint16.
         atom_rates: (kinds, 2, densities, 64) uint8, in eighths of a bit; the second axis is
             bank 0, then the learned banks.
+        filters: The loop filter's (groups, classes, taps), over TAP_UNIT.
     """
 
     def __init__(
-        self, bank_counts: tuple[int, ...], atoms: Array, cdfs: Array, atom_rates: Array
+        self,
+        bank_counts: tuple[int, ...],
+        atoms: Array,
+        cdfs: Array,
+        atom_rates: Array,
+        filters: Array,
     ) -> None:
         self.bank_counts = bank_counts
         self.first_banks = tuple(sum(bank_counts[:kind]) for kind in range(len(bank_counts)))
         self.atoms = aligned_copy(atoms, np.int16)
-        self.cdfs = aligned_copy(cdfs, np.uint16)
+        # Contexts that an older dictionary lacks start with every symbol equally likely.
+        self.cdfs = aligned_copy(np.tile(np.arange(SYMBOLS) * 4096, (CONTEXTS, 1)), np.uint16)
+        self.cdfs[: len(cdfs)] = cdfs
+        self.filters = aligned_copy(filters, np.int16)
         self._atom_rates = atom_rates
 
     @cached_property

@@ -11,6 +11,7 @@ from sparsecast.arguments import bit_rate
 from sparsecast.encoding.live import Quality
 from sparsecast.frame import MAX_PIXELS
 from sparsecast_client.protocol import StreamError, check_name
+from sparsecast_kernels.formats import NEWEST
 
 
 class SettingsError(ValueError):
@@ -46,6 +47,9 @@ class Settings(Tokens):
     preset: Literal["fast", "realtime", "quality"] = _about("Encoder effort.", "realtime")
     solver: Literal["omp", "mpgbp"] = _about("Pursuit.", "omp")
     dictionary: str = _about("A shipped name or a .spd file.", "default")
+    format_version: int = _about(
+        "The newest format to send and record; 1 is for old readers.", NEWEST, ge=1, le=NEWEST
+    )
     backend: Literal["auto", "cpu", "cuda", "reference"] = _about("Where to encode.", "auto")
     threads: int = _about("CPU threads per encoder.", 1, ge=1)
 

@@ -27,7 +27,9 @@ def test_size_and_psnr_are_as_pinned(case):
         {"wide_search_sad": 10**6},
         {"intra_margin": 0},
         {"intra_trials": 0},
+        {"filter_groups": 0},
         {"merge_passes": 0},
+        {"superblocks": ()},
     ],
     ids=lambda off: next(iter(off)),
 )

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from sparsecast import Decoder, Encoder
 from sparsecast.metrics import psnr
+from sparsecast_tools.bench.live import largest_backlog
 from tests.support import clip, extreme_clip, packets_of, same
 
 
@@ -20,7 +21,7 @@ def test_the_rate_holds_across_scene_cuts(bitrate, layers):
     frames = [frame for seed in range(6) for frame in clip(50, 176, 144, seed, speed=seed)]
     spent = bits(packets_of(frames, bitrate=bitrate, layers=layers, keyint=120))
     assert spent.sum() / 10 == pytest.approx(bitrate, rel=0.03)
-    assert np.convolve(spent, np.ones(30)).max() <= 1.25 * bitrate
+    assert largest_backlog(spent / 8, bitrate, 30) <= 0.6
 
 
 def test_the_rate_changes_without_a_key_frame():

@@ -202,7 +202,10 @@ inline int __reduce_max_sync(unsigned, int value, CALLER) {
   return int(*std::max_element(values, values + 32, [](int a, int b) { return a < b; }));
 }
 
-inline unsigned atomicAdd(unsigned* at, unsigned amount) { return (*at += amount) - amount; }
+template <class T>
+T atomicAdd(T* at, T amount) {
+  return (*at += amount) - amount;
+}
 template <class T>
 T __ldg(const T* at) {
   return *at;

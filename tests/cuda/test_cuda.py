@@ -89,11 +89,22 @@ def test_the_kernels_are_clean_under_sanitizers():
     assert result.stdout == "None\n", result.stderr
 
 
-@pytest.mark.parametrize("stage", ["search", "refine_merge", "code_inter", "code_intra", "deblock"])
+@pytest.mark.parametrize(
+    "stage",
+    [
+        "search",
+        "refine_merge",
+        "merge_superblocks",
+        "code_inter",
+        "code_intra",
+        "deblock",
+        "loop_filter",
+    ],
+)
 def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(monkeypatch, stage):
-    def run_in_key_frames(workspace, *arguments):
+    def run_in_key_frames(workspace, *arguments, **keywords):
         if workspace._fc.key:
-            working(workspace, *arguments)
+            working(workspace, *arguments, **keywords)
 
     expected, working = self_check.results(CpuBackend()), getattr(CpuWorkspace, stage)
     assert self_check.results(CpuBackend()) == expected
@@ -115,12 +126,12 @@ def test_arrays_on_the_gpu_are_taken_as_they_are(cuda):
 
 
 @emulated
-def test_a_predicted_frame_takes_nine_launches_and_one_wait(cuda):
+def test_a_predicted_frame_takes_sixteen_launches_and_one_wait(cuda):
     frames, encoder = clip(3), Encoder(backend="cuda")
     for frame in frames:
         stand_in.state.launches, stand_in.state.waits = [], 0
         encoder.encode(frame)
-    assert (len(stand_in.state.launches), stand_in.state.waits) == (9, 1)
+    assert (len(stand_in.state.launches), stand_in.state.waits) == (16, 1)
 
 
 def test_streams_share_one_copy_of_a_dictionary(cuda):

@@ -25,9 +25,16 @@ static const u16* tables() {
   return cdfs;
 }
 
+static const i16* filter_taps() {
+  i16* taps = filled<i16>(FILTER_GROUPS * FILTER_CLASSES * FILTER_TAPS, 6);
+  for (int i = 0; i < FILTER_GROUPS * FILTER_CLASSES * FILTER_TAPS; i++) taps[i] %= 64;
+  return taps;
+}
+
 extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   static const i16* atoms = filled<i16>(KINDS * 4 * ATOMS * ATOMS, 1);
   static const u16* cdfs = tables();
+  static const i16* filters = filter_taps();
   if (size < 6) return 0;
   FrameContext fc{};
   fc.columns = 1 + data[0] % 6, fc.rows = 1 + data[1] % 3, fc.key = data[2] & 1;
@@ -42,11 +49,24 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   for (FrameBuffer* picture : (FrameBuffer*[]){&fc.reference, &fc.recon})
     *picture = {filled<u8>(256 * blocks, 3), filled<u8>(64 * blocks, 4),
                 filled<u8>(64 * blocks, 5)};
+  FilterState filter{};
+  fc.version = data[2] & 8 ? 1 : 2;
+  fc.has_step_offsets = fc.version > 1 && data[2] & 16;
+  fc.layer = data[2] >> 5 & 1;
+  fc.filters = filters;
+  fc.filter = &filter;
+  fc.corrections = filled<i8>(256 * blocks, 7);
+  fc.adapted_cdfs = static_cast<u16*>(malloc(2 * CONTEXTS * SYMBOLS * sizeof(u16)));
   int bounds[3] = {0, fc.slice_rows == fc.rows ? length : min<int>(data[5], length), length};
   bool pixels = !(data[2] & 4);
-  if (sc_decode(&fc, &ticket, data + 6, bounds, pixels) && pixels) sc_deblock_slice_edges(&fc);
+  if (sc_decode(&fc, &ticket, data + 6, bounds, pixels) && pixels) {
+    int tickets[2] = {};
+    sc_deblock_slice_edges(&fc);
+    sc_find_corrections(&fc, tickets, false);
+    sc_apply_corrections(&fc, tickets + 1);
+  }
   for (FrameBuffer picture : (FrameBuffer[]){fc.reference, fc.recon})
     free(picture.y), free(picture.u), free(picture.v);
-  free(fc.blocks), free(fc.terms);
+  free(fc.blocks), free(fc.terms), free(fc.corrections), free(fc.adapted_cdfs);
   return 0;
 }

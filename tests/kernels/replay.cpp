@@ -6,6 +6,10 @@
 extern "C" {
 void sc_search(const FrameContext*, int*, int);
 void sc_refine_merge(const FrameContext*, int*, int);
+void sc_merge_superblocks(const FrameContext*, int*, int, int);
+void sc_find_corrections(const FrameContext*, int*, int);
+void sc_choose_gains(const FrameContext*);
+void sc_apply_corrections(const FrameContext*, int*);
 void sc_code_inter(const FrameContext*, int*);
 void sc_code_intra(const FrameContext*, int*);
 void sc_deblock(const FrameContext*, int*);
@@ -55,6 +59,13 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   fc->rates = next<u8>();
   fc->atom_rates = next<float>();
   fc->bank_order = next<u8>();
+  fc->filters = next<i16>();
+  fc->hints = next<BlockHint>();
+  fc->inherited_cdfs = next<u16>();
+  fc->adapted_cdfs = nullptr;
+  fc->stats = zeros<BlockStats>(blocks);
+  fc->filter = zeros<FilterState>(1);
+  fc->corrections = zeros<i8>(256 * blocks);
   fc->blocks = zeros<Block>(blocks), fc->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
   fc->cursors = zeros<u32>(fc->rows);
   u8 *pixels = zeros<u8>(2 * 384 * blocks), *slice = zeros<u8>(7 * BLOCK_TERMS * blocks);
@@ -62,12 +73,20 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   fc->recon = picture(pixels);
   for (int parity = 0; parity < 2; parity++) sc_search(fc, zeros<int>(1), parity);
   for (int parity = 0; parity < 2; parity++) sc_refine_merge(fc, zeros<int>(1), parity);
+  for (int size = 2; size <= 4; size += 2)
+    for (int parity = 0; parity < 2; parity++)
+      sc_merge_superblocks(fc, zeros<int>(1), size, parity);
   sc_code_inter(fc, zeros<int>(1));
   sc_code_intra(fc, zeros<int>(1));
   sc_deblock(fc, zeros<int>(1));
+  sc_find_corrections(fc, zeros<int>(1), true);
+  sc_choose_gains(fc);
+  sc_apply_corrections(fc, zeros<int>(1));
   sc_write(fc, zeros<int>(1), slice, 0, bounds + 1, nullptr);
   fc->recon = picture(pixels + 384 * blocks);
   int sound = sc_decode(fc, zeros<int>(1), slice, bounds, 1);
+  sc_find_corrections(fc, zeros<int>(1), false);
+  sc_apply_corrections(fc, zeros<int>(1));
   system_call(WRITE, 1, slice, bounds[1]);
   system_call(WRITE, 1, pixels, 2 * 384 * blocks);
   system_call(EXIT, !sound);

@@ -13,7 +13,14 @@ STRUCTS = {
     "Quantiser": NESTED["luma"],
     "SpeedSettings": NESTED["speed"],
 }
-DTYPES = {"Block": layout.BLOCK, "Term": layout.TERM}
+DTYPES = {
+    "Block": layout.BLOCK,
+    "Term": layout.TERM,
+    "BlockHint": layout.BLOCK_HINT,
+    "BlockStats": layout.BLOCK_STATS,
+    "FilterState": layout.FILTER_STATE,
+}
+PYTHON_ONLY = ("ATOM_UNIT", "TAP_UNIT", "MAX_TAP")
 
 
 def claims():
@@ -32,12 +39,12 @@ def claims():
             if name != "padding":
                 yield field(record, name, offset, kind.itemsize)
     for name, value in vars(layout).items():
-        if name.isupper() and isinstance(value, int) and name != "ATOM_UNIT":
+        if name.isupper() and isinstance(value, int) and name not in PYTHON_ONLY:
             yield f"{name} == {value}"
 
 
 def complaints(claims):
-    headers = "".join(f'#include "{name}.h"\n' for name in ("contexts", "problem"))
+    headers = "".join(f'#include "{name}.h"\n' for name in ("contexts", "problem", "loop_filter"))
     source = headers + "".join(f'static_assert({claim}, "{claim}");\n' for claim in claims)
     command = [program("g++"), "-std=c++20", "-fsyntax-only", "-xc++", "-"]
     folder = ROOT / "kernels" / "common"

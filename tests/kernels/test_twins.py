@@ -11,7 +11,6 @@ import pytest
 
 from sparsecast import Decoder, Dictionary, Encoder, mpgbp, omp
 from sparsecast.encoding.cost_model import frame_params
-from sparsecast.encoding.gop import FrameType
 from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.bases import forward_dct
@@ -19,7 +18,7 @@ from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import KINDS
 from sparsecast_kernels.reference import colour
-from tests.support import ROOT, clip, extreme_clip, packets_of, program, same
+from tests.support import ROOT, clip, extreme_clip, packets_of, program, same, scrolling
 
 CASES = {
     "fast": (lambda: clip(4, 70, 40), {"preset": "fast"}),
@@ -30,6 +29,9 @@ CASES = {
     "one pixel": (lambda: clip(3, 1, 1), {}),
     "extremes, finest": (lambda: extreme_clip(32, 16), {"qp": 0}),
     "extremes, coarsest": (extreme_clip, {"qp": 51}),
+    "version 1": (lambda: clip(5, 50, 34), {"version": 1, "layers": 3}),
+    "an old dictionary": (lambda: clip(2), {"dictionary": "default-v1"}),
+    "a scroll": (lambda: scrolling(32, 96, (0, 0, 0, 40, 40)), {"layers": 3, "bitrate": 200_000}),
     "capped": (lambda: clip(3, 32, 32), {"max_frame_bytes": 90}),
 }
 
@@ -52,6 +54,16 @@ def test_the_same_packets_and_pictures(backend, case):
     assert encoder.backend == backend
 
 
+def test_the_same_packets_with_focus(backend):
+    ours, theirs = (Encoder(backend=name, layers=2) for name in (backend, "reference"))
+    decoder = Decoder(backend)
+    for frame in clip(3, 70, 40):
+        packet = ours.encode(frame, focus=[(20, 0, 40, 20)])
+        assert packet.header.has_step_offsets
+        assert packet == theirs.encode(frame, focus=[(20, 0, 40, 20)])
+        assert same(decoder.decode(packet), theirs.reconstruction())
+
+
 @pytest.mark.parametrize("solver", ["omp", "mpgbp"])
 @pytest.mark.parametrize("kind", range(len(KINDS)))
 def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
@@ -63,7 +75,7 @@ def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
     batch = forward_dct(residuals.astype(int)), random.integers(0, 16, len(residuals))
     atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
     batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
-    params = frame_params(PRESETS["quality"], solver, 25, FrameType(False, 0, 0))
+    params = frame_params(PRESETS["quality"], solver, 25, key=False)
     ours, theirs = (
         select_backend(name).pursue(tables, params, kind, *batch) for name in (backend, "reference")
     )
@@ -119,7 +131,8 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
 
     frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
     packets = [bytes(encoder.encode(frame)) for frame in frames]
-    fc, tables = encoder._stream.frame_coder.workspace._fc, encoder.dictionary.tables
+    coder, tables = encoder._stream.frame_coder, encoder.dictionary.tables
+    fc = coder.workspace._fc
     arrays = [
         tables.atoms,
         tables.cdfs,
@@ -128,6 +141,9 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
         tables.rates,
         tables.atom_rates,
         tables.bank_order,
+        tables.filters,
+        coder.workspace._hints,
+        coder._reference.buffer.cdfs,
     ]
     pictures = [
         b"".join(map(bytes, frame.planes)) for frame in (frames[1], Decoder().decode(packets[0]))

@@ -57,6 +57,6 @@ def test_each_tool_switches_and_together_they_gain():
 
 
 def test_print_beats_both_standards():
-    rows = experiment.run({"page": printed_page()}, [2.0], ["+ side match"]).facts["results"]
+    rows = experiment.run({"page": printed_page()}, [2.0], ["+ side match"]).figures["results"]
     ours, jpeg, jpeg2000 = (row["psnr"] for row in rows)
     assert ours > max(jpeg, jpeg2000) + 4

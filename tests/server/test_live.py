@@ -12,6 +12,7 @@ import pytest
 from websockets.sync.client import connect
 
 from sparsecast import Dictionary, Frame, Packet
+from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import quality
 from sparsecast_client import StreamError, publish, watch
 from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, parse
@@ -72,17 +73,19 @@ def test_a_slow_reader_gets_the_newest_frame_or_every_frame(serve):
 @contextmanager
 def raw_viewer(server, name):
     with connect(server.url(name).replace("http", "ws"), proxy=None) as socket:
-        socket.send(bytes(Hello("watch", dictionaries=[Dictionary.load("default").id])))
+        socket.send(bytes(Hello("watch", dictionaries=list(shipped_ids()), max_version=2)))
         yield socket
 
 
 def catch_up(socket):
     """The packets up to the first that is shown."""
-    packets = []
+    packets, count = [], 0
     while True:
-        if isinstance(message := parse(socket.recv(20)), Coded):
+        if isinstance(message := parse(socket.recv(20)), Coded | Atoms):
+            count += 1
+            socket.send(bytes(Ack(count)))
+        if isinstance(message, Coded):
             packets.append(Packet.parse(message.data))
-            socket.send(bytes(Ack(len(packets))))
             if message.show:
                 return packets
 
@@ -90,7 +93,7 @@ def catch_up(socket):
 def test_a_crowd_joins_on_one_encode_with_no_new_key_frame(serve):
     server = serve()
     with publish(server.url("cam")) as stream, watch(server.url("cam"), timeout=20) as viewer:
-        list(echo(stream, viewer, clip(20)))
+        list(echo(stream, viewer, clip(1) * 20))
         coded = server.metric('sparsecast_coded_bytes_total{stream="cam"}')
         for _ in range(20):
             with raw_viewer(server, "cam") as socket:

@@ -14,7 +14,8 @@ from sparsecast_server.streams.gop_cache import GopCache
 from tests.support import clip, packets_of
 
 LADDER = (2e6, 5e5, 1.25e5)
-PACKETS = [Packet.parse(data) for data in packets_of(clip(120, 16, 16), layers=3)]
+# Format 1 keeps to its cycle of layers, whatever the picture does.
+PACKETS = [Packet.parse(data) for data in packets_of(clip(120, 16, 16), layers=3, version=1)]
 WEIGHTS = (2.2, 0.4, 0.8, 0.4)
 
 

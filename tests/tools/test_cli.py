@@ -128,10 +128,11 @@ def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
     rows = [row for row in reported("bench", video)["results"] if row["backend"] == "cpu"]
     assert [row["solver"] for row in rows] == ["omp", "mpgbp"]
     assert all(row["psnr"] > 30 and row["search_ms"] > 0 for row in rows)
-    rates = {
-        row["codec"]: row["bd_rate_percent"]
-        for row in reported("bench", video, "--peers", "--plot", tmp_path / "rd.svg")["results"]
-    }
+    peers = reported("bench", video, "--peers", "--plot", tmp_path / "rd.svg")
+    rates = {row["codec"]: row["bd_rate_percent"] for row in peers["results"]}
+    live = {row["live_codec"]: row for row in peers["live_results"]}
+    assert live["SVT-AV1"]["bd_rate_psnr"] == live["SVT-AV1"]["bd_rate_ssim"] == 0
+    assert 0 < live["sparsecast realtime"]["backlog_seconds"] <= 0.6
     assert rates["x264 veryfast"] == 0 and rates["MJPEG"] > 50 > rates["sparsecast quality"]
     assert rates["patch OMP"] > 50
     assert all(

@@ -8,7 +8,7 @@ from websockets.sync.client import connect
 
 from sparsecast import Decoder
 from sparsecast_client.protocol import parse
-from tests.vectors import FOLDER, MESSAGES, digest, vectors
+from tests.vectors import FOLDER, MESSAGES, digest, table, vectors
 
 
 @pytest.mark.parametrize("name", MESSAGES)
@@ -43,6 +43,9 @@ def test_pictures_come_back_as_packets(serve):
         ):
             welcome = receive(publisher, "welcome")
             assert welcome["max_pixels"] > 16 and welcome["options"]["solver"] == "mpgbp"
+            # A released publisher fails on any other option.
+            assert welcome["options"].keys() == {"qp", "bitrate", "preset", "solver", "dictionary"}
+            assert welcome["options"]["dictionary"] == table("shipped")["default"]
             receive(viewer, "welcome")
             viewer.send(MESSAGES["pause"])
             publisher.send(MESSAGES[name])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sparsecast
-from sparsecast import Decoder, Dictionary
+from sparsecast import Decoder, Dictionary, Packet
 from sparsecast.dictionary import find_shipped
 from sparsecast_kernels import layout
 from sparsecast_tools.lab import still
@@ -21,8 +21,8 @@ def test_native_decoders(vector, backend):
         assert list(map(digest, reader)) == vector.hashes
 
 
-@each_vector
-def test_the_reference_decoder_and_that_every_tool_is_used(vector):
+def symbols_in(vector):
+    """Counted while the reference decoder is checked."""
     decoder, seen = (
         Decoder("reference", dictionaries=[vector.dictionary]),
         np.zeros((layout.CONTEXTS, 16), np.uint32),
@@ -30,6 +30,11 @@ def test_the_reference_decoder_and_that_every_tool_is_used(vector):
     for packet, expected in zip(vector.packets, vector.hashes, strict=True):
         assert digest(decoder.decode(packet)) == expected
         decoder._stream[1].write(seen)
+    return seen
+
+
+def test_the_reference_decoder_and_that_version_1_uses_every_tool():
+    seen = symbols_in(next(vectors()))
     assert seen[: layout.KEY_MODE_CONTEXT].sum(0)[:14].all()
     assert seen[layout.QUARTER_CONTEXT : layout.DELTA_CONTEXT].sum(0)[:4].all()
     assert seen[layout.LUMA_MODE_CONTEXT : layout.CHROMA_MODE_CONTEXT].sum(0).all()
@@ -37,12 +42,27 @@ def test_the_reference_decoder_and_that_every_tool_is_used(vector):
     assert seen[layout.LEVEL_CONTEXT :].sum(0).all()
 
 
+def test_the_reference_decoder_and_that_version_2_uses_every_new_tool():
+    _, vector = vectors()
+    seen = symbols_in(vector)
+    steps = seen[layout.STEP_CONTEXT : layout.GAIN_CONTEXT]
+    assert steps.sum(0).all() and steps.sum(1).all()
+    assert seen[layout.GAIN_CONTEXT :, 1:].sum(1).all()
+    headers = [Packet.parse(packet).header for packet in vector.packets]
+    assert {header.distance for header in headers} == {0, 1, 2, 3, 4}
+    assert any(header.side_data for header in headers)
+    assert any(header.distance and not header.step_code for header in headers)
+    assert any(header.sequence.geometry.slices > 1 for header in headers if header.sequence)
+
+
 def test_the_dictionary_file_decodes_bare_packets():
     vector, decoder = next(vectors()), Decoder(dictionaries=[FOLDER / "version1.spd"])
     assert [digest(decoder.decode(packet)) for packet in vector.packets] == vector.hashes
 
 
-@pytest.mark.parametrize(("name", "released"), table("shipped").items())
+@pytest.mark.parametrize(
+    ("name", "released"), [*table("shipped").items(), *table("shipped2").items()]
+)
 def test_released_dictionaries_stay_shipped(name, released):
     """Bare packets and still pictures name them by id, and programs by name."""
     assert find_shipped(released).id == released

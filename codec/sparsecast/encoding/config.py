@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import SOLVERS
 
 from ..arguments import bit_rate, choice, integer, number
@@ -41,6 +42,7 @@ class EncoderConfig:
     backend: str
     threads: int
     layers: int
+    version: int
 
     @classmethod
     def checked(
@@ -57,16 +59,19 @@ class EncoderConfig:
         backend: str = "auto",
         threads: int = 1,
         layers: int = 1,
+        version: int = NEWEST,
     ) -> Self:
         """From `Encoder`'s arguments. Raises ValueError."""
+        version = integer("version", version, 1, NEWEST)
         return cls(
             RateTarget.checked(qp, bitrate, fps),
             math.inf if max_frame_bytes is None else integer("max_frame_bytes", max_frame_bytes, 1),
             PRESETS[choice("preset", preset, PRESETS)],
             choice("solver", solver, SOLVERS),
-            Dictionary.load(dictionary),
+            Dictionary.load(dictionary).for_version(version),
             integer("keyint", keyint, 0),
             backend,
             threads,
             integer("layers", layers, 1, MAX_LAYERS),
+            version,
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sparsecast_kernels import Backend
 from sparsecast_kernels.backend import FrameBuffer
-from sparsecast_kernels.layout import FrameParams, cropped
+from sparsecast_kernels.layout import FrameParams, Plane, cropped
 
 from ..dictionary import Dictionary
 from ..frame import Frame, Look
@@ -76,11 +76,21 @@ class FrameCoder:
         sequence = None if number else self.sequence
         self._header = Header(number % 256, layer, distance, 0, elapsed, sequence)
 
+    @property
+    def distance(self) -> int:
+        """Frames back to the reference; 0 in a key frame."""
+        return self._header.distance
+
+    def luma_planes(self) -> tuple[Plane, Plane]:
+        """Of the source, and of its reference."""
+        return self.workspace.source()[0], self.workspace.planes(self._reference.buffer)[0]
+
     def code(
         self,
         params: FrameParams,
         search: bool = False,
         merge_passes: int = 0,
+        superblocks: tuple[int, ...] = (),
         probe: Probe = no_probe,
     ) -> CodedFrame:
         """It may be repeated with other parameters. Without `search` the vectors are kept."""
@@ -94,6 +104,9 @@ class FrameCoder:
             probe("search")
             for turn in range(merge_passes):
                 stages.refine_merge(parity=turn % 2)
+            for size in superblocks:
+                stages.merge_superblocks(size, parity=0)
+                stages.merge_superblocks(size, parity=1)
             probe("settle")  # the name that users' metrics know it by
             stages.code_inter()
             probe("inter")
@@ -101,16 +114,21 @@ class FrameCoder:
         probe("intra")
         stages.deblock()
         probe("deblock")
+        if self.sequence.version >= 2:
+            stages.loop_filter()
+            probe("filter")
         slices = stages.write()
         probe("entropy")
-        header = self._header._replace(step_code=params.step_code)
+        header = self._header._replace(
+            step_code=params.step_code, has_step_offsets=params.has_step_offsets
+        )
         data, chain = header.pack(slices, self._reference.chain)
         return CodedFrame(Packet(data, header), chain)
 
     def code_empty(self) -> CodedFrame:
         """The smallest packet there is: a flat key frame, or a repeat of the reference."""
         self.workspace.clear_motion()
-        return self.code(EMPTY_FRAMES[self._number == 0])
+        return self.code(EMPTY_FRAMES[self._number == 0]._replace(layer=self._header.layer))
 
     def keep(self, coded: CodedFrame) -> None:
         """Makes the frame, as it was last coded, a reference."""
@@ -120,8 +138,8 @@ class FrameCoder:
         """The least size that every frame can be held to. Call it before the first frame."""
         self.workspace.load(self.workspace.planes(self.workspace.new_buffer()))
         sizes = []
-        for number in (0, 1):
-            self.begin(number, 0, None)
+        for number, layer in enumerate((0, 0, 1)):
+            self.begin(number, layer, None)
             coded = self.code_empty()
             self.keep(coded)
             sizes.append(len(coded.packet))

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sparsecast_kernels.layout import SOLVERS
+import numpy as np
+
+from sparsecast_kernels.formats import NEWEST
+from sparsecast_kernels.layout import SOLVERS, Plane
 
 from ..arguments import bit_rate, choice, number
 from ..dictionary import Dictionary
@@ -21,6 +24,9 @@ _LOWEST_BITRATE = 1000  # that an encoder takes
 _FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
 _SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
 _SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
+_REST_QP = 14  # with the base layer's offset, this gives about 50 dB
+_REST_SECONDS = 0.3  # longer than the repeated frames of a slow source last
+_REST_SHARE = 0.005  # of the pixels; a cursor or a clock may change in a picture at rest
 
 
 @dataclass(frozen=True)
@@ -96,9 +102,26 @@ class FrameRate:
         return fps if fps and now - self._last < max(3 / fps, _SHORTEST_SILENCE) else 0.0
 
 
+class RestDetector:
+    """A camera's noise counts as motion, since sharpening it would never end."""
+
+    def __init__(self) -> None:
+        self._samples: Plane = np.empty((0, 0), np.uint8)
+        self._since = 0.0
+
+    def is_at_rest(self, frame: Frame, now: float) -> bool:
+        before = self._samples
+        self._samples = samples = frame.planes[0][::4]
+        same_size = samples.shape == before.shape
+        if not same_size or np.count_nonzero(samples != before) > _REST_SHARE * samples.size:
+            self._since = now
+        return now - self._since >= _REST_SECONDS
+
+
 class LiveEncoder:
     """Three temporal layers, a key frame every few seconds, and a ceiling that follows the input.
 
+    Unless a qp or a bit rate is asked for, a picture at rest goes on sharpening.
     `rendition` counts how often the frames have been halved in size.
     """
 
@@ -110,18 +133,22 @@ class LiveEncoder:
         threads: int = 1,
         rendition: int = 0,
         probe: Probe = no_probe,
+        version: int = NEWEST,
     ) -> None:
         self._quality = quality
         self._share = 4**rendition  # the source's pixels for each of this rendition's
         self._rate = FrameRate()
+        automatic = quality.qp is None and not quality.bitrate
+        self._rest = RestDetector() if automatic else None
         config = EncoderConfig.checked(
-            DEFAULT_QP if quality.qp is None and not quality.bitrate else quality.qp,
+            DEFAULT_QP if automatic else quality.qp,
             preset=quality.preset,
             solver=quality.solver,
             dictionary=dictionary,
             backend=backend,
             threads=threads,
             layers=MAX_LAYERS,
+            version=version,
         )
         self._encoder = StreamEncoder(config, probe)
 
@@ -130,6 +157,10 @@ class LiveEncoder:
         target = self._encoder.target
         if abs(self._rate.fps / target.fps - 1) > _FPS_TOLERANCE:
             target = target._replace(fps=self._rate.fps)
+        if self._rest:
+            target = target._replace(
+                qp=_REST_QP if self._rest.is_at_rest(frame, now) else DEFAULT_QP
+            )
         source_pixels = frame.width * frame.height * self._share
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
         self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))

@@ -15,6 +15,8 @@ class Preset:
     """With SAD and SATD thresholds in quantiser steps, and `skip_threshold` in bits."""
     merge_passes: int
     """Passes of merge refinement, each over half of the blocks."""
+    superblocks: tuple[int, ...]
+    """The sizes, in blocks, of the squares that are then tried with one vector."""
     qp_offset: float = 0.0
     """Keeps quality at a given qp alike between presets."""
 
@@ -35,8 +37,10 @@ PRESETS = {
             intra_margin=8,
             skip_threshold=65,
             zero_threshold=1.0,
+            filter_groups=2,
         ),
         merge_passes=0,
+        superblocks=(4,),
         qp_offset=-0.5,
     ),
     "realtime": Preset(
@@ -44,18 +48,20 @@ PRESETS = {
             banks=4,  # the rest are seldom the best, and each costs a 64x64 product
             pursuits=2,
             least_gain=110,  # about 7 bits, the rate of one atom
-            intra_floor=1000,
+            intra_floor=800,
             both_layouts=0,
             intra_trials=1,
             sub_pel_rounds=1,
-            early_exit_satd=60,  # a quarter of a step per pixel, which is the quantiser's own noise
+            early_exit_satd=40,  # a quarter of a step per pixel, which is the quantiser's own noise
             split_satd=160,
-            wide_search_sad=400,
-            intra_margin=12,  # under 16, since intra from decoded pixels does worse than this test
+            wide_search_sad=700,
+            intra_margin=16,  # under 16, since intra from decoded pixels does worse than this test
             skip_threshold=22,
             zero_threshold=0.9,
+            filter_groups=2,  # the moved blocks are most of the work, and save 0.4%
         ),
         merge_passes=2,
+        superblocks=(2, 4),
     ),
     "quality": Preset(
         SpeedSettings(
@@ -74,6 +80,7 @@ PRESETS = {
             zero_threshold=0.55,  # just over the half step below which every level is zero
         ),
         merge_passes=4,
+        superblocks=(2, 4),
         qp_offset=0.6,
     ),
 }

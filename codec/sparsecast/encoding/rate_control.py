@@ -1,28 +1,32 @@
 """Rate control in one pass, with no look-ahead and no padding.
 
-It is average-bit-rate control as in x264: a running complexity predicts each frame's size, and the
-buffer's fullness bends the target. A sliding one-second window then caps each frame, like a VBV.
-Sizes are in mean frames, which are the bit rate over the frame rate.
+The model is a leaky bucket, as in a VBV: the backlog is the time that a link of exactly the bit
+rate would need for what has not been sent yet. Each tier's running complexity predicts the size of
+a cycle of tiers, and once per cycle the qp moves towards the size that steers the backlog to a
+small setpoint. Key frames and changed pictures may fill the bucket. Backlogs are in seconds.
 """
 
 import math
-from collections import deque
-from itertools import accumulate
 
-from .gop import SAVING_SECONDS, GopPosition
+from .gop import TIERS, GopPosition
 from .size_cap import HIGHEST_QP, QP_PER_HALVING, FrameBudget
 
-_PEAK = 1.24  # seconds of bits in the fullest second: just under the promised quarter over
-_RESERVE = 0.45  # mean frames left to each coming frame after a large one, so that none starves
-_BUFFER = 0.13  # seconds of bits either way; twice this keeps ten seconds within 3%
-_DRAIN_SECONDS = 0.5  # in which the buffer is steered back to empty
-_MEMORY_SECONDS = 0.4  # over which complexity is averaged: three cycles of the qp cascade
-_KEY_FRAME = 0.4  # seconds of bits for a key frame, besides what was saved for it
-_SAVED_SHARE = 0.4  # of each frame before a key frame that would not fit; it costs about 4 qp
+_LARGEST_BACKLOG = 0.59  # just under the promised 0.6
+_USUAL_BACKLOG = 0.45  # the most for other frames, so that a cut always finds room
+_FIRST_FRAME = 0.33  # seconds of bits for the first frame, before anything is known of the scene
+_SETPOINT = 0.05  # an empty bucket wastes the link
+_HIGHEST_SETPOINT = 0.25  # it rises while the link goes idle, as it does where sizes vary much
+_IDLE_MEMORY_SECONDS = 10
+_DRAIN_SECONDS = 1.2  # a quicker drain starves the frames after a key frame
+_SHORTEST_DRAIN_SECONDS = 0.3
+_LEAST_SHARE = 0.4  # of the bit rate, while the backlog drains
 _QP_AT_ONE_BIT_PER_PIXEL = 14  # the first frame's guess, from typical camera footage
-# Per frame, qp goes half way to what is wanted. It rises faster than it falls, to save the buffer.
-_MOST_FALL = 1.0
-_MOST_RISE = 2.0
+# These four are per cycle. The qp falls fast, so that a picture at rest soon sharpens.
+_GAIN = 0.6
+_MOST_FALL = 4.0
+_MOST_RISE = 3.0
+_COMPLEXITY_WEIGHT = 0.5
+_LARGEST_COMPLEXITY_JUMP = 4  # one odd frame must not raise the qp of many
 
 
 def _clamp(value: float, low: float, high: float) -> float:
@@ -30,99 +34,75 @@ def _clamp(value: float, low: float, high: float) -> float:
 
 
 class RateControl:
+    """Its qps come before any offsets."""
+
     def __init__(self, bitrate: float, fps: float) -> None:
         self._bitrate = bitrate
         self._fps = fps
-        self._recent_sizes: deque[float] = deque()  # the newest first
-        self._fullness = 0.0  # spending beyond the target; negative where it is behind
-        self._complexity: float | None = None  # a predicted frame's bytes at qp 0
+        self._backlog = 0.0
+        self._idle = 0.0
+        self._complexity: dict[int, float] = {}  # by tier: a frame's bytes at qp 0
         self._qp: float | None = None
-        self._predicted_frames = 0
-        self._saving = 0.0  # by the frame at hand, for the next key frame
-        self._saved = 0.0
-        self._keys_are_tight = True
 
     def retarget(self, bitrate: float, fps: float) -> None:
-        before = self._mean_bytes
+        if self._qp is not None:
+            self._qp += QP_PER_HALVING * math.log2(self._bitrate / self._fps / (bitrate / fps))
         self._bitrate = bitrate
         self._fps = fps
-        if self._qp is not None:
-            self._qp += QP_PER_HALVING * math.log2(before / self._mean_bytes)
 
-    @property
-    def _mean_bytes(self) -> float:
-        return self._bitrate / 8 / self._fps
+    def _bytes(self, seconds: float) -> float:
+        return seconds * self._bitrate / 8
 
-    def _headroom(self) -> list[float]:
-        """Item k is what this frame and the next k may take together within the peak."""
-        window = max(round(self._fps), 1)
-        spent = [0.0, *accumulate(self._recent_sizes)]
-        return [_PEAK * window - spent[min(window - 1 - k, len(spent) - 1)] for k in range(window)]
+    def burst_cap(self) -> float:
+        """The most bytes for a key frame or a changed picture."""
+        return self._bytes(max(_LARGEST_BACKLOG - self._backlog, 1 / self._fps))
 
-    def _cap(self, headroom: list[float], key: bool) -> float:
-        by_peak = min(room - k * _RESERVE for k, room in enumerate(headroom))
-        if key:
-            by_buffer = _KEY_FRAME * self._fps + self._saved
-        else:
-            by_buffer = _BUFFER * self._fps - self._fullness + 1
-        return min(by_peak * self._mean_bytes, max(by_buffer, 1) * self._mean_bytes)
+    def _first_frame_bytes(self) -> float:
+        return self._bytes(max(_FIRST_FRAME, 1 / self._fps))
 
-    def _qp_change(self, qp: float, complexity: float, headroom: list[float]) -> float:
-        drain_frames = max(_DRAIN_SECONDS * self._fps, 2)
-        target = _clamp(1 - self._fullness / drain_frames, 0.5, 1.2)
-        target = min(target, *((room + 0.5) / (k + 1) for k, room in enumerate(headroom)))
-        wanted = QP_PER_HALVING * math.log2(complexity / (max(target, 0.3) * self._mean_bytes))
-        # When a scene comes to rest, complexity lags, and bits that are not spent soon are lost.
-        underspending = self._recent_sizes[0] < 0.7
-        emptiness = max(-self._fullness / (_BUFFER * self._fps), 0) if underspending else 0
-        return _clamp((wanted - qp) / 2, -_MOST_FALL, _MOST_RISE) - 2 * emptiness
+    def cut_budget(self, size: int, qp: float, lowest_qp: float) -> FrameBudget:
+        """For a cut that has `size` at the old scene's `qp`. It may take a first frame's bits."""
+        cap = min(self.burst_cap(), max(self._first_frame_bytes(), size))
+        return FrameBudget(qp, cap, lowest_qp)
 
     def budget(self, position: GopPosition, pixels: int, lowest_qp: float) -> FrameBudget:
-        key = position.type.key
-        saves = position.key_soon and not key and self._keys_are_tight
-        self._saving = _SAVED_SHARE if saves else 0.0
-        headroom = self._headroom()
-        cap = self._cap(headroom, key)
+        """Call it once for each frame."""
         if self._qp is None:
-            bits_per_pixel = 8 * self._mean_bytes / pixels
+            bits_per_pixel = self._bitrate / self._fps / pixels
             guess = _QP_AT_ONE_BIT_PER_PIXEL - QP_PER_HALVING * math.log2(bits_per_pixel)
-            return FrameBudget(_clamp(guess, lowest_qp, 51), cap, lowest_qp)
+            return FrameBudget(_clamp(guess, lowest_qp, 51), self._first_frame_bytes(), lowest_qp)
+        cap = self.burst_cap()
+        if not position.key:
+            frames = 1 if position.tier else len(TIERS)
+            cap = min(cap, self._bytes(max(_USUAL_BACKLOG - self._backlog, frames / self._fps)))
+            if not position.tier and 0 in self._complexity:
+                self._qp += self._qp_change(self._qp, position.seconds_to_key)
+        self._qp = _clamp(self._qp, lowest_qp, HIGHEST_QP)
+        return FrameBudget(self._qp, cap, self._qp)
 
-        if self._complexity:
-            self._qp += self._qp_change(self._qp, self._complexity, headroom)
-        qp = self._qp = _clamp(self._qp, lowest_qp, HIGHEST_QP)
-        if qp > lowest_qp:  # under a ceiling that is not reached, there is room already
-            qp = min(qp - QP_PER_HALVING * math.log2(1 - self._saving), HIGHEST_QP)
-        return FrameBudget(qp, cap, qp)
+    def _qp_change(self, qp: float, seconds_to_key: float) -> float:
+        """In the last second before a key frame the bucket is emptied for it."""
+        cycle_seconds = len(TIERS) / self._fps
+        drain = max(min(_DRAIN_SECONDS, seconds_to_key), _SHORTEST_DRAIN_SECONDS, cycle_seconds)
+        setpoint = min(_SETPOINT + self._idle / 2, _HIGHEST_SETPOINT) * min(seconds_to_key, 1)
+        share = _clamp(1 - (self._backlog - setpoint) / drain, _LEAST_SHARE, 2)
+        complexity = sum(self._complexity.get(tier, 0) for tier in TIERS)
+        wanted = QP_PER_HALVING * math.log2(complexity / self._bytes(share * cycle_seconds))
+        return _clamp((wanted - qp) * _GAIN, -_MOST_FALL, _MOST_RISE)
 
-    def update(self, size: int, planned_qp: float, qp: float, key: bool) -> None:
-        """Takes a frame's bytes, and the qp that it had in the end."""
-        self._fill_buffer(size / self._mean_bytes, key)
-        if self._qp is None:
+    def update(self, position: GopPosition, size: int, qp: float, cut: bool) -> None:
+        level = self._backlog + size / self._bytes(1) - 1 / self._fps
+        self._backlog = _clamp(level, 0, 2)
+        remembered = self._idle * math.exp(-1 / (_IDLE_MEMORY_SECONDS * self._fps))
+        self._idle = min(remembered + max(-level, 0), 2 * _HIGHEST_SETPOINT)
+        if self._qp is None or cut:
             self._qp = qp
-        if key:
-            beyond_peak = size > (_PEAK - 1) * self._fps * self._mean_bytes
-            self._keys_are_tight = qp > planned_qp or beyond_peak
-            return
-        self._predicted_frames += 1
-        complexity = size * 2 ** (qp / QP_PER_HALVING)
-        before = self._complexity or self._mean_bytes * 2 ** (self._qp / QP_PER_HALVING)
-        # One scene cut says little about the frames after it.
-        change = min(complexity, 4 * before) - before
-        memory = max(min(self._predicted_frames + 2, _MEMORY_SECONDS * self._fps), 2)
-        self._complexity = before + change / memory
-
-    def _fill_buffer(self, size: float, key: bool) -> None:
-        self._recent_sizes.appendleft(size)
-        while len(self._recent_sizes) > self._fps + 1:
-            self._recent_sizes.pop()
-        if key:
-            size -= self._saved
-            self._saved = 0.0
-        else:
-            size += self._saving
-            self._saved = min(self._saved + self._saving, _SAVED_SHARE * SAVING_SECONDS * self._fps)
-        buffer = _BUFFER * self._fps
-        self._fullness = _clamp(self._fullness + size - 1, -buffer, 2 * self._fps)
-        if self._qp is None:  # paying back all of the first frame would starve the next seconds
-            self._fullness = max(self._fullness - buffer, min(self._fullness, 0))
+        if not position.tier:  # upper tiers must not add detail that tier 0 was denied
+            self._qp = max(self._qp, qp)
+        if cut:
+            self._complexity.clear()
+        elif not position.key:
+            complexity = size * 2 ** (qp / QP_PER_HALVING)
+            before = self._complexity.get(position.tier, complexity)
+            ratio = min(complexity / before, _LARGEST_COMPLEXITY_JUMP)
+            self._complexity[position.tier] = before * ratio**_COMPLEXITY_WEIGHT

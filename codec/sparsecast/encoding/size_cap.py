@@ -22,8 +22,10 @@ class FrameBudget(NamedTuple):
     """A frame far under the cap may be coded again, down to this."""
 
 
-def fit_to_cap(size_at: Callable[[float], int], budget: FrameBudget, qp: float) -> float | None:
-    """Codes at `qp`, and again until the last call of `size_at` fits the cap and nearly fills it.
+def fit_to_cap(
+    size_at: Callable[[float], int], budget: FrameBudget, qp: float, size: int
+) -> float | None:
+    """Codes a frame that has `size` at `qp` again, until it fits the cap and nearly fills it.
 
     It steps by an exponential size model, and bisects when a step would leave the bracket. A higher
     qp raises lambda everywhere at once, so the atoms that go are the least valuable in the whole
@@ -33,7 +35,6 @@ def fit_to_cap(size_at: Callable[[float], int], budget: FrameBudget, qp: float) 
     high_enough = math.inf
     attempts = 0
     while True:
-        size = size_at(qp)
         attempts += 1
         by_model = attempts <= _MODEL_ATTEMPTS
         if size <= budget.cap:
@@ -49,3 +50,4 @@ def fit_to_cap(size_at: Callable[[float], int], budget: FrameBudget, qp: float) 
         if too_low < high_enough and not too_low < qp < high_enough:
             qp = (too_low + high_enough) / 2 if by_model else high_enough
         qp = min(max(qp, budget.lowest_qp), HIGHEST_QP)
+        size = size_at(qp)

@@ -6,10 +6,11 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from sparsecast_kernels.formats import FORMATS, NEWEST
+
 from ..errors import DecodeError
 
 MAGIC = b"SPCFILE"
-VERSION = 1
 START = len(MAGIC) + 1
 
 DICTIONARY, KEY, PREDICTED, INDEX, END = b"DKPIE"
@@ -44,9 +45,9 @@ class Record(NamedTuple):
 def check_start(start: bytes) -> None:
     if len(start) < START or not start.startswith(MAGIC):
         raise DecodeError("not a sparsecast file" if start else "the file is empty")
-    if start[-1] != VERSION:
+    if start[-1] not in FORMATS:
         raise DecodeError(
-            f"a file of format version {start[-1]}; this sparsecast reads version {VERSION}"
+            f"a file of format version {start[-1]}; this sparsecast reads up to {NEWEST}"
         )
 
 

@@ -43,7 +43,8 @@ class PacketFile:
 
     def append(self, packet: Packet, seconds: float, dictionary: Dictionary) -> None:
         if not self._size:
-            self._put(records.MAGIC + bytes([records.VERSION]))
+            assert packet.header.sequence
+            self._put(records.MAGIC + bytes([packet.header.sequence.version]))
         if dictionary.id not in self._dictionaries:
             self._dictionaries[dictionary.id] = dictionary
             self._put(Record(records.DICTIONARY, 0, 0, bytes(dictionary)))

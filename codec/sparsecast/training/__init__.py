@@ -21,6 +21,7 @@ from ..encoder import Encoder
 from ..encoding.config import EncoderConfig
 from ..frame import Frame
 from ..metrics import bd_rate, quality
+from ..packet import MAX_LAYERS
 from .learning import Learner, integer_banks
 from .samples import Samples
 from .starts import STARTS
@@ -33,7 +34,7 @@ Excerpt = Sequence[Frame]
 
 # By kind. The kinds that carry the most bits get the most banks, within the file's 256 kB.
 BANK_COUNTS = (16, 8, 16, 4, 4)
-_QPS = (25, 33, 21, 29, 37)  # in an order that makes any few in a row a fair spread
+_QPS = (29, 37, 23, 33, 43)  # in an order that makes any few in a row a fair spread
 _CAPACITY = 300_000  # patches kept of each kind: about 300 for each atom
 _ENOUGH_PIXELS = 60e6  # small footage is coded at more qps, until it comes to this
 
@@ -52,7 +53,7 @@ def _with_banks(
     gaps = cdfs[GAP_CONTEXT:LEVEL_CONTEXT].reshape(len(KINDS), 2, -1)
     gaps[:, 1] = gaps[:, 0]
     rates[:, 1] = rates[:, 0]
-    return Dictionary(banks, cdfs, rates)
+    return Dictionary(banks, cdfs, rates, plain.filters)
 
 
 def train(
@@ -86,7 +87,9 @@ def train(
         uniform = fit_cdfs(np.zeros((CONTEXTS, SYMBOLS)))
         dictionary = Dictionary([DCT_BANK[None]] * len(KINDS), uniform, untrained_atom_rates())
     else:
-        dictionary = Dictionary.load(start)
+        loaded = Dictionary.load(start)
+        # Its tables have every context of the newest format.
+        dictionary = Dictionary(loaded.banks, loaded.tables.cdfs, loaded.atom_rates, loaded.filters)
     prior = None if fresh else dictionary.cdfs
     takes = [*excerpts] * min(int(np.ceil(_ENOUGH_PIXELS / pixels)), len(_QPS))
 
@@ -95,13 +98,20 @@ def train(
         for index, excerpt in enumerate(takes):
             qp = _QPS[(sum(divmod(index, len(excerpts))) + turn) % 5]
             preset = "quality" if (index + turn) % 4 == 3 else "realtime"
+            layers = 1 if index % 3 == 2 else MAX_LAYERS
             config = EncoderConfig.checked(
-                qp, preset=preset, dictionary=dictionary, backend=backend, threads=threads
+                qp,
+                preset=preset,
+                dictionary=dictionary,
+                backend=backend,
+                threads=threads,
+                layers=layers,
             )
             samples.gather(config, excerpt)
             progress(0.5 / (rounds + 0.5) / len(takes))
         cdfs = fit_cdfs(samples.histogram, prior)
-        dictionary = Dictionary(dictionary.banks, cdfs, dictionary.atom_rates)
+        filters = samples.filters.fit(dictionary.filters)
+        dictionary = Dictionary(dictionary.banks, cdfs, dictionary.atom_rates, filters)
         if turn == rounds:
             break
         if turn == 0 and isinstance(start, str) and start in STARTS:

@@ -17,7 +17,6 @@ from sparsecast_kernels.layout import (
 
 from ..dictionary import Dictionary
 from ..encoding.cost_model import frame_params
-from ..encoding.gop import FrameType
 from ..encoding.presets import PRESETS
 from .samples import STEP, Reservoir
 from .statistics import code_histogram, fit_atom_rates, fit_cdfs
@@ -43,7 +42,7 @@ def unit(atoms: Array) -> Array:
 
 
 def _params(preset: str) -> FrameParams:
-    model = frame_params(PRESETS[preset], "omp", 27, FrameType(False, 0, 0))
+    model = frame_params(PRESETS[preset], "omp", 27, key=False)
     quantiser = Quantiser.with_lambda(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
     return FrameParams(
         False,
@@ -123,4 +122,6 @@ class Learner:
         rates = dictionary.atom_rates.copy()
         banks[self._kind] = integer_banks(self._atoms)
         rates[self._kind] = fit_atom_rates(codes, rates[self._kind])
-        return Dictionary(banks, fit_cdfs(self._histogram, dictionary.cdfs), rates)
+        return Dictionary(
+            banks, fit_cdfs(self._histogram, dictionary.cdfs), rates, dictionary.filters
+        )

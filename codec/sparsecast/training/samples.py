@@ -17,12 +17,13 @@ from sparsecast_kernels.layout import (
     Array,
     Planes,
     Symbols,
-    pad_planes,
 )
+from sparsecast_kernels.steps import offset_step
 
 from ..encoding.config import EncoderConfig
 from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
+from .loop_filter import FilterStatistics
 
 STEP = 256
 """Samples are scaled to this quantiser step, in 32nds, so that all qps train together."""
@@ -85,31 +86,43 @@ def _areas(planes: Planes, kind: int, row: Array, column: Array, patch: Array) -
 
 
 class Samples:
-    """Residual spectra per patch kind, and a (contexts, 16) histogram of symbols."""
+    """Residual spectra per patch kind, a histogram of symbols, and the loop filter's sums."""
 
     def __init__(self, capacity: int, random: np.random.Generator) -> None:
         self.patches = [Reservoir(capacity, random) for _ in KINDS]
         self.histogram = np.zeros((CONTEXTS, SYMBOLS), np.uint32)
+        self.filters = FilterStatistics()
         self._random = random
 
     def gather(self, config: EncoderConfig, frames: Iterable[Frame]) -> None:
         def probe(stage: str) -> None:
             if stage == "intra":
-                self._take(encoder, frame)
+                self._take(encoder)
+            elif stage == "deblock":
+                self._take_deblocked(encoder)
 
         encoder = StreamEncoder(config, probe)
         for frame in frames:
             encoder.encode(frame)
             encoder.frame_coder.workspace.write(self.histogram)
 
-    def _take(self, encoder: StreamEncoder, frame: Frame) -> None:
+    def _take_deblocked(self, encoder: StreamEncoder) -> None:
+        """Only the base layer counts, since what its filter leaves is passed on."""
+        coder = encoder.frame_coder
+        if coder.params.layer:
+            return
+        workspace = coder.workspace
+        planes = workspace.source()[0], workspace.planes(coder.recon)[0]
+        self.filters.add(*planes, workspace.symbols().blocks, coder.params.luma.step, self._random)
+
+    def _take(self, encoder: StreamEncoder) -> None:
         """Before deblocking, a residual is the error that is left plus its own D·Γ."""
         coder = encoder.frame_coder
         tables = encoder.config.dictionary.tables
         symbols = coder.workspace.symbols()
         params = coder.params
         decoded = coder.workspace.planes(coder.recon)
-        source = pad_planes(frame.planes, (decoded[0].copy(), decoded[1].copy(), decoded[2].copy()))
+        source = coder.workspace.source()
         coded = np.argwhere(symbols.blocks["counts"])
         coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * params.key)]
         blocks = symbols.blocks[coded[:, 0], coded[:, 1]]
@@ -118,9 +131,10 @@ class Samples:
             row, column, patch = where = coded[kinds == kind].T
             block = blocks[kinds == kind]
             each = np.arange(len(row))
-            step = (params.chroma if kind == CHROMA else params.luma).step
+            quantiser = params.chroma if kind == CHROMA else params.luma
+            steps = offset_step(quantiser.step, block["step_offset"])
             spectra = forward_dct(_areas(source, kind, *where) - _areas(decoded, kind, *where))
-            spectra = spectra * (STEP / step)
+            spectra = spectra * (STEP / steps[:, None])
             levels = _levels(symbols, row, column, patch)
             banks = block["banks"][each, patch]
             for bank in np.unique(banks):

@@ -15,7 +15,7 @@ _FAMILIES = sorted(
         *range(layout.COUNT_CONTEXT, layout.BANK_CONTEXT, 10),
         *range(layout.BANK_CONTEXT, layout.GAP_CONTEXT, 16),
         *range(layout.GAP_CONTEXT, layout.LEVEL_CONTEXT, 8),
-        *range(layout.LEVEL_CONTEXT, CONTEXTS, 16),
+        *range(layout.LEVEL_CONTEXT, layout.STEP_CONTEXT, 16),
     }
 )
 _FAMILY_WEIGHT = 8  # pseudo-counts from the family's pooled distribution

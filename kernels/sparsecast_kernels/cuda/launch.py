@@ -20,9 +20,10 @@ OPTIONS = ("--std=c++17", "--fmad=false")  # no fused multiply-add, so it rounds
 WARP = 32
 BLOCK_THREADS = {
     **dict.fromkeys(("search", "refine_merge", "early_skip", "reconstruct_inter"), 4 * WARP),
+    **dict.fromkeys(("merge_superblocks", "find_corrections"), 4 * WARP),
     **dict.fromkeys(("code_inter", "pursue_patches"), 2 * WARP),
-    **dict.fromkeys(("code_intra", "reconstruct_intra", "solve"), WARP),
-    **dict.fromkeys(("deblock", "to_yuv"), 256),
+    **dict.fromkeys(("code_intra", "reconstruct_intra", "set_gains", "solve"), WARP),
+    **dict.fromkeys(("deblock", "apply_corrections", "to_yuv"), 256),
 }
 _POINTEES = {
     "u8": np.uint8,

@@ -1,23 +1,43 @@
 """The NumPy backend: slow, plain, and byte for byte the same as the others."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Codes, host_clock
-from ..layout import KINDS, Array, FrameParams, Geometry, Planes, Symbols, pad_planes
+from ..layout import (
+    BLOCK_HINT,
+    BLOCK_STATS,
+    FILTER_GROUPS,
+    Array,
+    FrameParams,
+    Geometry,
+    Planes,
+    Symbols,
+    pad_planes,
+)
 from ..problem import Problem
 from ..tables import Tables
 from . import colour, solvers
 from .block import Block, Grid, to_symbols
+from .context import FrameContext
 from .deblock import deblock
-from .inter import FrameContext, code_inter_block, refine_merge_block
+from .inter import code_inter_block, refine_merge_block
 from .intra import code_intra_block
+from .loop_filter import LoopFilter
 from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
 from .reconstruct import reconstruct_block
 from .search import search_block
-from .syntax import BlockSyntax
+from .superblock import merge_superblock
+from .syntax import code_gains, code_slice
+
+
+class ReferenceBuffer(NamedTuple):
+    planes: Planes
+    cdfs: list[Array]
+    """The tables that each slice ended with."""
 
 
 class ReferenceWorkspace:
@@ -29,14 +49,20 @@ class ReferenceWorkspace:
         self._grid: Grid = [
             [Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)
         ]
-        self._source = self.new_buffer()
+        self._source = self.new_buffer().planes
+        self._hints = np.zeros((geometry.rows, geometry.columns), BLOCK_HINT)
+        self._stats = np.zeros((geometry.rows, geometry.columns), BLOCK_STATS)
+        self._gains = [0] * FILTER_GROUPS
         self._fc: FrameContext
+        self._starting_cdfs: list[Array]
+        self._picture: ReferenceBuffer
 
-    def new_buffer(self) -> Planes:
-        return self._geometry.planes_in(np.zeros(384 * self._geometry.blocks, np.uint8))
+    def new_buffer(self) -> ReferenceBuffer:
+        pixels = np.zeros(384 * self._geometry.blocks, np.uint8)
+        return ReferenceBuffer(self._geometry.planes_in(pixels), [])
 
-    def planes(self, picture: Planes) -> Planes:
-        return picture
+    def planes(self, picture: ReferenceBuffer) -> Planes:
+        return picture.planes
 
     def load(self, planes: Planes) -> None:
         pad_planes(planes, self._source)
@@ -44,28 +70,47 @@ class ReferenceWorkspace:
     def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(colour.to_yuv(weights, pixels))
 
+    def load_hints(self, vectors: Array, step_offsets: Array | None) -> None:
+        self._hints["vector"] = vectors
+        self._hints["step_offset"] = 0 if step_offsets is None else step_offsets
+
+    def source(self) -> Planes:
+        return self._source
+
     def clear_motion(self) -> None:
         for column, row in self._places():
             self._grid[row][column] = Block()
 
-    def begin(self, params: FrameParams, reference: Planes | None, picture: Planes) -> None:
-        pursuits = [Pursuit(self._tables, params, kind) for kind in range(len(KINDS))]
-        pictures = self._source, reference or picture, picture
-        self._fc = FrameContext(params, pursuits, *pictures, self._grid, self._geometry.slice_rows)
+    def begin(
+        self, params: FrameParams, reference: ReferenceBuffer | None, picture: ReferenceBuffer
+    ) -> None:
+        pictures = self._source, (reference or picture).planes, picture.planes
+        blocks = self._grid, self._hints, self._stats
+        self._fc = FrameContext(self._geometry, self._tables, params, *pictures, *blocks)
+        self._picture = picture
+        if reference and params.inherits_tables and self._geometry.version >= 2:
+            self._starting_cdfs = reference.cdfs
+        else:
+            self._starting_cdfs = [self._tables.cdfs] * self._geometry.slices
 
-    def _places(self, parity: int | None = None) -> Iterator[tuple[int, int]]:
-        for row, column in np.ndindex(self._geometry.rows, self._geometry.columns):
-            if parity in (None, (row + column) % 2):
-                yield column, row
+    def _places(self, parity: int | None = None, size: int = 1) -> Iterator[tuple[int, int]]:
+        """The first column and row of each square of `size` blocks."""
+        for row in range(0, self._geometry.rows, size):
+            for column in range(0, self._geometry.columns, size):
+                if parity in (None, (row + column) // size % 2):
+                    yield column, row
 
     def search(self, parity: int) -> None:
-        fc = self._fc
         for place in self._places(parity):
-            search_block(fc.params, fc.reference[0], fc.source[0], fc.grid, *place)
+            search_block(self._fc, *place, parity)
 
     def refine_merge(self, parity: int) -> None:
         for place in self._places(parity):
             refine_merge_block(self._fc, *place)
+
+    def merge_superblocks(self, size: int, parity: int) -> None:
+        for place in self._places(parity, size):
+            merge_superblock(self._fc, *place, size)
 
     def code_inter(self) -> None:
         for place in self._places():
@@ -79,32 +124,52 @@ class ReferenceWorkspace:
     def deblock(self) -> None:
         deblock(self._fc.recon, self._grid, self._fc.params)
 
+    def _loop_filter(self) -> LoopFilter:
+        fc = self._fc
+        return LoopFilter(
+            fc.recon[0], self.symbols().blocks, fc.params.luma.step, fc.tables.filters
+        )
+
+    def loop_filter(self) -> None:
+        loop_filter = self._loop_filter()
+        self._gains = loop_filter.best_gains(self._source[0], self._fc.params.speed.filter_groups)
+        loop_filter.apply(self._gains)
+
     def symbols(self) -> Symbols:
-        return to_symbols(self._grid)
+        return to_symbols(self._grid, self._gains)
 
     def _code_slices(self, coders: Sequence[Coder]) -> None:
+        params = self._fc.params
         height = self._geometry.slice_rows
+        if self._geometry.version >= 2:
+            self._gains = code_gains(coders[0], params.layer, self._gains)
         for index, coder in enumerate(coders):
             rows = self._grid[index * height : (index + 1) * height]
-            for row, column in np.ndindex(len(rows), self._geometry.columns):
-                BlockSyntax(coder, self._tables.bank_counts, rows, column, row).code(
-                    self._fc.params.key
-                )
+            code_slice(coder, self._tables.bank_counts, rows, params)
+        self._picture.cdfs[:] = [coder.tables() for coder in coders]
 
     def write(self, histogram: Array | None = None) -> list[bytes]:
-        writers = [Writer(self._tables.cdfs, histogram) for _ in range(self._geometry.slices)]
+        writers = [Writer(cdfs, histogram) for cdfs in self._starting_cdfs]
         self._code_slices(writers)
         return [writer.finish() for writer in writers]
+
+    def stats(self) -> Array:
+        return self._stats
+
+    def vectors(self) -> Array:
+        return np.array([[block.vectors[0] for block in row] for row in self._grid], np.int16)
 
     def decode(self, slices: Sequence[bytes]) -> None:
         fc = self._fc
         self.clear_motion()
-        self._code_slices([Reader(self._tables.cdfs, data) for data in slices])
+        self._code_slices(list(map(Reader, self._starting_cdfs, slices)))
+        pictures = fc.reference, fc.recon
         for column, row in self._places():
             block = self._grid[row][column]
-            place = (column, row, fc.slice_rows)
-            reconstruct_block(self._tables, fc.params, block, (fc.reference, fc.recon), place)
+            reconstruct_block(fc.tables, fc.params, block, pictures, (column, row), fc.geometry)
         self.deblock()
+        if self._geometry.version >= 2:
+            self._loop_filter().apply(self._gains)
 
 
 class ReferenceBackend:

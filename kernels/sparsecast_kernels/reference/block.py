@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layout import BLOCK, CHROMA, PATCHES, TERM, Symbols
+from ..layout import BLOCK, CHROMA, FILTER_STATE, PATCHES, TERM, Symbols
 from .intra_prediction import MODES, PLANAR
 from .motion import MotionVector
 
@@ -26,6 +26,7 @@ class Block:
     intra: bool = False
     split: bool = False
     large: bool = False
+    step_offset: int = 0
     cost: int = 0
 
     @property
@@ -45,7 +46,7 @@ class Block:
 Grid = list[list[Block]]
 
 
-def to_symbols(grid: Grid) -> Symbols:
+def to_symbols(grid: Grid, gains: list[int]) -> Symbols:
     records = np.zeros((len(grid), len(grid[0])), BLOCK)
     terms: list[tuple[int, int]] = []
     for row, column in np.ndindex(records.shape):
@@ -53,7 +54,10 @@ def to_symbols(grid: Grid) -> Symbols:
         record = records[row, column]
         for name in ("vectors", "counts", "modes", "chroma_mode", "intra", "split", "large"):
             record[name] = getattr(block, name)
+        record["step_offset"] = block.step_offset
         record["banks"] = [code.bank for code in block.codes]
         record["first_term"] = len(terms)
         terms += [term for code in block.codes for term in code.terms]
-    return Symbols(records, np.array(terms, TERM))
+    state = np.zeros(1, FILTER_STATE)
+    state["gains"] = gains
+    return Symbols(records, np.array(terms, TERM), state)

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..layout import Array, FrameParams, Planes
+from ..steps import offset_step
 from .block import Block, Grid
 
 
@@ -22,11 +23,16 @@ def _chroma_strength(a: Block, p: int, b: Block, q: int) -> int:
     return 3 if a.intra or b.intra else 2 if a.codes[p].terms or b.codes[q].terms else 0
 
 
-def _filter_edges(plane: Array, strengths: Array, step: int) -> None:
-    """Filters the vertical edges of a plane, given a strength for each 8 lines of each."""
+def _edge_offset(a: Block, b: Block) -> int:
+    """A block without terms has no step of its own, and takes that of the other side."""
+    return a.step_offset + b.step_offset >> (any(a.counts) and any(b.counts))
+
+
+def _filter_edges(plane: Array, strengths: Array, steps: Array) -> None:
+    """Filters the vertical edges of a plane, given a strength and a step for each 8 lines."""
     p = [plane[:, 4 + i : plane.shape[1] - 4 : 8].astype(np.int32) for i in range(8)]
-    tc = np.where(strengths, np.minimum(step * (strengths + 1) + 512 >> 10, 64), 0).repeat(8, 0)
-    beta = min((step * 15 >> 9) + 2, 255)
+    tc = np.where(strengths, np.minimum(steps * (strengths + 1) + 512 >> 10, 64), 0).repeat(8, 0)
+    beta = np.minimum((steps * 15 >> 9) + 2, 255).repeat(8, 0)
     side_beta = beta * 3 >> 3
 
     dp, dq = np.abs(p[1] - 2 * p[2] + p[3]), np.abs(p[6] - 2 * p[5] + p[4])
@@ -52,8 +58,8 @@ def deblock(picture: Planes, grid: Grid, params: FrameParams) -> None:
             for y in range(plane.shape[0] // 8)
         ]
         strength = _chroma_strength if index else _luma_strength
+        step = (params.chroma if index else params.luma).step
         for view, lines in ((plane, cells), (plane.T, list(map(list, zip(*cells, strict=True))))):
             edges = [[strength(*a, *b) for a, b in pairwise(line)] for line in lines]
-            _filter_edges(
-                view, np.array(edges, np.int32), (params.chroma if index else params.luma).step
-            )
+            offsets = [[_edge_offset(a[0], b[0]) for a, b in pairwise(line)] for line in lines]
+            _filter_edges(view, np.array(edges, int), offset_step(step, np.array(offsets, int)))

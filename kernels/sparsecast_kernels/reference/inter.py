@@ -1,43 +1,29 @@
 """Codes one block from the reference picture; the twin of common/inter.h and refine_merge_block."""
 
-from typing import NamedTuple
-
-from ..layout import CHROMA, INTER_LARGE, INTER_SMALL, PATCHES, FrameParams, Planes
-from .block import Block, Grid, SparseCode
+from ..layout import CHROMA, INTER_LARGE, INTER_SMALL, PATCHES
+from .block import Block, SparseCode
+from .context import BlockContext, FrameContext
 from .intra_prediction import HORIZONTAL, PLANAR, VERTICAL, load_edge, predict_intra
 from .motion import (
     BlockSamples,
     MotionVector,
     load_block,
     patch_of,
-    predict_block,
     satd,
     store_block,
 )
-from .pursuit import Pursuit
 from .residual import MAX_COST, Residual
 from .search import Neighbours
 
 # common/inter.h gives the reasons for these.
 LARGE_PENALTY = 40
-CODED_RATE = 104
+CODED_RATE = 164
 
 
-class FrameContext(NamedTuple):
-    params: FrameParams
-    pursuits: list[Pursuit]
-    """One per patch kind."""
-    source: Planes
-    reference: Planes
-    recon: Planes
-    grid: Grid
-    slice_rows: int
-
-
-def _residuals(fc: FrameContext, source: BlockSamples, prediction: BlockSamples) -> list[Residual]:
+def _residuals(bc: BlockContext, source: BlockSamples, prediction: BlockSamples) -> list[Residual]:
     return [
         Residual(
-            fc.pursuits[INTER_SMALL if p < 4 else CHROMA],
+            bc.pursuits[INTER_SMALL if p < 4 else CHROMA],
             patch_of(source, p),
             patch_of(prediction, p),
         )
@@ -45,14 +31,19 @@ def _residuals(fc: FrameContext, source: BlockSamples, prediction: BlockSamples)
     ]
 
 
+def estimate_motion(fc: FrameContext, column: int, row: int, vectors: list[MotionVector]) -> int:
+    """The estimated cost of the residual that these vectors leave."""
+    bc = BlockContext(fc, column, row)
+    parts = _residuals(bc, load_block(fc.source, column, row), bc.predict(vectors))
+    return sum(part.estimate() for part in parts)
+
+
 def refine_merge_block(fc: FrameContext, column: int, row: int) -> None:
     block = fc.grid[row][column]
     near = Neighbours.of(fc.grid, column, row)
-    source = load_block(fc.source, column, row)
 
     def cost(vectors: list[MotionVector]) -> int:
-        parts = _residuals(fc, source, predict_block(fc.reference, vectors, column, row))
-        return sum(part.estimate() for part in parts) + near.motion_rate(vectors)
+        return estimate_motion(fc, column, row, vectors) + near.motion_rate(vectors)
 
     rate = near.motion_rate(block.vectors)
     others = [
@@ -89,9 +80,11 @@ def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
     speed = fc.params.speed
     block = fc.grid[row][column] = Block(vectors, split=len(set(vectors)) > 1)
     source = load_block(fc.source, column, row)
-    samples = predict_block(fc.reference, vectors, column, row)
-    unsplit = Residual(fc.pursuits[INTER_LARGE], source[0], samples[0])
-    parts = _residuals(fc, source, samples)
+    bc = BlockContext(fc, column, row)
+    samples = bc.predict(vectors)
+    inter_error = int(((source[0] - samples[0]) ** 2).sum())
+    unsplit = Residual(bc.pursuits[INTER_LARGE], source[0], samples[0])
+    parts = _residuals(bc, source, samples)
     skip_cost = unsplit.skip_cost + parts[4].skip_cost + parts[5].skip_cost
     cost, luma = _code_luma(fc, unsplit, parts[:4])
     (u_cost, u) = parts[4].code_chroma()
@@ -102,11 +95,13 @@ def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
     if cost < skip_cost:
         block.codes = [*luma, *[SparseCode()] * (4 - len(luma)), u, v]
         block.large = len(luma) == 1 and bool(luma[0].terms)
+        block.step_offset = bc.step_offset * any(block.counts)
         for patch, code in enumerate(block.codes):
             (unsplit if block.large and not patch else parts[patch]).apply(code)
     store_block(fc.recon, column, row, samples)
+    bc.store_stats(source[0], inter_error, samples[0])
 
-    edge = load_edge(fc.source[0], column, row, 16, fc.slice_rows)
+    edge = load_edge(fc.source[0], column, row, 16, fc.geometry.slice_rows)
     guesses = (
         satd(source[0] - predict_intra(edge, mode)) for mode in (PLANAR, VERTICAL, HORIZONTAL)
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..layout import CHROMA, CHROMA_MODE_CONTEXT, INTRA_LARGE, INTRA_SMALL, LUMA_MODE_CONTEXT, Array
 from .block import Block, SparseCode
-from .inter import FrameContext
+from .context import BlockContext, FrameContext
 from .intra_prediction import (
     DC,
     HORIZONTAL,
@@ -28,11 +28,11 @@ QUARTERS_RATE = 32
 class _Area:
     """A luma area, with its modes ranked by estimated cost."""
 
-    def __init__(self, fc: FrameContext, source: Array, edge: Array, pair: int) -> None:
-        self._pursuit = fc.pursuits[INTRA_LARGE if len(source) == 16 else INTRA_SMALL]
+    def __init__(self, bc: BlockContext, source: Array, edge: Array, pair: int) -> None:
+        self._pursuit = bc.pursuits[INTRA_LARGE if len(source) == 16 else INTRA_SMALL]
         self._source = source
         self._edge = edge
-        self._trials = fc.params.speed.intra_trials
+        self._trials = bc.params.speed.intra_trials
         self._rates = self._pursuit.tables.rates[LUMA_MODE_CONTEXT + pair].tolist()
         modes = {PLANAR, VERTICAL, HORIZONTAL, *divmod(pair, MODES)}
         modes |= set(range(MODES) if self._trials > 1 else (3, 8, 10) if self._trials else ())
@@ -58,13 +58,13 @@ class _Area:
 
 
 def _code_quarters(
-    fc: FrameContext, source: BlockSamples, outer: Array, block: Block, pair: Callable[[int], int]
+    bc: BlockContext, source: BlockSamples, outer: Array, block: Block, pair: Callable[[int], int]
 ) -> tuple[int, Array]:
     cost = QUARTERS_RATE
     luma = np.zeros((16, 16), np.int64)
     for quarter in range(4):
         area = _Area(
-            fc, patch_of(source, quarter), quarter_edge(outer, luma, quarter), pair(quarter)
+            bc, patch_of(source, quarter), quarter_edge(outer, luma, quarter), pair(quarter)
         )
         part, block.modes[quarter], block.codes[quarter], pixels = area.code()
         patch_of((luma, luma, luma), quarter)[:] = pixels
@@ -72,12 +72,10 @@ def _code_quarters(
     return cost, luma
 
 
-def _code_chroma(
-    fc: FrameContext, source: BlockSamples, block: Block, column: int, row: int
-) -> tuple[int, Array, Array]:
-    pursuit = fc.pursuits[CHROMA]
-    trials = fc.params.speed.intra_trials
-    edges = [load_edge(plane, column, row, 8, fc.slice_rows) for plane in fc.recon[1:]]
+def _code_chroma(bc: BlockContext, source: BlockSamples, block: Block) -> tuple[int, Array, Array]:
+    pursuit = bc.pursuits[CHROMA]
+    trials = bc.params.speed.intra_trials
+    edges = [load_edge(plane, *bc.place, 8, bc.fc.geometry.slice_rows) for plane in bc.fc.recon[1:]]
     rates = pursuit.tables.rates[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
 
     def residuals(mode: int) -> list[Residual]:
@@ -100,23 +98,24 @@ def _code_chroma(
 
 
 def code_intra_block(fc: FrameContext, column: int, row: int) -> None:
+    bc = BlockContext(fc, column, row)
     stored = fc.grid[row][column]
     trials = fc.params.speed.intra_trials
     block = Block(stored.vectors, intra=True)
     left = fc.grid[row][column - 1] if column else None
-    up = fc.grid[row - 1][column] if row % fc.slice_rows else None
+    up = fc.grid[row - 1][column] if row % fc.geometry.slice_rows else None
     limit = MAX_COST if fc.params.key else stored.cost - INTRA_RATE
     source = load_block(fc.source, column, row)
-    outer = load_edge(fc.recon[0], column, row, 16, fc.slice_rows)
+    outer = load_edge(fc.recon[0], column, row, 16, fc.geometry.slice_rows)
 
-    unsplit = _Area(fc, source[0], outer, block.mode_pair(left, up, 0))
+    unsplit = _Area(bc, source[0], outer, block.mode_pair(left, up, 0))
     guess = unsplit.ranking[0][0]
     if guess - (guess >> (1 if trials > 1 else 3)) > limit:
         return
     cost, mode, code, luma = unsplit.code()
     if code.terms or trials > 1:
         small, quarters = _code_quarters(
-            fc, source, outer, block, lambda q: block.mode_pair(left, up, q)
+            bc, source, outer, block, lambda q: block.mode_pair(left, up, q)
         )
         if small < cost:
             cost = small
@@ -126,7 +125,10 @@ def code_intra_block(fc: FrameContext, column: int, row: int) -> None:
         block.modes = [mode] * 4
         block.large = bool(code.terms)
         block.codes[:4] = code, SparseCode(), SparseCode(), SparseCode()
-    chroma_cost, u, v = _code_chroma(fc, source, block, column, row)
+    chroma_cost, u, v = _code_chroma(bc, source, block)
     if cost + chroma_cost < limit:
+        block.step_offset = bc.step_offset * any(block.counts)
         fc.grid[row][column] = block
         store_block(fc.recon, column, row, (luma, u, v))
+        inter_error = 0 if fc.params.key else int(fc.stats[row, column]["inter_error"])
+        bc.store_stats(source[0], inter_error, luma)

@@ -1,8 +1,10 @@
 """Prediction from the reference picture, and the measures of its error."""
 
+from functools import cache
+
 import numpy as np
 
-from ..bases import TAPS, rounded_shift
+from ..bases import BILINEAR_TAPS, LUMA_TAPS, TAPS, rounded_shift
 from ..layout import Array, Planes
 
 MotionVector = tuple[int, int]
@@ -21,41 +23,41 @@ def area(plane: Array, x: int, y: int, size: int) -> Array:
     return lines.take(np.arange(x, x + size), axis=1, mode="clip").astype(np.int64)
 
 
-def _filter_matrices(size: int) -> Array:
+@cache
+def _filters(size: int, version: int, luma: bool) -> Array:
+    """By fraction of a pixel, the matrix that interpolates a line."""
+    taps = (TAPS[::2] if luma else TAPS) if version == 1 else LUMA_TAPS if luma else BILINEAR_TAPS
     return np.array(
-        [sum(t * np.eye(size, size + 5, i, int) for i, t in enumerate(p)) for p in TAPS]
+        [sum(t * np.eye(size, size + 5, i, int) for i, t in enumerate(p)) for p in taps]
     )
 
 
-_FILTERS = {size: _filter_matrices(size) for size in (4, 8, 16)}
+def _interpolate(plane: Array, x: int, y: int, vector: MotionVector, filters: Array) -> Array:
+    whole_x, phase_x = divmod(vector[0], len(filters))
+    whole_y, phase_y = divmod(vector[1], len(filters))
+    pixels = area(plane, x + whole_x - 2, y + whole_y - 2, filters.shape[2])
+    across = rounded_shift(pixels @ filters[phase_x].T, 6)
+    return np.clip(rounded_shift(filters[phase_y] @ across, 6), 0, 255)
 
 
-def interpolate(plane: Array, x8: int, y8: int, size: int) -> Array:
-    """The square whose corner is at (x8, y8) eighths of a pixel."""
-    pixels = area(plane, (x8 >> 3) - 2, (y8 >> 3) - 2, size + 5)
-    across = rounded_shift(pixels @ _FILTERS[size][x8 & 7].T, 6)
-    return np.clip(rounded_shift(_FILTERS[size][y8 & 7] @ across, 6), 0, 255)
-
-
-def predict_luma(plane: Array, x: int, y: int, vector: MotionVector, size: int) -> Array:
-    return interpolate(plane, 8 * x + 2 * vector[0], 8 * y + 2 * vector[1], size)
+def predict_luma(
+    plane: Array, x: int, y: int, vector: MotionVector, size: int, version: int
+) -> Array:
+    return _interpolate(plane, x, y, vector, _filters(size, version, luma=True))
 
 
 def predict_block(
-    reference: Planes, vectors: list[MotionVector], column: int, row: int
+    reference: Planes, vectors: list[MotionVector], column: int, row: int, version: int
 ) -> BlockSamples:
     parts = 1 if len(set(vectors)) == 1 else 2
     samples = np.empty((16, 16), np.int64), np.empty((8, 8), np.int64), np.empty((8, 8), np.int64)
     for plane, out in zip(reference, samples, strict=True):
         size = len(out) // parts
-        eighths = len(out) // 8
-        for quarter, (dx, dy) in enumerate(vectors[: parts * parts]):
+        filters = _filters(size, version, luma=len(out) == 16)
+        for quarter, vector in enumerate(vectors[: parts * parts]):
             x, y = quarter % 2 * size, quarter // 2 * size
-            x8 = 8 * (column * len(out) + x)
-            y8 = 8 * (row * len(out) + y)
-            out[y : y + size, x : x + size] = interpolate(
-                plane, x8 + eighths * dx, y8 + eighths * dy, size
-            )
+            corner = column * len(out) + x, row * len(out) + y
+            out[y : y + size, x : x + size] = _interpolate(plane, *corner, vector, filters)
     return samples
 
 

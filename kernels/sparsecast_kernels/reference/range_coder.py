@@ -3,7 +3,7 @@
 from bisect import bisect_right
 
 from ..backend import MalformedSlice
-from ..layout import GAP_CONTEXT, SYMBOLS, Array
+from ..layout import GAP_CONTEXT, STEP_CONTEXT, SYMBOLS, Array
 
 
 class Coder:
@@ -20,7 +20,7 @@ class Coder:
         value = self._code(
             [((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], value
         )
-        adaptation = 6 if context < GAP_CONTEXT else 7
+        adaptation = 7 if GAP_CONTEXT <= context < STEP_CONTEXT else 6
         self._adapted[context] = [
             p - (p >> adaptation) if i <= value else p + (65535 - p >> adaptation)
             for i, p in enumerate(cdf)
@@ -28,6 +28,13 @@ class Coder:
         if self._histogram is not None:
             self._histogram[context, value] += 1
         return value
+
+    def tables(self) -> Array:
+        """As they have adapted so far."""
+        tables = self._trained.copy()
+        for context, cdf in self._adapted.items():
+            tables[context] = cdf
+        return tables
 
     def bit(self, value: int) -> int:
         return self._code([0, self._range >> 1], int(value))

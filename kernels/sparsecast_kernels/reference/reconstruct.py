@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..bases import UPSAMPLE, rounded_shift
-from ..layout import PATCHES, Array, FrameParams, Planes
+from ..layout import PATCHES, Array, FrameParams, Geometry, Planes
+from ..steps import offset_step
 from ..tables import Tables
 from .block import Block, SparseCode
 from .intra_prediction import load_edge, predict_intra, quarter_edge
@@ -30,24 +31,27 @@ def reconstruct_block(
     params: FrameParams,
     block: Block,
     pictures: tuple[Planes, Planes],
-    place: tuple[int, int, int],
+    place: tuple[int, int],
+    geometry: Geometry,
 ) -> None:
-    """`pictures` are the reference and the output; `place` is column, row and rows per slice."""
+    """`pictures` are the reference and the output; `place` is the column and the row."""
     (reference, picture) = pictures
-    (column, row, slice_rows) = place
+    (column, row) = place
     if block.intra:
         outer, *chroma = (
-            load_edge(plane, column, row, size, slice_rows)
+            load_edge(plane, column, row, size, geometry.slice_rows)
             for plane, size in zip(picture, (16, 8, 8), strict=True)
         )
         u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)
         samples = predict_intra(outer, block.modes[0]), u, v
     else:
-        samples = predict_block(reference, block.vectors, column, row)
+        samples = predict_block(reference, block.vectors, column, row, geometry.version)
     for patch in range(PATCHES):
         pixels = patch_of(samples, patch, block.large and patch == 0)
         if block.intra and block.split and patch < 4:
             pixels[:] = predict_intra(quarter_edge(outer, samples[0], patch), block.modes[patch])
-        step = (params.luma if patch < 4 else params.chroma).step
+        step = int(
+            offset_step((params.luma if patch < 4 else params.chroma).step, block.step_offset)
+        )
         add_patch(tables, block.kind(patch), block.codes[patch], step, pixels)
     store_block(picture, column, row, samples)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layout import BIT, Array, FrameParams
+from ..layout import BIT, MAX_VECTOR
 from .block import Grid
+from .context import BlockContext, FrameContext
 from .motion import MotionVector, area, predict_luma, satd
 
 # common/search.h gives the reasons for these.
-MAX_VECTOR = 1024
 MAX_DIAMOND_STEPS = 16
 MERGE_RATE = 24
 NEW_RATE = 64
@@ -36,12 +36,19 @@ class Neighbours(NamedTuple):
     down: MotionVector
 
     @classmethod
-    def of(cls, grid: Grid, column: int, row: int) -> "Neighbours":
-        left = grid[row][column - 1].vectors[1] if column else (0, 0)
-        up = grid[row - 1][column].vectors[2] if row else left
+    def by(
+        cls, grid: Grid, column: int, row: int, vector_of: Callable[[int, int, int], MotionVector]
+    ) -> "Neighbours":
+        """`vector_of` takes a column, a row and a quarter. At the edges, others stand in."""
+        left = vector_of(column - 1, row, 1) if column else (0, 0)
+        up = vector_of(column, row - 1, 2) if row else left
         left = left if column else up
-        right = grid[row][column + 1].vectors[0] if column + 1 < len(grid[0]) else left
-        return cls(left, up, right, grid[row + 1][column].vectors[0] if row + 1 < len(grid) else up)
+        right = vector_of(column + 1, row, 0) if column + 1 < len(grid[0]) else left
+        return cls(left, up, right, vector_of(column, row + 1, 0) if row + 1 < len(grid) else up)
+
+    @classmethod
+    def of(cls, grid: Grid, column: int, row: int) -> "Neighbours":
+        return cls.by(grid, column, row, lambda x, y, quarter: grid[y][x].vectors[quarter])
 
     def of_quarter(self, vectors: list[MotionVector], quarter: int) -> "Neighbours":
         left = vectors[quarter - 1] if quarter & 1 else self.left
@@ -100,21 +107,20 @@ class Match:
 
 
 def _search(
-    params: FrameParams,
-    reference: Array,
-    source: Array,
-    at: MotionVector,
-    near: Neighbours,
-    own: MotionVector,
+    bc: BlockContext, size: int, at: MotionVector, near: Neighbours, own: MotionVector
 ) -> Match:
-    size = len(source)
+    params = bc.params
+    reference = bc.fc.reference[0]
+    source = area(bc.fc.source[0], *at, size)
     speed = params.speed
 
-    def sub_pel_cost(v: MotionVector) -> int:
+    def sub_pel_cost(v: MotionVector, rate: int | None = None) -> int:
         if max(map(abs, v)) > MAX_VECTOR:
             return UNTRIED
-        penalty = params.motion_lambda * near.rate(v) >> 8
-        return penalty + satd(source - predict_luma(reference, *at, v, size))
+        penalty = params.motion_lambda * (near.rate(v) if rate is None else rate) >> 8
+        return penalty + satd(
+            source - predict_luma(reference, *at, v, size, bc.fc.geometry.version)
+        )
 
     def full_pel_cost(v: MotionVector) -> int:
         if max(map(abs, v)) > MAX_VECTOR:
@@ -129,6 +135,9 @@ def _search(
     for candidate in dict.fromkeys([own, *near, (0, 0)]):
         if best.cost >= early_exit >> 1:
             best.attempt(candidate)
+    for shift in params.shifts if size == 16 else ():
+        if (cost := sub_pel_cost(shift, MERGE_RATE)) < best.cost:
+            best = Match(sub_pel_cost, shift, cost)
     if best.cost < early_exit:
         return best
 
@@ -150,13 +159,19 @@ def _search(
     return best
 
 
-def search_block(
-    params: FrameParams, reference: Array, source: Array, grid: Grid, column: int, row: int
-) -> None:
-    block = grid[row][column]
-    near = Neighbours.of(grid, column, row)
+def search_block(fc: FrameContext, column: int, row: int, parity: int) -> None:
+    def hint(x: int, y: int, quarter: int = 0) -> MotionVector:
+        across, down = fc.hints[y, x]["vector"].tolist()
+        return across, down
+
+    bc = BlockContext(fc, column, row)
+    params = bc.params
+    block = fc.grid[row][column]
+    near = (
+        Neighbours.of(fc.grid, column, row) if parity else Neighbours.by(fc.grid, column, row, hint)
+    )
     x, y = 16 * column, 16 * row
-    unsplit = _search(params, reference, area(source, x, y, 16), (x, y), near, block.vectors[0])
+    unsplit = _search(bc, 16, (x, y), near, hint(column, row))
     block.vectors = [unsplit.vector] * 4
     if unsplit.cost <= params.speed.split_satd:
         return
@@ -165,7 +180,7 @@ def search_block(
     for quarter in range(4):
         at = (x + quarter % 2 * 8, y + quarter // 2 * 8)
         beside = near.of_quarter(vectors, quarter)
-        part = _search(params, reference, area(source, *at, 8), at, beside, unsplit.vector)
+        part = _search(bc, 8, at, beside, unsplit.vector)
         vectors[quarter] = part.vector
         cost = cost + part.cost
     if cost < unsplit.cost:

@@ -32,6 +32,7 @@ class Announcement(Message):
     node: str
     facts: dict[str, Any] | None
     """The fields of its StreamInfo, or None while it is offline."""
+    format_version: int = 1
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Subscription(Message):
     node: str
     wanted: list[int]
     missing: list[int]
-    """The renditions of which the relay needs the packets since the key frame."""
+    """The tracks of which the relay needs the packets since the key frame."""
     viewers: int
     progress: list[tuple[str, int]] = field(default_factory=list)
     """Each GOP of which it has received a part, with the count of those packets."""
@@ -53,6 +54,7 @@ class Packets(Message):
 
     stream: str
     rendition: int
+    """The track."""
     run: str
     """Names the GOP. It starts with the origin's name."""
     first: int

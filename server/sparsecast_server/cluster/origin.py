@@ -75,7 +75,9 @@ class Origin:
 
     def _announce(self) -> None:
         info = self._stream.info
-        announcement = Announcement(self._bus.node, vars(info) if info else None)
+        announcement = Announcement(
+            self._bus.node, vars(info) if info else None, self._stream.version
+        )
         self._bus.publish(f"facts:{self._name}", announcement)
         key = f"{self._bus.prefix}info:{self._name}"
         if not info:
@@ -92,24 +94,24 @@ class Origin:
     def _gop_name(self, gop: GopCache) -> str:
         return f"{self._bus.node}:{gop.serial}"
 
-    def _send(self, channel: str, rendition: int, first: int, end: int) -> None:
-        gop = self._stream.gops[rendition]
+    def _send(self, channel: str, track: int, first: int, end: int) -> None:
+        gop = self._stream.gops[track]
         if not first:
             self._share_dictionary(gop.sequence.dictionary_id)
         now = time.monotonic()
         packets = [(entry.packet.data, now - entry.arrived) for entry in gop.entries[first:end]]
         more = end < len(gop.entries)
-        message = Packets(self._name, rendition, self._gop_name(gop), first, packets, more)
+        message = Packets(self._name, track, self._gop_name(gop), first, packets, more)
         self._bus.publish(channel, message)
 
     def _on_event(self, event: Event) -> None:
-        if event is Change.INFO:
+        if event is Change.INFO or event is Change.VERSION:
             self._announce()
         elif isinstance(event, NewPacket):
             subscribers = self._subscribers.values()
-            if any(event.rendition in each.subscription.wanted for each in subscribers):
+            if any(event.track in each.subscription.wanted for each in subscribers):
                 end = len(event.gop.entries)
-                self._send(f"packets:{self._name}:{event.rendition}", event.rendition, end - 1, end)
+                self._send(f"packets:{self._name}:{event.track}", event.track, end - 1, end)
 
     async def _on_control(self, message: Message | None) -> None:
         if isinstance(message, SnapshotRequest):
@@ -126,12 +128,12 @@ class Origin:
         self._stream.set_demand(subscription.node, Demand(tuple(subscription.wanted)))
         if subscription.missing:
             self._announce()
-        for rendition in set(subscription.missing) & self._stream.gops.keys():
-            gop = self._stream.gops[rendition]
+        for track in set(subscription.missing) & self._stream.gops.keys():
+            gop = self._stream.gops[track]
             first = dict(subscription.progress).get(self._gop_name(gop), 0)
             in_parts = subscription.version >= 2
             end = _end_of_part(gop, first) if in_parts else len(gop.entries)
-            self._send(f"node:{subscription.node}", rendition, first, end)
+            self._send(f"node:{subscription.node}", track, first, end)
 
     async def _send_snapshot(self, request: SnapshotRequest) -> None:
         image = await self._claimant.snapshot()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from sparsecast import Dictionary, Packet
+from sparsecast_kernels.formats import NEWEST
 
 from ..streams.stream import Change, Event, Stream, StreamInfo
 from .bus import SILENCE, Bus
@@ -35,7 +36,7 @@ class Relay:
         self._find_dictionary = find_dictionary
         self._name = stream.name
         self._wanted: set[int] = set()
-        self._mirrors: dict[int, _Mirror] = {}  # of the renditions whose channel is subscribed
+        self._mirrors: dict[int, _Mirror] = {}  # of the tracks whose channel is subscribed
         self._origin = ""
         self._heard = 0.0
         self._closed = False
@@ -58,7 +59,7 @@ class Relay:
 
     def _go_offline(self) -> None:
         self._origin = ""
-        self._mirrors = {rendition: _Mirror() for rendition in self._mirrors}
+        self._mirrors = {track: _Mirror() for track in self._mirrors}
         self._stream.go_offline()
 
     def _on_event(self, event: Event) -> None:
@@ -68,13 +69,13 @@ class Relay:
     def _follow_demand(self) -> None:
         before = self._wanted
         self._wanted = set() if self._closed else self._stream.wanted
-        for rendition in self._wanted - before:
-            handler = partial(self._on_channel, rendition)
-            self._bus.listen(f"packets:{self._name}:{rendition}", handler)
-        for rendition in before - self._wanted:
-            self._bus.listen(f"packets:{self._name}:{rendition}", None)
-            self._mirrors.pop(rendition, None)
-            self._stream.drop_rendition(rendition)
+        for track in self._wanted - before:
+            handler = partial(self._on_channel, track)
+            self._bus.listen(f"packets:{self._name}:{track}", handler)
+        for track in before - self._wanted:
+            self._bus.listen(f"packets:{self._name}:{track}", None)
+            self._mirrors.pop(track, None)
+            self._stream.drop_track(track)
         if before - self._wanted:
             self._subscribe()
 
@@ -102,18 +103,19 @@ class Relay:
         self._heard = time.monotonic()
         size = message.facts["width"], message.facts["height"]
         ladder = tuple(message.facts["ladder"])
+        self._stream.set_version(min(message.format_version, NEWEST))
         self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder))
         if moved:
-            for rendition, mirror in self._mirrors.items():
+            for track, mirror in self._mirrors.items():
                 if not mirror.gop.startswith(self._origin):
-                    self._mirrors[rendition] = _Mirror()
+                    self._mirrors[track] = _Mirror()
             self._subscribe()
 
-    async def _on_channel(self, rendition: int, message: Message | None) -> None:
+    async def _on_channel(self, track: int, message: Message | None) -> None:
         if isinstance(message, Packets):
             await self.on_packets(message)
-        elif rendition in self._wanted:
-            self._mirrors.setdefault(rendition, _Mirror()).in_step = False
+        elif track in self._wanted:
+            self._mirrors.setdefault(track, _Mirror()).in_step = False
             self._subscribe()
 
     async def _has_dictionary(self, key_frame: Packet) -> bool:
@@ -151,12 +153,12 @@ class Relay:
             return
         await self._release(message.rendition, mirror)
 
-    async def _release(self, rendition: int, mirror: _Mirror) -> None:
+    async def _release(self, track: int, mirror: _Mirror) -> None:
         held = mirror.held
         mirror.held = []
         if held and held[0][0].key and not await self._has_dictionary(held[0][0]):
             mirror.count = 0
-        elif self._mirrors.get(rendition) is mirror:  # it may have been dropped meanwhile
+        elif self._mirrors.get(track) is mirror:  # it may have been dropped meanwhile
             mirror.in_step = True
             for packet, arrived in held:
-                self._stream.add_packet(rendition, packet, arrived)
+                self._stream.add_packet(track, packet, arrived)

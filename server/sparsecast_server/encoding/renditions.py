@@ -1,4 +1,4 @@
-"""Runs an encoder for each rendition that is wanted. Rendition n is halved in size n times."""
+"""Runs an encoder for each track that is wanted. Rendition n is halved in size n times."""
 
 import asyncio
 import time
@@ -12,6 +12,7 @@ from sparsecast.encoding.live import LiveEncoder, Quality
 
 from ..settings import Settings
 from ..streams.stream import Change, Event, Stream
+from ..streams.tracks import rendition_of, version_of
 from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
@@ -45,10 +46,10 @@ def _scaled(frame: Frame, rendition: int) -> Frame:
 
 
 class _TimedEncoder:
-    """One rendition's work on the pool's threads."""
+    """One track's work on the pool's threads."""
 
-    def __init__(self, context: EncodeContext, quality: Quality, rendition: int) -> None:
-        self._rendition = rendition
+    def __init__(self, context: EncodeContext, quality: Quality, track: int) -> None:
+        self._rendition = rendition_of(track)
         self._stage_seconds = defaultdict[str, float](float)
         self._stage_start = 0.0
         self._encoder = LiveEncoder(
@@ -56,8 +57,9 @@ class _TimedEncoder:
             context.dictionary,
             context.settings.backend,
             context.settings.threads,
-            rendition,
+            self._rendition,
             self._end_stage,
+            version_of(track),
         )
 
     def _end_stage(self, stage: str) -> None:
@@ -77,7 +79,7 @@ class _TimedEncoder:
 
 
 class RenditionEncoders:
-    """Takes frames, and gives the stream packets. Each rendition has a task of its own."""
+    """Takes frames, and gives the stream packets. Each track has a task of its own."""
 
     def __init__(
         self,
@@ -88,7 +90,7 @@ class RenditionEncoders:
         fail: Callable[[Exception], None],
     ) -> None:
         self.relayed: set[int] = set()
-        """The renditions that the publisher encodes itself."""
+        """The tracks that the publisher encodes itself."""
         self._stream = stream
         self._context = context
         self._quality = quality
@@ -104,36 +106,38 @@ class RenditionEncoders:
     def wake(self) -> None:
         """Call it when there is a new frame."""
         if self._frames.newest and not self._draining:
-            for rendition in self._stream.wanted - self._tasks.keys() - self.relayed:
+            for track in self._stream.wanted - self._tasks.keys() - self.relayed:
+                if version_of(track) > self._stream.version:
+                    continue  # its viewers are about to ask for an older format
                 wake_up = asyncio.Event()
-                task = asyncio.create_task(self._run(rendition, wake_up))
-                self._tasks[rendition] = task, wake_up
+                task = asyncio.create_task(self._run(track, wake_up))
+                self._tasks[track] = task, wake_up
         for _, wake_up in self._tasks.values():
             wake_up.set()
 
-    async def _run(self, rendition: int, wake_up: asyncio.Event) -> None:
+    async def _run(self, track: int, wake_up: asyncio.Event) -> None:
         try:
-            await self._encode_while_wanted(rendition, wake_up)
+            await self._encode_while_wanted(track, wake_up)
         except Exception as error:
             self._fail(error)
         else:
-            del self._tasks[rendition]
+            del self._tasks[track]
 
-    async def _encode_while_wanted(self, rendition: int, wake_up: asyncio.Event) -> None:
+    async def _encode_while_wanted(self, track: int, wake_up: asyncio.Event) -> None:
         stream = self._stream
         pool = self._context.pool
         loop = asyncio.get_running_loop()
         encoder = await loop.run_in_executor(
-            pool, _TimedEncoder, self._context, self._quality, rendition
+            pool, _TimedEncoder, self._context, self._quality, track
         )
         last: Arrival | None = None
         unwanted_since: float | None = None
         while True:
             wake_up.clear()
             now = time.monotonic()
-            unwanted_since = None if rendition in stream.wanted else unwanted_since or now
+            unwanted_since = None if track in stream.wanted else unwanted_since or now
             if unwanted_since and now - unwanted_since > _LINGER:
-                stream.drop_rendition(rendition)
+                stream.drop_track(track)
                 return
             arrival = self._frames.after(last, now)
             if not arrival:
@@ -142,10 +146,10 @@ class RenditionEncoders:
                 await wake_up.wait()
                 continue
             packet, stage_seconds = await loop.run_in_executor(pool, encoder.encode, arrival)
-            dropped = arrival.number - last.number - 1 if last and not rendition else 0
+            dropped = arrival.number - last.number - 1 if last and track == stream.main_track else 0
             stream.count_encoding(dropped, stage_seconds)
             # A frame that waited for its first viewer is not late.
-            stream.add_packet(rendition, packet, arrival.time if last else time.monotonic())
+            stream.add_packet(track, packet, arrival.time if last else time.monotonic())
             last = arrival
 
     async def drain(self) -> None:

@@ -9,6 +9,7 @@ from sparsecast import Packet
 from sparsecast.dictionary import find_shipped
 from sparsecast.encoding.live import FrameRate, Quality
 from sparsecast_client.sources import LazyFrame
+from sparsecast_kernels.formats import FORMATS
 
 from ..encoding.frame_queue import FrameQueue
 from ..encoding.renditions import EncodeContext, RenditionEncoders, bitrate_ladder
@@ -45,7 +46,9 @@ class Ingest:
         """Takes over the stream, once the name is this server's."""
         self.stream.go_offline()
         self.stream.drop_unused_dictionaries()
-        self.stream.add_dictionary(self._context.dictionary)
+        self.stream.set_version(self._context.settings.format_version)
+        for version in FORMATS:
+            self.stream.add_dictionary(self._context.dictionary.for_version(version))
         self.stream.subscribe(self._encoders.on_event)
 
     def fail(self, error: Exception) -> None:
@@ -78,13 +81,18 @@ class Ingest:
             dictionary = self.stream.dictionaries.get(name) or find_shipped(name)
             if not dictionary:
                 raise ValueError(f"send the dictionary {name} before its key frame")
+            if self._decoder and sequence.version != self.stream.version:
+                raise ValueError("a publisher keeps to one format version")
             self.stream.add_dictionary(dictionary)
+            self.stream.set_version(sequence.version)
         self._chain.check(packet)
+        packet.header.check_version(self.stream.version)
+        track = self.stream.main_track
         self._decoder = self._decoder or LazyDecoder()
-        self._encoders.relayed = {0}
-        self.stream.add_packet(0, packet, time.monotonic())
-        # Smaller renditions and snapshots need the frame itself.
-        gop = self.stream.gops[0]
+        self._encoders.relayed = {track}
+        self.stream.add_packet(track, packet, time.monotonic())
+        # Smaller renditions, older formats and snapshots need the frame itself.
+        gop = self.stream.gops[track]
         frame = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
         self._queue(frame, (gop.sequence.width, gop.sequence.height), None)
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from sparsecast import Dictionary, Packet
 from sparsecast.files.spc_writer import PacketFile
 
-from ..streams.stream import Demand, Event, NewPacket, Stream
+from ..streams.stream import Change, Demand, Event, NewPacket, Stream
 from .archive import Archive
 
 _QUEUED_PACKETS = 300  # ten seconds at 30 fps
@@ -122,13 +122,15 @@ def recording(stream: Stream, archive: Archive) -> Iterator[Callable[[], None]]:
     recorder = Recorder(archive, stream.name)
 
     def on_event(event: Event) -> None:
-        if isinstance(event, NewPacket) and event.rendition == 0:
+        if event is Change.VERSION:
+            stream.set_demand(recorder, Demand(tracks=(stream.main_track,)))
+        elif isinstance(event, NewPacket) and event.track == stream.main_track:
             entry = event.gop.entries[-1]
             dictionary = stream.dictionaries[event.gop.sequence.dictionary_id]
             recorder.add(entry.packet, entry.arrived, dictionary)
 
     stream.subscribe(on_event)
-    stream.set_demand(recorder, Demand(renditions=(0,)))
+    on_event(Change.VERSION)
     try:
         yield recorder.close
     finally:

@@ -53,8 +53,10 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
         raise StreamError("taken", f"{name} is one of the server's own streams")
     async with node.ingests.open(name, quality, hello.resume) as ingest:
         peer.largest_message = largest_message(max_pixels)
-        options = vars(quality) | {"dictionary": node.dictionary.id}
-        await peer.send(Welcome(options, max_pixels, version))
+        format_version = min(version, node.settings.format_version)
+        dictionary = node.dictionary.for_version(format_version)
+        options = vars(quality) | {"dictionary": dictionary.id}
+        await peer.send(Welcome(options, max_pixels, version, format_version))
         await until_one_ends(
             _receive(peer, ingest, max_pixels, version),
             watch_liveness(peer, version),

@@ -18,6 +18,7 @@ from sparsecast_client.protocol import (
 from ..delivery.pacer import Pacer
 from ..node import Node
 from ..streams.stream import Demand, Event, Stream
+from ..streams.tracks import track_of
 from ..tasks import until_one_ends
 from .peer import Peer, unexpected
 
@@ -32,9 +33,14 @@ class _ViewerSession:
         self._fetches_dictionaries = hello.dictionaries is None
         self._known_dictionaries = set(hello.dictionaries or ())
         self._pacer = Pacer(time.monotonic(), rtt)
+        self._newest_format = hello.agreed_version()  # each protocol version brought a format
         self._paused = False
         self._window_was_closed = False
         self._wake_up = asyncio.Event()
+
+    @property
+    def _format(self) -> int:
+        return min(self._newest_format, self._stream.version)
 
     def on_event(self, event: Event) -> None:
         self._wake_up.set()
@@ -63,14 +69,15 @@ class _ViewerSession:
                 await self._peer.send(Status(live))
             while not self._paused and (message := self._next_message()):
                 await self._peer.send(message)
-            renditions = () if self._paused else (self._pacer.rendition,)
-            self._stream.set_demand(self, Demand(renditions, viewers=1))
+            tracks = () if self._paused else (track_of(self._pacer.rendition, self._format),)
+            self._stream.set_demand(self, Demand(tracks, viewers=1))
             await self._wake_up.wait()
 
     def _next_message(self) -> Message | None:
         stream = self._stream
         now = time.monotonic()
-        for gop in stream.gops.values():
+        gops = stream.renditions(self._format)
+        for gop in gops.values():
             name = gop.sequence.dictionary_id
             if name not in self._known_dictionaries:
                 self._known_dictionaries.add(name)
@@ -78,7 +85,7 @@ class _ViewerSession:
                 file = b"" if self._fetches_dictionaries else bytes(stream.dictionaries[name])
                 return Atoms(name, file)
         ladder = stream.info.ladder if stream.info else ()
-        delivery = self._pacer.take(now, stream.gops, ladder, self._node.viewers >= _CROWD)
+        delivery = self._pacer.take(now, gops, ladder, self._node.viewers >= _CROWD)
         if not delivery:
             self._window_was_closed = not self._pacer.is_open(now)
             return None

@@ -1,4 +1,4 @@
-"""One rendition's packets since its last key frame, and what each depends on."""
+"""One track's packets since its last key frame, and what each depends on."""
 
 import itertools
 from typing import NamedTuple

@@ -7,10 +7,12 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from sparsecast import Dictionary, Packet
+from sparsecast_kernels.formats import NEWEST
 
 from .gop_cache import GopCache
+from .tracks import rendition_of, track_of, version_of
 
-_MOST_DICTIONARIES = 5  # the server's, and four of a publisher's own
+_MOST_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,19 @@ class StreamStats:
 class Demand(NamedTuple):
     """What a viewer, a recorder or another node wants of a stream."""
 
-    renditions: Collection[int] = ()
+    tracks: Collection[int] = ()
     viewers: int = 0
 
 
 class NewPacket(NamedTuple):
-    rendition: int
+    track: int
     gop: GopCache
     """Its last entry is the packet."""
 
 
 class Change(Enum):
     INFO = auto()
+    VERSION = auto()
     WANTED = auto()
 
 
@@ -62,6 +65,7 @@ class Stream:
     def __init__(self, name: str) -> None:
         self.name = name
         self._info: StreamInfo | None = None
+        self._version = NEWEST
         self._gops: dict[int, GopCache] = {}
         self._dictionaries: dict[str, Dictionary] = {}
         self._stats = StreamStats()
@@ -76,8 +80,21 @@ class Stream:
 
     @property
     def gops(self) -> Mapping[int, GopCache]:
-        """By rendition."""
+        """By track."""
         return self._gops
+
+    @property
+    def version(self) -> int:
+        """The newest format in which it can be had."""
+        return self._version
+
+    @property
+    def main_track(self) -> int:
+        return track_of(0, self._version)
+
+    def renditions(self, version: int) -> dict[int, GopCache]:
+        """The GOPs of one format, by rendition."""
+        return {rendition_of(n): gop for n, gop in self._gops.items() if version_of(n) == version}
 
     @property
     def dictionaries(self) -> Mapping[str, Dictionary]:
@@ -89,7 +106,7 @@ class Stream:
 
     @property
     def wanted(self) -> set[int]:
-        """The renditions that anyone wants."""
+        """The tracks that anyone wants."""
         return set(self._wanted)
 
     @property
@@ -99,7 +116,7 @@ class Stream:
     @property
     def bitrate(self) -> float:
         """Of the full-size rendition, since its last key frame; 0 while it is not encoded."""
-        gop = self._gops.get(0)
+        gop = self._gops.get(self.main_track) or self._gops.get(track_of(0, 1))
         if not gop:
             return 0.0
         seconds = gop.entries[-1].arrived - gop.entries[0].arrived
@@ -134,10 +151,10 @@ class Stream:
             return
         before = self.wanted
         if old:
-            self._wanted -= Counter(old.renditions)
+            self._wanted -= Counter(old.tracks)
             del self._demands[who]
         if demand:
-            self._wanted += Counter(demand.renditions)
+            self._wanted += Counter(demand.tracks)
             self._demands[who] = demand
         if self.wanted != before:
             self._notify(Change.WANTED)
@@ -146,6 +163,11 @@ class Stream:
         if info != self._info:
             self._info = info
             self._notify(Change.INFO)
+
+    def set_version(self, version: int) -> None:
+        if version != self._version:
+            self._version = version
+            self._notify(Change.VERSION)
 
     def go_offline(self) -> None:
         self._gops.clear()
@@ -158,7 +180,7 @@ class Stream:
         new = dictionary.id not in self._dictionaries
         if new and len(self._dictionaries) >= _MOST_DICTIONARIES:
             raise ValueError(
-                f"a stream has at most {_MOST_DICTIONARIES - 1} dictionaries of its own"
+                f"a stream has at most {_MOST_DICTIONARIES - NEWEST} dictionaries of its own"
             )
         self._dictionaries[dictionary.id] = dictionary
 
@@ -166,19 +188,19 @@ class Stream:
         used = {gop.sequence.dictionary_id for gop in self._gops.values()}
         self._dictionaries = {name: self._dictionaries[name] for name in used}
 
-    def add_packet(self, rendition: int, packet: Packet, arrived: float) -> None:
+    def add_packet(self, track: int, packet: Packet, arrived: float) -> None:
         """Raises ValueError for a packet that does not follow the last one."""
         if packet.key:
-            self._gops[rendition] = GopCache(packet, arrived)
-        elif rendition in self._gops:
-            self._gops[rendition].append(packet, arrived)
+            self._gops[track] = GopCache(packet, arrived)
+        elif track in self._gops:
+            self._gops[track].append(packet, arrived)
         else:
             raise ValueError("the stream must start with a key frame")
         self._stats.coded_bytes += len(packet)
-        self._notify(NewPacket(rendition, self._gops[rendition]))
+        self._notify(NewPacket(track, self._gops[track]))
 
-    def drop_rendition(self, rendition: int) -> None:
-        self._gops.pop(rendition, None)
+    def drop_track(self, track: int) -> None:
+        self._gops.pop(track, None)
 
     def count_frame(self) -> None:
         self._stats.frames += 1

@@ -95,7 +95,7 @@ def profile(clip: Clip, **options: Any) -> dict[str, Any]:
     """Speed, rate and quality, with milliseconds per frame for each stage."""
     stages = defaultdict[str, float](float)
     row = run(clip, stages, **options).row(clip)
-    order = ("load", "search", "settle", "inter", "intra", "deblock", "entropy")
+    order = ("load", "search", "settle", "inter", "intra", "deblock", "filter", "entropy")
     return row | {
         f"{stage}_ms": round(1000 * stages[stage] / len(clip.frames), 2) for stage in order
     }

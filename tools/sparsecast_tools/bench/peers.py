@@ -18,6 +18,7 @@ from ..lab.patch_omp.learning import learn
 from ..plot import svg_plot
 from .codec import Clip, Run, mean_quality, run
 
+FPS = 30
 QPS = (22, 27, 32, 37)
 ANCHOR = "x264 veryfast"
 
@@ -29,7 +30,7 @@ class Peer(NamedTuple):
     decoder: str
     options: dict[str, str]
     """`{}` in a value stands for the level."""
-    levels: tuple[int, ...]
+    levels: tuple[int, ...] = ()
 
 
 def _x264(preset: str) -> Peer:
@@ -48,17 +49,23 @@ PEERS = {
 }
 
 
-def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
+class Coding(NamedTuple):
+    sizes: list[int]
+    decoded: list[Frame]
+    encode_seconds: float
+    decode_seconds: float
+
+
+def code_with(peer: Peer, clip: Clip, options: dict[str, str]) -> Coding:
     os.environ.setdefault("SVT_LOG", "1")
     encoder = av.CodecContext.create(peer.encoder, "w")
     decoder = av.CodecContext.create(peer.decoder, "r")
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
     encoder.width, encoder.height = clip.frames[0].width, clip.frames[0].height
     encoder.pix_fmt = "yuv420p"
-    encoder.time_base = Fraction(1, 30)
-    encoder.framerate = Fraction(30)
-    options = peer.options | {"g": "9999"}
-    encoder.options = {name: value.format(level) for name, value in options.items()}
+    encoder.time_base = Fraction(1, FPS)
+    encoder.framerate = Fraction(FPS)
+    encoder.options = options
     encoder.thread_count = decoder.thread_count = 1
     encoder.open()
     pictures = [to_av(frame) for frame in clip.frames]
@@ -69,13 +76,19 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
     middle = time.perf_counter()
     decoded = [picture for packet in (*packets, None) for picture in decoder.decode(packet)]
     ended = time.perf_counter()
-    size = sum(packet.size for packet in packets)
+    sizes = [packet.size for packet in packets]
     if peer.encoder == "libx264":  # its version banner is not video
-        size -= sum(
-            len(unit) + 3 for unit in bytes(packets[0]).split(b"\0\0\1") if unit[:1] == b"\6"
-        )
+        units = bytes(packets[0]).split(b"\0\0\1")
+        sizes[0] -= sum(len(unit) + 3 for unit in units if unit[:1] == b"\6")
     frames = [Converter()(picture, None) for picture in decoded]
-    return Run(size, mean_quality(clip.frames, frames), middle - began, ended - middle)
+    return Coding(sizes, frames, middle - began, ended - middle)
+
+
+def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
+    options = {name: value.format(level) for name, value in peer.options.items()}
+    coding = code_with(peer, clip, options | {"g": "9999"})
+    db = mean_quality(clip.frames, coding.decoded)
+    return Run(sum(coding.sizes), db, coding.encode_seconds, coding.decode_seconds)
 
 
 def run_patch_codec(clip: Clip, backend: str) -> list[Run]:

@@ -12,7 +12,7 @@ from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
-from ..bench import codec, peers, solvers
+from ..bench import codec, live, peers, solvers
 from .options import given, json_option, overwrite_option, quality_options
 from .outputs import later_file
 from .report import report
@@ -42,7 +42,7 @@ def _size(text: str | None) -> tuple[int, int] | None:
     "--peers",
     "mode",
     flag_value="peers",
-    help="Compare with x264, VP8, SVT-AV1, MJPEG and patch OMP.",
+    help="Compare with x264, VP8, SVT-AV1, MJPEG and patch OMP, at fixed qps and as live streams.",
 )
 @click.option(
     "--scaling",
@@ -91,7 +91,8 @@ def bench(
         with later_file(plot, overwrite, [clip or ""], [".svg"]) as save:
             rows, picture = peers.compare(footage, **{"backend": "cpu"} | options)
             save(picture)
-        fields |= {"plot": str(plot), "results": rows}
+        live_rows = live.compare(footage, **{"backend": "cpu"} | options)
+        fields |= {"plot": str(plot), "results": rows, "live_results": live_rows}
     elif mode == "browser":
         from ..bench import browser
 

@@ -50,7 +50,7 @@ def info(path: str, as_json: bool) -> None:
             }
         if isinstance(reader, SpcReader) and (sequence := reader.sequence):
             fields |= {
-                "format_version": sparsecast.files.records.VERSION,
+                "format_version": sequence.version,
                 "dictionary": shipped_ids().get(sequence.dictionary_id, sequence.dictionary_id),
                 "key_frames": len(reader.keys),
                 "complete": reader.complete,

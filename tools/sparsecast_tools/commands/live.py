@@ -13,7 +13,7 @@ from sparsecast import Frame, MediaError
 from sparsecast_client.sources import Source
 
 from .. import window
-from .options import overwrite_option, quality_options, watch_token_option
+from .options import format_option, overwrite_option, quality_options, watch_token_option
 from .outputs import write_frames
 from .report import progress
 from .signals import stop_on_sigterm
@@ -38,6 +38,7 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
     default="auto",
     help="Where to encode; auto is the server if it is on this machine.",
 )
+@format_option
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")
 @click.option(
     "--token", envvar="SPARSECAST_PUBLISH_TOKEN", help="The publish token, if it is not in the URL."

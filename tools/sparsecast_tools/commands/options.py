@@ -8,6 +8,7 @@ import click
 
 from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import BACKENDS
+from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import SOLVERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -16,6 +17,12 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 overwrite_option = click.option("--overwrite", "-f", is_flag=True, help="Replace an existing file.")
 backend_option = click.option(
     "--backend", type=click.Choice(BACKENDS), default="auto", help="Where the kernels run."
+)
+format_option = click.option(
+    "--format-version",
+    type=click.IntRange(1, NEWEST),
+    default=NEWEST,
+    help="The format to encode in; 1 is for old readers.",
 )
 watch_token_option = click.option(
     "--token", envvar="SPARSECAST_WATCH_TOKEN", help="The watch token, if it is not in the URL."

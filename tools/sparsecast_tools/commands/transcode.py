@@ -15,6 +15,7 @@ from sparsecast.files import is_spc
 
 from .options import (
     backend_option,
+    format_option,
     given,
     json_option,
     overwrite_option,
@@ -76,15 +77,17 @@ def _finish(fields: dict[str, Any], as_json: bool, output: str) -> None:
 @click.option("--keyint", type=int, help="Frames between key frames.  [default: four seconds]")
 @click.option("--layers", type=int, help="Temporal layers, 1 to 3.")
 @click.option("--max-frame-bytes", type=int, help="No packet is larger.")
+@format_option
 @backend_option
 @threads_option
 @overwrite_option
 @json_option
-def encode(source: str, output: str, as_json: bool, **options: Any) -> None:
+def encode(source: str, output: str, format_version: int, as_json: bool, **options: Any) -> None:
     """Compress IN: a video, a folder of images, or - for y4m on standard input."""
     if Path(output).suffix.lower() != ".spc":
         raise MediaError(f"the output's name must end in .spc, not {output}")
-    _finish(_transcode(source, output, {}, given(options)), as_json, output)
+    writing = given(options) | {"version": format_version}
+    _finish(_transcode(source, output, {}, writing), as_json, output)
 
 
 @click.command()

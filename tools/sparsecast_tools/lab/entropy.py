@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from sparsecast import DecodeError
-from sparsecast_kernels.layout import CONTEXTS, SYMBOLS, Array, aligned
+from sparsecast_kernels.layout import CONTEXTS, FORMAT_1_CONTEXTS, SYMBOLS, Array, aligned
 
 from .native import lab_kernels
 
 _EVEN = np.tile(np.arange(0, 65536, 65536 // SYMBOLS, dtype=np.uint16), (CONTEXTS, 1))
-_LENGTH_CONTEXT = CONTEXTS - 2
+_LENGTH_CONTEXT = FORMAT_1_CONTEXTS - 2
 _ESCAPE = SYMBOLS - 1
 _FULL = "the coded picture is too large"
 

@@ -5,7 +5,6 @@ import math
 from sparsecast import DecodeError, Decoder, Dictionary
 from sparsecast.encoding.cost_model import frame_params
 from sparsecast.encoding.frame_coder import FrameCoder
-from sparsecast.encoding.gop import FrameType
 from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.layout import Array
@@ -17,7 +16,7 @@ from .planes import Shape, frame_of
 def dial(planes: list[Array], size: int) -> Dial:
     frame = frame_of(planes)
     backend = select_backend("cpu", 1)
-    dictionary = Dictionary.load("default")
+    dictionary = Dictionary.load("default").for_version(1)
     coder = FrameCoder(backend, dictionary, (frame.width, frame.height), frame.look, version=1)
     coder.workspace.load(frame.planes)
     coder.begin(0, 0, None)
@@ -25,8 +24,9 @@ def dial(planes: list[Array], size: int) -> Dial:
     def code(setting: float) -> bytes:
         """The step moves in half qps. Lambda fills the gaps between their sizes."""
         qp = -math.floor(2 * setting) / 2
-        frame_type = FrameType(True, 0, 0, lambda_scale=0.8 * 1.7 ** (0.5 - 2 * setting % 1))
-        return bytes(coder.code(frame_params(PRESETS["quality"], "omp", qp, frame_type)).packet)
+        lambda_scale = 0.8 * 1.7 ** (0.5 - 2 * setting % 1)
+        params = frame_params(PRESETS["quality"], "omp", qp, key=True, lambda_scale=lambda_scale)
+        return bytes(coder.code(params).packet)
 
     return Dial(code, low=-70, start=-30, high=3, slope=0.11)
 

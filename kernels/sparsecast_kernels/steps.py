@@ -1,0 +1,39 @@
+"""A block's own quantiser step; the twin of common/steps.h. Offsets may be arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from .layout import LOWEST_STEP_OFFSET, MAX_STEP, MIN_STEP, FrameParams, Quantiser
+
+_SCALES = np.rint(256 * 2 ** ((np.arange(16) + LOWEST_STEP_OFFSET) / 3)).astype(np.int64)
+
+
+def offset_step(step: int, offset: Any) -> Any:
+    return np.clip(step * _SCALES[offset - LOWEST_STEP_OFFSET] + 128 >> 8, MIN_STEP, MAX_STEP)
+
+
+def _offset_quantiser(frame: Quantiser, offset: int) -> Quantiser:
+    """Lambda goes with the square of the step, so costs that are counted in steps stay."""
+    if not offset:
+        return frame
+    step = int(offset_step(frame.step, offset))
+    ratio = np.float32(frame.step) / np.float32(step)
+    return frame._replace(
+        step=step,
+        scale=float(np.float32(frame.scale) * ratio),
+        inverse_lambda=float(np.float32(frame.inverse_lambda) * ratio * ratio),
+    )
+
+
+def offset_params(frame: FrameParams, offset: int) -> FrameParams:
+    """A block's own quantisers, and the search's thresholds in proportion to them."""
+    scale = int(_SCALES[offset - LOWEST_STEP_OFFSET])
+    thresholds = ("early_exit_satd", "split_satd", "wide_search_sad")
+    scaled = {name: getattr(frame.speed, name) * scale >> 8 for name in thresholds}
+    return frame._replace(
+        luma=_offset_quantiser(frame.luma, offset),
+        chroma=_offset_quantiser(frame.chroma, offset),
+        motion_lambda=frame.motion_lambda * scale >> 8,
+        speed=frame.speed._replace(**scaled),
+    )
