@@ -2,8 +2,8 @@
 
 x264's macroblock tree looks ahead to see how much of a block later frames inherit. With no
 look-ahead, the past stands in for the future: content that has been predicted well for n frames is
-expected to last as long again. That lifetime sets the depth of the qp cascade too.
-The constants were tuned by BD-rate on the training clips.
+expected to last as long again. That lifetime sets the depth of the qp cascade too. The constants
+were tuned by BD-rate.
 """
 
 from typing import NamedTuple
@@ -84,11 +84,12 @@ class AdaptiveQuantiser:
             self._lifetime[:] = _FIRST_LIFETIME
         elif distance:
             height, width = self._lifetime.shape
-            rows = (self._rows + (vectors[..., 1] + 32 >> 6)).clip(0, height - 1)
-            columns = (self._columns + (vectors[..., 0] + 32 >> 6)).clip(0, width - 1)
-            # Of the prediction's error, the part that a better reference would have avoided.
+            moves = vectors + 32 >> 6  # from quarter pixels to the nearest whole block
+            rows = (self._rows + moves[..., 1]).clip(0, height - 1)
+            columns = (self._columns + moves[..., 0]).clip(0, width - 1)
             inherited = self._distortion[rows, columns] + _LEAST_DISTORTION
             innovation = np.maximum(stats["inter_error"] - inherited, 0)
+            # Of the prediction's error, the part that a better reference would have avoided.
             share = inherited / (inherited + _INNOVATION_WEIGHT * innovation)
             lifetime = share * (self._lifetime[rows, columns] + distance)
             self._lifetime = np.minimum(lifetime, _LONGEST_LIFETIME)

@@ -44,8 +44,8 @@ def _speed_settings(preset: Preset, solver: str, step: int, key: bool, tier: int
             least_gain=min(speed.least_gain, BIT),
             zero_threshold=min(speed.zero_threshold, 0.7),
         )
-    # At coarse steps a vector is all that most blocks get, so the search must not slacken as much.
     slack = _TOP_TIER_SLACK if tier == max(TIERS) else 1
+    # These thresholds grow with the step's root: at coarse steps most blocks get only a vector.
     search_step = slack * math.sqrt(_PIVOT_STEP * step / 32)
     return speed._replace(
         solver=SOLVERS.index(solver),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 KEY_SECONDS = 4.0
 """Between the key frames of files and live streams. It bounds a seek's or a newcomer's work."""
 
-TIERS = (0, 2, 1, 2)
-"""The qp cascade: each frame's tier in a cycle, the finest being 0. Three layers have the same."""
-
 _CLOCK_SLACK = 1e-6  # seconds; timestamps are rounded to this
 # By number of layers: the layer of each frame in a cycle.
 _CYCLES = {1: (0,), 2: (0, 1), 3: (0, 2, 1, 2)}
+
+TIERS = _CYCLES[3]
+"""The qp cascade, for any number of layers: each frame's tier in a cycle, the finest being 0."""
 
 
 class GopPosition(NamedTuple):

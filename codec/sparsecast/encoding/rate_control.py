@@ -12,7 +12,7 @@ from .gop import TIERS, GopPosition
 from .size_cap import HIGHEST_QP, QP_PER_HALVING, FrameBudget
 
 _LARGEST_BACKLOG = 0.59  # just under the promised 0.6
-_USUAL_BACKLOG = 0.45  # the most for other frames, so that a cut always finds room
+_USUAL_BACKLOG = 0.45  # the most for other frames, which leaves room for a cut
 _FIRST_FRAME = 0.33  # seconds of bits for the first frame, before anything is known of the scene
 _SETPOINT = 0.05  # an empty bucket wastes the link
 _HIGHEST_SETPOINT = 0.25  # it rises while the link goes idle, as it does where sizes vary much
@@ -20,6 +20,8 @@ _IDLE_MEMORY_SECONDS = 10
 _DRAIN_SECONDS = 1.2  # a quicker drain starves the frames after a key frame
 _SHORTEST_DRAIN_SECONDS = 0.3
 _LEAST_SHARE = 0.4  # of the bit rate, while the backlog drains
+_LARGEST_SHARE = 2  # while it fills to the setpoint
+_LONGEST_DEBT = 2  # seconds; where no qp can meet the rate, the excess beyond this is written off
 _QP_AT_ONE_BIT_PER_PIXEL = 14  # the first frame's guess, from typical camera footage
 # These four are per cycle. The qp falls fast, so that a picture at rest soon sharpens.
 _GAIN = 0.6
@@ -34,7 +36,7 @@ def _clamp(value: float, low: float, high: float) -> float:
 
 
 class RateControl:
-    """Its qps come before any offsets."""
+    """Its qps are those before adaptive quantisation adds its offsets."""
 
     def __init__(self, bitrate: float, fps: float) -> None:
         self._bitrate = bitrate
@@ -85,14 +87,14 @@ class RateControl:
         cycle_seconds = len(TIERS) / self._fps
         drain = max(min(_DRAIN_SECONDS, seconds_to_key), _SHORTEST_DRAIN_SECONDS, cycle_seconds)
         setpoint = min(_SETPOINT + self._idle / 2, _HIGHEST_SETPOINT) * min(seconds_to_key, 1)
-        share = _clamp(1 - (self._backlog - setpoint) / drain, _LEAST_SHARE, 2)
+        share = _clamp(1 - (self._backlog - setpoint) / drain, _LEAST_SHARE, _LARGEST_SHARE)
         complexity = sum(self._complexity.get(tier, 0) for tier in TIERS)
         wanted = QP_PER_HALVING * math.log2(complexity / self._bytes(share * cycle_seconds))
         return _clamp((wanted - qp) * _GAIN, -_MOST_FALL, _MOST_RISE)
 
     def update(self, position: GopPosition, size: int, qp: float, cut: bool) -> None:
         level = self._backlog + size / self._bytes(1) - 1 / self._fps
-        self._backlog = _clamp(level, 0, 2)
+        self._backlog = _clamp(level, 0, _LONGEST_DEBT)
         remembered = self._idle * math.exp(-1 / (_IDLE_MEMORY_SECONDS * self._fps))
         self._idle = min(remembered + max(-level, 0), 2 * _HIGHEST_SETPOINT)
         if self._qp is None or cut:
