@@ -9,16 +9,19 @@ SCRIPTS := client/web $(wildcard tests/*/*.js)
 GPU := $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,noheader 2>/dev/null \
 	| awk -F, 'NR == 1 && $$1 + 0 > 0 { print ($$1 + 0 >= 7.5 && $$2 + 0 >= 580) ? ",cuda13" : ",cuda12" }')
 
+# The CUDA tests' CuPy, for a mock driver, and a second NVRTC. They lie where only those tests look.
+CUPY := $(if $(filter Linux,$(shell uname)),$(VENV)/cupy/.installed)
+
 .PHONY: run test test-cuda lint format dictionaries
 
 run: $(VENV)/.run
 	$(BIN)/sparsecast serve --demo $(ARGS)
 
-test: $(VENV)/.test
+test: $(VENV)/.test $(CUPY)
 	tests/prepare.sh
 	$(BIN)/pytest --numprocesses auto --maxprocesses 6 --dist worksteal $(ARGS)
 
-test-cuda: $(VENV)/.test
+test-cuda: $(VENV)/.test $(CUPY)
 	$(BIN)/pytest -m cuda $(ARGS)
 
 lint: $(VENV)/.test
@@ -41,7 +44,7 @@ format: $(VENV)/.test
 SHIPPED := codec/sparsecast/dictionaries
 TRAIN := $(BIN)/sparsecast train --overwrite --scales --backend cpu
 dictionaries: $(VENV)/.test
-	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/default.spd --start default-v1 --rounds 2 --steps 8 --megapixels 900
+	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/default.spd --start default-v1 --rounds 3 --steps 8 --megapixels 900
 	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/dct.spd --start dct-v1 --rounds 2 --steps 3 --megapixels 900
 	$(TRAIN) "$(CLIPS)"/webcam_* "$(CLIPS)"/face_* "$(CLIPS)"/indoor_* -o $(SHIPPED)/indoor.spd --rounds 2 --megapixels 240
 	for class in surveillance sports nature cartoon; do \
@@ -62,4 +65,8 @@ $(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
 $(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip
 	$(INSTALLING)
 	$(BIN)/pip install --quiet --no-compile --editable ".[test$(GPU)]"
+	@touch $@
+
+$(VENV)/cupy/.installed: tests/cuda/requirements.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --upgrade --target $(@D) --requirement $<
 	@touch $@

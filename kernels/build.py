@@ -18,7 +18,7 @@ NATIVE_SOURCES = tuple(
 LAB_SOURCES = ("lab/coder", "lab/patterns", "lab/atoms")
 WASM_SOURCES = ("cpu/decoder", "cpu/colour", "cpu/browser")
 
-# No fused multiply-add: every vector level must round alike.
+# A multiply-add is fused only where the source says so: every vector level must round alike.
 FLAGS = [
     *("-std=c++20", "-O3", "-g0", "-s", "-ffreestanding", "-ffp-contract=off"),
     *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-fno-stack-protector"),

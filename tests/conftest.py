@@ -1,6 +1,9 @@
-import sys
+import logging
+import os
 import threading
-from contextlib import ExitStack, asynccontextmanager, contextmanager
+from contextlib import ExitStack, asynccontextmanager
+from functools import cache
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -11,8 +14,8 @@ from hypothesis import HealthCheck, settings
 from sparsecast_kernels import gpu
 from sparsecast_kernels.library import LEVEL_VARIABLE, vector_levels
 from sparsecast_server import create_app
-from tests.cuda import stand_in
-from tests.support import Server, eventually, free_port, process, program
+from tests.cuda import mock_driver
+from tests.support import Server, eventually, free_port, process, program, reported
 
 settings.register_profile(
     "seeded",
@@ -24,8 +27,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-HAS_GPU = gpu.obstacle() is None
-_STAND_INS = stand_in.modules()
+HAS_GPU = bool(find_spec("cupy")) and reported("doctor")["gpu"] != "none"
+"""Asked of another process, since the mock driver must be in place before CuPy is imported."""
+
+if not HAS_GPU:
+    gpu._find_cuda = lambda: gpu.Verdict("the tests have no GPU", logging.INFO)
 
 
 @pytest.fixture(autouse=True)
@@ -33,23 +39,27 @@ def private_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
 
 
-@contextmanager
-def cuda_device(self_check=False):
-    """The real GPU where there is one; otherwise the emulator, under the real host code."""
-    with pytest.MonkeyPatch.context() as patch:
-        if not HAS_GPU:
-            program("g++")
-            for name, module in _STAND_INS.items():
-                patch.setitem(sys.modules, name, module)
-            verdict = gpu._find_obstacle.__wrapped__ if self_check else lambda: None
-            patch.setattr(gpu, "_find_obstacle", verdict)
-        yield
+@cache
+def _install_mock_driver():
+    program("g++")
+    if not (mock_driver.CUPY.is_dir() or os.environ.get("CI")):
+        pytest.skip("`make test` installs CuPy for the mock driver")
+    mock_driver.install()
+    mock_driver.compile_modules()
 
 
 @pytest.fixture
-def cuda():
-    with cuda_device():
-        yield
+def cuda(monkeypatch):
+    """The real GPU where there is one, checked or not; otherwise CuPy over the mock driver."""
+    if not HAS_GPU:
+        _install_mock_driver()
+        monkeypatch.setattr(gpu, "_find_cuda", gpu.Verdict)
+    monkeypatch.setattr(gpu, "_check_device", lambda device: gpu.Verdict())
+    yield
+    from sparsecast_kernels.cuda.device import failures
+
+    mock_driver.state.sticky.clear()
+    failures.clear()
 
 
 @pytest.fixture(params=vector_levels())

@@ -86,6 +86,8 @@ class Welcome(Message):
     """The version that this connection speaks."""
     format_version: int = 1
     """The newest format that a publisher should send."""
+    preset_named: bool = False
+    """Whether a user chose the preset, which a publisher then keeps under any load."""
 
 
 @dataclass(frozen=True)

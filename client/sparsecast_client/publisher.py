@@ -50,6 +50,8 @@ class Publisher:
     def send(self, frame: Frame | Any) -> None:
         """Hands over a Frame, or an RGB, RGBA or grey uint8 array, and returns at once.
 
+        An array on a GPU is copied down first.
+
         Outside `with`, the first call connects. A frame with no timestamp gets `time.time()`.
         For OpenCV's arrays use `Frame.from_bgr`.
 
@@ -124,7 +126,7 @@ def publish(
         raise ValueError('a dictionary of your own needs encode="local"')
     local = encode == "local" or (encode == "auto" and bool(dictionary or not address.local))
     given = {"qp": qp, "bitrate": bitrate, "preset": preset, "solver": solver}
-    checked = vars(Quality().updated(given))
+    checked = Quality().updated(given).options()
     quality = {name: checked[name] for name, value in given.items() if value is not None}
     own = Dictionary.load(dictionary) if dictionary else None
     version = integer("format_version", format_version, 1, NEWEST)

@@ -103,6 +103,8 @@ class Uplink(Connection):
         assert self.welcome
         version = min(self._format_version, self.welcome.format_version)
         dictionary = self._share_dictionary(version) if self._encode_here else None
+        named = self.welcome.preset_named or "preset" in self._quality
+        quality = Quality.offered(self.welcome.options, named)
         encoder: LiveEncoder | None = None
         while True:
             with self.changed:
@@ -122,10 +124,11 @@ class Uplink(Connection):
                 continue
             self.check_size(frame)
             if dictionary:
-                encoder = encoder or LiveEncoder(
-                    Quality.offered(self.welcome.options), dictionary, version=version
-                )
-                self._send(Coded(bytes(encoder.encode(frame, time.monotonic()))))
+                encoder = encoder or LiveEncoder(quality, dictionary, version=version)
+                began = time.monotonic()
+                packet = encoder.encode(frame, began)
+                encoder.report_time(began, time.monotonic())
+                self._send(Coded(bytes(packet)))
             else:
                 self._send(Picture.of(frame))
             self.sent += first_time

@@ -2,6 +2,8 @@
 
 import { crc32, DecodeError, parseHeader, sliceBounds, stepOf, viewOf } from "./packet.js";
 
+const ALONE = 0; // the kernels' Team when there is one thread
+
 /** @typedef {import("./packet.js").SequenceHeader} SequenceHeader */
 /** @typedef {import("./dictionary.js").Dictionary} Dictionary */
 /** @typedef {{number: number, check: number, picture: number}} Reference */
@@ -37,7 +39,7 @@ class Workspace {
     const words = this.take(dictionary.words.byteLength), counts = this.take(8);
     const filters = this.take(dictionary.filters.byteLength);
     this.weights = this.take(40);
-    this.control = this.take(4 * (this.rows + 2));
+    this.control = this.take(4 * (this.rows + 1));
     this.blocks = this.take(kernels.sc_scratch_size(this.columns, this.rows));
     kernels.sc_set_geometry(
       sequence.version,
@@ -129,7 +131,7 @@ export class Decoder {
       space.pictures.find((at) => !this.#references.some((kept) => kept.picture === at)) ?? 0;
     const memory = space.memory(data.length);
     new Uint8Array(memory, space.end).set(data);
-    new Int32Array(memory, space.control).set([0, ...bounds]);
+    new Int32Array(memory, space.control).set(bounds);
 
     const steps = [0, sequence.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
     const fc = this.#kernels.sc_set_frame(
@@ -140,14 +142,13 @@ export class Decoder {
       reference?.picture ?? picture,
       picture,
     );
-    if (!this.#kernels.sc_decode(fc, space.control, space.end, space.control + 4, 1)) {
+    if (!this.#kernels.sc_decode(fc, ALONE, space.end, space.control, 1)) {
       throw new DecodeError("the packet's symbols do not describe a frame");
     }
     this.#kernels.sc_deblock_slice_edges(fc);
     if (sequence.version >= 2) {
-      new Int32Array(memory, space.control).set([0, 0]); // a ticket for each pass
-      this.#kernels.sc_find_corrections(fc, space.control, false);
-      this.#kernels.sc_apply_corrections(fc, space.control + 4);
+      this.#kernels.sc_find_corrections(fc, ALONE, false);
+      this.#kernels.sc_apply_corrections(fc, ALONE);
     }
     this.#references.length = header.layer;
     this.#references[header.layer] = { number: header.number, check, picture };

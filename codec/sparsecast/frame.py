@@ -53,13 +53,21 @@ def checked_timestamp(timestamp: float | None) -> float | None:
     return round(float(timestamp) * 1e6) / 1e6
 
 
-def colour_pixels(pixels: Any) -> Any:
+def checked_pixels(pixels: Any) -> Any:
     """Checks a picture's dtype and shape, on the CPU or the GPU, and gives it three axes."""
     check_uint8(pixels, "the picture")
     shape = pixels.shape
     check_shape(shape)
     check_size(shape[1], shape[0])
-    return pixels if shape[2:] > (1,) else pixels.reshape(*shape[:2], 1).repeat(3, axis=2)
+    return pixels if len(shape) == 3 else pixels[:, :, None]
+
+
+def host_pixels(picture: Any) -> Plane:
+    """Any library's picture as a contiguous NumPy array with three or four channels."""
+    if needs_pil_conversion(picture):
+        picture = picture.convert("RGB")
+    pixels = checked_pixels(uint8_array(picture, "the picture"))
+    return np.ascontiguousarray(pixels if pixels.shape[2] > 1 else pixels.repeat(3, axis=2))
 
 
 class Frame:
@@ -99,7 +107,7 @@ class Frame:
 
     @classmethod
     def from_rgb(cls, pixels: Any, timestamp: float | None = None, look: Look = Look()) -> "Frame":
-        """Converts uint8 RGB, RGBA or grey pixels; alpha is ignored."""
+        """Converts uint8 RGB, RGBA or grey pixels, which may be on a GPU. Alpha is ignored."""
         return cls._from_pixels(pixels, timestamp, look, bgr=False)
 
     @classmethod
@@ -109,11 +117,10 @@ class Frame:
 
     @classmethod
     def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
-        if needs_pil_conversion(pixels):
-            pixels = pixels.convert("RGB")
-            bgr = False
-        pixels = np.ascontiguousarray(colour_pixels(uint8_array(pixels, "the picture")))
-        planes = CpuBackend().to_yuv(yuv_weights(look.matrix, look.full_range, bgr), pixels)
+        weights = yuv_weights(
+            look.matrix, look.full_range, bgr and not needs_pil_conversion(pixels)
+        )
+        planes = CpuBackend().to_yuv(weights, host_pixels(pixels))
         return cls(planes, checked_timestamp(timestamp), look)
 
     @property

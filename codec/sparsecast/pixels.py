@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsecast_kernels.arrays import host_array
 from sparsecast_kernels.layout import Plane
 
 # NumPy sees the samples of these PIL modes as what they are. The last three have over 8 bits.
@@ -35,7 +36,7 @@ def uint8_array(values: Any, name: str) -> Plane:
         raise TypeError(f"{name} {mistake}")
     if type(values).__name__ == "UMat":
         values = values.get()
-    array = np.asarray(values)
+    array: Plane = host_array(values)
     if array.dtype == object and not array.ndim:
         raise TypeError(f"{name} must be a uint8 array, not a {type(values).__name__}")
     check_uint8(array, name)

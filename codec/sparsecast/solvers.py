@@ -1,18 +1,22 @@
 """Batched sparse coding on any dictionary."""
 
+import logging
 import operator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsecast_kernels import select_backend
+from sparsecast_kernels import Backend, BackendError, select_backend
+from sparsecast_kernels.arrays import host_array, is_on_gpu
 from sparsecast_kernels.layout import Array
 from sparsecast_kernels.problem import Problem
 
 SparseCodes = tuple[NDArray[np.int32], NDArray[np.float32]]
 
 _LARGEST = 1e15
+
+logger = logging.getLogger("sparsecast")
 
 
 def omp(
@@ -68,16 +72,20 @@ def mpgbp(
     return np.maximum(indices, 0), values
 
 
-def _matrix(values: Any, name: str, on_device: bool = False) -> Any:
-    if hasattr(values, "__cuda_array_interface__"):
-        from sparsecast_kernels.cuda.memory import device_array
+def _is_bounded(values: Any) -> bool:
+    """The sum of squares settles nearly every case, in one pass over the memory."""
+    plain = isinstance(values, np.ndarray) and values.dtype == np.float32
+    if plain and values.flags.c_contiguous and np.vdot(values, values) < _LARGEST**2:
+        return True
+    return -_LARGEST < float(values.min()) <= float(values.max()) < _LARGEST
 
-        values = device_array(values, to_host=not on_device)
-    else:
-        values = np.asarray(values)
+
+def _matrix(values: Any, name: str, solver: Backend | None = None) -> Any:
+    """It stays on a GPU only if it is on the `solver`'s."""
+    values = solver.adopt(values) if solver and is_on_gpu(values) else host_array(values)
     if values.ndim != 2 or values.dtype.kind not in "fiu" or not values.shape[1]:
         raise ValueError(f"{name} must be a 2-D real array, not {values.dtype} {values.shape}")
-    if values.size and not -_LARGEST < float(values.min()) <= float(values.max()) < _LARGEST:
+    if values.size and not _is_bounded(values):
         raise ValueError(f"{name} must be finite, and under {_LARGEST:.0e}")
     return values.astype(np.float32, order="C", copy=False)
 
@@ -86,7 +94,7 @@ def _solve(
     signals: Any, atoms: Any, sparsity: int, planes: Array | None, backend: str, threads: int
 ) -> SparseCodes:
     solver = select_backend(backend, threads)
-    signals = _matrix(signals, "signals", solver.name == "cuda")
+    signals = _matrix(signals, "signals", solver)
     atoms = _matrix(atoms, "atoms")
     if signals.shape[1] != atoms.shape[1] or not len(atoms):
         raise ValueError(
@@ -100,7 +108,13 @@ def _solve(
     # Atoms that are unit but for rounding are used as given, so MPGBP's values stay exact.
     lengths[(lengths == 0) | (np.abs(lengths - 1) < 1e-5)] = 1
     problem = Problem.prepare(atoms / lengths[:, None], sparsity, planes)
-    indices, values = solver.solve(problem, signals)
+    try:
+        indices, values = solver.solve(problem, signals)
+    except BackendError as error:
+        if backend != "auto" or is_on_gpu(signals):
+            raise
+        logger.warning("the GPU failed, so the CPU solves this batch: %s", error)
+        indices, values = select_backend("cpu", threads).solve(problem, signals)
     if (lengths != 1).any():
         values /= lengths[indices]
     return indices, values

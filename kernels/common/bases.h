@@ -46,14 +46,6 @@ CONSTEXPR int cosine(int n, int k, int x) {
   return angle > 16 ? -QUADRANT[32 - angle] : QUADRANT[angle];
 }
 
-template <int N>
-CONSTEXPR Matrix<8, N> lowest_cosines() {
-  Matrix<8, N> m{};
-  for (int k = 0; k < 8; k++)
-    for (int x = 0; x < N; x++) m.at[k][x] = i16(cosine(N, k, x));
-  return m;
-}
-
 // Stretches 8 samples to the 16 that have the same DCT.
 CONSTEXPR Matrix<16, 8> upsampling() {
   Matrix<16, 8> m{};
@@ -66,8 +58,6 @@ CONSTEXPR Matrix<16, 8> upsampling() {
   return m;
 }
 
-TABLE Matrix<8, 8> COSINES_8 = lowest_cosines<8>();
-TABLE Matrix<8, 16> COSINES_16 = lowest_cosines<16>();
 TABLE Matrix<16, 8> UPSAMPLE = upsampling();
 
 // A patch's 64 lowest frequencies, in eighths of a pixel value.

@@ -21,12 +21,13 @@ INLINE void load_border(const FrameContext& fc, const u8* plane, int column, int
   int stride = fc.columns * N;
   const u8* origin = plane + row * N * stride + column * N;
   bool top = row % fc.slice_rows != 0, left = column != 0;
-  int reach = column + 1 < fc.columns ? 2 * N : N;
   u8 stand_in = top ? origin[-stride] : left ? origin[-1] : 128;
-  each(2 * N, [&](int i) {
-    border[CORNER + 1 + i] = top ? origin[min(i, reach - 1) - stride] : stand_in;
-    border[CORNER - 1 - i] = left ? origin[min(i, N - 1) * stride - 1] : stand_in;
-  });
+  u8* above = border + CORNER + 1;
+  fill_samples<2 * N>(above, top ? origin[N - 1 - stride] : stand_in);
+  if (top) copy_samples<N>(origin - stride, above);
+  if (top && column + 1 < fc.columns) copy_samples<N>(origin - stride + N, above + N);
+  fill_samples<2 * N>(border + CORNER - 2 * N, left ? origin[(N - 1) * stride - 1] : stand_in);
+  if (left) each(N, [&](int i) { border[CORNER - 1 - i] = origin[i * stride - 1]; });
   if (leader()) border[CORNER] = top && left ? origin[-stride - 1] : stand_in;
   sync();
 }
@@ -35,7 +36,7 @@ template <int N>
 INLINE void smooth_edge(IntraEdge& edge) {
   const u8* p = edge.plain + CORNER - 2 * N;
   u8* out = edge.smooth + CORNER - 2 * N;
-  each(4 * N - 1, [&](int i) { out[i + 1] = u8((p[i] + 2 * p[i + 1] + p[i + 2] + 2) >> 2); });
+  smooth_line<4 * N>(p, out + 1);  // one too many, which the next lines put right
   if (leader()) {
     out[0] = p[0];
     out[4 * N] = p[4 * N];
@@ -55,10 +56,15 @@ INLINE void quarter_edge(const IntraEdge& outer, const BlockSamples& samples, in
                          IntraEdge& edge) {
   int x = (quarter & 1) * 8, y = (quarter >> 1) * 8;
   const u8* border = outer.plain + CORNER;
-  each(16, [&](int i) {
-    edge.plain[CORNER + 1 + i] = y ? samples.at[7 * 16 + min(x + i, 15)] : border[1 + x + i];
-    edge.plain[CORNER - 1 - i] = x ? samples.at[(y + min(i, 7)) * 16 + 7] : border[-1 - y - i];
-  });
+  u8* corner = edge.plain + CORNER;
+  copy_samples<16>(y ? samples.at + 7 * 16 + x : border + 1 + x, corner + 1);
+  if (quarter == 3) fill_samples<8>(corner + 9, samples.at[7 * 16 + 15]);
+  if (x) {
+    fill_samples<8>(corner - 16, samples.at[(y + 7) * 16 + 7]);
+    each(8, [&](int i) { corner[-1 - i] = samples.at[(y + i) * 16 + 7]; });
+  } else {
+    copy_samples<16>(border - y - 16, corner - 16);
+  }
   if (leader()) edge.plain[CORNER] = quarter == 3 ? samples.at[7 * 16 + 7] : border[x - y];
   sync();
   smooth_edge<8>(edge);

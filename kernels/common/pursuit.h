@@ -1,27 +1,22 @@
 // Rate-distortion optimised sparse coding of one patch: choose a bank, then its atoms, by OMP or
-// MPGBP. Correlations are in quantiser steps. The backend supplies Row, 64 floats side by side.
+// MPGBP. Correlations are in quantiser steps. The backend supplies Row, 64 floats side by side,
+// and sizes the scratch by Directions and KEPT_BANKS.
 //
 // Tuned constants were chosen by BD-rate on the training clips.
 #pragma once
 #include "bases.h"
 #include "contexts.h"
 
-// A patch that needs more atoms than this takes bank 0, where pursuit has a closed form. OMP's work
-// grows with the square of the count, and a dense patch gains little from a learned bank.
-constexpr int MAX_ATOMS = 24;
 // Bounds MPGBP's time. It is about ten bit planes for each of MAX_ATOMS.
 constexpr int MPGBP_STEPS = 256;
 // The quantiser's rounding offset, in steps. It is under a half because smaller levels cost less.
-constexpr float ROUNDING = 0.42f;
+constexpr float ROUNDING = 0.47f;
 // An atom needs this much squared length outside the span of those before it. With less, the
 // least-squares levels grow large and nearly cancel.
 constexpr float INDEPENDENT = 0.05f;
-// The rate of doubling a level: about the 2 bits of an Exp-Golomb code, and its effect on contexts.
-constexpr float OCTAVE_RATE = 44;
 // Added to an atom's rate in its dead zone, for what it does to the count and the other gaps.
-constexpr float ATOM_PENALTY = 10;
-// Stand-ins for contexts that are not known yet: three atoms here, and three in the neighbours.
-constexpr int TYPICAL_DENSITY = 2;
+constexpr float ATOM_PENALTY = 5;
+// A stand-in for a context that is not known yet: three atoms in the neighbours.
 constexpr int TYPICAL_NEIGHBOURS = 3;
 
 // The generalised bit planes: powers of 1 / 0.56, rounded to whole steps.
@@ -32,12 +27,12 @@ struct SparseCode {
   Term terms[ATOMS];
 };
 
-struct alignas(64) PursuitScratch {
-  float directions[MAX_ATOMS][ATOMS];  // each chosen atom's Gram line, less the earlier ones' share
-  float correlations[MAX_BANKS][ATOMS];
+struct PursuitScratch {
+  Directions directions;  // each chosen atom's Gram line, less the earlier ones' share
+  Coefficients correlations[KEPT_BANKS];  // by rank from 1; the last serves all later ranks too
   float weights[MAX_ATOMS], inverses[MAX_ATOMS], chosen_levels[MAX_ATOMS];
   int ranking[MAX_BANKS];
-  i16 levels[ATOMS], unsorted[ATOMS];
+  i16 levels[ATOMS];
   u8 chosen[MAX_ATOMS];
 };
 
@@ -56,14 +51,9 @@ INLINE Row atom_rates(const FrameContext& fc, int kind, int bank, int density) {
   return load_row(fc.atom_rates + ((kind * 2 + (bank > 0)) * DENSITIES + density) * ATOMS);
 }
 
-// A fast estimate of a bank's cost, which treats its atoms as orthogonal. Each correlation costs
-// either its own square, if it is dropped, or the rate of its level and a bit for rounding error.
 INLINE int estimate_cost(const FrameContext& fc, const Quantiser& q, int kind, int bank,
-                         Row correlations) {
-  Row size = absolute(correlations);
-  Row kept =
-      atom_rates(fc, kind, bank, TYPICAL_DENSITY) + octave_cost(size, OCTAVE_RATE) + float(BIT);
-  return truncated_sum(min(size * size * q.weight, kept));
+                         const Coefficients& correlations) {
+  return correlation_costs(correlations, fc.typical_rates + (kind * 2 + (bank > 0)) * ATOMS, q);
 }
 
 // Dead-zone quantisation of DCT coefficients, which is what pursuit comes to in an orthonormal
@@ -72,13 +62,14 @@ INLINE Fit fit_orthonormal(PursuitScratch& s, Row correlations, Row dead_zones, 
   Row size = absolute(correlations);
   Row levels = where_above(size, dead_zones, max(truncated(size + ROUNDING), splat_row(1.0f)));
   Row error = size - levels;
-  store_levels(s.unsorted, with_sign(levels, correlations));
+  i16* unsorted = reinterpret_cast<i16*>(s.directions[0]);  // which only OMP needs
+  store_levels(unsorted, with_sign(levels, correlations));
   // Bank 0's atoms are in zigzag order.
   u64 support = 0;
   for (u64 left = above(size, dead_zones); left; left &= left - 1) {
     int frequency = lowest_bit(left);
     support |= 1ULL << ZIGZAG[frequency];
-    if (leader()) s.levels[ZIGZAG[frequency]] = s.unsorted[frequency];
+    if (leader()) s.levels[ZIGZAG[frequency]] = unsorted[frequency];
   }
   sync();
   return {support, truncated_sum(error * error * weight)};
@@ -206,51 +197,57 @@ INLINE void clear_code(SparseCode& code) {
   sync();
 }
 
-// The number of atoms that a patch is likely to need.
-INLINE int likely_count(Row correlations) {
-  return bit_count(above(absolute(correlations), splat_row(0.75f)));
+// The number of atoms that a patch is likely to need: its correlations over 3/4 of a step.
+INLINE int likely_count(const Quantiser& q, const Coefficients& correlations) {
+  return count_above(correlations, q.step * 3 >> 4);
+}
+
+// The cost of leaving a patch's coefficients uncoded.
+INLINE Cost energy_of(const Quantiser& q, const Coefficients& coefficients) {
+  return error_cost(q, energy(coefficients)) >> 6;
 }
 
 // Fills `code` with the cheapest description of `coefficients`, and returns its cost. The likeliest
 // banks are ranked by estimate_cost, and the best few get a pursuit and an exact rate. `mode` is
-// the intra mode that predicted the patch.
+// the intra mode that predicted the patch, and `dct_estimate` is bank 0's estimate_cost.
 ROUTINE Cost pursue(const FrameContext& fc, const Quantiser& q, PursuitScratch& s,
-                    const Coefficients& coefficients, int kind, int mode, SparseCode& code) {
-  Cost skip_cost = error_cost(q, energy(coefficients)) >> 6;
+                    const Coefficients& coefficients, int dct_estimate, int kind, int mode,
+                    SparseCode& code) {
+  Cost skip_cost = energy_of(q, coefficients);
   Cost best = skip_cost + count_rate(fc, kind, 0);
   clear_code(code);
-  Row frequencies = coefficient_row(coefficients) * q.scale;
-  if (!above(absolute(frequencies), splat_row(fc.speed.zero_threshold))) return best;
-
-  int expected = likely_count(frequencies);
+  int expected = likely_count(q, coefficients);
   int context = bank_context(kind, mode, max(expected, 1));
   int banks = expected > MAX_ATOMS ? 1
                                    : min(kind == CHROMA ? (fc.speed.banks + 1) / 2 : fc.speed.banks,
                                          fc.bank_count[kind]);
+  const u8* order = fc.bank_order + (context - BANK_CONTEXT) * MAX_BANKS;
+  auto kept = [&](int rank) -> Coefficients& { return s.correlations[min(rank, KEPT_BANKS) - 1]; };
+  auto correlate_with = [&](int rank) {
+    int bank = fc.first_bank[kind] + order[rank];
+    correlate(coefficients, fc.spectra + bank * ATOMS * ATOMS, kept(rank));
+  };
   for (int rank = 0; rank < banks; rank++) {
-    int bank = fc.bank_order[(context - BANK_CONTEXT) * MAX_BANKS + rank];
-    Row correlations = frequencies;
-    if (bank) {
-      const i16* atoms = fc.spectra + (fc.first_bank[kind] + bank) * ATOMS * ATOMS;
-      correlations = correlate(coefficients, atoms) * (q.scale / 4096.0f);
-    }
-    int estimate = estimate_cost(fc, q, kind, bank, correlations) + symbol_rate(fc, context, bank);
-    // Early termination: where the DCT promises too little, no other bank is tried.
-    if (!bank && estimate + fc.speed.least_gain > best) return best;
-    // The bank rides in the low bits, which makes every key distinct.
-    if (leader()) s.ranking[rank] = estimate * MAX_BANKS + bank;
-    store_row(s.correlations[bank], correlations);
+    if (rank) correlate_with(rank);
+    int estimate = rank ? estimate_cost(fc, q, kind, order[rank], kept(rank)) : dct_estimate;
+    // The rank rides in the low bits, which makes every key distinct.
+    int key = (estimate + symbol_rate(fc, context, order[rank])) * MAX_BANKS + rank;
+    if (leader()) s.ranking[rank] = key;
   }
+  sync();
 
   int last = -1;
   for (int trial = 0; trial < min(banks, fc.speed.pursuits); trial++) {
     int next = 1 << 30;
     for (int rank = 0; rank < banks; rank++)
-      if (s.ranking[rank] > last) next = min(next, s.ranking[rank]);
+      next = min(next, s.ranking[rank] > last ? s.ranking[rank] : next);
     last = next;
-    int bank = next % MAX_BANKS;
-    Row correlations = load_row(s.correlations[bank]);
-    int density = SIZE_CLASS[max(likely_count(correlations) - 1, 0)];
+    int rank = next % MAX_BANKS;
+    int bank = order[rank];
+    if (rank >= KEPT_BANKS && banks > KEPT_BANKS + 1) correlate_with(rank);
+    const Coefficients& exact = rank ? kept(rank) : coefficients;
+    Row correlations = coefficient_row(exact) * q.scale;
+    int density = SIZE_CLASS[max(likely_count(q, exact) - 1, 0)];
     // Level 1 pays when weight * (c^2 - (c - 1)^2) exceeds the rate, so when c > rate * slope +
     // 1/2.
     Row dead_zones = (atom_rates(fc, kind, bank, density) + ATOM_PENALTY) * q.slope + 0.5f;

@@ -5,9 +5,9 @@
 
 constexpr int LARGE = PATCHES;  // the slot of the 16x16 patch among a block's codes
 
-constexpr int PATCH_RATE = 72;  // the typical rate of a coded patch's count and bank
+constexpr int PATCH_RATE = 88;  // the typical rate of a coded patch's count and bank
 
-// What a search needs for one block.
+// What an estimate needs for one block.
 struct SearchScratch {
   BlockSamples source, prediction;
   Coefficients spectra[PATCHES + 1];
@@ -17,7 +17,7 @@ struct SearchScratch {
 };
 
 INLINE void load_steps(const FrameContext& fc, SearchScratch& s, int column, int row) {
-  int offset = fc.has_step_offsets ? fc.hints[row * fc.columns + column].step_offset : 0;
+  int offset = step_offset_of(fc, column, row);
   sync();
   if (leader()) {
     s.luma = offset_quantiser(fc.luma, offset);
@@ -34,18 +34,40 @@ INLINE const Quantiser& quantiser(const SearchScratch& s, int kind) {
 // What coding needs for one block.
 struct BlockScratch : SearchScratch {
   PursuitScratch pursuit;
-  SparseCode codes[PATCHES + 1], spare;
+  SparseCode codes[PATCHES + 1];
 };
 
-// A patch's squared error, and whether it is large enough for its coefficients to have been taken.
+// What is known of a patch before any pursuit.
 struct Residual {
-  int error;
-  bool significant;
+  Cost skip_cost;
+  bool significant;  // enough for its coefficients to have been taken; if not, the rest is 0
+  int dct_estimate;
+  Cost high_frequency_cost;  // of the detail that a 16x16 patch cannot hold
+
+  // What the DCT promises to save, before PATCH_RATE.
+  INLINE Cost gain() const {
+    return significant ? skip_cost - high_frequency_cost - dct_estimate : 0;
+  }
+  // A guess at code_patch's result.
+  INLINE Cost estimate() const { return skip_cost - max<Cost>(gain() - PATCH_RATE, 0); }
 };
 
 // Early skip: an error that costs less than a few bits cannot pay for an atom.
 INLINE bool is_significant(const FrameContext& fc, const SearchScratch& s, int kind, int error) {
-  return float(error) * quantiser(s, kind).inverse_lambda > fc.speed.skip_threshold;
+  return float(error) * quantiser(s, kind).inverse_lambda >
+         fc.speed.skip_threshold * (kind == CHROMA ? 0.5f : 1.0f);
+}
+
+// A significant patch's coefficients must be in its slot.
+INLINE Residual assess(const FrameContext& fc, const SearchScratch& s, int kind, int slot,
+                       int error, bool significant) {
+  const Quantiser& q = quantiser(s, kind);
+  Residual r{error_cost(q, error), significant, 0, 0};
+  if (!r.significant) return r;
+  r.dct_estimate = estimate_cost(fc, q, kind, 0, s.spectra[slot]);
+  if (slot == LARGE)
+    r.high_frequency_cost = max<Cost>(r.skip_cost - energy_of(q, s.spectra[slot]), 0);
+  return r;
 }
 
 template <int N>
@@ -55,46 +77,40 @@ INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind
   bool significant = is_significant(fc, s, kind, error);
   if (significant)
     forward_dct<N>(s.motion, s.source.at + at, s.prediction.at + at, s.spectra[slot]);
-  return {error, significant};
+  return assess(fc, s, kind, slot, error, significant);
 }
 
 template <int N>
-INLINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind, int slot) {
+ROUTINE Residual take_residual(const FrameContext& fc, SearchScratch& s, int kind, int slot) {
   int at = N == 16 ? 0 : patch_offset(slot);
   return take_residual<N>(fc, s, kind, slot,
                           squared_error<N>(s.source.at + at, s.prediction.at + at));
 }
 
-// The cost of the detail that a 16x16 patch cannot hold.
-INLINE Cost high_frequency_cost(const SearchScratch& s, int slot, Residual r) {
-  if (slot != LARGE) return 0;
-  return error_cost(s.luma, max(r.error - (energy(s.spectra[slot]) >> 6), 0));
+// Takes patches `first` and `first + 1`, which lie side by side and are transformed together.
+INLINE void take_pair(const FrameContext& fc, SearchScratch& s, int kind, int first,
+                      const PatchErrors& errors, Residual* parts) {
+  int at = patch_offset(first);
+  bool significant = is_significant(fc, s, kind, max(errors.at[first], errors.at[first + 1]));
+  if (significant)
+    forward_dct_pair(s.motion, s.source.at + at, s.prediction.at + at, s.spectra + first);
+#pragma unroll
+  for (int patch = first; patch < first + 2; patch++)
+    parts[patch] = assess(fc, s, kind, patch, errors.at[patch], significant);
 }
 
-// A guess at code_patch's result, from the coefficients alone.
-INLINE Cost estimate_patch(const FrameContext& fc, const SearchScratch& s, int kind, int slot,
-                           Residual r) {
-  const Quantiser& q = quantiser(s, kind);
-  Cost skip_cost = error_cost(q, r.error);
-  if (!r.significant) return skip_cost;
-  Cost coded = estimate_cost(fc, q, kind, 0, coefficient_row(s.spectra[slot]) * q.scale);
-  return min(skip_cost, coded + high_frequency_cost(s, slot, r) + PATCH_RATE);
-}
-
-// Takes the squared error if it is known.
-template <int N, class... Error>
-ROUTINE Cost estimate(const FrameContext& fc, SearchScratch& s, int kind, int slot,
-                      Error... error) {
-  return estimate_patch(fc, s, kind, slot, take_residual<N>(fc, s, kind, slot, error...));
+// Early termination: where the DCT promises too little, no bank is tried.
+INLINE bool is_promising(const FrameContext& fc, const Residual& r) {
+  return r.significant && r.gain() > fc.speed.least_gain;
 }
 
 INLINE Cost code_patch(const FrameContext& fc, BlockScratch& s, int kind, int mode, int slot,
-                       Residual r, SparseCode& code) {
-  if (r.significant)
-    return pursue(fc, quantiser(s, kind), s.pursuit, s.spectra[slot], kind, mode, code) +
-           high_frequency_cost(s, slot, r);
+                       const Residual& r, SparseCode& code) {
+  if (is_promising(fc, r))
+    return r.high_frequency_cost + pursue(fc, quantiser(s, kind), s.pursuit, s.spectra[slot],
+                                          r.dct_estimate, kind, mode, code);
   clear_code(code);
-  return error_cost(quantiser(s, kind), r.error) + count_rate(fc, kind, 0);
+  return r.skip_cost + count_rate(fc, kind, 0);
 }
 
 // Adds a code's D·Γ to the pixels that predict its patch.

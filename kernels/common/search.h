@@ -2,101 +2,98 @@
 // visits one parity of a checkerboard and reads only the other parity's vectors, which hold the
 // previous frame's motion until their own pass has run.
 #pragma once
-#include "predict.h"
-#include "residual.h"
+#include "motion_field.h"
+#include "steps.h"
 
 constexpr int MAX_DIAMOND_STEPS = 16;  // pixels; the wide search is for more
+constexpr float MAX_STEP_MOVE = 8;     // quarter pixels; gradients say nothing of what lies further
+constexpr int MERGE_SLACK = 40;  // a neighbour's vector may cost this much more, and still be tried
+constexpr int UNTRIED = 1 << 30;
 
-// Typical rates of the mode symbols for a merge candidate, a new vector and a split.
-constexpr int MERGE_RATE = 24, NEW_RATE = 64, SPLIT_RATE = 32;
+// Packed vectors that are out of range. The second stands for a split block's own four.
+constexpr u32 NO_VECTOR = 0x80008000, OWN_QUARTERS = 0x8000;
 
-struct Neighbours {
-  MotionVector left, up, right, down;
-};
-
-struct Match {
-  MotionVector vector;
-  int cost;
-};
-
-// `vector_of(index, quarter)` gives a block's vector. At the picture's edges, others stand in.
-template <class Lookup>
-INLINE Neighbours neighbours_by(const FrameContext& fc, int column, int row, Lookup vector_of) {
-  int index = row * fc.columns + column;
-  MotionVector left = column ? vector_of(index - 1, 1) : MotionVector{0, 0};
-  MotionVector up = row ? vector_of(index - fc.columns, 2) : left;
-  if (!column) left = up;
-  return {left, up, column + 1 < fc.columns ? vector_of(index + 1, 0) : left,
-          row + 1 < fc.rows ? vector_of(index + fc.columns, 0) : up};
-}
-
-INLINE Neighbours neighbours(const FrameContext& fc, int column, int row) {
-  return neighbours_by(fc, column, row,
-                       [&](int index, int quarter) { return fc.blocks[index].vectors[quarter]; });
-}
-
-INLINE Neighbours hinted_neighbours(const FrameContext& fc, int column, int row) {
-  return neighbours_by(fc, column, row, [&](int index, int) { return fc.hints[index].vector; });
-}
-
-INLINE bool in_range(MotionVector v) {
-  return magnitude(v.x) <= MAX_VECTOR && magnitude(v.y) <= MAX_VECTOR;
-}
-
-// As if each component had an Exp-Golomb code.
-INLINE int delta_rate(MotionVector v, MotionVector from) {
-  return (bit_length(magnitude(v.x - from.x)) + bit_length(magnitude(v.y - from.y))) * 2 * BIT;
-}
-
-INLINE int price_beside(MotionVector v, MotionVector a, MotionVector b) {
-  if (v == a || v == b) return a == b ? 0 : MERGE_RATE;
-  return NEW_RATE + min(delta_rate(v, a), delta_rate(v, b));
-}
-
-// A vector pays for its own symbols, and for part of what it does to the next blocks'. The weights
-// of 6/8 and 5/8 are tuned: they add up to over 1, which favours a smooth field.
-INLINE int vector_rate(MotionVector v, const Neighbours& n) {
-  return (6 * price_beside(v, n.left, n.up) + 5 * price_beside(v, n.right, n.down)) >> 3;
-}
-
-// The vectors worth a try before any search, or false for one that repeats an earlier one.
-INLINE bool candidate(int index, MotionVector own, const Neighbours& n, MotionVector& v) {
-  v = index == 0   ? own
-      : index == 1 ? n.left
-      : index == 2 ? n.up
-      : index == 3 ? n.right
-      : index == 4 ? n.down
-                   : MotionVector{0, 0};
-  return !((index > 0 && v == own) || (index > 1 && v == n.left) || (index > 2 && v == n.up) ||
-           (index > 3 && v == n.right) || (index > 4 && v == n.down));
-}
-
-// The search for an N x N area at pixel (x, y), which is at `at` in the block.
-template <int N>
-struct Search {
+// The estimated cost of the luma residual that each motion would leave in one block.
+struct MotionCosts {
   const FrameContext& fc;
-  SearchScratch& s;
-  Neighbours n;
-  int x, y, at;
-  int lambda = offset_threshold(fc.motion_lambda, s.step_offset);
+  MotionScratch& scratch;
+  int column, row;
+  float inverse_lambda = offset_quantiser(fc.luma, step_offset_of(fc, column, row)).inverse_lambda;
 
-  INLINE int penalty(MotionVector v) const { return lambda * vector_rate(v, n) >> 8; }
+  INLINE int left(int quarter) const { return column * 16 + (quarter & 1) * 8; }
+  INLINE int top(int quarter) const { return row * 16 + (quarter >> 1) * 8; }
+  INLINE CostCache& cache() const { return fc.caches[row * fc.columns + column]; }
 
-  // Measures by SATD after interpolation.
-  INLINE void try_sub_pel(Match& best, MotionVector v) const { try_sub_pel(best, v, penalty(v)); }
-
-  INLINE void try_sub_pel(Match& best, MotionVector v, int cost) const {
-    if (cost >= best.cost || !in_range(v)) return;
-    cost += motion_satd<N>(fc, s.motion, x, y, v, s.source.at + at, s.prediction.at + at);
-    if (cost < best.cost) best = {v, cost};
+  INLINE void forget() const {
+    each(CACHED_COSTS, [&](int i) { cache().at[i] = {unpacked(NO_VECTOR), 0}; });
   }
 
-  // Measures by SAD. It is about half the SATD of a noisy residual, so the rate counts half.
-  INLINE void try_full_pel(Match& best, MotionVector v) const {
+  // The nine vectors around any one, but for two opposite corners, have slots of their own.
+  template <class Measure>
+  INLINE int cached(MotionVector v, Measure measure) const {
+    Match& slot = cache().at[(v.x + 3 * v.y) & (CACHED_COSTS - 1)];
+    if (slot.vector == v) return slot.cost;
+    int cost = measure();
+    sync();
+    if (leader()) slot = {v, cost};
+    sync();
+    return cost;
+  }
+
+  // Of a luma quarter, or with N = 16 of the whole block.
+  template <int N>
+  INLINE int measure(MotionVector v, int quarter) const {
+    return motion_cost<N>(fc, scratch, left(quarter), top(quarter), v, inverse_lambda);
+  }
+
+  template <int N>
+  INLINE GradientSums gradients(MotionVector v, int quarter) const {
+    return gradient_sums<N>(fc, scratch, left(quarter), top(quarter), v);
+  }
+
+  INLINE int of(MotionVector v) const {
+    return cached(v, [&] { return measure<16>(v, 0); });
+  }
+
+  INLINE int of(const Block& block) const {
+    if (!block.split) return of(block.vectors[0]);
+    return cached(unpacked(OWN_QUARTERS), [&] {
+      int cost = 0;
+#pragma unroll
+      for (int quarter = 0; quarter < 4; quarter++)
+        cost += measure<8>(block.vectors[quarter], quarter);
+      return cost;
+    });
+  }
+};
+
+// Without a branch, so that the next measurement can start before this one has ended.
+INLINE void keep_better(Match& best, Match other) {
+  u32 change = (packed(best.vector) ^ packed(other.vector)) & -u32(other.cost < best.cost);
+  best = {unpacked(packed(best.vector) ^ change), min(best.cost, other.cost)};
+}
+
+// Keeps the normal equations' determinant positive, in flat areas and along straight edges.
+INLINE int damping(int sum) { return (sum >> 10) + 16; }
+
+// The search for a whole block, or with N = 8 for one of its quarters.
+template <int N>
+struct Search {
+  const MotionCosts& costs;
+  Neighbours n;
+  int quarter;
+
+  INLINE void attempt(Match& best, MotionVector v) const { attempt(best, v, vector_rate(v, n)); }
+
+  INLINE void attempt(Match& best, MotionVector v, int rate) const {
+    if (rate >= best.cost || !in_range(v)) return;
+    keep_better(best, {v, rate + (N == 16 ? costs.of(v) : costs.measure<N>(v, quarter))});
+  }
+
+  // These are many and seldom come up again, so they pass the cache by.
+  INLINE void attempt_full_pel(Match& best, MotionVector v) const {
     if (!in_range(v)) return;
-    int cost = motion_sad<N>(fc, s.motion, x + (v.x >> 2), y + (v.y >> 2), s.source.at + at) +
-               (lambda * delta_rate(v, n.left) >> 9);
-    if (cost < best.cost) best = {v, cost};
+    keep_better(best, {v, NEW_RATE + delta_rate(v, n.left) + costs.measure<N>(v, quarter)});
   }
 
   // Small-diamond search: moves by one pixel until the centre is best.
@@ -107,7 +104,7 @@ struct Search {
       for (int side = 0; side < 4; side++) {
         int reach = side & 1 ? 4 : -4;
         MotionVector v = moved(centre, side < 2 ? reach : 0, side < 2 ? 0 : reach);
-        if (v != from) try_full_pel(best, v);
+        if (v != from) attempt_full_pel(best, v);
       }
       if (best.vector == centre) break;
       from = centre;
@@ -119,162 +116,139 @@ struct Search {
     MotionVector centre = best.vector;
     for (int reach = 12; reach <= 96; reach *= 2)
       for (int i = 0; i < 9; i++)
-        if (i != 4) try_full_pel(best, moved(centre, (i % 3 - 1) * reach, (i / 3 - 1) * reach));
+        if (i != 4) attempt_full_pel(best, moved(centre, (i % 3 - 1) * reach, (i / 3 - 1) * reach));
     if (best.vector != centre) diamond_search(best);
   }
 
-  // One step of `reach` horizontal, then one up or down. Returns whether it moved.
-  INLINE bool refine(Match& best, int reach) const {
+  // A quarter of a pixel across, then up or down. Returns whether it moved.
+  INLINE bool refine(Match& best) const {
     MotionVector start = best.vector;
     for (int axis = 0; axis < 2; axis++) {
       MotionVector centre = best.vector;
-      for (int side = -reach; side <= reach && best.vector == centre; side += 2 * reach)
-        try_sub_pel(best, moved(centre, axis ? 0 : side, axis ? side : 0));
+      for (int side = -1; side <= 1 && best.vector == centre; side += 2)
+        attempt(best, moved(centre, axis ? 0 : side, axis ? side : 0));
     }
     return best.vector != start;
   }
 
+  // One Gauss-Newton step of Lucas and Kanade's method. It solves for the move that best explains
+  // the residual by the picture's gradients, and tries that one vector if the share of the residual
+  // that it explains could pay for it. Returns whether it moved.
+  INLINE bool gradient_step(Match& best) const {
+    GradientSums g = costs.gradients<N>(best.vector, quarter);
+    float xx = float(g.xx + damping(g.xx)), yy = float(g.yy + damping(g.yy)), xy = float(g.xy);
+    float inverse = 1.0f / (xx * yy - xy * xy);
+    float across = (yy * float(g.xr) - xy * float(g.yr)) * inverse;
+    float down = (xx * float(g.yr) - xy * float(g.xr)) * inverse;
+    auto quarters = [](float move) {
+      return nearest(clamp(move * 4.0f, -MAX_STEP_MOVE, MAX_STEP_MOVE));
+    };
+    MotionVector start = best.vector;
+    MotionVector v = moved(start, quarters(across), quarters(down));
+    if (v == start) return false;
+    int rate = vector_rate(v, n);
+    float explained = across * float(g.xr) + down * float(g.yr);
+    float added_rate = float(rate - vector_rate(start, n));
+    if (explained * float(2 * best.cost) < added_rate * float(g.rr)) return false;
+    attempt(best, v, rate);
+    return best.vector != start;
+  }
+
+  INLINE void descend(Match& best) const {
+    for (int step = 0; step < costs.fc.speed.gradient_steps; step++)
+      if (!gradient_step(best)) break;
+  }
+
+  // A diamond search from the nearest whole pixel, and a descent from where it ends.
+  INLINE void full_pel_search(Match& best) const {
+    MotionVector start{i16((best.vector.x + 2) & ~3), i16((best.vector.y + 2) & ~3)};
+    Match found{start, UNTRIED};
+    attempt_full_pel(found, start);
+    diamond_search(found);
+    if (found.cost > costs.fc.speed.wide_search_cost) wide_search(found);
+    // Sub-pel refinement seldom gains more than a quarter of the cost.
+    if (found.vector == start || found.cost >= best.cost + (best.cost >> 2)) return;
+    descend(found);
+    if (found.cost < best.cost) best = found;
+  }
+
   // A predictive zonal search, as in EPZS: the spatial and temporal candidates with an early exit,
-  // a full-pel search from the best one, and sub-pel refinement.
+  // a descent from the best one, and a full-pel search where that is not enough.
   INLINE Match run(MotionVector own) const {
-    Match best{own, 1 << 30};
-    int early_exit = offset_threshold(fc.speed.early_exit_satd, s.step_offset) * N * N >> 8;
+    const FrameContext& fc = costs.fc;
+    Match best{own, UNTRIED};
+    int early_exit = fc.speed.early_exit * N * N >> 8;
     for (int i = 0; i < 6 && best.cost >= early_exit >> 1; i++) {
       MotionVector v;
-      if (candidate(i, own, n, v)) try_sub_pel(best, v);
+      if (candidate(i, own, n, v)) attempt(best, v);
     }
     // A shift is tried as if the neighbours had it, since they are about to try it too.
     for (int i = 0; N == 16 && i < SHIFTS && packed(fc.shifts[i]); i++)
-      try_sub_pel(best, fc.shifts[i], lambda * MERGE_RATE >> 8);
+      attempt(best, fc.shifts[i], MERGE_RATE);
     if (best.cost < early_exit) return best;
 
-    MotionVector start{i16((best.vector.x + 2) & ~3), i16((best.vector.y + 2) & ~3)};
-    Match full_pel{start, 1 << 30};
-    try_full_pel(full_pel, start);
-    diamond_search(full_pel);
-    if (N == 16 && full_pel.cost > offset_threshold(fc.speed.wide_search_sad, s.step_offset))
-      wide_search(full_pel);
-    bool jumped = full_pel.vector != start;
-    if (jumped) {
-      Match moved_match{full_pel.vector, 1 << 30};
-      try_sub_pel(moved_match, full_pel.vector);
-      // Half-pel refinement seldom gains more than a quarter of the cost.
-      if (moved_match.cost < best.cost + (best.cost >> 2)) refine(moved_match, 2);
-      if (moved_match.cost < best.cost) best = moved_match;
-    } else if (fc.speed.sub_pel_rounds > 1) {
-      refine(best, 2);
-    }
+    descend(best);
+    if (N == 16 && best.cost > fc.speed.full_pel_cost) full_pel_search(best);
     for (int round = 0; round < fc.speed.sub_pel_rounds; round++)
-      if (!refine(best, 1)) break;
+      if (!refine(best)) break;
     return best;
   }
 };
 
-INLINE Neighbours quarter_neighbours(const Neighbours& n, const Block& block, int quarter) {
-  MotionVector left = quarter & 1 ? block.vectors[quarter - 1] : n.left;
-  MotionVector up = quarter & 2 ? block.vectors[quarter - 2] : n.up;
-  return {left, up, quarter & 1 ? n.right : left, quarter & 2 ? n.down : up};
+// The vector that a block holds from the last search, if it has kept its speed.
+INLINE MotionVector extrapolated(const FrameContext& fc, int index) {
+  MotionVector v = fc.blocks[index].vectors[0];
+  if (!packed(v)) return v;
+  auto scaled = [&](int part) {
+    return i16(clamp(nearest(float(part) * fc.motion_scale), -MAX_VECTOR, MAX_VECTOR));
+  };
+  return {scaled(v.x), scaled(v.y)};
 }
 
-INLINE int motion_rate(const Block& block, const Neighbours& n) {
-  if (!block.split) return vector_rate(block.vectors[0], n);
-  int total = SPLIT_RATE;
-#pragma unroll
-  for (int quarter = 0; quarter < 4; quarter++)
-    total += vector_rate(block.vectors[quarter], quarter_neighbours(n, block, quarter));
-  return total;
-}
-
-INLINE void set_motion(Block& block, MotionVector v) {
-  block.vectors[0] = block.vectors[1] = block.vectors[2] = block.vectors[3] = v;
-  block.split = 0;
-}
-
-// An intra block keeps the vectors that were found for it, but `split` then means its own.
-INLINE Block motion_only(const Block& stored) {
-  Block block{};
-#pragma unroll
-  for (int quarter = 0; quarter < 4; quarter++) block.vectors[quarter] = stored.vectors[quarter];
-  const MotionVector* v = block.vectors;
-  block.split = v[0] != v[1] || v[0] != v[2] || v[0] != v[3];
-  return block;
-}
-
-INLINE void store_motion(Block& stored, const Block& block) {
-  sync();
-  if (!leader()) return;
-#pragma unroll
-  for (int quarter = 0; quarter < 4; quarter++) stored.vectors[quarter] = block.vectors[quarter];
-}
-
-// The neighbours of parity 0 have not been searched yet, so their hints stand in.
-INLINE void search_block(const FrameContext& fc, SearchScratch& s, int column, int row,
+INLINE void search_block(const FrameContext& fc, MotionScratch& scratch, int column, int row,
                          int parity) {
-  Block& stored = fc.blocks[row * fc.columns + column];
-  Neighbours n = parity ? neighbours(fc, column, row) : hinted_neighbours(fc, column, row);
-  load_steps(fc, s, column, row);
-  load_luma(fc, fc.source, column, row, s.source);
-  MotionVector hint = fc.hints[row * fc.columns + column].vector;
-  Match unsplit = Search<16>{fc, s, n, column * 16, row * 16, 0}.run(hint);
-  Block block{};
+  auto not_yet_searched = [&](int index, int) { return extrapolated(fc, index); };
+  Neighbours n =
+      parity ? neighbours(fc, column, row) : neighbours_by(fc, column, row, not_yet_searched);
+  MotionCosts costs{fc, scratch, column, row};
+  costs.forget();
+  Match unsplit = Search<16>{costs, n, 0}.run(extrapolated(fc, row * fc.columns + column));
+  Block block;
   set_motion(block, unsplit.vector);
-  if (unsplit.cost > offset_threshold(fc.speed.split_satd, s.step_offset)) {
-    int cost = offset_threshold(fc.motion_lambda, s.step_offset) * SPLIT_RATE >> 8;
+  if (unsplit.cost > fc.speed.split_cost) {
+    int cost = SPLIT_RATE;
 #pragma unroll
     for (int quarter = 0; quarter < 4; quarter++) {
       if (cost >= unsplit.cost) break;
-      int x = column * 16 + (quarter & 1) * 8, y = row * 16 + (quarter >> 1) * 8;
-      Match part =
-          Search<8>{fc, s, quarter_neighbours(n, block, quarter), x, y, patch_offset(quarter)}.run(
-              unsplit.vector);
+      Search<8> search{costs, quarter_neighbours(n, block, quarter), quarter};
+      Match part = search.run(unsplit.vector);
       block.vectors[quarter] = part.vector;
       cost += part.cost;
     }
     if (cost >= unsplit.cost) set_motion(block, unsplit.vector);
   }
-  store_motion(stored, block);
+  store_motion(fc.blocks[row * fc.columns + column], block);
 }
 
-// The estimated cost of the residual that this motion leaves.
-INLINE Cost estimate_motion(const FrameContext& fc, SearchScratch& s, const Block& block,
-                            int column, int row) {
-  predict_block(fc, s.motion, block, column, row, s.prediction);
-  PatchErrors errors = patch_errors(s.source, s.prediction);
-  Cost luma = 0;
-#pragma unroll
-  for (int patch = 0; patch < 4; patch++)
-    luma += estimate<8>(fc, s, INTER_SMALL, patch, errors.at[patch]);
-  return luma + estimate<8>(fc, s, CHROMA, 4, errors.at[4]) +
-         estimate<8>(fc, s, CHROMA, 5, errors.at[5]);
-}
-
-// Merge refinement: takes a neighbour's vector where that is cheaper once the residual is coded.
-// SATD overrates errors that quantisation would drop, so the search alone leaves the field too
-// rough.
-INLINE void refine_merge_block(const FrameContext& fc, SearchScratch& s, int column, int row) {
+// Merge refinement: takes a neighbour's vector where that is cheaper, now that all are known.
+INLINE void refine_merge_block(const FrameContext& fc, MotionScratch& scratch, int column,
+                               int row) {
   Block& stored = fc.blocks[row * fc.columns + column];
+  if (stored.still) return;
   Neighbours n = neighbours(fc, column, row);
-  Block best = motion_only(stored), other;
-  // A split block has no one vector, so it gets one that equals no candidate.
-  MotionVector own = best.split ? MotionVector{-32768, 0} : best.vectors[0];
-  int own_rate = motion_rate(best, n);
-  Cost best_cost = MAX_COST;
+  Block block = motion_only(stored);
+  int own_rate = motion_rate(block, n);
+  if (!own_rate) return;
+  MotionCosts costs{fc, scratch, column, row};
+  MotionVector own = block.split ? unpacked(OWN_QUARTERS) : block.vectors[0];
+  Match best{own, costs.of(block) + own_rate};
   for (int i = 1; i < 5; i++) {
     MotionVector v;
     if (!candidate(i, own, n, v)) continue;
-    int other_rate = vector_rate(v, n);
-    if (other_rate > own_rate) continue;
-    if (best_cost == MAX_COST) {
-      load_steps(fc, s, column, row);
-      load_block(fc, fc.source, column, row, s.source);
-      best_cost = estimate_motion(fc, s, best, column, row) + own_rate;
-    }
-    set_motion(other, v);
-    Cost cost = estimate_motion(fc, s, other, column, row) + other_rate;
-    if (cost < best_cost) {
-      best_cost = cost;
-      set_motion(best, v);
-    }
+    int rate = vector_rate(v, n);
+    if (rate <= own_rate + MERGE_SLACK) Search<16>{costs, n, 0}.attempt(best, v, rate);
   }
-  if (best_cost != MAX_COST) store_motion(stored, best);
+  if (best.vector == own) return;
+  set_motion(block, best.vector);
+  store_motion(stored, block);
 }

@@ -18,13 +18,16 @@ INLINE Quantiser offset_quantiser(const Quantiser& frame, int offset) {
   if (!offset) return frame;
   int step = offset_step(frame.step, offset);
   float ratio = float(frame.step) / float(step);
-  return {step, frame.scale * ratio, frame.weight, frame.slope,
-          frame.inverse_lambda * ratio * ratio};
+  Quantiser q = frame;
+  q.step = step;
+  q.scale *= ratio;
+  q.inverse_lambda = frame.inverse_lambda * ratio * ratio;
+  q.sixteenths = int(min(q.scale * 131072.0f, 32767.0f));
+  return q;
 }
 
-// For thresholds and multipliers that are in proportion to the step.
-INLINE int offset_threshold(int value, int offset) {
-  return int(i64(value) * STEP_SCALES[offset - LOWEST_STEP_OFFSET] >> 8);
+INLINE int step_offset_of(const FrameContext& fc, int column, int row) {
+  return fc.has_step_offsets ? fc.step_offsets[row * fc.columns + column] : 0;
 }
 
 // A block without terms has no step of its own, and takes that of the other side.

@@ -3,10 +3,11 @@
 // at a time cannot get there: each block would first have to differ from its neighbours.
 #pragma once
 #include "search.h"
+#include "still.h"
 
-constexpr int MAX_SUPERBLOCK = 4;
-// In 16ths. An even field also makes the mode symbols cheaper, which vector_rate does not count.
-constexpr int MERGE_GAIN_WEIGHT = 18;
+// In 16ths. An even field also makes the mode symbols cheaper, which price_beside does not count.
+constexpr int MERGE_GAIN_WEIGHT = 26;
+constexpr int SPLIT_BLOCK_RATE = 240;  // typical, beyond the first quarter's vector
 
 struct Superblock {
   const FrameContext& fc;
@@ -14,76 +15,84 @@ struct Superblock {
 
   INLINE Block& at(int column, int row) const { return fc.blocks[row * fc.columns + column]; }
 
-  INLINE int own_rate() const {
-    int rate = 0;
-    for (int row = top; row < bottom; row++)
-      for (int column = left; column < right; column++)
-        rate += motion_rate(motion_only(at(column, row)), neighbours(fc, column, row));
-    return rate;
+  // Of the vectors that `vector_of(index, quarter)` gives beside the right and bottom edges. One
+  // that differs from the block before it is taken to be coded as another merge candidate.
+  template <class Lookup>
+  INLINE int next_rate(Lookup vector_of) const {
+    int differences = 0;
+    for (int row = top; row < bottom && right < fc.columns; row++)
+      differences += at(right, row).vectors[0] != vector_of(at(right - 1, row), 1);
+    for (int column = left; column < right && bottom < fc.rows; column++)
+      differences += at(column, bottom).vectors[0] != vector_of(at(column, bottom - 1), 2);
+    return differences * MERGE_RATE;
   }
 
-  // The rate if every block had `v`. The stand-ins at the picture's edges count as having it too.
-  INLINE int merged_rate(MotionVector v) const {
-    int rate = 0;
+  INLINE int still_squares() const {
+    int count = 0;
+    for (int row = top; row < bottom; row += STILL_SIZE)
+      for (int column = left; column < right; column += STILL_SIZE) count += at(column, row).still;
+    return count;
+  }
+
+  INLINE int own_rate() const {
+    int rate = next_rate([](const Block& block, int quarter) { return block.vectors[quarter]; });
     for (int row = top; row < bottom; row++)
       for (int column = left; column < right; column++) {
+        const Block& block = at(column, row);
         Neighbours n = neighbours(fc, column, row);
-        if (column > left || (!column && row > top)) n.left = v;
-        if (row > top || (!row && column > left)) n.up = v;
-        if (column + 1 < right || column + 1 == fc.columns) n.right = v;
-        if (row + 1 < bottom || row + 1 == fc.rows) n.down = v;
-        rate += vector_rate(v, n);
+        rate += price_beside(block.vectors[0], n.left, n.up) + is_split(block) * SPLIT_BLOCK_RATE;
       }
     return rate;
   }
 
+  // The rate if every block had `v`, which only those along the edges would pay.
+  INLINE int merged_rate(MotionVector v, const Neighbours& outer) const {
+    int differences = 0;
+    for (int row = top + 1; row < bottom && left; row++)
+      differences += at(left - 1, row).vectors[1] != v;
+    for (int column = left + 1; column < right && top; column++)
+      differences += at(column, top - 1).vectors[2] != v;
+    return price_beside(v, outer.left, outer.up) + differences * MERGE_RATE +
+           next_rate([&](const Block&, int) { return v; });
+  }
+
   // Takes from `gain` what the residuals would cost more, and gives up once it is down to `floor`.
-  // `own_costs` holds those of the blocks' own vectors, or -1 until they are needed.
-  INLINE Cost net_gain(SearchScratch& s, const Block& merged, Cost gain, Cost floor,
-                       Cost* own_costs) const {
+  INLINE int net_gain(MotionScratch& scratch, MotionVector v, int gain, int floor) const {
     for (int row = top; row < bottom; row++)
       for (int column = left; column < right && gain > floor; column++) {
         Block own = motion_only(at(column, row));
-        if (!own.split && own.vectors[0] == merged.vectors[0]) continue;
-        load_steps(fc, s, column, row);
-        load_block(fc, fc.source, column, row, s.source);
-        Cost* known = own_costs + (row - top) * MAX_SUPERBLOCK + column - left;
-        Cost own_cost = *known < 0 ? estimate_motion(fc, s, own, column, row) : *known;
-        sync();
-        if (leader()) *known = own_cost;
-        gain += own_cost - estimate_motion(fc, s, merged, column, row);
+        if (!own.split && own.vectors[0] == v) continue;
+        MotionCosts costs{fc, scratch, column, row};
+        gain += costs.of(own);
+        gain -= costs.of(v);
       }
     return gain;
   }
 };
 
-struct SuperblockScratch : SearchScratch {
-  Cost own_costs[MAX_SUPERBLOCK * MAX_SUPERBLOCK];
-};
-
 // Tries the vectors left of and above the square, and those of its first and last blocks.
-INLINE void merge_superblock(const FrameContext& fc, SuperblockScratch& s, int left, int top,
+INLINE void merge_superblock(const FrameContext& fc, MotionScratch& scratch, int left, int top,
                              int size) {
   Superblock area{fc, left, top, min(left + size, fc.columns), min(top + size, fc.rows)};
+  int still = area.still_squares();
+  if (still * STILL_SIZE * STILL_SIZE >= size * size) return;
   int own_rate = area.own_rate();
   if (!own_rate) return;
 
   Neighbours outer = neighbours(fc, left, top);
   MotionVector first = area.at(left, top).vectors[0];
   MotionVector last = area.at(area.right - 1, area.bottom - 1).vectors[0];
-  each(MAX_SUPERBLOCK * MAX_SUPERBLOCK, [&](int i) { s.own_costs[i] = -1; });
-  Cost best_gain = 0;
+  int best_gain = 0;
   Block best{};
   for (int i = 0; i < 4; i++) {
     MotionVector v;
-    if (!candidate(i, outer.left, {outer.up, first, last, last}, v)) continue;
-    Block merged{};
-    set_motion(merged, v);
-    Cost saving = (own_rate - area.merged_rate(v)) * MERGE_GAIN_WEIGHT >> 4;
-    Cost gain = area.net_gain(s, merged, saving, best_gain, s.own_costs);
+    if (!candidate(i, outer.left, {outer.up, first, last, last}, v) || (still && packed(v)))
+      continue;
+    int saving = (own_rate - area.merged_rate(v, outer)) * MERGE_GAIN_WEIGHT >> 4;
+    int gain = area.net_gain(scratch, v, saving, best_gain);
     if (gain <= best_gain) continue;
     best_gain = gain;
-    best = merged;
+    set_motion(best, v);
   }
   if (!best_gain) return;
   for (int row = top; row < area.bottom; row++)

@@ -36,7 +36,12 @@ constexpr int PATCHES = 6;  // four luma quarters, then U and V
 constexpr int BLOCK_TERMS = PATCHES * ATOMS;
 constexpr int MAX_VECTOR = 8192;  // quarter pixels; a scroll may be as long as a screen is high
 constexpr int SHIFTS = 4;         // the most whole-picture motions that a frame's search is given
-constexpr int MAX_LEVEL = 8191;   // the 13 plain bits of the largest number
+// A patch that needs more atoms than this takes bank 0, where pursuit has a closed form. OMP's work
+// grows with the square of the count, and a dense patch gains little from a learned bank.
+constexpr int MAX_ATOMS = 24;
+constexpr int STILL_SIZE = 4;           // blocks; smaller still squares break up the motion field
+constexpr int MAX_COEFFICIENT = 32639;  // the most that splits into two signed bytes
+constexpr int MAX_LEVEL = 8191;         // the 13 plain bits of the largest number
 
 // Each kind of patch has banks and probability tables of its own.
 enum Kind { INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, KINDS };
@@ -49,6 +54,7 @@ struct alignas(4) MotionVector {
 };
 
 INLINE u32 packed(MotionVector v) { return u16(v.x) | u32(u16(v.y)) << 16; }
+INLINE MotionVector unpacked(u32 v) { return {i16(v), i16(v >> 16)}; }
 INLINE bool operator==(MotionVector a, MotionVector b) { return packed(a) == packed(b); }
 INLINE bool operator!=(MotionVector a, MotionVector b) { return packed(a) != packed(b); }
 INLINE MotionVector moved(MotionVector v, int x, int y) { return {i16(v.x + x), i16(v.y + y)}; }
@@ -70,19 +76,36 @@ struct alignas(16) Block {
   u8 chroma_mode;
   u8 modes[4];
   i8 step_offset;  // 0 without terms
+  u8 still;        // encoder only: see still.h
 };
 
-// What the encoder is told about a block.
-struct BlockHint {
-  MotionVector vector;  // where the search starts
-  int step_offset;
+// The residual costs of the vectors that a block has tried, direct-mapped. The search and the
+// merge passes after it keep coming back to the same few.
+constexpr int CACHED_COSTS = 8;
+struct Match {
+  MotionVector vector;
+  int cost;
+};
+struct alignas(64) CostCache {
+  Match at[CACHED_COSTS];
 };
 
-// What the encoder finds out about a block's luma, as sums of squares.
-struct BlockStats {
+// What the encoder finds out about a block, as sums of squares. The first three are luma's.
+struct alignas(16) BlockStats {
   int inter_error;  // of the motion's prediction
   int distortion;   // after coding, before the loop filters
   int variance;     // of the source
+  int base_error;   // luma and chroma, weighted, after the last frame of tier 0
+};
+
+// A block against the reference, at the zero vector. Only the base layer's variance is taken.
+struct StillErrors {
+  int luma, chroma, variance;
+};
+
+// Sums over a sample of a frame's blocks.
+struct Survey {
+  i64 blocks, residual_rate, motion_rate, inter_error, variance;
 };
 
 // Planes of 16 * columns by 16 * rows luma pixels, without gaps between lines.
@@ -104,12 +127,20 @@ struct PatchErrors {
   INLINE int luma() const { return at[0] + at[1] + at[2] + at[3]; }
 };
 
+// Sums of products over an area's 2x2 cells. x and y are a cell's gradients in the source plus the
+// prediction, and r is the sum of its residual.
+struct GradientSums {
+  int xx, yy, xy, xr, yr, rr;
+};
+
 struct Quantiser {
   int step;              // in 32nds of a pixel value
   float scale;           // coefficient units to steps
   float weight;          // cost of an error of one step
   float slope;           // steps that an atom must gain per unit of its rate
   float inverse_lambda;  // cost of a unit of squared pixel error
+  int sixteenths;        // 32768ths: from four times a coefficient to sixteenths of a step
+  int weight_q15;        // 32768ths: the cost of an error of a sixteenth of a step
 };
 
 // A frame's loop filter gains, and the sums from which an encoder chooses them.
@@ -121,22 +152,25 @@ struct FilterState {
 // How hard the encoder looks; layout.py explains each field.
 struct SpeedSettings {
   int solver;
-  int banks, pursuits, least_gain;
+  int banks, pursuits, least_gain, least_block_gain;
   int both_layouts;
-  int intra_trials;
-  int sub_pel_rounds;
-  int early_exit_satd, split_satd, wide_search_sad;
+  int intra_trials, intra_split_cost;
+  int gradient_steps, sub_pel_rounds;
+  int early_exit, full_pel_cost, wide_search_cost, split_cost;
   int intra_floor, intra_margin;
-  float skip_threshold, zero_threshold;
+  float skip_threshold;
+  int still_ratio;
   int filter_groups;
 };
 
 // All that a kernel needs for one frame.
 struct FrameContext {
   FrameBuffer source, reference, recon;
+  FrameBuffer padded_source;  // for the last row of blocks; only it and the row above are there
   Block* blocks;
   Term* terms;
-  const BlockHint* hints;
+  const i8* step_offsets;  // of each block, if the frame has them
+  CostCache* caches;
   BlockStats* stats;
   FilterState* filter;
   i8* corrections;            // the loop filter's, [block][pixel]
@@ -144,22 +178,23 @@ struct FrameContext {
   u16* adapted_cdfs;          // where each slice leaves its own, or null
   u32* cursors;               // the next free term
 
-  const i16* atoms;         // [bank][atom][pixel]
-  const u16* cdfs;          // [context][symbol]
-  const i16* filters;       // [group][class][tap]
-  const i16* spectra;       // [bank][pair of frequencies][atom][2]
-  const float* grams;       // [bank][atom][atom]
-  const u8* rates;          // [context][symbol], from the trained tables
-  const float* atom_rates;  // [kind][learned][density][atom]
-  const u8* bank_order;     // [bank context][rank]
+  const i16* atoms;          // [bank][atom][pixel]
+  const u16* cdfs;           // [context][symbol]
+  const i16* filters;        // [group][class][tap]
+  const i16* spectra;        // [bank][pair of frequencies][atom][2]
+  const float* grams;        // [bank][atom][atom]
+  const u8* rates;           // [context][symbol], from the trained tables
+  const float* atom_rates;   // [kind][learned][density][atom]
+  const i16* typical_rates;  // [kind][learned][atom], with a bit for rounding error
+  const u8* bank_order;      // [bank context][rank]
   int first_bank[KINDS], bank_count[KINDS];
 
   int columns, rows, slice_rows;
   int version;  // of the format
-  int key, layer;
+  int key, layer, tier;
   int has_step_offsets;
   MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
-  int motion_lambda;            // SATD per 16 bits
+  float motion_scale;           // from the vectors that the blocks hold to their first guesses
   Quantiser luma, chroma;
   SpeedSettings speed;
 };
@@ -179,6 +214,10 @@ INLINE T clamp(T value, T low, T high) {
   return min(max(value, low), high);
 }
 INLINE int magnitude(int value) { return value < 0 ? -value : value; }
+
+INLINE const FrameBuffer& source_of(const FrameContext& fc, int row) {
+  return row + 1 < fc.rows ? fc.source : fc.padded_source;
+}
 
 INLINE bool has_luma(const Block& b) {
   return b.counts[0] | b.counts[1] | b.counts[2] | b.counts[3];

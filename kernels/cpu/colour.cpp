@@ -5,27 +5,83 @@
 
 namespace {
 
-template <int CHANNELS>
-void to_yuv(ToYuv m, const u8* __restrict pixels, int width, int height, u8* __restrict y,
-            u8* __restrict u, u8* __restrict v) {
-  for (i64 i = 0; i < i64(width) * height; i++) {
-    const u8* p = pixels + i * CHANNELS;
-    y[i] = luma_of(m, p[0], p[1], p[2]);
+// Pixels are converted sixteen at a time, by multiply_pairs, and the rest of a line one by one.
+constexpr int RUN = 16;
+
+INLINE i16x16 weight_pair(int first, int second) {
+  return bits_as<i16x16>(u32x8(u16(first) | u32(second) << 16));
+}
+
+// Eight pixels, as their first two channels side by side, and their third beside a zero.
+struct ChannelPairs {
+  i16x16 first, third;
+
+  // It reads up to four bytes beyond them.
+  template <int CHANNELS>
+  static INLINE ChannelPairs at(const u8* pixels) {
+    using Bytes = Lanes<u8, 32>;
+    Bytes in = bits_as<Bytes>(joined(load<i16x8>(pixels), load<i16x8>(pixels + 4 * CHANNELS)));
+    Bytes first = 0, third = 0;
+#pragma unroll
+    for (int i = 0; i < 8; i++) {
+      int from = i / 4 * 16 + i % 4 * CHANNELS;
+      first[4 * i] = in[from];
+      first[4 * i + 2] = in[from + 1];
+      third[4 * i] = in[from + 2];
+    }
+    return {bits_as<i16x16>(first), bits_as<i16x16>(third)};
   }
+
+  INLINE i32x8 weighed(const int* weights) const {
+    return multiply_pairs(first, weight_pair(weights[0], weights[1])) +
+           multiply_pairs(third, weight_pair(weights[2], 0));
+  }
+};
+
+// RUN pixels of two lines.
+template <int CHANNELS>
+INLINE void run_to_yuv(const ToYuv& m, const u8* const* pixels, u8* const* y, int x, u8* u, u8* v) {
+  ChannelPairs sums[2] = {};
+#pragma unroll
+  for (int line = 0; line < 2; line++) {
+    i32x8 luma[2];
+#pragma unroll
+    for (int half = 0; half < 2; half++) {
+      auto pairs = ChannelPairs::at<CHANNELS>(pixels[line] + (x + 8 * half) * CHANNELS);
+      luma[half] = (pairs.weighed(m.weights[0]) + (8192 + (m.black << 14))) >> 14;
+      sums[half] = {sums[half].first + pairs.first, sums[half].third + pairs.third};
+    }
+    store(y[line] + x, narrow(concatenate(luma[0], luma[1])));
+  }
+  auto chroma = [&](const int* weights) {
+    i32x8 both = add_pairs(sums[0].weighed(weights), sums[1].weighed(weights));
+    return (__builtin_shufflevector(both, both, 0, 1, 4, 5, 2, 3, 6, 7) + (32768 + (128 << 16))) >>
+           16;
+  };
+  store_halves(u + x / 2, v + x / 2,
+               narrow(concatenate(chroma(m.weights[1]), chroma(m.weights[2]))));
+}
+
+template <int CHANNELS>
+void to_yuv(ToYuv m, const u8* picture, int width, int height, u8* luma, u8* u, u8* v) {
   for (i64 line = 0; line < height; line += 2, u += (width + 1) / 2, v += (width + 1) / 2) {
-    const u8* top = pixels + line * width * CHANNELS;
-    const u8* bottom = line + 1 < height ? top + width * CHANNELS : top;
-    auto convert_pair = [&](int x, int next) {
-      int sums[3];
-      for (int c = 0; c < 3; c++) {
-        int at = 2 * x * CHANNELS + c;
-        sums[c] = top[at] + top[at + next] + bottom[at] + bottom[at + next];
+    i64 starts[2] = {line * width, min<i64>(line + 1, height - 1) * width};
+    const u8* pixels[2] = {picture + starts[0] * CHANNELS, picture + starts[1] * CHANNELS};
+    u8* y[2] = {luma + starts[0], luma + starts[1]};
+    int x = 0;
+    int spare = line + 2 < height ? 0 : 2;  // pixels that a run must leave, to read no further
+    for (; x + RUN + spare <= width; x += RUN) run_to_yuv<CHANNELS>(m, pixels, y, x, u, v);
+    for (; x < width; x += 2) {
+      int sums[3] = {};
+      for (int i = 0; i < 4; i++) {
+        int column = min(x + i % 2, width - 1);
+        const u8* p = pixels[i / 2] + column * CHANNELS;
+        y[i / 2][column] = luma_of(m, p[0], p[1], p[2]);
+        for (int c = 0; c < 3; c++) sums[c] += p[c];
       }
-      u[x] = chroma_of(m, 1, sums[0], sums[1], sums[2]);
-      v[x] = chroma_of(m, 2, sums[0], sums[1], sums[2]);
-    };
-    for (int x = 0; x < width / 2; x++) convert_pair(x, CHANNELS);
-    if (width & 1) convert_pair(width / 2, 0);
+      u[x / 2] = chroma_of(m, 1, sums[0], sums[1], sums[2]);
+      v[x / 2] = chroma_of(m, 2, sums[0], sums[1], sums[2]);
+    }
   }
 }
 

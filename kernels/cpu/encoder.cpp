@@ -1,11 +1,13 @@
-// The encoder's stages. Any number of threads may call one with the same zeroed `ticket`;
+// The encoder's stages. Any number of threads may call one as a Team;
 // together they do the work once, and the result does not depend on how they split it.
 #include "intra_prediction.h"
 #include "row.h"
 #include "syntax.h"
+#include "team.h"
 // The shared block code calls the functions above.
 #include "../common/intra.h"
 #include "../common/superblock.h"
+#include "../common/survey.h"
 
 namespace {
 
@@ -13,62 +15,116 @@ namespace {
 constexpr int BAND = 4;
 
 template <class Body>
-INLINE void share_rows(const FrameContext& fc, int* ticket, int band, Body body) {
-  share(ticket, (fc.rows + band - 1) / band, [&](int item) {
+INLINE void share_rows(const FrameContext& fc, const Team* team, int band, Body body) {
+  share(team, (fc.rows + band - 1) / band, [&](int item) {
     for (int row = item * band; row < min(item * band + band, fc.rows); row++) body(row);
   });
 }
 
+// While a line of a square is searched, its share of the next band is requested, in memory order.
+INLINE void prefetch_next_band(const FrameContext& fc, int left, int top, int line, bool chroma) {
+  long first = long(top + STILL_SIZE) * fc.columns + (left + line) * STILL_SIZE;
+  if (first + STILL_SIZE > long(fc.rows) * fc.columns) return;
+  prefetch_blocks(fc.source, first, STILL_SIZE, chroma);
+  prefetch_blocks(fc.reference, first, STILL_SIZE, chroma);
+}
+
+// Tries luma unsplit and then in quarters, and codes chroma for the better.
+INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScratch& t, int column,
+                             int row) {
+  IntraBlock unsplit = load_intra_block(fc, s, t, column, row), split = unsplit;
+  Cost cost = code_unsplit(fc, s, t, unsplit);
+  BlockSamples unsplit_pixels = s.prediction;
+  Cost limit = quarters_limit(fc, unsplit, cost);
+  Cost quarters = code_quarters(fc, s, t, split, 4, [&] { return limit; });
+  IntraBlock& better = quarters < limit ? split : unsplit;
+  if (quarters < limit)
+    cost = quarters;
+  else
+    s.prediction = unsplit_pixels;
+  if (cost < better.limit && cost + code_intra_chroma(fc, s, t, better) < better.limit)
+    store_intra_block(fc, s, better);
+}
+
 }  // namespace
 
-EXPORT void sc_search(const FrameContext* fc, int* ticket, int parity) {
-  SearchScratch space;
-  share_rows(*fc, ticket, BAND, [&](int row) {
-    for (int column = (row + parity) & 1; column < fc->columns; column += 2) {
-      prefetch_below(*fc, fc->source.y, 16, column & ~1, row, 2);
-      prefetch_below(*fc, fc->reference.y, 16, column & ~1, row + 1, 2);
-      search_block(*fc, space, column, row, parity);
+// Parity 0 first marks the still squares.
+EXPORT void sc_search(const FrameContext* fc, const Team* team, int parity) {
+  MotionScratch space;
+  share(team, (fc->rows + STILL_SIZE - 1) / STILL_SIZE, [&](int band) {
+    int top = band * STILL_SIZE;
+    int bottom = min(top + STILL_SIZE, fc->rows);
+    for (int left = 0; left < fc->columns; left += STILL_SIZE) {
+      int right = min(left + STILL_SIZE, fc->columns);
+      if (!parity) mark_still_square(*fc, left, top);
+      bool still = fc->blocks[top * fc->columns + left].still;
+      for (int row = top; row < bottom && !(still && parity); row++) {
+        prefetch_next_band(*fc, left, top, row - top, !parity);
+        for (int column = left + ((row + parity) & 1); column < right && !still; column += 2)
+          search_block(*fc, space, column, row, parity);
+      }
     }
   });
 }
 
-EXPORT void sc_refine_merge(const FrameContext* fc, int* ticket, int parity) {
-  SearchScratch space;
-  share_rows(*fc, ticket, BAND, [&](int row) {
+EXPORT void sc_refine_merge(const FrameContext* fc, const Team* team, int parity) {
+  MotionScratch space;
+  share_rows(*fc, team, BAND, [&](int row) {
     for (int column = (row + parity) & 1; column < fc->columns; column += 2)
       refine_merge_block(*fc, space, column, row);
   });
 }
 
-EXPORT void sc_merge_superblocks(const FrameContext* fc, int* ticket, int size, int parity) {
-  SuperblockScratch space;
-  share(ticket, (fc->rows + size - 1) / size, [&](int y) {
+EXPORT void sc_merge_superblocks(const FrameContext* fc, const Team* team, int size, int parity) {
+  MotionScratch space;
+  share(team, (fc->rows + size - 1) / size, [&](int y) {
     for (int x = (y + parity) & 1; x * size < fc->columns; x += 2)
       merge_superblock(*fc, space, x * size, y * size, size);
   });
 }
 
+// Adds to `totals`.
+EXPORT void sc_survey(const FrameContext* fc, const Team* team, int spacing, Survey* totals) {
+  SearchScratch space;
+  IntraEdge edge;
+  Survey own{};
+  share_rows(*fc, team, BAND, [&](int row) {
+    for (int column = first_surveyed(row, spacing); column < fc->columns; column += spacing)
+      survey_block(*fc, space, edge, column, row, own);
+  });
+  for (unsigned i = 0; i < sizeof own / sizeof(i64); i++)
+    __atomic_fetch_add(&totals->blocks + i, (&own.blocks)[i], __ATOMIC_RELAXED);
+}
+
 // Sets the gains from the sums, and clears those for the next frame.
 EXPORT void sc_choose_gains(const FrameContext* fc) { choose_gains(*fc->filter); }
 
-EXPORT void sc_code_inter(const FrameContext* fc, int* ticket) {
-  BlockScratch space;
-  IntraEdge edge;
-  share_rows(*fc, ticket, BAND, [&](int row) {
+EXPORT void sc_code_inter(const FrameContext* fc, const Team* team) {
+  InterScratch space;
+  share_rows(*fc, team, BAND, [&](int row) {
     fc->cursors[row] = 0;
+    const Block* blocks = fc->blocks + row * fc->columns;
     for (int column = 0; column < fc->columns; column++) {
-      prefetch_below(*fc, fc->source, column, row);
-      prefetch_below(*fc, fc->reference, column, row + 1);
-      prefetch_below(*fc, fc->recon, column, row);
-      code_inter_block(*fc, space, edge, column, row);
+      int run = 0;
+      while (column + run < fc->columns && blocks[column + run].still) run++;
+      if (run) copy_blocks(*fc, column, run, row);
+      column += run;
+      if (column == fc->columns) break;
+      auto below = [&](int rows) {
+        return long(min(row + rows, fc->rows - 1)) * fc->columns + column;
+      };
+      prefetch_blocks(fc->source, below(1), 1, true);
+      prefetch_blocks(fc->reference, below(2), 1, true);
+      prefetch_blocks(fc->recon, below(1), 1, true);
+      code_inter_block(*fc, space, column, row);
     }
   });
 }
 
-EXPORT void sc_code_intra(const FrameContext* fc, int* ticket) {
+EXPORT void sc_code_intra(const FrameContext* fc, const Team* team) {
   BlockScratch space;
   IntraScratch intra;
-  share_rows(*fc, ticket, fc->slice_rows, [&](int row) {
+  share_rows(*fc, team, fc->slice_rows, [&](int row) {
     if (fc->key) fc->cursors[row] = 0;
     for (int column = 0; column < fc->columns; column++)
       if (fc->key || fc->blocks[row * fc->columns + column].cost)
@@ -76,31 +132,43 @@ EXPORT void sc_code_intra(const FrameContext* fc, int* ticket) {
   });
 }
 
+// Fills the blocks from what a GPU sends: see export_symbols in cuda/transfer.cu.
+EXPORT void sc_unpack_blocks(const FrameContext* fc, const u32* vectors, const Block* details,
+                             int count) {
+  Block* blocks = fc->blocks;
+  for (int i = 0, end = fc->columns * fc->rows; i < end; i++) {
+    blocks[i] = Block{};
+    set_motion(blocks[i], unpacked(vectors[i]));
+  }
+  for (int i = 0; i < count; i++) blocks[details[i].cost] = details[i];
+}
+
 // Writes slice i at out + i * room, and its length to sizes[i]. `histogram` may be null.
-EXPORT void sc_write(const FrameContext* fc, int* ticket, u8* out, i64 room, int* sizes,
+EXPORT void sc_write(const FrameContext* fc, const Team* team, u8* out, i64 room, int* sizes,
                      u32* histogram) {
-  share(ticket, (fc->rows + fc->slice_rows - 1) / fc->slice_rows, [&](int slice) {
-    Writer writer(starting_cdfs(*fc, slice), out + slice * room, histogram);
+  share(team, (fc->rows + fc->slice_rows - 1) / fc->slice_rows, [&](int slice) {
+    Cdfs spare;
+    Writer writer(starting_cdfs(*fc, slice, spare), out + slice * room, histogram);
     Syntax syntax(*fc, writer);
     if (!slice && fc->version > 1) syntax.filter_gains();
     int first = slice * fc->slice_rows;
     for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++) syntax.row(row);
     sizes[slice] = writer.finish();
-    keep_cdfs(*fc, slice, writer);
   });
 }
 
 // Pursuit alone, on `count` spectra of one kind. `levels` is (count, 64) and starts at zero.
-EXPORT void sc_pursue(const FrameContext* fc, int* ticket, int kind, int count, const i16* spectra,
-                      const u8* modes, u8* banks, i16* levels, Cost* costs) {
+EXPORT void sc_pursue(const FrameContext* fc, const Team* team, int kind, int count,
+                      const i16* spectra, const u8* modes, u8* banks, i16* levels, Cost* costs) {
   constexpr int CHUNK = 256;
   PursuitScratch space;
   SparseCode code;
   const Quantiser& quantiser = kind == CHROMA ? fc->chroma : fc->luma;
-  share(ticket, (count + CHUNK - 1) / CHUNK, [&](int chunk) {
+  share(team, (count + CHUNK - 1) / CHUNK, [&](int chunk) {
     for (i64 i = chunk * CHUNK; i < min(chunk * CHUNK + CHUNK, count); i++) {
-      costs[i] = pursue(*fc, quantiser, space, load<Coefficients>(spectra + i * ATOMS), kind,
-                        modes[i], code);
+      auto coefficients = load<Coefficients>(spectra + i * ATOMS);
+      int estimate = estimate_cost(*fc, quantiser, kind, 0, coefficients);
+      costs[i] = pursue(*fc, quantiser, space, coefficients, estimate, kind, modes[i], code);
       banks[i] = u8(code.bank);
       for (int t = 0; t < code.count; t++)
         levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;

@@ -4,51 +4,142 @@
 // The shared code calls the functions above.
 #include "../common/loop_filter.h"
 
+// The filter works on bytes, as many lines of a block at a time as fill a register.
+#ifdef __AVX2__
+constexpr int FILTERED_LINES = 2;
+#else
+constexpr int FILTERED_LINES = 1;
+#endif
+using Bytes = Lanes<u8, 16 * FILTERED_LINES>;
+using SignedBytes = Lanes<i8, 16 * FILTERED_LINES>;
+using Words = Lanes<i16, 8 * FILTERED_LINES>;
+
+// Clips pixels to within a limit of the centre, which leaves their difference from it in a byte.
+struct Clipper {
+  Bytes low, high;
+
+  INLINE Clipper(Bytes centre, int limit)
+      : low(__builtin_elementwise_sub_sat(centre, Bytes(u8(limit)))),
+        high(__builtin_elementwise_add_sat(centre, Bytes(u8(limit)))) {}
+  INLINE Bytes operator()(Bytes pixels) const { return clamp(pixels, low, high); }
+};
+
+// The taps of a block's left and right quarters, and the filter's sums for some lines of them.
+class FilterSums {
+ public:
+#ifdef __AVX2__
+  // The multiply-add of bytes takes unsigned samples, so these come with a bias that `start`
+  // undoes.
+  static constexpr u8 BIAS = 64;
+
+  INLINE explicit FilterSums(const i16* const* taps) {
+    for (int side = 0; side < 2; side++) {
+      start[side] = 16;
+      for (int i = 0; i < FILTER_PAIRS; i++) {
+        int narrow = taps[side][i], wide = taps[side][FILTER_PAIRS + i];
+        weights[side][i] = i16((narrow & 255) | wide << 8);
+        start[side] -= i16(BIAS * (narrow + wide));
+      }
+    }
+  }
+
+  INLINE void add(int pair, Bytes narrow, Bytes wide, Words* sums) const {
+    __m256i a = bits_as<__m256i>(narrow), b = bits_as<__m256i>(wide);
+    __m256i sides[2] = {_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)};
+    for (int side = 0; side < 2; side++)
+      sums[side] +=
+          bits_as<Words>(_mm256_maddubs_epi16(sides[side], bits_as<__m256i>(weights[side][pair])));
+  }
+
+  static INLINE SignedBytes saturated(Words left, Words right) {
+    return bits_as<SignedBytes>(
+        _mm256_packs_epi16(bits_as<__m256i>(left), bits_as<__m256i>(right)));
+  }
+
+  Words start[2];
+
+ private:
+  Words weights[2][FILTER_PAIRS];
+#else
+  static constexpr u8 BIAS = 0;
+
+  INLINE explicit FilterSums(const i16* const* taps) {
+    for (int i = 0; i < FILTER_TAPS; i++)
+      weights[i] = convert<SignedBytes>(joined(i16x8(taps[0][i]), i16x8(taps[1][i])));
+  }
+
+  INLINE void add(int pair, Bytes narrow, Bytes wide, Words* sums) const {
+    auto product = [&](Bytes samples, int tap) {
+      return convert<i16x16>(bits_as<SignedBytes>(samples)) * convert<i16x16>(weights[tap]);
+    };
+    i16x16 both = joined(sums[0], sums[1]) + product(narrow, pair);
+    both += product(wide, FILTER_PAIRS + pair);
+    sums[0] = low_half(both);
+    sums[1] = high_half(both);
+  }
+
+  static INLINE SignedBytes saturated(Words left, Words right) {
+    return convert<SignedBytes>(clamp(joined(left, right), i16x16(-128), i16x16(127)));
+  }
+
+  Words start[2] = {16, 16};
+
+ private:
+  SignedBytes weights[FILTER_TAPS];
+#endif
+};
+
+// The classes of the two quarters whose first line is `top`.
+INLINE void classify(Area area, int top, int step, int* classes) {
+  auto line = [&](int y, int x) { return widen(load<u8x16>(area.at + y * area.stride + x)); };
+  i16x16 laplacians[4] = {};
+#pragma unroll
+  for (int y = top + 1; y < top + 8; y += 2)
+#pragma unroll
+    for (int i = 0; i < 4; i++) {
+      int down = FILTER_OFFSETS[i][0], across = FILTER_OFFSETS[i][1];
+      laplacians[i] += absolute(line(y + down, across) + line(y - down, -across) - line(y, 0) * 2);
+    }
+  auto widened = [&](int i) { return multiply_pairs(laplacians[i], i16x16(1)); };
+  i32x8 sums = add_pairs(add_pairs(widened(0), widened(1)), add_pairs(widened(2), widened(3)));
+  classes[0] = filter_class(sums[0], sums[1], sums[2], sums[3], step);
+  classes[1] = filter_class(sums[4], sums[5], sums[6], sums[7], step);
+}
+
 // Writes a block's 256 corrections. It reads the deblocked picture, which must not change
 // meanwhile.
 ROUTINE void find_corrections(const FrameContext& fc, MotionScratch& s, int column, int row,
-                              int group, i8* corrections) {
+                              int group, i8* __restrict corrections) {
   int step = offset_step(fc.luma.step, fc.blocks[row * fc.columns + column].step_offset);
   Area area = area_at<16>(fc.recon.y, fc.columns * 16, fc.rows * 16, column * 16, row * 16, true,
-                          s.margins[0]);
-  i16x16 narrow_limit = i16(narrow_clip(step));
-  i16x16 wide_limit = i16(wide_clip(step));
-  auto line = [&](int y, int x) { return widen(load<u8x16>(area.at + y * area.stride + x)); };
-  for (int top = 0; top < 16; top += 8) {
-    i16x16 laplacians[4] = {};
-    for (int y = top + 1; y < top + 8; y += 2)
-#pragma unroll
-      for (int i = 0; i < 4; i++) {
-        int down = FILTER_OFFSETS[i][0], across = FILTER_OFFSETS[i][1];
-        laplacians[i] +=
-            absolute(line(y + down, across) + line(y - down, -across) - line(y, 0) * 2);
-      }
-    const i16* taps[2];
-#pragma unroll
-    for (int side = 0; side < 2; side++) {
-      auto sum = [&](int i) {
-        return total(side ? high_half(laplacians[i]) : low_half(laplacians[i]));
-      };
-      taps[side] = filter_taps(fc, group, filter_class(sum(0), sum(1), sum(2), sum(3), step));
-    }
-    i16x16 weights[FILTER_TAPS];
-#pragma unroll
-    for (int i = 0; i < FILTER_TAPS; i++) weights[i] = joined(i16x8(taps[0][i]), i16x8(taps[1][i]));
-
-    for (int y = top; y < top + 8; y++) {
-      i16x16 centre = line(y, 0);
-      i16x16 sum = 16;
+                          true, s.margins[0]);
+  auto lines = [&](int y, int x) {
+    const u8* at = area.at + y * area.stride + x;
+#ifdef __AVX2__
+    return bits_as<Bytes>(joined(load<i16x8>(at), load<i16x8>(at + area.stride)));
+#else
+    return load<Bytes>(at);
+#endif
+  };
+  int classes[4];
+  for (int half = 0; half < 2; half++) classify(area, 8 * half, step, classes + 2 * half);
+  for (int half = 0; half < 2; half++) {
+    const i16* taps[2] = {filter_taps(fc, group, classes[2 * half]),
+                          filter_taps(fc, group, classes[2 * half + 1])};
+    FilterSums filter(taps);
+#pragma nounroll
+    for (int y = 8 * half; y < 8 * half + 8; y += FILTERED_LINES) {
+      Bytes centre = lines(y, 0);
+      Bytes offset = FilterSums::BIAS - centre - centre;
+      Clipper narrow(centre, narrow_clip(step)), wide(centre, wide_clip(step));
+      Words sums[2] = {filter.start[0], filter.start[1]};
 #pragma unroll
       for (int i = 0; i < FILTER_PAIRS; i++) {
         int down = FILTER_OFFSETS[i][0], across = FILTER_OFFSETS[i][1];
-        i16x16 a = clamp(line(y + down, across) - centre, -wide_limit, wide_limit);
-        i16x16 b = clamp(line(y - down, -across) - centre, -wide_limit, wide_limit);
-        sum += (a + b) * weights[FILTER_PAIRS + i];
-        sum += (clamp(a, -narrow_limit, narrow_limit) + clamp(b, -narrow_limit, narrow_limit)) *
-               weights[i];
+        Bytes a = lines(y + down, across), b = lines(y - down, -across);
+        filter.add(i, narrow(a) + narrow(b) + offset, wide(a) + wide(b) + offset, sums);
       }
-      store(corrections + 16 * y,
-            convert<Lanes<i8, 16>>(clamp(sum >> 5, i16x16(-128), i16x16(127))));
+      store(corrections + 16 * y, FilterSums::saturated(sums[0] >> 5, sums[1] >> 5));
     }
   }
 }
@@ -62,12 +153,13 @@ INLINE void measure_corrections(const FrameContext& fc, int column, int row, con
                                 i64* sums) {
   long stride = fc.columns * 16;
   long at = row * 16 * stride + column * 16;
+  const u8* source = source_of(fc, row).y;
   i32x8 correlation = 0, energy = 0;
   for (int y = 0; y < 16; y++, at += stride) {
     i16x16 correction = correction_line(corrections, y);
-    i16x16 error = widen(load<u8x16>(fc.source.y + at)) - widen(load<u8x16>(fc.recon.y + at));
-    correlation += multiply_pairs(correction, error);
-    energy += multiply_pairs(correction, correction);
+    i16x16 error = widen(load<u8x16>(source + at)) - widen(load<u8x16>(fc.recon.y + at));
+    add_products(correlation, correction, error);
+    add_products(energy, correction, correction);
   }
   sums[0] += total(correlation);
   sums[1] += total(energy);

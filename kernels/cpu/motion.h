@@ -1,13 +1,13 @@
 // Prediction from the reference picture, at any eighth of a pixel.
 #pragma once
-#include "../common/bases.h"
+#include "interpolation.h"
 #include "samples.h"
 
-constexpr int MARGIN_STRIDE = 32;
+constexpr int MARGIN_WIDTH = 32, MARGIN_STRIDE = 2 * MARGIN_WIDTH;
 
-// Copies of areas that reach over the picture's edge.
+// Copies of areas that reach over the picture's edge, after a line's room for stray stores.
 struct MotionScratch {
-  u8 margins[2][21 * MARGIN_STRIDE];
+  alignas(32) u8 margins[2][22 * MARGIN_STRIDE];
 };
 
 struct Area {
@@ -15,160 +15,137 @@ struct Area {
   long stride;
 };
 
+// Each line is stored whole and shifted into place, with the edge pixel repeated beside it.
 ROUTINE void copy_clamped(const u8* plane, int width, int height, int x, int y, int lines,
                           u8* out) {
-  int first = clamp(x, 0, max(width - MARGIN_STRIDE, 0));
+  using Line = Lanes<u8, MARGIN_WIDTH>;
+  int first = clamp(x, 0, max(width - MARGIN_WIDTH, 0));
+  int shift = clamp(first - x, -MARGIN_WIDTH, MARGIN_WIDTH);
+  int edge = shift < 0 ? width - 1 : 0;
+  int beside = shift < 0 ? MARGIN_WIDTH + shift : 0;
   for (int i = 0; i < lines; i++, out += MARGIN_STRIDE) {
     const u8* line = plane + long(clamp(y + i, 0, height - 1)) * width;
-    if (width < MARGIN_STRIDE) {
-      for (int j = 0; j < MARGIN_STRIDE; j++) out[j] = line[clamp(x + j, 0, width - 1)];
+    if (width < MARGIN_WIDTH) {
+      for (int j = 0; j < MARGIN_WIDTH; j++) out[j] = line[clamp(x + j, 0, width - 1)];
       continue;
     }
-    u8 wide[3 * MARGIN_STRIDE];
-    __builtin_memset(wide, line[0], MARGIN_STRIDE);
-    __builtin_memcpy(wide + MARGIN_STRIDE, line + first, MARGIN_STRIDE);
-    __builtin_memset(wide + 2 * MARGIN_STRIDE, line[width - 1], MARGIN_STRIDE);
-    __builtin_memcpy(out, wide + MARGIN_STRIDE + clamp(x - first, -MARGIN_STRIDE, MARGIN_STRIDE),
-                     MARGIN_STRIDE);
+    store(out + beside, Line(line[edge]));
+    store(out + shift, load<Line>(line + first));
   }
 }
 
-// An N x N area of a plane. With `filtered`, the taps' reach around it is readable too.
-template <int N>
-INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool filtered,
+// An N x N area of a plane. If it is to be filtered `across` or `down`, what the filter loads
+// beyond it is readable too.
+template <int N, int TAP_COUNT = 6>
+INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool across, bool down,
                     u8* margin) {
-  int before = filtered ? 2 : 0, below = filtered ? 3 : 0,
-      beyond = filtered ? max(N, 8) + 6 : max(N, 8);
-  if (x >= before && y >= before && x + beyond <= width && y + N + below <= height)
+  constexpr int BEFORE = TAP_COUNT / 2 - 1;
+  bool inside = (x >= across * BEFORE) & (x + max(N, 8) + across * (8 - BEFORE) <= width) &
+                (y >= down * BEFORE) & (y + N + down * (BEFORE + 1) <= height);
+  if (inside) [[likely]]
     return {plane + long(y) * width + x, width};
-  copy_clamped(plane, width, height, x - 2, y - 2, N + 5, margin);
-  return {margin + 2 * MARGIN_STRIDE + 2, MARGIN_STRIDE};
+  margin += MARGIN_STRIDE;
+  copy_clamped(plane, width, height, x - BEFORE, y - BEFORE, N + TAP_COUNT - 1, margin);
+  return {margin + BEFORE * MARGIN_STRIDE + BEFORE, MARGIN_STRIDE};
 }
 
-// Filters eight pixels at `a` and eight at `b` along their lines.
-struct HorizontalFilter {
-#ifdef __AVX2__
-  __m256i taps[3];
-  INLINE explicit HorizontalFilter(int phase) {
-    for (int i = 0; i < 3; i++) taps[i] = _mm256_set1_epi16(load<i16>(TAPS[phase] + 2 * i));
-  }
-  INLINE i16x16 operator()(const u8* a, const u8* b) const {
-    __m256i pixels = bits_as<__m256i>(joined(load<i16x8>(a - 2), load<i16x8>(b - 2))),
-            sum = _mm256_setzero_si256();
-    __m256i pairs =
-        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8));
-#pragma unroll
-    for (int i = 0; i < 3; i++) {
-      __m256i picked =
-          _mm256_shuffle_epi8(pixels, _mm256_add_epi8(pairs, _mm256_set1_epi8(char(2 * i))));
-      sum = _mm256_add_epi16(sum, _mm256_maddubs_epi16(picked, taps[i]));
-    }
-    return bits_as<i16x16>(_mm256_mulhrs_epi16(sum, _mm256_set1_epi16(512)));
-  }
-#else
-  i16x8 taps[6];
-  INLINE explicit HorizontalFilter(int phase) {
-    for (int i = 0; i < 6; i++) taps[i] = i16x8(TAPS[phase][i]);
-  }
-  INLINE i16x8 half(const u8* p) const {
-    i16x8 sum = 32;
-#pragma unroll
-    for (int i = 0; i < 6; i++) sum += convert<i16x8>(load<u8x8>(p + i - 2)) * taps[i];
-    return sum >> 6;
-  }
-  INLINE i16x16 operator()(const u8* a, const u8* b) const { return joined(half(a), half(b)); }
-#endif
-};
-
-// Interpolates two strips, each 8 wide and LINES high, and hands `put` their lines side by side.
-// The horizontal pass is rounded but not clipped; the sum of the second pass still fits 16 bits.
-template <int LINES, class Put>
-INLINE void interpolate(const u8* a, const u8* b, long stride, int phase_x, int phase_y, Put put) {
-  if (!phase_x && !phase_y) {
-    for (int y = 0; y < LINES; y++) put(y, load_halves(a + y * stride, b + y * stride));
-    return;
-  }
-  HorizontalFilter horizontal(phase_x);
-  if (!phase_y) {
-    for (int y = 0; y < LINES; y++) put(y, narrow(horizontal(a + y * stride, b + y * stride)));
-    return;
-  }
-  i16x16 lines[LINES + 5];
-  a -= 2 * stride;
-  b -= 2 * stride;
-  if (phase_x)
-    for (int y = 0; y < LINES + 5; y++) lines[y] = horizontal(a + y * stride, b + y * stride);
-  else
-    for (int y = 0; y < LINES + 5; y++)
-      lines[y] = widen(load_halves(a + y * stride, b + y * stride));
-  i16x16 taps[6];
-  for (int i = 0; i < 6; i++) taps[i] = i16x16(TAPS[phase_y][i]);
-  for (int y = 0; y < LINES; y++) {
-    i16x16 sum = 32;
-#pragma unroll
-    for (int i = 0; i < 6; i++) sum += lines[y + i] * taps[i];
-    put(y, narrow(sum >> 6));
-  }
-}
-
-template <int N>
-INLINE Area luma_area(const FrameContext& fc, MotionScratch& s, int x, int y, bool filtered) {
-  return area_at<N>(fc.reference.y, fc.columns * 16, fc.rows * 16, x, y, filtered, s.margins[0]);
+// Hands `put` each load_line of the N x N luma area that `v` points to.
+template <int N, class Put>
+INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                             Put put) {
+  Area from = area_at<N>(fc.reference.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2),
+                         y + (v.y >> 2), v.x & 3, v.y & 3, s.margins[0]);
+  Strips<N == 16> strips{from.at, from.at + (N == 16 ? 8 : 4 * from.stride), from.stride};
+  interpolate<N * N / 16, 6>(strips, luma_phase(fc, v.x), luma_phase(fc, v.y), put);
 }
 
 template <int N>
 ROUTINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
-                          u8* out) {
-  Area from = luma_area<N>(fc, s, x + (v.x >> 2), y + (v.y >> 2), (v.x | v.y) & 3);
-  int phase_x = luma_phase(fc, v.x);
-  int phase_y = luma_phase(fc, v.y);
-  if constexpr (N == 16)
-    interpolate<16>(from.at, from.at + 8, from.stride, phase_x, phase_y,
-                    [&](int i, u8x16 line) { store(out + i * 16, line); });
-  else
-    interpolate<4>(
-        from.at, from.at + 4 * from.stride, from.stride, phase_x, phase_y,
-        [&](int i, u8x16 line) { store_halves(out + i * 16, out + (i + 4) * 16, line); });
+                          u8* __restrict out) {
+  interpolate_luma<N>(fc, s, x, y, v, [&](int i, auto line) {
+    if constexpr (N == 16)
+      store(out + i * 16, narrow(line));
+    else
+      store_halves(out + i * 16, out + (i + 4) * 16, narrow(line));
+  });
+}
+
+template <int N, int TAP_COUNT>
+INLINE void interpolate_chroma(const FrameContext& fc, MotionScratch& s, int x, int y,
+                               MotionVector v, u8* __restrict out) {
+  auto area = [&](const u8* plane, u8* margin) {
+    return area_at<N, TAP_COUNT>(plane, fc.columns * 8, fc.rows * 8, x + (v.x >> 3), y + (v.y >> 3),
+                                 v.x & 7, v.y & 7, margin);
+  };
+  Area u = area(fc.reference.u, s.margins[0]);
+  Strips<false> strips{u.at, area(fc.reference.v, s.margins[1]).at, u.stride};
+  auto put = [&](int i, auto line) {
+    if constexpr (N == 8) {
+      store(out + i * 16, narrow(line));
+    } else {
+      i32x4 words = bits_as<i32x4>(narrow(line));
+      store<int>(out + i * 16, words[0]);
+      store<int>(out + i * 16 + 8, words[2]);
+    }
+  };
+  interpolate<N, TAP_COUNT>(strips, chroma_phase(fc, v.x), chroma_phase(fc, v.y), put);
 }
 
 template <int N>
 ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
                             u8* out) {
-  int width = fc.columns * 8, height = fc.rows * 8;
-  bool filtered = (v.x | v.y) & 7;
-  x += v.x >> 3;
-  y += v.y >> 3;
-  Area u = area_at<N>(fc.reference.u, width, height, x, y, filtered, s.margins[0]);
-  Area w = area_at<N>(fc.reference.v, width, height, x, y, filtered, s.margins[1]);
-  interpolate<N>(u.at, w.at, u.stride, chroma_phase(fc, v.x), chroma_phase(fc, v.y),
-                 [&](int i, u8x16 line) {
-                   if constexpr (N == 8) {
-                     store(out + i * 16, line);
-                   } else {
-                     i32x4 words = bits_as<i32x4>(line);
-                     store<int>(out + i * 16, words[0]);
-                     store<int>(out + i * 16 + 8, words[2]);
-                   }
-                 });
-}
-
-template <int N>
-INLINE int motion_sad(const FrameContext& fc, MotionScratch& s, int x, int y, const u8* source) {
-  Area from = luma_area<N>(fc, s, x, y, false);
-  i32x4 sum = 0;
-  for (int i = 0; i < N * N / 16; i++)
-    sum += differences(load_line<N>(from.at, from.stride, i), load_line<N>(source, 16, i));
-  return total(sum);
-}
-
-// May overwrite `prediction`.
-template <int N>
-ROUTINE int motion_satd(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
-                        const u8* source, u8* prediction) {
-  Area from{prediction, 16};
-  if ((v.x | v.y) & 3)
-    predict_luma<N>(fc, s, x, y, v, prediction);
+  if (fc.version > 1)
+    interpolate_chroma<N, 2>(fc, s, x, y, v, out);
   else
-    from = luma_area<N>(fc, s, x + (v.x >> 2), y + (v.y >> 2), false);
-  return satd<N>(source, from.at, from.stride);
+    interpolate_chroma<N, 6>(fc, s, x, y, v, out);
+}
+
+// The residual_cost of an N x N luma area's prediction, taken before that is clipped.
+template <int N>
+ROUTINE int motion_cost(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                        float inverse_lambda) {
+  long stride = fc.columns * 16;
+  const u8* source = source_of(fc, y >> 4).y + y * stride + x;
+  Moments<N> moments;
+  interpolate_luma<N>(fc, s, x, y, v, [&](int i, auto line) {
+    moments.add(i, widen(load_line<N>(source, stride, i)) - widen(line));
+  });
+  return moments.cost(inverse_lambda);
+}
+
+template <int N>
+ROUTINE GradientSums gradient_sums(const FrameContext& fc, MotionScratch& s, int x, int y,
+                                   MotionVector v) {
+  BlockSamples prediction;
+  predict_luma<N>(fc, s, x, y, v, prediction.at);
+  long stride = fc.columns * 16;
+  const u8* source = source_of(fc, y >> 4).y + y * stride + x;
+  i16x16 ones = 1, slope = bits_as<i16x16>(i32x8(0x0001FFFF));
+  i32x8 xx = 0, yy = 0, xy = 0, xr = 0, yr = 0, rr = 0;
+  for (int first = 0; first < N * N / 16; first += 4) {
+    i16x16 sums[4], residuals[4];
+#pragma unroll
+    for (int i = 0; i < 4; i++) {
+      i16x16 a = widen(load_line<N>(source, stride, first + i));
+      i16x16 b = widen(load_line<N>(prediction.at, 16, first + i));
+      sums[i] = a + b;
+      residuals[i] = a - b;
+    }
+    auto cells = [](i16x16 upper, i16x16 lower, i16x16 weights) {
+      return mingle(multiply_pairs(upper, weights), multiply_pairs(lower, weights));
+    };
+    i16x16 across = cells(sums[0] + sums[1], sums[2] + sums[3], slope);
+    i16x16 down = cells(sums[1] - sums[0], sums[3] - sums[2], ones);
+    i16x16 residual = cells(residuals[0] + residuals[1], residuals[2] + residuals[3], ones);
+    add_products(xx, across, across);
+    add_products(yy, down, down);
+    add_products(xy, across, down);
+    add_products(xr, across, residual);
+    add_products(yr, down, residual);
+    add_products(rr, residual, residual);
+  }
+  i32x8 first = add_pairs(add_pairs(xx, yy), add_pairs(xy, xr));
+  i32x8 second = add_pairs(add_pairs(yr, rr), i32x8(0));
+  i32x4 a = first.lo + first.hi, b = second.lo + second.hi;
+  return {a[0], a[1], a[2], a[3], b[0], b[1]};
 }

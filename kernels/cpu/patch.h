@@ -1,4 +1,4 @@
-// From pixels to a patch's coefficients, and from its terms back to pixels.
+// From a patch's terms to pixels.
 #pragma once
 #include "motion.h"
 
@@ -11,16 +11,7 @@ constexpr Matrix<LENGTH / 2, 2 * LINES> paired(const Matrix<LINES, LENGTH>& m) {
   return out;
 }
 
-TABLE auto PAIRED_8 = paired(COSINES_8);
-TABLE auto PAIRED_16 = paired(COSINES_16);
 TABLE auto PAIRED_UPSAMPLE = paired(UPSAMPLE);
-
-// Hides what a pointer holds, so that pairs are broadcast from memory and not shuffled.
-template <class T>
-INLINE T* opaque(T* pointer) {
-  asm("" : "+r"(pointer) : : "memory");
-  return pointer;
-}
 
 // Eight outputs of a line times a matrix, rounded down by SHIFT bits.
 template <int PAIRS, int SHIFT>
@@ -29,35 +20,6 @@ INLINE i32x8 times(const i16* line, const i16x16* matrix) {
 #pragma unroll
   for (int i = 0; i < PAIRS; i++) sum += multiply_pairs(repeat_pair(line + 2 * i), matrix[i]);
   return sum >> SHIFT;
-}
-
-// The 8x8 lowest frequencies of an N x N residual's DCT-II, as two matrix products.
-template <int N>
-INLINE void forward_dct(MotionScratch&, const u8* source, const u8* prediction,
-                        Coefficients& coefficients) {
-  alignas(32) i16 residual[N * N];
-  for (int i = 0; i < N * N / 16; i++)
-    store(residual + i * 16, line_difference<N>(source, prediction, i));
-  asm volatile("" : : "r"(residual) : "memory");
-  auto line = [&](int y) { return residual + (N == 16 ? y * 16 : (y & 3) * 16 + (y >> 2) * 8); };
-  const i16* cosines = opaque(N == 16 ? COSINES_16.at[0] : COSINES_8.at[0]);
-  i16x16 across[N / 2], down[N / 2];
-  for (int i = 0; i < N / 2; i++)
-    across[i] = load<i16x16>(N == 16 ? PAIRED_16.at[i] : PAIRED_8.at[i]);
-  for (int i = 0; i < N / 2; i++)
-    down[i] =
-        interleave(times<N / 2, 9>(line(2 * i), across), times<N / 2, 9>(line(2 * i + 1), across));
-  constexpr int SHIFT = N == 16 ? 15 : 14;
-  for (int k = 0; k < 8; k += 2)
-    store(coefficients.at + k * 8, concatenate(times<N / 2, SHIFT>(cosines + k * N, down),
-                                               times<N / 2, SHIFT>(cosines + (k + 1) * N, down)));
-}
-
-INLINE int energy(const Coefficients& coefficients) {
-  i32x8 sum = 0;
-  for (int i = 0; i < ATOMS; i += 16)
-    sum += multiply_pairs(load<i16x16>(coefficients.at + i), load<i16x16>(coefficients.at + i));
-  return total(sum);
 }
 
 // Upsamples 8x8 to 16x16 in the DCT domain, across and then down, and adds the result.
@@ -81,16 +43,20 @@ INLINE void add_upsampled(const i16* small, u8* pixels) {
 // Adds D·Γ to an 8x8 or 16x16 area of a block. The sums wrap at 32 bits.
 ROUTINE void add_patch(MotionScratch&, const i16* atoms, const Term* terms, int count, int step,
                        bool large, u8* pixels) {
+  // Even and odd pixels are summed apart.
   u32x8 even[4] = {}, odd[4] = {};
   for (int t = 0; t < count; t++) {
-    u32 weight = u16(amplitude(terms[t].level, step));
-    i16x16 first = bits_as<i16x16>(u32x8(weight));
-    i16x16 second = bits_as<i16x16>(u32x8(weight << 16));
+    i16 weight = i16(amplitude(terms[t].level, step));
 #pragma unroll
     for (int i = 0; i < 4; i++) {
       i16x16 atom = load<i16x16>(atoms + terms[t].atom * ATOMS + 16 * i);
-      even[i] += bits_as<u32x8>(multiply_pairs(atom, first));
-      odd[i] += bits_as<u32x8>(multiply_pairs(atom, second));
+#ifdef __aarch64__
+      even[i] += bits_as<u32x8>(convert<i32x8>(atom.even) * int(weight));
+      odd[i] += bits_as<u32x8>(convert<i32x8>(atom.odd) * int(weight));
+#else
+      even[i] += bits_as<u32x8>(multiply_pairs(atom, bits_as<i16x16>(u32x8(u16(weight)))));
+      odd[i] += bits_as<u32x8>(multiply_pairs(atom, bits_as<i16x16>(u32x8(u32(weight) << 16))));
+#endif
     }
   }
   int shift = large ? 11 : 14;

@@ -9,17 +9,20 @@
 // place to place than modes', so they adapt more slowly.
 constexpr int BLOCK_ADAPTATION = 6, TERM_ADAPTATION = 7;
 
-// Each context's cumulative probabilities over 65536. They adapt within a slice.
+// Each context's cumulative probabilities over 65536.
+struct Cdfs {
+  u16 at[CONTEXTS][SYMBOLS];
+};
+
+// Adapts the tables that it is given. A coder is small, so that a loop can copy it into registers.
 class Model {
  public:
-  explicit Model(const u16* trained) { __builtin_memcpy(cdfs, trained, sizeof cdfs); }
-
-  void save(u16* to) const { __builtin_memcpy(to, cdfs, sizeof cdfs); }
+  explicit Model(Cdfs& tables) : cdfs(tables.at) {}
 
   void replace(int context, const u16* cdf) { store(cdfs[context], load<u16x16>(cdf)); }
 
  protected:
-  alignas(32) u16 cdfs[CONTEXTS][SYMBOLS];
+  u16 (*cdfs)[SYMBOLS];
 
   static INLINE u16x16 numbers() {
     return u16x16{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
@@ -38,14 +41,15 @@ class Writer : public Model {
   static constexpr bool READS = false;
 
   // `histogram`, if not null, counts each context's symbols.
-  Writer(const u16* trained, u8* out, u32* histogram)
-      : Model(trained), start(out), next(out), histogram(histogram) {}
+  Writer(Cdfs& tables, u8* out, u32* histogram)
+      : Model(tables), start(out), next(out), histogram(histogram) {}
 
   INLINE int symbol(int context, int value, int adaptation = BLOCK_ADAPTATION) {
     const u16* cdf = cdfs[context];
     // Each symbol gets one unit of range besides its share, so that none is impossible.
     u32 from = ((range - SYMBOLS) * cdf[value] >> 16) + value;
-    u32 to = value == SYMBOLS - 1 ? range : ((range - SYMBOLS) * cdf[value + 1] >> 16) + value + 1;
+    u32 upper = value == SYMBOLS - 1 ? 65536 : cdf[(value + 1) % SYMBOLS];
+    u32 to = ((range - SYMBOLS) * upper >> 16) + value + 1;
     adapt(context, adaptation, bits_as<i16x16>(numbers()) <= i16(value));
     if (histogram) histogram[context * SYMBOLS + value]++;
     narrow_to(from, to - from);
@@ -65,10 +69,10 @@ class Writer : public Model {
     u64 mask = ~0ULL >> 1;
     while (((low + mask) & ~mask) >= low + range) mask >>= 1;
     low = (low + mask) & ~mask;
-    for (int i = 0; i < 4; i++) {
+    for (int i = 0; i < 6; i++) {
       low <<= 8;
       pending += 8;
-      flush();
+      flush<1>();
     }
     while (next > start && !next[-1]) next--;
     return int(next - start);
@@ -86,14 +90,16 @@ class Writer : public Model {
     low = (low + from) << shift;
     range = width << shift;
     pending += shift;
-    if (pending >= 24) flush();
+    if (pending >= 32) flush<4>();
   }
 
-  void flush() {
+  template <int BYTES>
+  INLINE void flush() {
     // A carry ripples back through the bytes already written.
     if (low >> (16 + pending))
       for (u8* p = next - 1; !++*p;) p--;
-    for (; pending >= 8; pending -= 8) *next++ = u8(low >> (8 + pending));
+#pragma unroll
+    for (int i = 0; i < BYTES; i++, pending -= 8) *next++ = u8(low >> (8 + pending));
     low &= (1ULL << (16 + pending)) - 1;
   }
 };
@@ -102,8 +108,7 @@ class Reader : public Model {
  public:
   static constexpr bool READS = true;
 
-  Reader(const u16* trained, const u8* data, int size)
-      : Model(trained), next(data), end(data + size) {
+  Reader(Cdfs& tables, const u8* data, int size) : Model(tables), next(data), end(data + size) {
     refill();
   }
 
@@ -136,7 +141,14 @@ class Reader : public Model {
   int filled = 0;
 
   static INLINE u16x16 scaled(u16x16 cdf, u16 by) {
+#ifdef __wasm_simd128__
+    // There is no high half of a 16-bit product, but the odd halves of 32-bit ones are as good.
+    auto products =
+        bits_as<Lanes<u16, 32>>(convert<Lanes<u32, 16>>(cdf) * convert<Lanes<u32, 16>>(u16x16(by)));
+    return products.odd;
+#else
     return convert<u16x16>(convert<Lanes<u32, 16>>(cdf) * u32(by) >> 16);
+#endif
   }
 
   static INLINE int last_set(i16x16 reached) {
@@ -158,6 +170,12 @@ class Reader : public Model {
   }
 
   INLINE void refill() {
+    if (end - next >= 4) {
+      window |= u64(__builtin_bswap32(load<u32>(next))) << (32 - filled);
+      next += 4;
+      filled += 32;
+      return;
+    }
     for (; filled <= 56; filled += 8)
       if (next < end) window |= u64(*next++) << (56 - filled);
   }

@@ -1,9 +1,17 @@
 // Row: one float per atom of a bank, in vector registers.
 #pragma once
 #include "patch.h"
+#include "transform.h"
 
 using Row = Lanes<float, ATOMS>;
 using IntRow = Lanes<int, ATOMS>;
+
+constexpr int KEPT_BANKS = MAX_BANKS - 1;
+
+struct alignas(64) Directions {
+  float lines[MAX_ATOMS][ATOMS];
+  INLINE float* operator[](int t) { return lines[t]; }
+};
 
 INLINE Row load_row(const float* from) { return load<Row>(from); }
 INLINE void store_row(float* to, Row row) { store(to, row); }
@@ -38,11 +46,6 @@ INLINE Row add_at(Row row, int atom, float amount) {
 // A bit for each atom where a > b.
 INLINE u64 above(Row a, Row b) { return bits_as<u64>(convert<Lanes<bool, ATOMS>>(a > b)); }
 
-// `rate` times log2 of sizes over 1, straight between powers of two; 0 below.
-INLINE Row octave_cost(Row size, float rate) {
-  return convert<Row>(bits_as<IntRow>(max(size, Row(1.0f))) - 0x3F800000) * (rate * 0x1p-23f);
-}
-
 // The atom with the highest score, or -1 if none is positive. The index rides in the score's
 // six lowest bits, so one maximum finds both and near ties go to the lowest atom.
 INLINE int best_positive(Row scores) {
@@ -50,8 +53,8 @@ INLINE int best_positive(Row scores) {
   return key < ATOMS ? -1 : ~key & 63;
 }
 
-// Exact inner products of a patch's coefficients with a bank's atoms.
-INLINE Row correlate(const Coefficients& coefficients, const i16* atoms) {
+// The inner products of a patch's coefficients with a bank's atoms, in the coefficients' unit.
+INLINE void correlate(const Coefficients& coefficients, const i16* atoms, Coefficients& out) {
 #ifdef __AVX512BW__
   __m512i sums[4] = {};
 #pragma unroll 4
@@ -60,6 +63,23 @@ INLINE Row correlate(const Coefficients& coefficients, const i16* atoms) {
 #pragma unroll
     for (int j = 0; j < 4; j++)
       sums[j] = _mm512_add_epi32(sums[j], _mm512_madd_epi16(pair, load<__m512i>(atoms + 32 * j)));
+  }
+#elif defined(__aarch64__)
+  // Even and odd frequencies are summed apart, by widening multiply-adds, for 32 atoms at a time.
+  int32x4_t sums[16];
+  for (int half = 0; half < 2; half++) {
+    int32x4_t apart[16] = {};
+    for (int i = 0; i < ATOMS; i += 2) {
+      int16x8_t pair = bits_as<int16x8_t>(low_half(repeat_pair(coefficients.at + i)));
+#pragma unroll
+      for (int j = 0; j < 8; j++) {
+        int16x8_t four = vld1q_s16(atoms + (i + half) * ATOMS + 8 * j);
+        apart[2 * j] = vmlal_s16(apart[2 * j], vget_low_s16(four), vget_low_s16(pair));
+        apart[2 * j + 1] = vmlal_high_s16(apart[2 * j + 1], four, pair);
+      }
+    }
+#pragma unroll
+    for (int j = 0; j < 8; j++) sums[8 * half + j] = vpaddq_s32(apart[2 * j], apart[2 * j + 1]);
   }
 #else
   i32x8 sums[8] = {};
@@ -70,5 +90,10 @@ INLINE Row correlate(const Coefficients& coefficients, const i16* atoms) {
     for (int j = 0; j < 8; j++) sums[j] += multiply_pairs(pair, load<i16x16>(atoms + 16 * j));
   }
 #endif
-  return convert<Row>(load<IntRow>(sums));
+  auto rounded = [&](int i) {
+    return (load<i32x8>(reinterpret_cast<int*>(sums) + i) + 2048) >> 12;
+  };
+#pragma unroll
+  for (int i = 0; i < ATOMS; i += 16)
+    store(out.at + i, max(concatenate(rounded(i), rounded(i + 8)), i16x16(-32767)));
 }

@@ -1,6 +1,8 @@
 // Moving samples in and out of pictures, and measuring their differences.
 #pragma once
 #include "simd.h"
+// The estimates call the vector functions above.
+#include "../common/estimates.h"
 
 INLINE void load_luma(const FrameContext& fc, const FrameBuffer& from, int column, int row,
                       BlockSamples& samples) {
@@ -31,23 +33,15 @@ INLINE void store_block(const FrameContext& fc, const FrameBuffer& to, int colum
   }
 }
 
-// Blocks span more lines than a processor's own prefetcher follows. So while a block is worked
-// on, its share of the lines of the row below is requested, in memory order.
-INLINE void prefetch_below(const FrameContext& fc, const u8* plane, int size, int column, int row,
-                           int blocks = 1) {
-  const u8* at = plane + (long(min(row + 1, fc.rows - 1)) * fc.columns + column) * size * size;
-  for (int i = 0; i < blocks * size * size; i += 64) __builtin_prefetch(at + i, 0, 2);
-}
-
-INLINE void prefetch_below(const FrameContext& fc, const FrameBuffer& picture, int column,
-                           int row) {
-  prefetch_below(fc, picture.y, 16, column, row);
-  prefetch_below(fc, picture.u, 8, column, row);
-  prefetch_below(fc, picture.v, 8, column, row);
-}
-
-INLINE void copy_luma(const BlockSamples& from, BlockSamples& to) {
-  __builtin_memcpy(to.at, from.at, 256);
+// Blocks span more lines than a processor's own prefetcher follows. So a picture is requested
+// ahead, in memory order: the bytes that `count` blocks from the `first` would have if each were in
+// one piece.
+INLINE void prefetch_blocks(const FrameBuffer& picture, long first, int count, bool chroma) {
+  for (int i = 0; i < count * 256; i += 64) __builtin_prefetch(picture.y + first * 256 + i, 0, 2);
+  for (int i = 0; chroma && i < count * 64; i += 64) {
+    __builtin_prefetch(picture.u + first * 64 + i, 0, 2);
+    __builtin_prefetch(picture.v + first * 64 + i, 0, 2);
+  }
 }
 
 // Sixteen pixels of an N x N area: a whole line, or lines `i` and `i + 4`.
@@ -66,22 +60,64 @@ INLINE int squared_error(const u8* a, const u8* b) {
   i32x8 sum = 0;
   for (int i = 0; i < N * N / 16; i++) {
     i16x16 d = line_difference<N>(a, b, i);
-    sum += multiply_pairs(d, d);
+    add_products(sum, d, d);
   }
   return total(sum);
 }
 
 // The sum of squares about the mean.
-INLINE int luma_variance(const BlockSamples& block) {
+INLINE int variance(const u8* luma, long stride) {
   i32x8 squares = 0;
-  i32x4 sums = 0;
+  i16x16 sums = 0;
   for (int y = 0; y < 16; y++) {
-    u8x16 line = load<u8x16>(block.at + 16 * y);
-    squares += multiply_pairs(widen(line), widen(line));
-    sums += differences(line, u8x16(0));
+    i16x16 line = widen(load<u8x16>(luma + y * stride));
+    add_products(squares, line, line);
+    sums += line;
   }
-  u32 sum = total(sums);
+  u32 sum = total(multiply_pairs(sums, i16x16(1)));
   return total(squares) - int(sum * sum >> 8);
+}
+
+INLINE int luma_variance(const BlockSamples& block) { return variance(block.at, 16); }
+
+INLINE StillErrors still_errors(const FrameContext& fc, int column, int row) {
+  const FrameBuffer &a = source_of(fc, row), &b = fc.reference;
+  long stride = fc.columns * 8;
+  long at = row * 32 * stride + column * 16, chroma_at = row * 8 * stride + column * 8;
+  i32x8 luma = 0, chroma = 0;
+#pragma unroll
+  for (int y = 0; y < 16; y++) {
+    long line = at + 2 * y * stride;
+    i16x16 d = widen(load<u8x16>(a.y + line)) - widen(load<u8x16>(b.y + line));
+    add_products(luma, d, d);
+  }
+#pragma unroll
+  for (int y = 0; y < 8; y++) {
+    long line = chroma_at + y * stride;
+    i16x16 d =
+        widen(load_halves(a.u + line, a.v + line)) - widen(load_halves(b.u + line, b.v + line));
+    add_products(chroma, d, d);
+  }
+  return {total(luma), total(chroma), fc.layer ? 0 : variance(a.y + at, 2 * stride)};
+}
+
+// Copies `count` blocks of a row from the reference.
+INLINE void copy_blocks(const FrameContext& fc, int column, int count, int row) {
+  auto copy = [&](const u8* from, u8* to, int size) {
+    long stride = fc.columns * size;
+    long at = row * size * stride + column * size;
+    for (int y = 0; y < size; y++, at += stride) {
+      int x = 0;
+#pragma nounroll
+      for (; x + 32 <= count * size; x += 32)
+        store(to + at + x, load<i16x16>(opaque(from) + at + x));
+#pragma nounroll
+      for (; x < count * size; x += 8) store(to + at + x, load<u64>(opaque(from) + at + x));
+    }
+  };
+  copy(fc.reference.y, fc.recon.y, 16);
+  copy(fc.reference.u, fc.recon.u, 8);
+  copy(fc.reference.v, fc.recon.v, 8);
 }
 
 INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
@@ -91,7 +127,7 @@ INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
     i32x8 sum = 0;
     for (int i = 0; i < 8; i++) {
       i16x16 d = line_difference<16>(a.at, b.at, band * 8 + i);
-      sum += multiply_pairs(d, d);
+      add_products(sum, d, d);
     }
     sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
     sum += __builtin_shufflevector(sum, sum, 1, 0, 3, 2, 5, 4, 7, 6);
@@ -101,33 +137,40 @@ INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
   return errors;
 }
 
-// Half the absolute sum of 4x4 Hadamard transforms, for four lines of differences.
-// The last butterfly is left out, as |a + b| + |a - b| = 2 max(|a|, |b|).
-INLINE i16x16 hadamard_sums(i16x16 a, i16x16 b, i16x16 c, i16x16 d) {
-  i16x16 lines[4] = {(a + b) + (c + d), (a + b) - (c + d), (a - b) + (c - d), (a - b) - (c - d)};
-  i16x16 sum = 0;
-#pragma unroll
-  for (int i = 0; i < 4; i += 2) {
-    i32x8 p = bits_as<i32x8>(lines[i]), q = bits_as<i32x8>(lines[i + 1]);
-    i16x16 left = bits_as<i16x16>(__builtin_shufflevector(p, q, 0, 2, 8, 10, 4, 6, 12, 14));
-    i16x16 right = bits_as<i16x16>(__builtin_shufflevector(p, q, 1, 3, 9, 11, 5, 7, 13, 15));
-    u32x8 plus = bits_as<u32x8>(absolute(left + right)),
-          minus = bits_as<u32x8>(absolute(left - right));
-    sum += max(bits_as<i16x16>((plus & 0xFFFF) | minus << 16),
-               bits_as<i16x16>(plus >> 16 | (minus & 0xFFFF0000)));
+// Gathers the sums and squares of an N x N residual, a load_line at a time, for energy_cost.
+template <int N>
+class Moments {
+ public:
+  INLINE void add(int line, i16x16 residual) {
+    sums[line / 8] += residual;
+    add_products(squares[line / 8], residual, residual);
   }
-  return sum;
-}
+
+  INLINE int cost(float inverse_lambda) const {
+    // Each half holds the squares of a patch and of the one below it, then their sums.
+    i16x16 ones = 1;
+    i32x8 both = add_pairs(add_pairs(squares[0], squares[1]),
+                           add_pairs(multiply_pairs(sums[0], ones), multiply_pairs(sums[1], ones)));
+    if (N == 8) both += joined(both.hi, both.lo);
+    i32x8 means = __builtin_shufflevector(both, both, 2, 3, 2, 3, 6, 7, 6, 7);
+    means = means * means >> 6;
+    i32x8 energies = __builtin_shufflevector(both - means, means, 0, 1, 10, 11, 4, 5, 14, 15);
+    f32x8 knees{AC_KNEE, AC_KNEE, DC_KNEE, DC_KNEE, AC_KNEE, AC_KNEE, DC_KNEE, DC_KNEE};
+    i32x8 costs = convert<i32x8>(energy_cost(convert<f32x8>(energies), knees, inverse_lambda));
+    return N == 16 ? total(costs) - 4 * KNEE_OFFSET : costs[0] + costs[2] - KNEE_OFFSET;
+  }
+
+ private:
+  i16x16 sums[2] = {};
+  i32x8 squares[2] = {};
+};
 
 template <int N>
-INLINE int satd(const u8* a, const u8* b, long b_stride = 16) {
-  auto line = [&](int i) {
-    return widen(load_line<N>(a, 16, i)) - widen(load_line<N>(b, b_stride, i));
-  };
-  i16x16 sum = 0;
-  for (int i = 0; i < N * N / 16; i += 4)
-    sum += hadamard_sums(line(i), line(i + 1), line(i + 2), line(i + 3));
-  return total(multiply_pairs(sum, i16x16(1)));
+INLINE int residual_cost(const u8* source, const u8* prediction, float inverse_lambda) {
+  Moments<N> moments;
+#pragma unroll
+  for (int i = 0; i < N * N / 16; i++) moments.add(i, line_difference<N>(source, prediction, i));
+  return moments.cost(inverse_lambda);
 }
 
 // Each row of blocks owns a stretch of the term list, with room to be coded twice.

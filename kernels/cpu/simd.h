@@ -1,4 +1,4 @@
-// MotionVector types and the few operations that need a processor's own instructions.
+// Vector types and the few operations that need a processor's own instructions.
 // Everything else is written once, and the compiler splits it to the registers it has.
 #pragma once
 #include "../common/types.h"
@@ -28,6 +28,7 @@ using i32x4 = Lanes<int, 4>;
 using i32x8 = Lanes<int, 8>;
 using u32x8 = Lanes<u32, 8>;
 using u64x2 = Lanes<u64, 2>;
+using f32x8 = Lanes<float, 8>;
 
 template <class V>
 INLINE V load(const void* from) {
@@ -56,9 +57,24 @@ INLINE auto total(V v) {
   return __builtin_reduce_add(v);
 }
 
+// Hides what a pointer holds, so that the compiler keeps a load as it is written.
+template <class T>
+INLINE T* opaque(T* pointer) {
+  asm("" : "+r"(pointer) : : "memory");
+  return pointer;
+}
+
 INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
 INLINE int bit_count(u64 bits) { return __builtin_popcountll(bits); }
 INLINE int bit_length(u32 value) { return 31 - __builtin_clz(2 * value + 1); }
+
+// Ties go to even. Adding 1.5 * 2^23 leaves no bits for a fraction.
+INLINE int nearest(float value) { return bits_as<int>(value + 0x1.8p23f) - 0x4B400000; }
+
+template <class V>
+INLINE V square_root(V v) {
+  return __builtin_elementwise_sqrt(v);
+}
 
 // The shared block code is written for a team of lanes. On a CPU the team is one thread.
 INLINE bool leader() { return true; }
@@ -66,6 +82,21 @@ INLINE void sync() {}
 template <class Body>
 INLINE void each(int count, Body body) {
   for (int i = 0; i < count; i++) body(i);
+}
+
+template <int N>
+INLINE void copy_samples(const u8* from, u8* to) {
+  store(to, load<Lanes<u8, N>>(from));
+}
+template <int N>
+INLINE void fill_samples(u8* to, u8 value) {
+  store(to, Lanes<u8, N>(value));
+}
+// Filters N + 2 samples by [1, 2, 1] / 4 into N.
+template <int N>
+INLINE void smooth_line(const u8* from, u8* to) {
+  auto line = [&](int at) { return convert<Lanes<u16, N>>(load<Lanes<u8, N>>(from + at)); };
+  store(to, convert<Lanes<u8, N>>((line(0) + line(1) + line(1) + line(2) + 2) >> 2));
 }
 
 INLINE i16x8 low_half(i16x16 v) { return v.lo; }
@@ -78,7 +109,11 @@ INLINE i32x8 joined(i32x4 a, i32x4 b) {
 }
 
 INLINE i16x16 widen(u8x16 v) { return convert<i16x16>(v); }
+INLINE i16x16 widen(i16x16 v) { return v; }
 
+INLINE i16x16 multiply_bytes(u8x16 v, u8 factor) { return widen(v) * widen(u8x16(factor)); }
+
+INLINE u8x16 narrow(u8x16 v) { return v; }
 // Saturates to 0..255.
 INLINE u8x16 narrow(i16x16 v) {
 #if defined(__SSE2__)
@@ -126,6 +161,58 @@ INLINE i32x8 multiply_pairs(i16x16 a, i16x16 b) {
 #endif
 }
 
+// Adds the products of each half to the same half of `sums`, in lanes that depend on the processor.
+INLINE void add_products(i32x8& sums, i16x16 a, i16x16 b) {
+#ifdef __aarch64__
+  auto half = [](i32x4 sum, i16x8 p, i16x8 q) {
+    int16x8_t x = bits_as<int16x8_t>(p), y = bits_as<int16x8_t>(q);
+    int32x4_t low = vmlal_s16(bits_as<int32x4_t>(sum), vget_low_s16(x), vget_low_s16(y));
+    return bits_as<i32x4>(vmlal_high_s16(low, x, y));
+  };
+  sums = joined(half(sums.lo, a.lo, b.lo), half(sums.hi, a.hi, b.hi));
+#else
+  sums += multiply_pairs(a, b);
+#endif
+}
+
+// (v * factor + 16384) >> 15.
+INLINE i16x8 multiply_q15(i16x8 v, int factor) {
+  i16x8 factors = i16(factor);
+#if defined(__SSSE3__)
+  return bits_as<i16x8>(_mm_mulhrs_epi16(bits_as<__m128i>(v), bits_as<__m128i>(factors)));
+#elif defined(__SSE2__)
+  i16x8 high = bits_as<i16x8>(_mm_mulhi_epi16(bits_as<__m128i>(v), bits_as<__m128i>(factors)));
+  return high + high + bits_as<i16x8>(((bits_as<Lanes<u16, 8>>(v * factors) >> 14) + 1) >> 1);
+#elif defined(__aarch64__)
+  return bits_as<i16x8>(vqrdmulhq_s16(bits_as<int16x8_t>(v), bits_as<int16x8_t>(factors)));
+#else
+  return bits_as<i16x8>(wasm_i16x8_q15mulr_sat(bits_as<v128_t>(v), bits_as<v128_t>(factors)));
+#endif
+}
+
+INLINE i16x16 multiply_q15(i16x16 v, int factor) {
+#ifdef __AVX2__
+  return bits_as<i16x16>(_mm256_mulhrs_epi16(bits_as<__m256i>(v), _mm256_set1_epi16(i16(factor))));
+#else
+  return joined(multiply_q15(low_half(v), factor), multiply_q15(high_half(v), factor));
+#endif
+}
+
+template <int BITS>
+INLINE i16x16 rounded_shift(i16x16 v) {
+#if defined(__SSSE3__) || defined(__aarch64__)
+  return multiply_q15(v, 1 << (15 - BITS));
+#else
+  return (v + i16(1 << (BITS - 1))) >> BITS;
+#endif
+}
+
+// a0+a1 a2+a3 b0+b1 b2+b3, in each half.
+INLINE i32x8 add_pairs(i32x8 a, i32x8 b) {
+  return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
+         __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+}
+
 INLINE i16x16 repeat_pair(const i16* pair) { return bits_as<i16x16>(i32x8(load<int>(pair))); }
 
 // a0 b0 a1 b1 ..., from values that fit 16 bits.
@@ -144,16 +231,12 @@ INLINE i16x16 concatenate(i32x8 a, i32x8 b) {
 #endif
 }
 
-// Partial sums of absolute differences.
-INLINE i32x4 differences(u8x16 a, u8x16 b) {
-#if defined(__SSE2__)
-  return bits_as<i32x4>(_mm_sad_epu8(bits_as<__m128i>(a), bits_as<__m128i>(b)));
-#elif defined(__aarch64__)
-  return bits_as<i32x4>(
-      vpaddlq_u16(vpaddlq_u8(vabdq_u8(bits_as<uint8x16_t>(a), bits_as<uint8x16_t>(b)))));
+// The same values, in an order that depends on the processor.
+INLINE i16x16 mingle(i32x8 a, i32x8 b) {
+#ifdef __AVX2__
+  return bits_as<i16x16>(_mm256_packs_epi32(bits_as<__m256i>(a), bits_as<__m256i>(b)));
 #else
-  i32x8 sums = multiply_pairs(absolute(widen(a) - widen(b)), i16x16(1));
-  return sums.lo + sums.hi;
+  return concatenate(a, b);
 #endif
 }
 
@@ -180,10 +263,4 @@ INLINE void shuffle_bytes(u8x16* lines) {
 #pragma unroll
     for (int i = 0; i < COUNT; i++) lines[i] = next[i];
   }
-}
-
-// Threads that share `ticket` split the items between them.
-template <class Body>
-INLINE void share(int* ticket, int items, Body body) {
-  for (int item; (item = __atomic_fetch_add(ticket, 1, __ATOMIC_RELAXED)) < items;) body(item);
 }

@@ -6,12 +6,12 @@
 // The edge code calls the team functions above.
 #include "../common/intra_edge.h"
 
-INLINE const u16* starting_cdfs(const FrameContext& fc, int slice) {
-  return fc.inherited_cdfs ? fc.inherited_cdfs + slice * CONTEXTS * SYMBOLS : fc.cdfs;
-}
-
-INLINE void keep_cdfs(const FrameContext& fc, int slice, const Model& model) {
-  if (fc.adapted_cdfs) model.save(fc.adapted_cdfs + slice * CONTEXTS * SYMBOLS);
+// Fills the tables that a slice adapts: those that the frame passes on, or else `spare`.
+INLINE Cdfs& starting_cdfs(const FrameContext& fc, int slice, Cdfs& spare) {
+  long at = long(slice) * CONTEXTS * SYMBOLS;
+  Cdfs& tables = fc.adapted_cdfs ? *reinterpret_cast<Cdfs*>(fc.adapted_cdfs + at) : spare;
+  __builtin_memcpy(&tables, fc.inherited_cdfs ? fc.inherited_cdfs + at : fc.cdfs, sizeof tables);
+  return tables;
 }
 
 template <class Coder>
@@ -63,7 +63,8 @@ class Syntax {
   }
 
   // A symbol names a range, and plain bits pick from it.
-  INLINE int number(int context, int value, int adaptation = BLOCK_ADAPTATION) {
+  static INLINE int number(Coder& coder, int context, int value,
+                           int adaptation = BLOCK_ADAPTATION) {
     int symbol = coder.symbol(context, READS ? 0 : number_symbol(value), adaptation);
     if (symbol < 8) return symbol;
     int rest = 0;
@@ -116,7 +117,8 @@ class Syntax {
                              min(magnitude(parts[0]), 3) * 4 + min(magnitude(parts[1]), 3));
     for (int axis = 0; axis < 2; axis++) {
       int size = axis ? sizes & 3 : sizes >> 2;
-      if (size == 3) size += number(LONG_DELTA_CONTEXT + (sizes == 15), magnitude(parts[axis]) - 3);
+      if (size == 3)
+        size += number(coder, LONG_DELTA_CONTEXT + (sizes == 15), magnitude(parts[axis]) - 3);
       parts[axis] = size && coder.bit(parts[axis] < 0) ? -size : size;
     }
     return moved(from, parts[0], parts[1]);
@@ -222,7 +224,7 @@ class Syntax {
       int patch = lowest_bit(present);
       int kind = patch_kind(block, patch);
       int least = patch >= 4 || block.large;
-      int count = least + number(COUNT_CONTEXT + kind * 10 + count_context(block, patch),
+      int count = least + number(coder, COUNT_CONTEXT + kind * 10 + count_context(block, patch),
                                  block.counts[patch] - least);
       if (count > ATOMS) return false;
       set(block.counts[patch], count);
@@ -241,17 +243,19 @@ class Syntax {
 
   // Run-level coding by rising atom: the gap since the last one, the magnitude and the sign.
   INLINE bool code_terms(Term* term, int count, int kind, int bank) {
+    Coder local = coder;
     int next = 0, before = 0;
     for (int later = count - 1; later >= 0; later--, term++) {
-      int atom = next + number(gap_context(kind, bank, later, next), READS ? 0 : term->atom - next,
-                               TERM_ADAPTATION);
+      int atom = next + number(local, gap_context(kind, bank, later, next),
+                               READS ? 0 : term->atom - next, TERM_ADAPTATION);
       if (atom >= ATOMS) return false;
-      before = 1 + number(level_context(kind, later, atom, before),
+      before = 1 + number(local, level_context(kind, later, atom, before),
                           READS ? 0 : magnitude(term->level) - 1, TERM_ADAPTATION);
-      int negative = coder.bit(!READS && term->level < 0);
+      int negative = local.bit(!READS && term->level < 0);
       set(*term, Term{i16(atom), i16((before ^ -negative) + negative)});
       next = atom + 1;
     }
+    coder = local;
     return true;
   }
 };

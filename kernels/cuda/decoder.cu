@@ -6,30 +6,29 @@
 #include "../common/reconstruct.h"
 #include "../common/deblock_filter.h"
 
-// Warps per thread block; sparsecast_kernels/cuda/launch.py has the same.
-constexpr int LIGHT = 4;
+constexpr int WARPS = 4;  // per thread block; sparsecast_kernels/cuda/modules.py has the same
 
-extern "C" __global__ void reconstruct_inter(FrameContext argument) {
-  __shared__ ReconstructScratch spaces[LIGHT];
-  const FrameContext& fc = shared_context(argument);
+extern "C" __global__ void reconstruct_inter(Frame frame) {
+  __shared__ ReconstructScratch spaces[WARPS];
+  const FrameContext& fc = frame->fc;
   int index = warp_in_grid();
   if (index < fc.columns * fc.rows && !fc.blocks[index].intra)
     reconstruct_block(fc, spaces[warp_in_block()], index % fc.columns, index / fc.columns);
 }
 
-extern "C" __global__ void reconstruct_intra(FrameContext argument, u32* progress) {
+extern "C" __global__ void reconstruct_intra(Frame frame) {
   __shared__ ReconstructScratch space;
-  const FrameContext& fc = shared_context(argument);
   follow_wavefront(
-      fc, progress, [](const Block& block) { return block.intra != 0; },
-      [&](int column, int row) { reconstruct_block(fc, space, column, row); });
+      *frame, [](const Block& block) { return block.intra != 0; },
+      [&](int column, int row) { reconstruct_block(frame->fc, space, column, row); });
 }
 
 // A thread to each line across an edge: 32 per block in luma, then 8 in U and 8 in V.
 // Neighbouring threads are neighbours in memory.
-extern "C" __global__ void deblock(FrameContext fc, int vertical) {
+extern "C" __global__ void deblock(Frame frame, int vertical) {
+  const FrameContext& fc = frame->fc;
   int blocks = fc.columns * fc.rows;
-  int index = blockIdx.x * blockDim.x + threadIdx.x;
+  int index = thread_in_grid();
   if (index >= 48 * blocks) return;
   int plane = index < 32 * blocks ? 0 : index / (8 * blocks) - 3, size = plane ? 8 : 16,
       width = fc.columns * size;
@@ -59,8 +58,9 @@ extern "C" __global__ void deblock(FrameContext fc, int vertical) {
 }
 
 // An encoder, which is `measuring`, also sums what sets the gains.
-extern "C" __global__ void find_corrections(FrameContext fc, int measuring) {
-  __shared__ i16 windows[LIGHT][WINDOW * WINDOW];
+extern "C" __global__ void find_corrections(Frame frame, int measuring) {
+  const FrameContext& fc = frame->fc;
+  __shared__ i16 windows[WARPS][WINDOW * WINDOW];
   int index = warp_in_grid();
   if (index >= fc.columns * fc.rows) return;
   int group = filter_group(fc.blocks[index]);
@@ -68,13 +68,15 @@ extern "C" __global__ void find_corrections(FrameContext fc, int measuring) {
     find_block_corrections(fc, windows[warp_in_block()], index, group, measuring);
 }
 
-extern "C" __global__ void set_gains(FrameContext fc) {
+extern "C" __global__ void set_gains(Frame frame) {
+  const FrameContext& fc = frame->fc;
   if (!threadIdx.x) choose_gains(*fc.filter);
 }
 
 // A thread to each luma pixel.
-extern "C" __global__ void apply_corrections(FrameContext fc) {
-  int at = blockIdx.x * blockDim.x + threadIdx.x;
+extern "C" __global__ void apply_corrections(Frame frame) {
+  const FrameContext& fc = frame->fc;
+  int at = thread_in_grid();
   int index = at / 256;
   if (index >= fc.columns * fc.rows) return;
   int group = filter_group(fc.blocks[index]);

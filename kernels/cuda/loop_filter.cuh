@@ -35,11 +35,6 @@ INLINE int correction_at(const i16* centre, const i16* taps, int step) {
   return clamp(sum >> 5, -128, 127);
 }
 
-INLINE void add_to(i64& sum, int amount) {
-  if (leader())
-    atomicAdd(reinterpret_cast<unsigned long long*>(&sum), static_cast<unsigned long long>(amount));
-}
-
 // `window` has room for WINDOW squared pixels.
 INLINE void find_block_corrections(const FrameContext& fc, i16* window, int index, int group,
                                    bool measuring) {
@@ -47,9 +42,9 @@ INLINE void find_block_corrections(const FrameContext& fc, i16* window, int inde
   int left = index % fc.columns * 16;
   int top = index / fc.columns * 16;
   int step = offset_step(fc.luma.step, fc.blocks[index].step_offset);
+  Plane plane{fc.recon.y, width, fc.rows * 16};
   each(WINDOW * WINDOW, [&](int i) {
-    window[i] = i16(pixel_at(fc.recon.y, width, fc.rows * 16, left - FILTER_REACH + i % WINDOW,
-                             top - FILTER_REACH + i / WINDOW));
+    window[i] = i16(plane.at(left - FILTER_REACH + i % WINDOW, top - FILTER_REACH + i / WINDOW));
   });
   const i16* pixels = window + FILTER_REACH * WINDOW + FILTER_REACH;
   int correlation = 0, energy = 0;

@@ -1,4 +1,4 @@
-// Intra prediction, spectra and D·Γ, a sample to a lane. The twin of cpu/intra_prediction.h and
+// Intra prediction and D·Γ, a sample to a lane. The twin of cpu/intra_prediction.h and
 // patch.h.
 #pragma once
 #include "motion.cuh"
@@ -33,38 +33,20 @@ INLINE int dot(const i16* weights, const i16* samples, int stride) {
   return sum >> SHIFT;
 }
 
-template <int N>
-ROUTINE void forward_dct(MotionScratch& s, const u8* source, const u8* prediction,
-                         Coefficients& coefficients) {
-  const i16* cosines = N == 16 ? &COSINES_16.at[0][0] : &COSINES_8.at[0][0];
-  each(N * N, [&](int i) {
-    s.first[i] = i16(source[i / N * 16 + i % N] - prediction[i / N * 16 + i % N]);
-  });
-  each(N * 8,
-       [&](int i) { s.second[i] = i16(dot<N, 9>(cosines + i % 8 * N, s.first + i / 8 * N, 1)); });
-  each(ATOMS, [&](int i) {
-    coefficients.at[i] = i16(dot<N, N == 16 ? 15 : 14>(cosines + i / 8 * N, s.second + i % 8, 8));
-  });
-}
-
-INLINE int energy(const Coefficients& coefficients) {
-  int a = coefficients.at[lane()], b = coefficients.at[lane() + WARP];
-  return total(a * a + b * b);
-}
-
 ROUTINE void add_patch(MotionScratch& s, const i16* atoms, const Term* terms, int count, int step,
                        bool large, u8* pixels) {
   auto add = [&](int at, int residual) { pixels[at] = u8(clamp(pixels[at] + residual, 0, 255)); };
+  i16 *small = s.halves(), *across = small + ATOMS;
   int shift = large ? 11 : 14;
   each(ATOMS, [&](int i) {
     u32 sum = 1u << (shift - 1);
     for (int t = 0; t < count; t++)
       sum += u32(amplitude(terms[t].level, step) * __ldg(atoms + terms[t].atom * ATOMS + i));
-    s.first[i] = i16(clamp(int(sum) >> shift, -8191, 8191));
-    if (!large) add(i / 8 * 16 + i % 8, s.first[i]);
+    small[i] = i16(clamp(int(sum) >> shift, -8191, 8191));
+    if (!large) add(i / 8 * 16 + i % 8, small[i]);
   });
   if (!large) return;
   each(128,
-       [&](int i) { s.second[i] = i16(dot<8, 12>(UPSAMPLE.at[i % 16], s.first + i / 16 * 8, 1)); });
-  each(256, [&](int i) { add(i, dot<8, 16>(UPSAMPLE.at[i / 16], s.second + i % 16, 16)); });
+       [&](int i) { across[i] = i16(dot<8, 12>(UPSAMPLE.at[i % 16], small + i / 16 * 8, 1)); });
+  each(256, [&](int i) { add(i, dot<8, 16>(UPSAMPLE.at[i / 16], across + i % 16, 16)); });
 }

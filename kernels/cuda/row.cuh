@@ -1,6 +1,16 @@
 // Row: one float per atom of a bank, two to a lane. The twin of cpu/row.h.
 #pragma once
 #include "patch.cuh"
+#include "transform.cuh"
+
+// Shared memory sets how many warps fit, so only what `realtime` mostly needs is kept there.
+constexpr int KEPT_BANKS = 3;
+constexpr int NEAR_DIRECTIONS = sizeof(MotionScratch) / (ATOMS * sizeof(float));
+
+struct Directions {
+  float *near, *far;  // both are indexed from the first direction
+  INLINE float* operator[](int t) const { return (t < NEAR_DIRECTIONS ? near : far) + t * ATOMS; }
+};
 
 // Atoms `lane` and `lane + 32`.
 struct Row {
@@ -49,11 +59,6 @@ INLINE u64 above(Row a, Row b) {
   return low | u64(__ballot_sync(ALL_LANES, a.high > b.high)) << WARP;
 }
 
-INLINE Row octave_cost(Row size, float rate) {
-  auto octaves = [](float value) { return float(__float_as_int(fmaxf(value, 1.0f)) - 0x3F800000); };
-  return Row{octaves(size.low), octaves(size.high)} * (rate / float(1 << 23));
-}
-
 INLINE int best_positive(Row scores) {
   int low = (__float_as_int(scores.low) | 63) ^ lane(),
       high = (__float_as_int(scores.high) | 63) ^ (lane() + WARP);
@@ -61,18 +66,29 @@ INLINE int best_positive(Row scores) {
   return key < ATOMS ? -1 : ~key & 63;
 }
 
-// Each load brings a pair of frequencies for 32 neighbouring atoms.
-INLINE Row correlate(const Coefficients& coefficients, const i16* atoms) {
-  const int* pairs = reinterpret_cast<const int*>(atoms) + lane();
-  int low = 0, high = 0;
+// A lane takes two atoms. Each coefficient is split into two signed bytes, so that __dp2a can
+// multiply a pair of them with a pair of an atom's 16-bit frequencies.
+INLINE void correlate(const Coefficients& coefficients, const i16* atoms, Coefficients& out) {
+  int* words = reinterpret_cast<int*>(out.at);
+  each(WARP, [&](int i) {
+    int a = coefficients.at[2 * i], b = coefficients.at[2 * i + 1];
+    auto high = [](int value) { return u32(u8((value + 128) >> 8)); };
+    words[i] = int(u8(a) | u8(b) << 8 | high(a) << 16 | high(b) << 24);
+  });
+  const u64* pairs = reinterpret_cast<const u64*>(atoms) + lane();
+  int low[2] = {2048, 2048}, high[2] = {};
 #pragma unroll 8
-  for (int i = 0; i < ATOMS; i += 2, pairs += ATOMS) {
-    int even = coefficients.at[i];
-    int odd = coefficients.at[i + 1];
-    int a = __ldg(pairs);
-    int b = __ldg(pairs + WARP);
-    low += even * i16(a) + odd * (a >> 16);
-    high += even * i16(b) + odd * (b >> 16);
+  for (int i = 0; i < ATOMS / 2; i++) {
+    u64 both = __ldg(pairs + i * WARP);
+#pragma unroll
+    for (int k = 0; k < 2; k++) {
+      low[k] = __dp2a_lo(int(both >> 32 * k), words[i], low[k]);
+      high[k] = __dp2a_hi(int(both >> 32 * k), words[i], high[k]);
+    }
   }
-  return {float(low), float(high)};
+  each(WARP, [&](int i) {
+#pragma unroll
+    for (int k = 0; k < 2; k++)
+      out.at[2 * i + k] = i16(clamp((low[k] + 256 * high[k]) >> 12, -32767, 32767));
+  });
 }

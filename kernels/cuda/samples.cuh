@@ -1,6 +1,8 @@
 // A block's samples in shared memory, four pixels to a lane. The twin of cpu/samples.h.
 #pragma once
 #include "warp.cuh"
+// The estimates call the functions above.
+#include "../common/estimates.h"
 
 INLINE u32& word(u8* at) { return *reinterpret_cast<u32*>(at); }
 INLINE u32 word(const u8* at) { return *reinterpret_cast<const u32*>(at); }
@@ -12,11 +14,6 @@ INLINE u8* place(const FrameContext& fc, const FrameBuffer& picture, int column,
   return (x < 8 ? picture.u : picture.v) + (row * 8 + y - 16) * fc.columns * 8 + column * 8 + x % 8;
 }
 
-INLINE void load_luma(const FrameContext& fc, const FrameBuffer& from, int column, int row,
-                      BlockSamples& samples) {
-  each(64, [&](int i) { word(samples.at + 4 * i) = word(place(fc, from, column, row, i)); });
-}
-
 INLINE void load_block(const FrameContext& fc, const FrameBuffer& from, int column, int row,
                        BlockSamples& samples) {
   each(96, [&](int i) { word(samples.at + 4 * i) = word(place(fc, from, column, row, i)); });
@@ -25,10 +22,6 @@ INLINE void load_block(const FrameContext& fc, const FrameBuffer& from, int colu
 INLINE void store_block(const FrameContext& fc, const FrameBuffer& to, int column, int row,
                         const BlockSamples& samples) {
   each(96, [&](int i) { word(place(fc, to, column, row, i)) = word(samples.at + 4 * i); });
-}
-
-INLINE void copy_luma(const BlockSamples& from, BlockSamples& to) {
-  each(64, [&](int i) { word(to.at + 4 * i) = word(from.at + 4 * i); });
 }
 
 INLINE int word_error(const u8* a, const u8* b) {
@@ -46,16 +39,23 @@ INLINE int squared_error(const u8* a, const u8* b) {
   return total(sum);
 }
 
-// The sum of squares about the mean.
+// The sum of squares about the mean, of 256 pixels of which each lane has two words.
+INLINE int variance(u32 first, u32 second) {
+  u32 sum = total(int(__vsadu4(first, 0u) + __vsadu4(second, 0u)));
+  return total(int(__dp4a(first, first, __dp4a(second, second, 0u)))) - int(sum * sum >> 8);
+}
+
 INLINE int luma_variance(const BlockSamples& block) {
-  u32 sum = 0, squares = 0;
-  for (int i = lane(); i < 64; i += WARP) {
-    u32 pixels = word(block.at + 4 * i);
-    sum += __vsadu4(pixels, 0u);
-    squares = __dp4a(pixels, pixels, squares);
-  }
-  sum = total(int(sum));
-  return total(int(squares)) - int(sum * sum >> 8);
+  return variance(word(block.at + 4 * lane()), word(block.at + 128 + 4 * lane()));
+}
+
+INLINE StillErrors still_errors(const FrameContext& fc, int column, int row) {
+  auto at = [&](const FrameBuffer& picture, int band) {
+    return place(fc, picture, column, row, band * WARP + lane());
+  };
+  auto error = [&](int band) { return word_error(at(fc.source, band), at(fc.reference, band)); };
+  int spread = fc.layer ? 0 : variance(word(at(fc.source, 0)), word(at(fc.source, 1)));
+  return {total(error(0) + error(1)), total(error(2)), spread};
 }
 
 INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
@@ -73,34 +73,54 @@ INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
   return errors;
 }
 
-INLINE void hadamard(int& a, int& b, int& c, int& d) {
-  int p = a + b, q = a - b, r = c + d, s = c - d;
-  a = p + r;
-  b = p - r;
-  c = q + s;
-  d = q - s;
+// Where a lane's pairs of pixels lie in an N x N area. Eight neighbouring lanes have the lines of
+// one patch, or at N = 8 of two of its columns.
+template <int N>
+constexpr int PAIRS = N == 16 ? 4 : 1;
+template <int N>
+INLINE int pair_line() {
+  return N == 16 ? lane() % 8 + lane() / 16 * 8 : lane() % N;
+}
+template <int N>
+INLINE int pair_column(int pair) {
+  return N == 16 ? lane() / 8 % 2 * 8 + 2 * pair : lane() / N * 2;
 }
 
-// A lane transforms a whole 4x4 square in its registers.
+// A lane's pixels of an N x N area, N being 8 or 16, as bytes.
 template <int N>
-INLINE int satd(const u8* a, const u8* b) {
-  int sum = 0;
-  if (lane() < N * N / 16) {
-    int at = lane() / (N / 4) * 64 + lane() % (N / 4) * 4, d[4][4];
-#pragma unroll
-    for (int y = 0; y < 4; y++) {
-      u32 p = word(a + at + 16 * y), q = word(b + at + 16 * y);
-#pragma unroll
-      for (int x = 0; x < 4; x++) d[y][x] = int(p >> 8 * x & 255) - int(q >> 8 * x & 255);
-      hadamard(d[y][0], d[y][1], d[y][2], d[y][3]);
-    }
-#pragma unroll
-    for (int x = 0; x < 4; x++) {
-      hadamard(d[0][x], d[1][x], d[2][x], d[3][x]);
-      sum += absolute(d[0][x]) + absolute(d[1][x]) + absolute(d[2][x]) + absolute(d[3][x]);
-    }
+INLINE u64 lane_pixels(const u8* area, int stride) {
+  const u8* at = area + pair_line<N>() * stride + pair_column<N>(0);
+  return N == 16 ? *reinterpret_cast<const u64*>(at) : *reinterpret_cast<const u16*>(at);
+}
+
+INLINE int byte_of(u64 bytes, int i) { return int(bytes >> 8 * i) & 255; }
+
+// The energy_cost of an N x N residual, from the sum and the squares of each lane's pixels.
+template <int N>
+INLINE int moments_cost(int sum, int squares, float inverse_lambda) {
+  for (int step = 1; step < (N == 16 ? 8 : WARP); step *= 2) {
+    sum += __shfl_xor_sync(ALL_LANES, sum, step);
+    squares += __shfl_xor_sync(ALL_LANES, squares, step);
   }
-  return total(sum) / 2;
+  // A patch's first lane takes its mean, and the second the rest.
+  int place = N == 16 ? lane() % 8 : lane();
+  int mean = sum * sum >> 6;
+  float cost =
+      energy_cost(float(place ? squares - mean : mean), place ? AC_KNEE : DC_KNEE, inverse_lambda);
+  return total(place < 2 ? int(cost) : 0) - N * N / 64 * KNEE_OFFSET;
+}
+
+template <int N>
+INLINE int residual_cost(const u8* source, const u8* prediction, float inverse_lambda) {
+  u64 a = lane_pixels<N>(source, 16), b = lane_pixels<N>(prediction, 16);
+  int sum = 0, squares = 0;
+#pragma unroll
+  for (int half = 0; half < N / 8; half++) {
+    u32 p = u32(a >> 32 * half), q = u32(b >> 32 * half), differences = __vabsdiffu4(p, q);
+    sum += int(__vsadu4(p, 0u) - __vsadu4(q, 0u));
+    squares += __dp4a(differences, differences, 0u);
+  }
+  return moments_cost<N>(sum, squares, inverse_lambda);
 }
 
 // Terms are packed in the order that warps finish, so only those in use are downloaded.

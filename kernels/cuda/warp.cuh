@@ -8,7 +8,8 @@ constexpr u32 ALL_LANES = 0xFFFFFFFF;
 
 INLINE int lane() { return threadIdx.x % WARP; }
 INLINE int warp_in_block() { return threadIdx.x / WARP; }
-INLINE int warp_in_grid() { return (blockIdx.x * blockDim.x + threadIdx.x) / WARP; }
+INLINE int thread_in_grid() { return blockIdx.x * blockDim.x + threadIdx.x; }
+INLINE int warp_in_grid() { return thread_in_grid() / WARP; }
 INLINE int warps_in_grid() { return gridDim.x * blockDim.x / WARP; }
 
 INLINE bool leader() { return lane() == 0; }
@@ -55,12 +56,23 @@ INLINE int bit_count(u64 bits) { return __popcll(bits); }
 INLINE int bit_length(u32 value) { return 32 - __clz(value); }
 INLINE int absolute(int value) { return magnitude(value); }
 INLINE float absolute(float value) { return fabsf(value); }
+INLINE int nearest(float value) { return __float2int_rn(value); }
+INLINE float square_root(float value) { return sqrtf(value); }
+INLINE int multiply_q15(int value, int factor) { return (value * factor + 16384) >> 15; }
 
-// Functions that are not inlined take the frame context by reference, which a kernel argument
-// cannot be.
-INLINE const FrameContext& shared_context(const FrameContext& argument) {
-  __shared__ FrameContext fc;
-  if (!threadIdx.x) fc = argument;
-  __syncthreads();
-  return fc;
+INLINE void add_to(i64& sum, i64 amount) {
+  if (leader()) atomicAdd(reinterpret_cast<u64*>(&sum), u64(amount));
+}
+
+template <int N>
+INLINE void copy_samples(const u8* from, u8* to) {
+  each(N, [&](int i) { to[i] = from[i]; });
+}
+template <int N>
+INLINE void fill_samples(u8* to, u8 value) {
+  each(N, [&](int i) { to[i] = value; });
+}
+template <int N>
+INLINE void smooth_line(const u8* from, u8* to) {
+  each(N, [&](int i) { to[i] = u8((from[i] + 2 * from[i + 1] + from[i + 2] + 2) >> 2); });
 }

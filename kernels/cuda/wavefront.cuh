@@ -1,18 +1,22 @@
-// Intra blocks in dependency order: a warp to a row, each behind the row above.
+// Intra blocks in dependency order: a thread block to a row, each behind the row above.
 #pragma once
-#include "warp.cuh"
+#include "frame.cuh"
 
-// Calls `work(column, row)` for each block of one row that `wanted` picks. `progress` holds a
-// ticket and then each row's first unfinished column, all zero at launch. Rows are handed out
-// in order, so the row that a warp waits for is already running.
+// Calls `work(column, row)` on all threads, for each block of one row that `wanted` picks. A row's
+// progress is its first unfinished column. Rows are handed out in order, so the row that one waits
+// for is already running.
 template <class Wanted, class Work>
-INLINE void follow_wavefront(const FrameContext& fc, u32* progress, Wanted wanted, Work work) {
-  int row = int(take(progress, 1));
-  volatile u32* reached = progress + 1 + row;
+INLINE void follow_wavefront(const DeviceFrame& frame, Wanted wanted, Work work) {
+  const FrameContext& fc = frame.fc;
+  __shared__ int taken_row;
+  if (!threadIdx.x) taken_row = int(atomicAdd(frame.counters + ROWS_TAKEN, 1u));
+  __syncthreads();
+  int row = taken_row;
+  volatile u32* reached = frame.counters + COUNTERS + row;
   auto announce = [&](int column) {
     __threadfence();
-    sync();
-    if (leader()) *reached = u32(column);
+    __syncthreads();
+    if (!threadIdx.x) *reached = u32(column);
   };
   for (int first = 0; first < fc.columns; first += WARP) {
     bool mine = first + lane() < fc.columns && wanted(fc.blocks[row * fc.columns + first + lane()]);

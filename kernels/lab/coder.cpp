@@ -12,6 +12,7 @@ struct Stream {
   int reads;
   i64 room;
   u8 seen[CONTEXTS];
+  Cdfs tables;
   union {
     Writer writer;
     Reader reader;
@@ -37,8 +38,10 @@ EXPORT int sc_stream_size() { return sizeof(Stream); }
 EXPORT int sc_stream_open(Stream* stream, const u16* cdfs, u8* data, i64 size, int reads) {
   stream->reads = reads;
   stream->room = size;
-  if (reads) return (new (&stream->reader) Reader(cdfs, data, int(size)))->starts_in_range();
-  new (&stream->writer) Writer(cdfs, data, nullptr);
+  __builtin_memcpy(&stream->tables, cdfs, sizeof(Cdfs));
+  if (reads)
+    return (new (&stream->reader) Reader(stream->tables, data, int(size)))->starts_in_range();
+  new (&stream->writer) Writer(stream->tables, data, nullptr);
   return true;
 }
 

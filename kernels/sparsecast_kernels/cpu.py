@@ -2,175 +2,119 @@
 
 import ctypes as c
 from collections.abc import Sequence
-from functools import cached_property
-from itertools import accumulate
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .backend import Codes, MalformedSlice, host_clock
+from .arrays import host_array
+from .backend import Codes
+from .entropy import Cdfs, Entropy
+from .host import HostWorkspace
 from .layout import (
     BLOCK,
-    BLOCK_HINT,
-    BLOCK_STATS,
     BLOCK_TERMS,
-    CONTEXTS,
+    COST_CACHE,
     FILTER_STATE,
-    SYMBOLS,
     TERM,
     Array,
     FrameParams,
     Geometry,
     Plane,
     Planes,
+    Survey,
     Symbols,
-    aligned,
     pad_planes,
 )
 from .library import kernels
+from .memory import address, aligned, mostly_unused, uninitialised
 from .problem import Problem
 from .records import DECODER_TABLES, ENCODER_TABLES, FrameContext, ProblemRecord, plane_addresses
 from .tables import Tables
-from .thread_pool import run_parallel
+from .thread_pool import Call, prepared, run_call, run_parallel
 
-# A symbol takes at most 16 bits, so a term takes at most 50.
-_BYTES_PER_BLOCK = 7 * BLOCK_TERMS
-
-
-def address(array: Array) -> int:
-    return array.ctypes.data
+_SOLVER_BATCH = 24  # as in cpu/solvers.cpp
 
 
 class CpuBuffer(NamedTuple):
     pixels: Plane
     addresses: tuple[int, int, int]
-    cdfs: Array
-    """See `new_cdfs`."""
+    cdfs: Cdfs
 
 
-def new_cdfs(geometry: Geometry) -> Array:
-    """Room for the tables that each slice of a frame ends with."""
-    return np.empty((geometry.slices, CONTEXTS, SYMBOLS), np.uint16)
+def _call_on(entropy: Entropy, kernel: str, *arguments: int) -> Call:
+    return prepared(entropy.kernels, kernel, entropy.pointer, *arguments)
 
 
-class Entropy:
-    """The entropy coder, which runs on the CPU for every native backend."""
-
-    def __init__(self, geometry: Geometry, tables: Tables, threads: int, symbols: Symbols) -> None:
-        self.kernels = kernels()
-        self.geometry = geometry
-        self.threads = threads
-        self.tables = tables
-        self.symbols = symbols
-        self.fc = FrameContext(blocks=address(symbols.blocks), terms=address(symbols.terms))
-        self.fc.set_geometry(geometry)
-        self.fc.set_tables(tables, DECODER_TABLES, address)
-        self.fc.filter = address(symbols.filter)
-        self.pointer = c.addressof(self.fc)
-
-    @cached_property
-    def _out(self) -> Array:
-        room = self.geometry.slice_rows * self.geometry.columns * _BYTES_PER_BLOCK
-        return aligned((self.geometry.slices, room), np.uint8)
-
-    def begin(self, params: FrameParams, inherited: Array, adapted: Array) -> None:
-        """Takes the tables that the reference ended with, and room for this frame's."""
-        self.fc.set_params(params)
-        carries = self.geometry.version >= 2
-        self.fc.inherited_cdfs = address(inherited) if carries and params.inherits_tables else None
-        self.fc.adapted_cdfs = address(adapted) if carries else None
-
-    def write(self, histogram: Array | None) -> list[bytes]:
-        out = self._out
-        sizes = (c.c_int * self.geometry.slices)()
-        rest = (
-            address(out),
-            out.shape[1],
-            c.addressof(sizes),
-            0 if histogram is None else address(histogram),
-        )
-        threads = min(self.threads, len(out)) if histogram is None else 1
-        run_parallel(self.kernels, threads, "sc_write", self.pointer, *rest)
-        return [out[i, :size].tobytes() for i, size in enumerate(sizes)]
-
-    def read(self, slices: Sequence[bytes], pixels: bool) -> None:
-        bounds = (c.c_int * (len(slices) + 1))(0, *accumulate(map(len, slices)))
-        data = np.frombuffer(b"".join(slices), np.uint8)
-        rest = self.pointer, address(data), c.addressof(bounds), pixels
-        threads = min(self.threads, len(slices))
-        if not run_parallel(self.kernels, threads, "sc_decode", *rest):
-            raise MalformedSlice
-
-
-class CpuWorkspace:
-    clock = staticmethod(host_clock)
-
+class CpuWorkspace(HostWorkspace):
     def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
-        self._geometry = geometry
+        super().__init__(geometry, threads)
         self._tables = tables
-        self._threads = threads
         self._symbols = Symbols(
             aligned((geometry.rows, geometry.columns), BLOCK),
-            aligned(2 * geometry.blocks * BLOCK_TERMS, TERM),
+            mostly_unused(2 * geometry.blocks * BLOCK_TERMS, TERM),
             aligned(1, FILTER_STATE),
         )
         self._cursors = aligned(geometry.rows, np.uint32)
-        self._entropy = Entropy(geometry, tables, threads, self._symbols)
+        self._entropy = Entropy(geometry, tables, self._symbols)
         self._kernels = self._entropy.kernels
+        self._prepared = cache(partial(_call_on, self._entropy))
+        self._totals = (c.c_int64 * len(Survey._fields))()
         self._fc = self._entropy.fc
         self._fc.cursors = address(self._cursors)
-        self._hints = aligned((geometry.rows, geometry.columns), BLOCK_HINT)
-        self._stats = aligned((geometry.rows, geometry.columns), BLOCK_STATS)
-        self._corrections = aligned(256 * geometry.blocks, np.int8)
+        self._caches = mostly_unused(geometry.blocks, COST_CACHE)
+        self._corrections = mostly_unused(256 * geometry.blocks, np.int8)
         self._fc.corrections = address(self._corrections)
-        self._fc.hints = address(self._hints)
+        self._fc.step_offsets = address(self._step_offsets)
+        self._fc.caches = address(self._caches)
         self._fc.stats = address(self._stats)
 
     @cached_property
     def _padded(self) -> Planes:
-        return self.planes(self.new_buffer())
+        return self._geometry.planes_in(mostly_unused(384 * self._geometry.blocks, np.uint8))
+
+    @cached_property
+    def _padded_addresses(self) -> tuple[int, int, int]:
+        return plane_addresses(address(self._padded[0]), self._geometry)
 
     def new_buffer(self) -> CpuBuffer:
-        size = 384 * self._geometry.blocks
-        raw = np.empty(size + 64, np.uint8)
-        start = address(raw)
-        skip = -start % 64
-        return CpuBuffer(
-            raw[skip : skip + size],
-            plane_addresses(start + skip, self._geometry),
-            new_cdfs(self._geometry),
-        )
+        pixels, start = uninitialised(384 * self._geometry.blocks)
+        return CpuBuffer(pixels, plane_addresses(start, self._geometry), Cdfs(self._geometry))
 
     def planes(self, picture: CpuBuffer) -> Planes:
         return self._geometry.planes_in(picture.pixels)
 
     def load(self, planes: Planes) -> None:
+        self._start_clock()
+        self._point_at(planes)
+
+    def _point_at(self, planes: Planes) -> None:
         if not self._fc.spectra:
             self._fc.set_tables(self._tables, ENCODER_TABLES, address)
-        whole = planes[0].size == 256 * self._geometry.blocks
-        if not (whole and all(plane.flags.c_contiguous for plane in planes)):
-            planes = pad_planes(planes, self._padded)
-        self._source = planes  # alive for as long as the frame context points at it
-        self._fc.source = tuple(map(address, planes))
+        self._source = y, u, v = planes  # alive for as long as the frame context points at it
+        columns, rows = self._geometry[:2]
+        in_place = y.shape[1] == 16 * columns and all(plane.flags.c_contiguous for plane in planes)
+        if not in_place:
+            pad_planes(planes, self._padded)
+            self._fc.source = self._fc.padded_source = self._padded_addresses
+            return
+        self._fc.source = self._fc.padded_source = address(y), address(u), address(v)
+        if len(y) < 16 * rows:
+            pad_planes(planes, self._padded, first_row=max(rows - 2, 0))
+            self._fc.padded_source = self._padded_addresses
 
     def load_rgb(self, weights: Array, pixels: Array) -> None:
-        self.load(CpuBackend().to_yuv(weights, np.ascontiguousarray(pixels)))
-
-    def load_hints(self, vectors: Array, step_offsets: Array | None) -> None:
-        self._hints["vector"] = vectors
-        self._hints["step_offset"] = 0 if step_offsets is None else step_offsets
-
-    def stats(self) -> Array:
-        return self._stats
+        self._start_clock()
+        self._point_at(CpuBackend().to_yuv(weights, np.ascontiguousarray(pixels)))
 
     def vectors(self) -> Array:
         return self._symbols.blocks["vectors"][:, :, 0]
 
     def source(self) -> Planes:
-        return self._source
+        return pad_planes(self._source, self._padded)
 
     def clear_motion(self) -> None:
-        self._symbols.blocks["vectors"] = 0
+        self._symbols.blocks[:] = 0
 
     def begin(self, params: FrameParams, reference: CpuBuffer | None, picture: CpuBuffer) -> None:
         self._entropy.begin(params, (reference or picture).cdfs, picture.cdfs)
@@ -178,16 +122,26 @@ class CpuWorkspace:
         self._fc.recon = picture.addresses
 
     def _run(self, kernel: str, *arguments: int) -> None:
-        run_parallel(self._kernels, self._threads, kernel, self._entropy.pointer, *arguments)
+        run_call(self._kernels, self.threads, self._prepared(kernel, *arguments))
 
-    def search(self, parity: int) -> None:
-        self._run("sc_search", parity)
+    def search(self, motion_scale: float) -> None:
+        self._fc.motion_scale = motion_scale
+        self._run("sc_search", 0)
+        self._run("sc_search", 1)
 
-    def refine_merge(self, parity: int) -> None:
-        self._run("sc_refine_merge", parity)
+    def refine_merge(self, passes: int) -> None:
+        for turn in range(passes):
+            self._run("sc_refine_merge", turn % 2)
 
-    def merge_superblocks(self, size: int, parity: int) -> None:
-        self._run("sc_merge_superblocks", size, parity)
+    def merge_superblocks(self, sizes: Sequence[int]) -> None:
+        for size in sizes:
+            self._run("sc_merge_superblocks", size, 0)
+            self._run("sc_merge_superblocks", size, 1)
+
+    def survey(self, spacing: int) -> Survey:
+        c.memset(self._totals, 0, c.sizeof(self._totals))
+        self._run("sc_survey", spacing, c.addressof(self._totals))
+        return Survey(*self._totals)
 
     def code_inter(self) -> None:
         self._run("sc_code_inter")
@@ -208,10 +162,10 @@ class CpuWorkspace:
         return self._symbols
 
     def write(self, histogram: Array | None = None) -> list[bytes]:
-        return self._entropy.write(histogram)
+        return self._entropy.write(histogram, self.threads)
 
     def decode(self, slices: Sequence[bytes]) -> None:
-        self._entropy.read(slices, pixels=True)
+        self._entropy.read(slices, pixels=True, threads=self.threads)
         self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
         if self._geometry.version >= 2:
             self._run("sc_find_corrections", False)
@@ -220,6 +174,9 @@ class CpuWorkspace:
 
 class CpuBackend:
     name = "cpu"
+    is_asynchronous = False
+    fewest_blocks = 0
+    adopt = staticmethod(host_array)
 
     def __init__(self, threads: int = 1) -> None:
         self._kernels = kernels()
@@ -253,8 +210,10 @@ class CpuBackend:
         record.values = address(values)
         record.set_problem(problem, address)
         depth = problem.sparsity if problem.planes is None else 0
-        room = (17 + depth) * len(problem.gram) + 16 * depth
-        scratch = aligned(self._threads * room, np.float32)
+        room = depth * (len(problem.gram) + 16)
+        scratch = aligned(
+            self._threads * (_SOLVER_BATCH * len(problem.gram) + 2 * room), np.float32
+        )
         run_parallel(
             kernels(wide=True),
             self._threads,
@@ -266,6 +225,7 @@ class CpuBackend:
         return indices, values
 
     def to_yuv(self, weights: Array, pixels: Array) -> Planes:
+        """4:2:0 planes of (height, width, 3 or 4) contiguous uint8 pixels."""
         height, width, channels = pixels.shape
         y = np.empty((height, width), np.uint8)
         u, v = np.empty((2, (height + 1) // 2, (width + 1) // 2), np.uint8)

@@ -19,6 +19,9 @@ DENSITIES = 8
 ATOM_UNIT = 4096
 SHIFTS = 4
 MAX_VECTOR = 8192
+MAX_ATOMS = 24
+STILL_SIZE = 4
+MAX_COEFFICIENT = 32639
 LOWEST_STEP_OFFSET = -8
 MIN_STEP = 16
 MAX_STEP = 31 << 11
@@ -65,14 +68,17 @@ BLOCK = np.dtype(
         ("chroma_mode", "u1"),
         ("modes", "u1", 4),
         ("step_offset", "i1"),
-        ("padding", "u1", 3),
+        ("still", "u1"),
+        ("padding", "u1", 2),
     ]
 )
-BLOCK_HINT = np.dtype([("vector", "<i2", 2), ("step_offset", "<i4")])
+COST_CACHE = np.dtype([("matches", "<i4", (8, 2))])
 FILTER_STATE = np.dtype(
     [("sums", "<i8", (FILTER_GROUPS, 2)), ("gains", "<i4", FILTER_GROUPS)], align=True
 )
-BLOCK_STATS = np.dtype([("inter_error", "<i4"), ("distortion", "<i4"), ("variance", "<i4")])
+BLOCK_STATS = np.dtype(
+    [(name, "<i4") for name in ("inter_error", "distortion", "variance", "base_error")]
+)
 
 
 class Geometry(NamedTuple):
@@ -110,12 +116,15 @@ class Quantiser(NamedTuple):
     weight: float = 0.0
     slope: float = 0.0
     inverse_lambda: float = 0.0
+    sixteenths: int = 0
+    weight_q15: int = 0
 
     @classmethod
     def with_lambda(cls, step: int, squared_error_per_bit: float) -> "Quantiser":
         inverse_lambda = BIT / squared_error_per_bit
         weight = inverse_lambda * (step / 32) ** 2
-        return cls(step, 4 / step, weight, 0.5 / weight, inverse_lambda)
+        fixed_point = min(2**19 // step, 32767), min(round(128 * weight), 32767)
+        return cls(step, 4 / step, weight, 0.5 / weight, inverse_lambda, *fixed_point)
 
 
 class SpeedSettings(NamedTuple):
@@ -128,26 +137,34 @@ class SpeedSettings(NamedTuple):
     """How many of those get a pursuit."""
     least_gain: int = 0
     """A patch is left alone unless bank 0's estimated cost promises to save this much."""
+    least_block_gain: int = 0
+    """An inter block is skipped unless its patches together promise this much."""
     both_layouts: int = 0
     """Luma is coded as one patch and as four when their estimates are this close."""
     intra_trials: int = 0
     """0: five modes; 1: eight and the best one's neighbours; 2: all; 3: two are coded."""
+    intra_split_cost: int = 0
+    """The cost over which an intra block is coded in quarters as well."""
+    gradient_steps: int = 1
+    """The most vectors that a descent along the gradients tries."""
     sub_pel_rounds: int = 1
-    """Rounds of quarter-pixel steps."""
-    early_exit_satd: int = 0
-    """The SATD under which a candidate vector ends the search."""
-    split_satd: int = 0
-    """The SATD over which quarters get their own search."""
-    wide_search_sad: int = 0
-    """The SAD over which distant vectors are tried."""
+    """Rounds of trying the vectors a quarter of a pixel away."""
+    early_exit: int = 0
+    """The cost under which a candidate vector ends the search."""
+    full_pel_cost: int = 0
+    """The cost over which the search goes beyond sub-pixel steps."""
+    wide_search_cost: int = 0
+    """The cost over which distant vectors are tried."""
+    split_cost: int = 0
+    """The cost over which quarters get their own search."""
     intra_floor: int = 0
     """Intra is considered where coding the residual saves more than this cost."""
     intra_margin: int = 0
-    """Intra is tried when its SATD is under this many sixteenths of the motion's."""
+    """Intra is tried when its estimated cost is under this many sixteenths of the motion's."""
     skip_threshold: float = 0.0
     """The cost of error under which a patch is left alone."""
-    zero_threshold: float = 0.0
-    """The steps that some frequency must reach for a patch to be coded."""
+    still_ratio: int = 0
+    """A still block may keep this many sixteenths of the error that tier 0 left in it."""
     filter_groups: int = FILTER_GROUPS
     """How many groups of blocks get the loop filter: intra, then coded, then moved ones."""
 
@@ -158,7 +175,6 @@ class FrameParams(NamedTuple):
     key: bool
     luma: Quantiser
     chroma: Quantiser
-    motion_lambda: int = 0
     speed: SpeedSettings = SpeedSettings()
     step_code: int = 0
     """Luma's step as the packet gives it."""
@@ -166,11 +182,23 @@ class FrameParams(NamedTuple):
     has_step_offsets: bool = False
     shifts: tuple[tuple[int, int], ...] = ()
     """Up to SHIFTS long vectors that every block tries, as after a scroll."""
+    tier: int = 0
+    """The frame's place in the qp cascade, the finest being 0."""
 
     @property
     def inherits_tables(self) -> bool:
         """In format 2. The finest step does not, which gives an encoder a packet of known size."""
         return not self.key and self.luma.step > MIN_STEP
+
+
+class Survey(NamedTuple):
+    """Sums over a sample of a frame's blocks. The errors are luma's, as in BLOCK_STATS."""
+
+    blocks: int
+    residual_rate: int
+    motion_rate: int
+    inter_error: int
+    variance: int
 
 
 class Symbols(NamedTuple):
@@ -182,27 +210,17 @@ class Symbols(NamedTuple):
     """One FILTER_STATE record."""
 
 
-def aligned(shape: int | tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line. Pages that are never written cost no memory."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    zeros: Array = raw[start : start + size].view(dtype).reshape(shape)
-    return zeros
+def pad_planes(planes: Planes, out: Planes, first_row: int = 0) -> Planes:
+    """Copies planes into larger ones, and repeats their last line and column to fill them.
 
-
-def aligned_copy(values: Array, dtype: Any) -> Array:
-    copy = aligned(values.shape, dtype)
-    copy[...] = values
-    return copy
-
-
-def pad_planes(planes: Planes, out: Planes) -> Planes:
-    """Copies planes into larger ones, and repeats their last line and column to fill them."""
-    for plane, padded in zip(planes, out, strict=True):
+    The rows of blocks before `first_row` are left out.
+    """
+    for plane, padded, size in zip(planes, out, (16, 8, 8), strict=True):
         height, width = plane.shape
-        padded[:height, :width] = plane
-        padded[:height, width:] = plane[:, -1:]
+        lines = slice(first_row * size, height)
+        padded[lines, :width] = plane[lines]
+        if width < padded.shape[1]:
+            padded[lines, width:] = plane[lines, -1:]
         padded[height:] = padded[height - 1]
     return out
 

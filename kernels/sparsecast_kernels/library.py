@@ -17,6 +17,7 @@ _SIGNATURES = {
     "sc_worker_loop": "vp",
     "sc_deblock_slice_edges": "vp",
     "sc_choose_gains": "vp",
+    "sc_unpack_blocks": "vpppi",
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .layout import Array, aligned
+from .layout import Array
+from .memory import aligned
 
 GROUP = 64
 EXHAUSTED = np.float32(1e-6)

@@ -11,7 +11,7 @@ Address = Callable[[Array], int]
 """Gives the address at which kernels can read a constant array."""
 
 DECODER_TABLES = ("atoms", "cdfs", "filters")
-ENCODER_TABLES = ("spectra", "grams", "rates", "atom_rates", "bank_order")
+ENCODER_TABLES = ("spectra", "grams", "rates", "atom_rates", "typical_rates", "bank_order")
 
 
 def _struct_of(fields: type) -> type[c.Structure]:
@@ -22,17 +22,26 @@ def _struct_of(fields: type) -> type[c.Structure]:
 
 class FrameContext(c.Structure):
     _fields_ = [
-        *((name, c.c_void_p * 3) for name in ("source", "reference", "recon")),
+        *((name, c.c_void_p * 3) for name in ("source", "reference", "recon", "padded_source")),
         *(
             (name, c.c_void_p)
-            for name in ("blocks", "terms", "hints", "stats", "filter", "corrections")
+            for name in (
+                "blocks",
+                "terms",
+                "step_offsets",
+                "caches",
+                "stats",
+                "filter",
+                "corrections",
+            )
         ),
         *((name, c.c_void_p) for name in ("inherited_cdfs", "adapted_cdfs", "cursors")),
         *((name, c.c_void_p) for name in DECODER_TABLES + ENCODER_TABLES),
         *((name, c.c_int * len(KINDS)) for name in ("first_bank", "bank_count")),
-        *((name, c.c_int) for name in (*Geometry._fields, "key", "layer", "has_step_offsets")),
+        *((name, c.c_int) for name in (*Geometry._fields, "key", "layer", "tier")),
+        ("has_step_offsets", c.c_int),
         ("shifts", c.c_int16 * (2 * SHIFTS)),
-        ("motion_lambda", c.c_int),
+        ("motion_scale", c.c_float),
         *((name, _struct_of(Quantiser)) for name in ("luma", "chroma")),
         ("speed", _struct_of(SpeedSettings)),
     ]
@@ -49,9 +58,9 @@ class FrameContext(c.Structure):
     def set_params(self, params: FrameParams) -> None:
         self.key = params.key
         self.layer = params.layer
+        self.tier = params.tier
         self.has_step_offsets = params.has_step_offsets
         self.shifts = sum(params.shifts, ())
-        self.motion_lambda = params.motion_lambda
         self.luma = params.luma
         self.chroma = params.chroma
         self.speed = params.speed

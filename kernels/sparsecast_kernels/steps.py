@@ -19,21 +19,17 @@ def _offset_quantiser(frame: Quantiser, offset: int) -> Quantiser:
         return frame
     step = int(offset_step(frame.step, offset))
     ratio = np.float32(frame.step) / np.float32(step)
+    scale = float(np.float32(frame.scale) * ratio)
     return frame._replace(
         step=step,
-        scale=float(np.float32(frame.scale) * ratio),
+        scale=scale,
+        sixteenths=min(int(scale * 2**17), 32767),
         inverse_lambda=float(np.float32(frame.inverse_lambda) * ratio * ratio),
     )
 
 
 def offset_params(frame: FrameParams, offset: int) -> FrameParams:
-    """A block's own quantisers, and the search's thresholds in proportion to them."""
-    scale = int(_SCALES[offset - LOWEST_STEP_OFFSET])
-    thresholds = ("early_exit_satd", "split_satd", "wide_search_sad")
-    scaled = {name: getattr(frame.speed, name) * scale >> 8 for name in thresholds}
+    """With a block's own quantisers."""
     return frame._replace(
-        luma=_offset_quantiser(frame.luma, offset),
-        chroma=_offset_quantiser(frame.chroma, offset),
-        motion_lambda=frame.motion_lambda * scale >> 8,
-        speed=frame.speed._replace(**scaled),
+        luma=_offset_quantiser(frame.luma, offset), chroma=_offset_quantiser(frame.chroma, offset)
     )

@@ -15,8 +15,11 @@ from .layout import (
     MAX_BANKS,
     SYMBOLS,
     Array,
-    aligned_copy,
 )
+from .memory import aligned_copy
+
+_TYPICAL_DENSITY = 2  # three atoms in a patch
+_HIGHEST_TYPICAL_RATE = 220  # with which a patch's estimate fits 16 bits
 
 
 class Tables:
@@ -76,6 +79,12 @@ class Tables:
         rates = aligned_copy(self._atom_rates * (BIT / 8), np.float32)
         rates[:, 0][..., SCAN] = rates[:, 0].copy()
         return rates
+
+    @cached_property
+    def typical_rates(self) -> Array:
+        """(kinds, 2, 64) int16, for estimates. They include a bit for the rounding error."""
+        rates = self.atom_rates[:, :, _TYPICAL_DENSITY] + BIT
+        return aligned_copy(np.minimum(rates, _HIGHEST_TYPICAL_RATE), np.int16)
 
     @cached_property
     def bank_order(self) -> Array:

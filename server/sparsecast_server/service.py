@@ -22,9 +22,10 @@ from .settings import Settings
 def _warm_up(settings: Settings, dictionary: Dictionary) -> str:
     """Compiles and runs every kernel once. Returns the backend's name."""
     encoder = Encoder(dictionary=dictionary, backend=settings.backend, solver=settings.solver)
+    backend = encoder.backend  # for frames of any size that is worth a GPU
     for shade in (0, 200):
         encoder.encode(np.full((32, 32), shade, np.uint8))
-    return encoder.backend
+    return backend
 
 
 def _make_archive(settings: Settings) -> Archive | None:

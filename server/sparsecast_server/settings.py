@@ -44,14 +44,18 @@ class Settings(Tokens):
         "Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51
     )
     bitrate: float | None = _about("Bits per second, such as 800k. With --qp it is the ceiling.")
-    preset: Literal["fast", "realtime", "quality"] = _about("Encoder effort.", "realtime")
+    preset: Literal["fast", "realtime", "quality"] = _about(
+        "Encoder effort. Unless it is given, it falls when the encoder cannot keep up.", "realtime"
+    )
     solver: Literal["omp", "mpgbp"] = _about("Pursuit.", "omp")
     dictionary: str = _about("A shipped name or a .spd file.", "default")
     format_version: int = _about(
         "The newest format to send and record; 1 is for old readers.", NEWEST, ge=1, le=NEWEST
     )
     backend: Literal["auto", "cpu", "cuda", "reference"] = _about("Where to encode.", "auto")
-    threads: int = _about("CPU threads per encoder.", 1, ge=1)
+    threads: int = _about(
+        "CPU threads per encoder. Unless it or --preset is given, it rises with the load.", 1, ge=1
+    )
 
     record: Path | None = _about("Record every stream under this folder.")
     segment_seconds: float = _about("Length of a recorded file.", 60, gt=0)
@@ -108,7 +112,8 @@ class Settings(Tokens):
 
     @property
     def quality(self) -> Quality:
-        return Quality(self.qp, self.bitrate, self.preset, self.solver)
+        named = "preset" in self.model_fields_set
+        return Quality(self.qp, self.bitrate, self.preset, self.solver, named)
 
     @classmethod
     def load(cls, file: Path | None = None, **overrides: Any) -> Self:

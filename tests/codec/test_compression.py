@@ -22,9 +22,9 @@ def test_size_and_psnr_are_as_pinned(case):
     [
         {"banks": 1},
         {"pursuits": 1},
-        {"sub_pel_rounds": 0},
-        {"split_satd": 10**6},
-        {"wide_search_sad": 10**6},
+        {"gradient_steps": 0},
+        {"split_cost": 10**6},
+        {"wide_search_cost": 10**6},
         {"intra_margin": 0},
         {"intra_trials": 0},
         {"filter_groups": 0},

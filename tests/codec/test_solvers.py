@@ -1,12 +1,14 @@
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from sklearn.linear_model import orthogonal_mp
 
 from sparsecast import mpgbp, omp
+from sparsecast_kernels.reference.solvers import fused
 
 
 def problem(count, length, size, seed=0):
@@ -84,3 +86,15 @@ def test_no_signals_give_no_codes():
 def test_bad_input_is_named(signals, sparsity, cause):
     with pytest.raises(ValueError, match=cause):
         omp(signals, np.eye(4), sparsity)
+
+
+@given(st.lists(st.floats(-(2.0**40), 2.0**40, width=32), min_size=3, max_size=3))
+@example([1 + 2.0**-12, 1 + 2.0**-12, 2.0**-60])  # a tie in float32 that only the addend breaks
+def test_the_twins_multiply_add_rounds_once(values):
+    a, b, c = map(np.float32, values)
+    result = fused(a, b, c)
+    exact = Fraction(float(a)) * Fraction(float(b)) + Fraction(float(c))
+    others = np.nextafter(result, np.float32([-np.inf, np.inf]))
+    assert all(
+        abs(Fraction(float(result)) - exact) <= abs(Fraction(float(o)) - exact) for o in others
+    )

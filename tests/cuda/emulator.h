@@ -19,6 +19,7 @@
 #define __shared__ static
 #define __forceinline__ inline
 #define __noinline__
+#define __launch_bounds__(threads, blocks)
 #define sync warp_barrier  // the C library has a sync of its own
 
 struct Index {
@@ -142,6 +143,16 @@ bool sizes_match(void (*)(Parameters...), int count, const int* sizes) {
   return count == sizeof...(Parameters) && ((*sizes++ == sizeof(Parameters)) && ...);
 }
 
+#ifdef __x86_64__
+struct FlushToZero {
+  unsigned before = __builtin_ia32_stmxcsr();
+  FlushToZero() { __builtin_ia32_ldmxcsr(before | 0x8040); }
+  ~FlushToZero() { __builtin_ia32_ldmxcsr(before); }
+};
+#else
+struct FlushToZero {};
+#endif
+
 // Returns 0, or 1 for wrong arguments, or 2 if threads did not meet at the same barrier.
 template <auto KERNEL>
 int launch(unsigned blocks, unsigned block_threads, int order, int count, const int* sizes,
@@ -150,6 +161,7 @@ int launch(unsigned blocks, unsigned block_threads, int order, int count, const 
   gridDim.x = blocks, blockDim.x = block_threads, arguments = values;
   kernel = [](void** given) { call(KERNEL, given); };
   std::vector<int> warps = ordered(block_threads / 32, order), lanes = ordered(32, order);
+  FlushToZero as_cupy_compiles;
   for (int block : ordered(blocks, order)) {
     blockIdx.x = block;
     if (!run_block(warps, lanes)) return 2;
@@ -211,6 +223,11 @@ T __ldg(const T* at) {
   return *at;
 }
 inline int __float_as_int(float value) { return emulator::same_bits<int>(value); }
+inline float __int_as_float(int value) { return emulator::same_bits<float>(value); }
+inline int __float2int_rn(float value) { return int(std::nearbyint(value)); }
+inline unsigned __funnelshift_r(unsigned low, unsigned high, unsigned shift) {
+  return unsigned((uint64_t(high) << 32 | low) >> shift % 32);
+}
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 inline int __clz(unsigned bits) { return bits ? __builtin_clz(bits) : 32; }
@@ -225,6 +242,14 @@ inline unsigned __dp4a(unsigned a, unsigned b, unsigned sum) {
   for (int at = 0; at < 32; at += 8) sum += (a >> at & 255) * (b >> at & 255);
   return sum;
 }
+inline int __dp4a(int a, int b, int sum) {
+  for (int at = 0; at < 32; at += 8) sum += int8_t(a >> at) * int8_t(b >> at);
+  return sum;
+}
+inline int __dp2a_lo(int a, int b, int sum) {
+  return sum + int16_t(a) * int8_t(b) + int16_t(a >> 16) * int8_t(b >> 8);
+}
+inline int __dp2a_hi(int a, int b, int sum) { return __dp2a_lo(a, b >> 16, sum); }
 inline unsigned __vsadu4(unsigned a, unsigned b) {
-  return __dp4a(__vabsdiffu4(a, b), 0x01010101, 0);
+  return __dp4a(__vabsdiffu4(a, b), 0x01010101u, 0u);
 }

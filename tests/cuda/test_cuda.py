@@ -1,156 +1,257 @@
-"""What only the CUDA backend needs. Its kernels also run every test in kernels/test_twins.py."""
+"""The CUDA backend's host code. Its kernels also run every test in kernels/test_twins.py."""
 
-import logging
-import os
-import re
-import subprocess
-import sys
-from functools import cache
+import gc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from sparsecast import BackendError, Decoder, Encoder, omp, training
-from sparsecast_kernels import gpu, self_check
-from sparsecast_kernels.cpu import CpuBackend, CpuWorkspace
-from sparsecast_kernels.cuda import launch
-from sparsecast_tools.bench import codec
-from tests.conftest import HAS_GPU, cuda_device
-from tests.cuda import nvrtc, stand_in
-from tests.support import ROOT, clip, packets_of, program, run, same
+import sparsecast
+from sparsecast import BackendError, Decoder, Encoder, Frame, omp, training
+from sparsecast.encoding.config import EncoderConfig
+from sparsecast.encoding.pipeline import Pipeline
+from sparsecast.encoding.stream_encoder import StreamEncoder
+from sparsecast_client import publish, watch
+from sparsecast_kernels import gpu
+from sparsecast_kernels.entropy import Entropy
+from sparsecast_tools.bench import codec, streams
+from tests.conftest import HAS_GPU
+from tests.cuda import mock_driver
+from tests.cuda.mock_driver import state
+from tests.support import clip, packets_of, same
 
 pytestmark = pytest.mark.cuda
-emulated = pytest.mark.skipif(HAS_GPU, reason="this test drives the emulator")
+emulated = pytest.mark.skipif(HAS_GPU, reason="this test drives the mock driver")
+SIGNALS = np.random.default_rng(0).standard_normal((9, 6), np.float32)
 
 
 @pytest.fixture
-def recompiled(monkeypatch):
-    monkeypatch.setattr(launch, "_kernels", cache(launch._kernels.__wrapped__))
-
-
-@pytest.mark.parametrize("sm", [61, 75, 86, 90, 120])
-def test_every_kernel_compiles_without_spills(sm):
-    for module in launch.MODULES:
-        log = nvrtc.compile_log(module, sm)
-        used = nvrtc.usage(log)
-        assert used.keys() == launch.declarations(launch.source(module)).keys()
-        allowed = 8 if (module, sm) == ("encoder", 120) else 0  # see launch.options
-        assert max(map(int, re.findall(r"(\d+) bytes spill", log))) <= allowed, (module, used)
-        for name, (registers, shared, _) in used.items():
-            assert shared <= 48 << 10
-            assert registers * launch.BLOCK_THREADS[name] <= 65536
-
-
-@emulated
-@pytest.mark.parametrize("order", [1, 2, 3])
-def test_any_order_of_threads_gives_the_same_results(order, monkeypatch):
-    monkeypatch.setattr(stand_in.state, "order", order)
-    with cuda_device(self_check=True):
-        assert gpu.obstacle() is None
-
-
-@emulated
-def test_the_emulator_catches_a_missing_barrier(monkeypatch, recompiled, caplog):
-    whole = launch.source
-
-    def without_barrier(module):
-        broken, count = re.subn(r"(body\(i\);\s*)sync\(\);", r"\1", whole(module))
-        assert count or module == "colour"
-        return broken
-
-    monkeypatch.setattr(launch, "source", without_barrier)
-    monkeypatch.setattr(stand_in.state, "flags", ["-O0", "-D__CUDA_ARCH__=860"])
-    monkeypatch.setattr(gpu, "_announce", cache(gpu._announce.__wrapped__))
-    with cuda_device(self_check=True):
-        monkeypatch.setattr(gpu, "_find_obstacle", cache(gpu._find_obstacle))
-        assert "self-check" in gpu.obstacle()
-        assert [Encoder().backend, Encoder().backend] == ["cpu", "cpu"]
-        monkeypatch.undo()
-    assert caplog.text.count("running on the CPU") == 1
-
-
-def test_the_kernels_are_clean_under_sanitizers():
-    """This run also takes the code for cards before compute capability 8."""
-    script = (
-        "from tests.cuda import stand_in; stand_in.install();"
-        "stand_in.state.flags = ['-O1', '-fsanitize=address,undefined', '-fno-sanitize-recover=all'];"
-        "from sparsecast_kernels import gpu; print(gpu.obstacle())"
-    )
-    runtimes = [
-        subprocess.check_output(
-            [program("g++"), f"-print-file-name=lib{name}.so"], text=True
-        ).strip()
-        for name in ("asan", "stdc++")
-    ]
-    environment = os.environ | {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
-    result = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True
-    )
-    assert result.stdout == "None\n", result.stderr
-
-
-@pytest.mark.parametrize(
-    "stage",
-    [
-        "search",
-        "refine_merge",
-        "merge_superblocks",
-        "code_inter",
-        "code_intra",
-        "deblock",
-        "loop_filter",
-    ],
-)
-def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(monkeypatch, stage):
-    def run_in_key_frames(workspace, *arguments, **keywords):
-        if workspace._fc.key:
-            working(workspace, *arguments, **keywords)
-
-    expected, working = self_check.results(CpuBackend()), getattr(CpuWorkspace, stage)
-    assert self_check.results(CpuBackend()) == expected
-    monkeypatch.setattr(CpuWorkspace, stage, run_in_key_frames)
-    assert self_check.results(CpuBackend()) != expected
-
-
-def test_arrays_on_the_gpu_are_taken_as_they_are(cuda):
+def cupy(cuda):
     import cupy
 
+    return cupy
+
+
+@pytest.fixture
+def fail(cuda):
+    """Makes the first device fail for good."""
+    return lambda: state.sticky.update({0: mock_driver.LAUNCH_FAILURE})
+
+
+class OnlyDlpack:
+    def __init__(self, array):
+        self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+
+class OnlyArrayInterface:
+    def __init__(self, array):
+        self.array, self.__cuda_array_interface__ = array, array.__cuda_array_interface__
+
+
+@pytest.mark.parametrize("wrap", [lambda array: array, OnlyDlpack, OnlyArrayInterface])
+@pytest.mark.parametrize("backend", ["cuda", "cpu"])
+def test_arrays_on_the_gpu_are_taken_as_they_are(cupy, wrap, backend):
     pixels = [frame.to_rgb() for frame in clip(2, 35, 21)]
-    for backend in ("cuda", "cpu"):
-        assert packets_of(map(cupy.asarray, pixels), backend=backend) == packets_of(pixels)
-    signals = np.random.default_rng(0).standard_normal((9, 6), np.float32)
-    on_gpu = omp(cupy.asarray(signals), cupy.asarray(signals[:7]), 3, backend="cuda")
-    assert all(map(np.array_equal, on_gpu, omp(signals, signals[:7], 3, backend="cpu")))
+    given = [wrap(cupy.asarray(array)) for array in pixels]
+    assert packets_of(given, backend=backend) == packets_of(pixels, backend="cpu")
+    assert same(Frame.from_bgr(given[0]), Frame.from_bgr(pixels[0]))
     with pytest.raises(TypeError, match="uint8"):
-        Encoder(backend="cuda").encode(cupy.asarray(signals))
+        Encoder(backend=backend).encode(wrap(cupy.asarray(SIGNALS)))
+
+
+def test_dlpack_arrays_on_the_cpu_are_taken_too():
+    pixels = clip(1)[0].to_rgb()
+    assert packets_of([OnlyDlpack(pixels)]) == packets_of([pixels])
+    assert np.array_equal(omp(OnlyDlpack(SIGNALS), SIGNALS, 1)[0].ravel(), np.arange(9))
+
+
+def test_grey_and_strided_arrays_need_no_copy(cupy):
+    pixels = clip(1, 35, 21)[0].to_rgb()
+    channels_first = cupy.asarray(np.ascontiguousarray(pixels.transpose(2, 0, 1)))
+    views = (
+        channels_first.transpose(1, 2, 0),
+        channels_first[1],
+        cupy.asarray(pixels)[::-1, :, ::-1],
+    )
+    expected = pixels, pixels[..., 1], pixels[::-1, :, ::-1]
+    assert packets_of(views, backend="cuda") == packets_of(expected, backend="cpu")
+
+
+def test_signals_on_the_gpu_are_solved_there(cupy, monkeypatch):
+    if not HAS_GPU:  # CuPy's own kernels do not run on the emulator
+        monkeypatch.setattr(sparsecast.solvers, "_is_bounded", lambda values: True)
+    on_gpu = omp(OnlyDlpack(cupy.asarray(SIGNALS)), cupy.asarray(SIGNALS[:7]), 3, backend="cuda")
+    assert all(map(np.array_equal, on_gpu, omp(SIGNALS, SIGNALS[:7], 3, backend="cpu")))
+
+
+def test_publishers_and_the_service_take_gpu_arrays(cupy, mounted):
+    app = mounted(backend="cpu")
+    pixels = cupy.asarray(np.full((32, 48, 3), (200, 30, 30), np.uint8))
+    app.service.push("pushed", OnlyDlpack(pixels))
+    with publish(f"{app.base}/streams/sent") as stream:
+        stream.send(pixels)
+        for name in ("pushed", "sent"):
+            with watch(f"{app.base}/streams/{name}") as frames:
+                assert np.allclose(next(iter(frames)).to_rgb(), (200, 30, 30), atol=5)
 
 
 @emulated
-def test_a_predicted_frame_takes_sixteen_launches_and_one_wait(cuda):
-    frames, encoder = clip(3), Encoder(backend="cuda")
-    for frame in frames:
-        stand_in.state.launches, stand_in.state.waits = [], 0
+def test_an_array_that_is_still_being_made_is_waited_for(cupy):
+    pixels = clip(1)[0].to_rgb()
+    with cupy.cuda.Stream(non_blocking=True):
+        late = cupy.asarray(pixels)
+        assert packets_of([late], backend="cuda") == packets_of([pixels], backend="cpu")
+
+
+@emulated
+def test_a_predicted_frame_is_two_graphs_and_its_planes_are_all_that_is_copied(cuda):
+    encoder = Encoder(backend="cuda")
+    for frame in clip(4):
+        state.log.clear()
         encoder.encode(frame)
-    assert (len(stand_in.state.launches), stand_in.state.waits) == (16, 1)
-
-
-def test_streams_share_one_copy_of_a_dictionary(cuda):
-    encoders = [Encoder(backend="cuda") for _ in range(2)]
-    for encoder in encoders:
-        encoder.encode(clip(1, 16, 16)[0])
-    assert len({encoder._stream.frame_coder.workspace._fc.grams for encoder in encoders}) == 1
+    assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 2
 
 
 @emulated
-def test_a_gpu_error_moves_the_stream_to_the_cpu(cuda, monkeypatch, caplog):
-    frames, encoder, decoder = clip(4), Encoder(backend="cuda"), Decoder()
+def test_without_graphs_the_kernels_are_launched_one_by_one(cuda, monkeypatch, caplog):
+    monkeypatch.setattr(state, "refused", {"cuGraphInstantiate"})
+    assert packets_of(clip(4), backend="cuda") == packets_of(clip(4), backend="cpu")
+    assert caplog.text.count("one by one") == 1
+
+
+@pytest.mark.parametrize("options", [{"keyint": 3}, {"layers": 3}, {"bitrate": 80_000}])
+def test_frames_at_hand_give_the_same_packets(cuda, options):
+    frames = clip(4) + clip(2, seed=1) + clip(2, 40, 40)
+    pipeline = Pipeline(StreamEncoder(EncoderConfig.checked(backend="cuda", **options)))
+    ready = [
+        pair for index, frame in enumerate(frames) for pair in pipeline.push(frame, None, index)
+    ]
+    packets, tags = zip(*ready, *pipeline.flush(), strict=True)
+    assert list(map(bytes, packets)) == packets_of(frames, backend="cpu", **options)
+    assert tags == tuple(range(len(frames)))
+
+
+@emulated
+def test_uploads_and_entropy_coding_run_beside_the_kernels(cuda, monkeypatch):
+    def logged(*arguments):
+        state.log.append(("entropy", None))
+        return write(*arguments)
+
+    write = Entropy.write
+    monkeypatch.setattr(Entropy, "write", logged)
+    pipeline = Pipeline(StreamEncoder(EncoderConfig.checked(backend="cuda")))
+    for frame in clip(6):
+        state.log.clear()
+        pipeline.push(frame, None, None)
+    calls, streams_used = zip(*state.log, strict=True)
+    assert calls == ("launch", "copy", "copy", "copy", "entropy", "wait", "launch", "wait")
+    assert streams_used[0] != streams_used[1]
+
+
+def test_a_file_is_the_same_from_either_backend(cuda, tmp_path):
+    for backend in ("cuda", "cpu"):
+        with sparsecast.open(tmp_path / f"{backend}.spc", "w", backend=backend) as writer:
+            for frame in clip(4):
+                writer.write(frame)
+    assert (tmp_path / "cuda.spc").read_bytes() == (tmp_path / "cpu.spc").read_bytes()
+
+
+def test_streams_run_side_by_side_and_share_one_copy_of_a_dictionary(cuda):
+    clips = [clip(3, seed=seed) for seed in range(3)]
+    encoders = [Encoder(backend="cuda") for _ in clips]
+    with ThreadPoolExecutor(3) as pool:
+        made = pool.map(lambda one, frames: list(map(one.encode, frames)), encoders, clips)
+    for packets, frames in zip(made, clips, strict=True):
+        assert list(map(bytes, packets)) == packets_of(frames, backend="cpu")
+    workspaces = [encoder._stream.frame_coder.workspace for encoder in encoders]
+    assert len({workspace._fc.grams for workspace in workspaces}) == 1
+    assert len({workspace._stream.ptr for workspace in workspaces}) == 3
+
+
+@emulated
+def test_an_encoder_stays_on_the_device_that_it_was_made_on(cupy):
+    pixels = [frame.to_rgb() for frame in clip(3)]
+    first = Encoder(backend="cuda")
+    with cupy.cuda.Device(1):
+        second = Encoder(backend="cuda")
+        given = [pixels[0], cupy.asarray(pixels[1])]
+    given.append(cupy.asarray(pixels[2]))
+    for encoder in (first, second):
+        assert [bytes(encoder.encode(each)) for each in given] == packets_of(pixels, backend="cpu")
+        assert encoder.backend == "cuda"
+    assert cupy.cuda.runtime.getDevice() == 0
+
+
+@emulated
+def test_a_hundred_encoders_leave_no_memory_or_handles(cuda):
+    def held():
+        kinds = mock_driver.DEVICE, mock_driver.HOST
+        return [*map(mock_driver.allocated, kinds), mock_driver.open_handles()]
+
+    frames = clip(3, 16, 16)
+    packets_of(frames, backend="cuda")
+    gc.collect()
+    before = held()
+    gc.disable()  # memory must not wait for the collector
+    try:
+        for _ in range(100):
+            packets_of(frames, backend="cuda")
+        assert held() == before
+    finally:
+        gc.enable()
+
+
+@emulated
+def test_after_a_sticky_error_everything_moves_to_the_cpu(fail, caplog):
+    frames, encoder, decoder = clip(4), Encoder(), Decoder()
     packets = [encoder.encode(frame) for frame in frames[:2]]
-    monkeypatch.setattr(stand_in.state, "fail", True)
+    fail()
     packets += [encoder.encode(frame) for frame in frames[2:]]
     assert [packet.key for packet in packets] == [True, False, True, False]
     assert same(list(map(decoder.decode, packets))[-1], encoder.reconstruction())
-    assert encoder.backend == "cpu"
+    assert (encoder.backend, Encoder().backend) == ("cpu", "cpu")
     assert "cudaErrorLaunchFailure" in caplog.text
+    with pytest.raises(BackendError, match="the GPU has failed"):
+        Encoder(backend="cuda")
+
+
+@emulated
+def test_the_solvers_survive_a_sticky_error(fail):
+    fail()
+    assert np.array_equal(omp(SIGNALS, SIGNALS, 1)[0].ravel(), np.arange(9))
+    assert "the GPU has failed" in gpu.obstacle()
+
+
+@emulated
+def test_a_frame_on_a_failed_gpu_is_refused_and_the_next_is_coded(cupy, fail):
+    pixels, encoder = clip(1)[0].to_rgb(), Encoder()
+    lost = cupy.asarray(pixels)
+    encoder.encode(lost)
+    fail()
+    with pytest.raises(BackendError, match="in the memory of a GPU that has failed"):
+        encoder.encode(lost)
+    assert encoder.encode(pixels).key
+
+
+@emulated
+def test_a_full_gpu_sends_only_that_stream_to_the_cpu(cuda, monkeypatch):
+    encoder = Encoder()
+    monkeypatch.setattr(state, "memory_limit", 0)
+    encoder.encode(clip(1)[0])
+    assert (encoder.backend, gpu.obstacle()) == ("cpu", None)
+
+
+@emulated
+def test_stage_times_come_from_events_and_not_from_when_the_host_waits(cuda):
+    encoder = StreamEncoder(EncoderConfig.checked(backend="cuda"), timed=True)
+    for frame in clip(4):
+        state.calls.clear()
+        encoder.encode(frame)
+        seconds = encoder.take_seconds()
+    stages = "load", "search", "settle", "inter", "intra", "deblock", "filter", "entropy"
+    assert {stage for stage in seconds if seconds[stage] > 0} == set(stages)
+    assert state.calls["cudaEventElapsedTime"] >= len(stages)
+    assert state.calls["cudaStreamSynchronize"] == state.calls["cudaGraphLaunch"] == 2
 
 
 def test_training_and_bench_run_on_it(cuda):
@@ -159,25 +260,6 @@ def test_training_and_bench_run_on_it(cuda):
         training.train(excerpts, rounds=1, steps=1, backend=name).id for name in ("cuda", "cpu")
     ]
     assert trained[0] == trained[1]
-    assert codec.profile(codec.Clip(excerpts[0], 30), backend="cuda")["intra_ms"] > 0
-
-
-def test_the_launcher_refuses_wrong_arrays():
-    for array in (np.zeros(4, np.int32), np.zeros(8, np.uint32)[::2]):
-        with pytest.raises(TypeError, match="contiguous array of that type"):
-            launch._argument(array, "u32*")
-
-
-def test_without_cupy_the_error_gives_the_install_command(monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    monkeypatch.setattr(gpu, "_find_obstacle", gpu._find_obstacle.__wrapped__)
-    with pytest.raises(BackendError, match=r"not installed; pip install 'sparsecast\[cuda12\]'"):
-        Encoder(backend="cuda")
-    with caplog.at_level(logging.INFO):
-        assert Encoder(backend="auto").backend == "cpu"
-
-
-def test_doctor_reports_the_self_check():
-    lines = dict(line.split(":", 1) for line in run("doctor").stdout.splitlines())
-    assert lines["gpu self check"].strip() == (gpu.obstacle() or "passed")
-    assert {"vector level", "cupy", "cuda driver", "gpu"} <= lines.keys()
+    footage = codec.Clip(excerpts[0], 30)
+    assert codec.profile(footage, backend="cuda")["intra_ms"] > 0
+    assert streams.total_rate(footage, 2, backend="cuda")["total_fps"] > 0

@@ -43,7 +43,7 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   fc.atoms = atoms, fc.cdfs = cdfs;
   for (int kind = 0; kind < KINDS; kind++)
     fc.first_bank[kind] = 4 * kind, fc.bank_count[kind] = 1 + data[4] % 4;
-  int blocks = fc.columns * fc.rows, ticket = 0, length = int(size) - 6;
+  int blocks = fc.columns * fc.rows, length = int(size) - 6;
   fc.blocks = filled<Block>(blocks, 2);
   fc.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
   for (FrameBuffer* picture : (FrameBuffer*[]){&fc.reference, &fc.recon})
@@ -59,11 +59,10 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   fc.adapted_cdfs = static_cast<u16*>(malloc(2 * CONTEXTS * SYMBOLS * sizeof(u16)));
   int bounds[3] = {0, fc.slice_rows == fc.rows ? length : min<int>(data[5], length), length};
   bool pixels = !(data[2] & 4);
-  if (sc_decode(&fc, &ticket, data + 6, bounds, pixels) && pixels) {
-    int tickets[2] = {};
+  if (sc_decode(&fc, nullptr, data + 6, bounds, pixels) && pixels) {
     sc_deblock_slice_edges(&fc);
-    sc_find_corrections(&fc, tickets, false);
-    sc_apply_corrections(&fc, tickets + 1);
+    sc_find_corrections(&fc, nullptr, false);
+    sc_apply_corrections(&fc, nullptr);
   }
   for (FrameBuffer picture : (FrameBuffer[]){fc.reference, fc.recon})
     free(picture.y), free(picture.u), free(picture.v);

@@ -4,17 +4,17 @@
 #include "../../kernels/common/types.h"
 
 extern "C" {
-void sc_search(const FrameContext*, int*, int);
-void sc_refine_merge(const FrameContext*, int*, int);
-void sc_merge_superblocks(const FrameContext*, int*, int, int);
-void sc_find_corrections(const FrameContext*, int*, int);
+void sc_search(const FrameContext*, const void*, int);
+void sc_refine_merge(const FrameContext*, const void*, int);
+void sc_merge_superblocks(const FrameContext*, const void*, int, int);
+void sc_find_corrections(const FrameContext*, const void*, int);
 void sc_choose_gains(const FrameContext*);
-void sc_apply_corrections(const FrameContext*, int*);
-void sc_code_inter(const FrameContext*, int*);
-void sc_code_intra(const FrameContext*, int*);
-void sc_deblock(const FrameContext*, int*);
-void sc_write(const FrameContext*, int*, u8*, i64, int*, u32*);
-int sc_decode(const FrameContext*, int*, const u8*, const int*, int);
+void sc_apply_corrections(const FrameContext*, const void*);
+void sc_code_inter(const FrameContext*, const void*);
+void sc_code_intra(const FrameContext*, const void*);
+void sc_deblock(const FrameContext*, const void*);
+void sc_write(const FrameContext*, const void*, u8*, i64, int*, u32*);
+int sc_decode(const FrameContext*, const void*, const u8*, const int*, int);
 }
 
 constexpr long READ = 63, WRITE = 64, EXIT = 93;
@@ -52,7 +52,7 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   FrameContext* fc = next<FrameContext>();
   int blocks = fc->columns * fc->rows, *bounds = zeros<int>(2);
   auto picture = [&](u8* y) { return FrameBuffer{y, y + 256 * blocks, y + 320 * blocks}; };
-  fc->source = picture(next<u8>());
+  fc->source = fc->padded_source = picture(next<u8>());
   fc->reference = picture(next<u8>());
   fc->atoms = next<i16>(), fc->cdfs = next<u16>(), fc->spectra = next<i16>(),
   fc->grams = next<float>();
@@ -60,10 +60,12 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   fc->atom_rates = next<float>();
   fc->bank_order = next<u8>();
   fc->filters = next<i16>();
-  fc->hints = next<BlockHint>();
+  fc->typical_rates = next<i16>();
+  fc->step_offsets = next<i8>();
+  fc->stats = next<BlockStats>();
   fc->inherited_cdfs = next<u16>();
   fc->adapted_cdfs = nullptr;
-  fc->stats = zeros<BlockStats>(blocks);
+  fc->caches = zeros<CostCache>(blocks);
   fc->filter = zeros<FilterState>(1);
   fc->corrections = zeros<i8>(256 * blocks);
   fc->blocks = zeros<Block>(blocks), fc->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
@@ -71,22 +73,21 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   u8 *pixels = zeros<u8>(2 * 384 * blocks), *slice = zeros<u8>(7 * BLOCK_TERMS * blocks);
 
   fc->recon = picture(pixels);
-  for (int parity = 0; parity < 2; parity++) sc_search(fc, zeros<int>(1), parity);
-  for (int parity = 0; parity < 2; parity++) sc_refine_merge(fc, zeros<int>(1), parity);
-  for (int size = 2; size <= 4; size += 2)
-    for (int parity = 0; parity < 2; parity++)
-      sc_merge_superblocks(fc, zeros<int>(1), size, parity);
-  sc_code_inter(fc, zeros<int>(1));
-  sc_code_intra(fc, zeros<int>(1));
-  sc_deblock(fc, zeros<int>(1));
-  sc_find_corrections(fc, zeros<int>(1), true);
+  for (int parity = 0; parity < 2; parity++) sc_search(fc, nullptr, parity);
+  for (int parity = 0; parity < 2; parity++) sc_refine_merge(fc, nullptr, parity);
+  for (int size = 2; size <= 8; size *= 2)
+    for (int parity = 0; parity < 2; parity++) sc_merge_superblocks(fc, nullptr, size, parity);
+  sc_code_inter(fc, nullptr);
+  sc_code_intra(fc, nullptr);
+  sc_deblock(fc, nullptr);
+  sc_find_corrections(fc, nullptr, true);
   sc_choose_gains(fc);
-  sc_apply_corrections(fc, zeros<int>(1));
-  sc_write(fc, zeros<int>(1), slice, 0, bounds + 1, nullptr);
+  sc_apply_corrections(fc, nullptr);
+  sc_write(fc, nullptr, slice, 0, bounds + 1, nullptr);
   fc->recon = picture(pixels + 384 * blocks);
-  int sound = sc_decode(fc, zeros<int>(1), slice, bounds, 1);
-  sc_find_corrections(fc, zeros<int>(1), false);
-  sc_apply_corrections(fc, zeros<int>(1));
+  int sound = sc_decode(fc, nullptr, slice, bounds, 1);
+  sc_find_corrections(fc, nullptr, false);
+  sc_apply_corrections(fc, nullptr);
   system_call(WRITE, 1, slice, bounds[1]);
   system_call(WRITE, 1, pixels, 2 * 384 * blocks);
   system_call(EXIT, !sound);

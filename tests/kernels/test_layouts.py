@@ -4,6 +4,7 @@ import ctypes
 import subprocess
 
 from sparsecast_kernels import layout, records
+from sparsecast_kernels.cuda import records as cuda_records
 from tests.support import ROOT, program
 
 NESTED = {name: kind for name, kind in records.FrameContext._fields_ if name in ("luma", "speed")}
@@ -12,13 +13,14 @@ STRUCTS = {
     "Problem": records.ProblemRecord,
     "Quantiser": NESTED["luma"],
     "SpeedSettings": NESTED["speed"],
+    "DeviceFrame": cuda_records.DeviceFrame,
 }
 DTYPES = {
     "Block": layout.BLOCK,
     "Term": layout.TERM,
-    "BlockHint": layout.BLOCK_HINT,
     "BlockStats": layout.BLOCK_STATS,
     "FilterState": layout.FILTER_STATE,
+    "Report": cuda_records.REPORT,
 }
 PYTHON_ONLY = ("ATOM_UNIT", "TAP_UNIT", "MAX_TAP")
 
@@ -41,11 +43,16 @@ def claims():
     for name, value in vars(layout).items():
         if name.isupper() and isinstance(value, int) and name not in PYTHON_ONLY:
             yield f"{name} == {value}"
+    yield f"COUNTERS == {cuda_records.COUNTERS}"
+    yield f"sizeof(CostCache) == {layout.COST_CACHE.itemsize}"
 
 
 def complaints(claims):
     headers = "".join(f'#include "{name}.h"\n' for name in ("contexts", "problem", "loop_filter"))
-    source = headers + "".join(f'static_assert({claim}, "{claim}");\n' for claim in claims)
+    emulator = f'#include "{ROOT}/tests/cuda/emulator.h"\n#include "../cuda/frame.cuh"\n'
+    source = (
+        emulator + headers + "".join(f'static_assert({claim}, "{claim}");\n' for claim in claims)
+    )
     command = [program("g++"), "-std=c++20", "-fsyntax-only", "-xc++", "-"]
     folder = ROOT / "kernels" / "common"
     return subprocess.run(command, input=source, cwd=folder, capture_output=True, text=True).stderr

@@ -16,9 +16,18 @@ from sparsecast_kernels import select_backend
 from sparsecast_kernels.bases import forward_dct
 from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
-from sparsecast_kernels.layout import KINDS
+from sparsecast_kernels.layout import KINDS, Geometry, cropped
 from sparsecast_kernels.reference import colour
 from tests.support import ROOT, clip, extreme_clip, packets_of, program, same, scrolling
+
+
+def half_still():
+    """Only the right side moves, and the left is wider than a still square."""
+    frames = [frame.to_rgb() for frame in clip(5, 130, 36)]
+    for pixels in frames:
+        pixels[:, :70] = frames[0][:, :70]
+    return frames
+
 
 CASES = {
     "fast": (lambda: clip(4, 70, 40), {"preset": "fast"}),
@@ -32,6 +41,11 @@ CASES = {
     "version 1": (lambda: clip(5, 50, 34), {"version": 1, "layers": 3}),
     "an old dictionary": (lambda: clip(2), {"dictionary": "default-v1"}),
     "a scroll": (lambda: scrolling(32, 96, (0, 0, 0, 40, 40)), {"layers": 3, "bitrate": 200_000}),
+    "half still": (half_still, {"layers": 3, "qp": 32}),
+    "a cut under a bit rate": (
+        lambda: clip(3, 70, 40) + clip(2, 70, 40, seed=1),
+        {"bitrate": 60_000},
+    ),
     "capped": (lambda: clip(3, 32, 32), {"max_frame_bytes": 90}),
 }
 
@@ -97,14 +111,15 @@ def test_the_same_plain_solutions(backend, solve, length, count, sparsity):
     assert all(map(np.array_equal, ours, theirs))
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 3), (17, 35, 3), (16, 64, 4)])
+@pytest.mark.parametrize("shape", [(1, 1, 3), (17, 35, 3), (16, 64, 4), (4, 32, 3), (3, 49, 4)])
 @pytest.mark.parametrize("look", [("bt601", False, False), ("bt709", True, True)])
 def test_the_same_colours(backend, shape, look):
     pixels = np.random.default_rng(0).integers(-80, 340, shape).clip(0, 255).astype(np.uint8)
     planes = colour.to_yuv(yuv_weights(*look), pixels)
-    assert all(
-        map(np.array_equal, select_backend(backend).to_yuv(yuv_weights(*look), pixels), planes)
-    )
+    geometry = Geometry(-(-shape[1] // 16), -(-shape[0] // 16), 9)
+    workspace = select_backend(backend).workspace(geometry, Dictionary.load("default").tables)
+    workspace.load_rgb(yuv_weights(*look), pixels)
+    assert all(map(np.array_equal, cropped(workspace.source(), shape[1], shape[0]), planes))
     assert np.array_equal(
         CpuBackend().to_rgb(rgb_weights(*look), planes), colour.to_rgb(rgb_weights(*look), planes)
     )
@@ -130,8 +145,10 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
     )
 
     frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
-    packets = [bytes(encoder.encode(frame)) for frame in frames]
+    packets = [bytes(encoder.encode(frames[0]))]
     coder, tables = encoder._stream.frame_coder, encoder.dictionary.tables
+    stats = coder.workspace.stats().copy()
+    packets.append(bytes(encoder.encode(frames[1])))
     fc = coder.workspace._fc
     arrays = [
         tables.atoms,
@@ -142,8 +159,10 @@ def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
         tables.atom_rates,
         tables.bank_order,
         tables.filters,
-        coder.workspace._hints,
-        coder._reference.buffer.cdfs,
+        tables.typical_rates,
+        coder.workspace._step_offsets,
+        stats,
+        coder._reference.buffer.cdfs.tables,
     ]
     pictures = [
         b"".join(map(bytes, frame.planes)) for frame in (frames[1], Decoder().decode(packets[0]))

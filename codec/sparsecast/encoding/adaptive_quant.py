@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsecast_kernels.backend import Workspace
 from sparsecast_kernels.layout import LOWEST_STEP_OFFSET, Array, Geometry
 
-from .gop import GopPosition
+from .gop import TIERS, GopPosition
 
 _QP_PER_STEP_OFFSET = 2
 _TIER_QPS = {1: 3.5, 2: 6.0}  # with these, quality at a qp is close to x264's
@@ -25,7 +26,7 @@ _FIRST_LIFETIME = 20.0  # frames; what a new scene is assumed to last
 _LONGEST_LIFETIME = 100.0  # about the time to the next key frame
 _INNOVATION_WEIGHT = 0.5  # the rest of the new error is noise, which ends no lifetime
 _LEAST_DISTORTION = 64  # per block; the rounding error, which keeps a lossless block's share finite
-_BLUR_PASSES = 3  # offsets that change from block to block cost more to send than they save
+_BLUR_REACH = 3  # blocks; offsets that change from block to block cost more to send than they save
 
 
 class QpOffsets(NamedTuple):
@@ -34,25 +35,30 @@ class QpOffsets(NamedTuple):
     """Each block's step offset, unless all are zero."""
 
 
-def _blurred(values: Array) -> Array:
-    """By [1, 2, 1] / 4 down and across."""
-    for _ in range(2):
-        total = 2 * values
-        total[1:] += values[:-1]
-        total[:-1] += values[1:]
-        total[0] += values[0]
-        total[-1] += values[-1]
-        values = total.T / 4
-    return values
-
-
 class AdaptiveQuantiser:
     def __init__(self, geometry: Geometry) -> None:
         shape = geometry.rows, geometry.columns
         self._per_block = geometry.version >= 2
-        self._lifetime = np.full(shape, _FIRST_LIFETIME, np.float32)
+        self._places = np.indices(shape, np.float32)
+        self._last_places = np.array(shape, np.float32)[:, None, None] - 1
+        self._mirrored = np.pad(np.arange(geometry.blocks).reshape(shape), _BLUR_REACH, "symmetric")
         self._distortion = np.zeros(shape, np.float32)
-        self._rows, self._columns = np.indices(shape)
+        self._age = 0  # frames since the lifetimes were brought up to date
+        self._set_lifetimes(np.full(shape, _FIRST_LIFETIME, np.float32))
+
+    def _set_lifetimes(self, lifetimes: Array) -> None:
+        self._lifetimes = lifetimes
+        self._doublings = np.log2(1 + lifetimes)
+        self._mean_doublings = float(self._doublings.sum()) / lifetimes.size
+
+    def _blurred(self, values: Array) -> Array:
+        """By a binomial filter, down and across."""
+        values = values.take(self._mirrored)
+        for _ in range(2 * _BLUR_REACH):
+            values = values[1:] + values[:-1]
+            values = values[:, 1:] + values[:, :-1]
+        blurred: Array = values * 16.0**-_BLUR_REACH
+        return blurred
 
     def offsets(self, position: GopPosition, changed: bool, focus: Array | None) -> QpOffsets:
         """In a `changed` picture the lifetimes no longer lie in place. `focus` marks blocks."""
@@ -60,37 +66,47 @@ class AdaptiveQuantiser:
         if position.tier:
             frame = _TIER_QPS[position.tier]
             if not position.layer:
-                frame -= _TIER_STRENGTH * float(np.log2(1 + self._lifetime).mean())
+                frame -= _TIER_STRENGTH * self._mean_doublings
         else:
             start, strength = (
                 (_KEY_QP, _KEY_STRENGTH) if position.key else (_BASE_QP, _BASE_STRENGTH)
             )
-            lasting = start - strength * np.log2(1 + self._lifetime)
-            frame = float(lasting.mean())
+            frame = start - strength * self._mean_doublings
             if self._per_block and not changed:
-                qps = lasting - frame
-                for _ in range(_BLUR_PASSES):
-                    qps = _blurred(qps)
+                qps = strength * (self._mean_doublings - self._blurred(self._doublings))
         if focus is not None:
             qps = _FOCUS_QP * (focus.mean() - focus) + (0 if qps is None else qps)
         if qps is None:
             return QpOffsets(frame, None)
-        steps = np.rint(qps / _QP_PER_STEP_OFFSET).clip(LOWEST_STEP_OFFSET, LOWEST_STEP_OFFSET + 15)
+        steps = np.rint(qps / _QP_PER_STEP_OFFSET)
+        steps = np.minimum(np.maximum(steps, LOWEST_STEP_OFFSET), LOWEST_STEP_OFFSET + 15)
         return QpOffsets(frame, steps if steps.any() else None)
 
-    def update(self, stats: Array, vectors: Array, distance: int, cut: bool) -> None:
-        """Takes a base-layer frame's BLOCK_STATS and vectors. `distance` is 0 for a key frame."""
+    def update(self, position: GopPosition, workspace: Workspace, distance: int, cut: bool) -> None:
+        """Takes a base-layer frame that has been written. `distance` is 0 for a key frame.
+
+        Where a cycle of tiers has several such frames, the last stands for them all.
+        """
+        self._age += distance
+        ends_cycle = not position.phase or (position.phase + distance) % len(TIERS) == 0
+        stats = workspace.stats()
         if cut:
-            self._lifetime[:] = _FIRST_LIFETIME
-        elif distance:
-            height, width = self._lifetime.shape
-            moves = vectors + 32 >> 6  # from quarter pixels to the nearest whole block
-            rows = (self._rows + moves[..., 1]).clip(0, height - 1)
-            columns = (self._columns + moves[..., 0]).clip(0, width - 1)
-            inherited = self._distortion[rows, columns] + _LEAST_DISTORTION
-            innovation = np.maximum(stats["inter_error"] - inherited, 0)
-            # Of the prediction's error, the part that a better reference would have avoided.
-            share = inherited / (inherited + _INNOVATION_WEIGHT * innovation)
-            lifetime = share * (self._lifetime[rows, columns] + distance)
-            self._lifetime = np.minimum(lifetime, _LONGEST_LIFETIME)
+            self._set_lifetimes(np.full_like(self._lifetimes, _FIRST_LIFETIME))
+        elif distance and ends_cycle:
+            self._follow_motion(stats["inter_error"], workspace.vectors(), self._age / distance)
+        if cut or not distance or ends_cycle:
+            self._age = 0
         self._distortion = stats["distortion"].astype(np.float32)
+
+    def _follow_motion(self, errors: Array, vectors: Array, frames: float) -> None:
+        """As if `frames` frames in a row had these errors and vectors."""
+        # From quarter pixels to the nearest whole block, down and then across.
+        moves = np.rint(vectors.transpose(2, 0, 1)[::-1] * np.float32(frames / 64))
+        rows, columns = np.minimum(np.maximum(self._places + moves, 0), self._last_places)
+        origins = (rows * errors.shape[1] + columns).astype(np.intp)
+        inherited = self._distortion.take(origins) + _LEAST_DISTORTION
+        innovation = np.maximum(errors.astype(np.float32) - inherited, 0)
+        # Of the prediction's error, the part that a better reference would have avoided.
+        share = inherited / (inherited + _INNOVATION_WEIGHT * frames * innovation)
+        lifetimes = share * (self._lifetimes.take(origins) + self._age)
+        self._set_lifetimes(np.minimum(lifetimes, _LONGEST_LIFETIME))

@@ -1,16 +1,17 @@
 """Codes one frame: runs the kernels' stages in order, and packs the result."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from sparsecast_kernels import Backend
 from sparsecast_kernels.backend import FrameBuffer
-from sparsecast_kernels.layout import FrameParams, Plane, cropped
+from sparsecast_kernels.layout import FrameParams, Plane, Quantiser, Survey, cropped
 
 from ..dictionary import Dictionary
 from ..frame import Frame, Look
-from ..packet import MAX_TIMESTAMP_BYTES, ChainState, Header, Packet, SequenceHeader
+from ..packet import MAX_TIMESTAMP_BYTES, Header, SequenceHeader
+from .coded_frame import CodedFrame
 from .cost_model import CHROMA_OFFSET, EMPTY_FRAMES
+from .presets import Preset
 from .references import NO_REFERENCE, Reference, ReferencePictures
 
 Probe = Callable[[str], None]
@@ -18,11 +19,9 @@ Probe = Callable[[str], None]
 
 _ONE_SLICE_ROWS = 36  # 576 lines; a smaller picture is too quick to be worth two threads
 _SLICE_PAIR_ROWS = 46  # makes two slices of 720 lines, and four of 1080
-
-
-class CodedFrame(NamedTuple):
-    packet: Packet
-    chain: ChainState
+_SURVEYED_BLOCKS = 100  # at least; fewer give sizes that are over a tenth off
+_WIDEST_SURVEY_SPACING = 16  # a wider one misses a line of text
+_NO_PARAMS = FrameParams(False, Quantiser(0), Quantiser(0))
 
 
 def no_probe(stage: str) -> None:
@@ -39,10 +38,12 @@ def _slice_rows(height: int) -> int:
 
 
 class FrameCoder:
-    """For frames of one size. Load one into `workspace`, `begin` it, `code` it, and `keep` it.
+    """For frames of one size. Load one into `workspace`; `begin`, `search`, `code` and `keep` it.
 
     Attributes:
         params: Those of the last `code`.
+        probe: Is told of each stage.
+        timed: Whether the workspace times the stages.
         recon: Where the frame is reconstructed.
     """
 
@@ -54,19 +55,23 @@ class FrameCoder:
         look: Look,
         version: int,
     ) -> None:
+        self.probe: Probe = no_probe
+        self.timed = False
         rows = _slice_rows(size[1])
         self.sequence = SequenceHeader(version, *size, rows, CHROMA_OFFSET, look, dictionary.id)
         self.workspace = backend.workspace(self.sequence.geometry, dictionary.tables)
-        self.params: FrameParams
+        self.params = _NO_PARAMS
         self.recon: FrameBuffer = None
         self._references = ReferencePictures(self.workspace.new_buffer)
         self._reference = NO_REFERENCE
         self._number = 0
+        self._searched_distance = 1
         self._header: Header
 
     def begin(self, number: int, layer: int, timestamp: float | None) -> None:
         """`number` counts from the key frame."""
         self._number = number
+        self.params = _NO_PARAMS
         self._reference = self._references.for_layer(layer) if number else NO_REFERENCE
         self.recon = self._references.free_buffer()
         elapsed = None
@@ -85,45 +90,59 @@ class FrameCoder:
         """Of the source, and of its reference."""
         return self.workspace.source()[0], self.workspace.planes(self._reference.buffer)[0]
 
-    def code(
-        self,
-        params: FrameParams,
-        search: bool = False,
-        merge_passes: int = 0,
-        superblocks: tuple[int, ...] = (),
-        probe: Probe = no_probe,
-    ) -> CodedFrame:
-        """It may be repeated with other parameters. Without `search` the vectors are kept."""
-        self.params = params
-        stages = self.workspace
-        stages.begin(params, self._reference.buffer, self.recon)
+    def end_stage(self, stage: str) -> None:
+        self.probe(stage)
+        if self.timed:
+            self.workspace.mark(stage)
+
+    def _use(self, params: FrameParams) -> None:
+        if params is not self.params:
+            self.params = params
+            self.workspace.begin(params, self._reference.buffer, self.recon)
+
+    def search(self, params: FrameParams, preset: Preset) -> None:
+        """Finds a predicted frame's motion. Another search goes on from the last one's vectors."""
+        self._use(params)
+        self.workspace.search(motion_scale=self.distance / self._searched_distance)
+        self._searched_distance = self.distance
+        self.end_stage("search")
+        self.workspace.refine_merge(preset.merge_passes)
+        self.workspace.merge_superblocks(preset.superblocks)
+        self.end_stage("settle")  # the name that users' metrics know it by
+
+    def survey(self, params: FrameParams) -> Survey:
+        self._use(params)
+        octaves = (self.sequence.geometry.blocks // _SURVEYED_BLOCKS).bit_length()
+        return self.workspace.survey(min(1 << max(octaves - 1, 0), _WIDEST_SURVEY_SPACING))
+
+    def code(self, params: FrameParams) -> CodedFrame:
+        """With the vectors of the last search. It may be repeated with other parameters."""
+        self.code_inter(params)
+        return self.finish()
+
+    def code_inter(self, params: FrameParams) -> None:
+        """The first part of `code`, after which the workspace has a predicted frame's errors."""
+        self._use(params)
         if not params.key:
-            if search:
-                stages.search(parity=0)
-                stages.search(parity=1)
-            probe("search")
-            for turn in range(merge_passes):
-                stages.refine_merge(parity=turn % 2)
-            for size in superblocks:
-                stages.merge_superblocks(size, parity=0)
-                stages.merge_superblocks(size, parity=1)
-            probe("settle")  # the name that users' metrics know it by
-            stages.code_inter()
-            probe("inter")
+            self.workspace.code_inter()
+            self.end_stage("inter")
+
+    def finish(self) -> CodedFrame:
+        stages = self.workspace
+        params = self.params
         stages.code_intra()
-        probe("intra")
+        self.end_stage("intra")
         stages.deblock()
-        probe("deblock")
+        self.end_stage("deblock")
         if self.sequence.version >= 2:
             stages.loop_filter()
-            probe("filter")
-        slices = stages.write()
-        probe("entropy")
+            self.end_stage("filter")
+        slices = stages.write_later()
+        self.end_stage("entropy")
         header = self._header._replace(
             step_code=params.step_code, has_step_offsets=params.has_step_offsets
         )
-        data, chain = header.pack(slices, self._reference.chain)
-        return CodedFrame(Packet(data, header), chain)
+        return CodedFrame(header, slices, self._reference.chain)
 
     def code_empty(self) -> CodedFrame:
         """The smallest packet there is: a flat key frame, or a repeat of the reference."""
@@ -132,7 +151,7 @@ class FrameCoder:
 
     def keep(self, coded: CodedFrame) -> None:
         """Makes the frame, as it was last coded, a reference."""
-        self._references.keep(self._header.layer, Reference(self._number, coded.chain, self.recon))
+        self._references.keep(self._header.layer, Reference(self._number, coded, self.recon))
 
     def smallest_cap(self) -> int:
         """The least size that every frame can be held to. Call it before the first frame."""
@@ -142,7 +161,7 @@ class FrameCoder:
             self.begin(number, layer, None)
             coded = self.code_empty()
             self.keep(coded)
-            sizes.append(len(coded.packet))
+            sizes.append(coded.size)
         return max(sizes) + MAX_TIMESTAMP_BYTES
 
     def reconstruction(self) -> Frame:

@@ -1,23 +1,26 @@
 """How a live stream is encoded, at the server or at the sender."""
 
+import logging
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import SOLVERS, Plane
+from sparsecast_kernels.thread_pool import usable_processors
 
 from ..arguments import bit_rate, choice, number
 from ..dictionary import Dictionary
 from ..frame import Frame
 from ..packet import MAX_LAYERS, Packet
 from .config import DEFAULT_QP, EncoderConfig
-from .frame_coder import Probe, no_probe
+from .effort import EffortControl
 from .presets import PRESETS
 from .stream_encoder import StreamEncoder
 
+_OPTIONS = ("qp", "bitrate", "preset", "solver")
 _CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit/s at 720p30
 _LOWEST_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
 _LOWEST_BITRATE = 1000  # that an encoder takes
@@ -28,6 +31,8 @@ _REST_QP = 14  # with the base layer's offset, this gives about 50 dB
 _REST_SECONDS = 0.3  # longer than the repeated frames of a slow source last
 _REST_SHARE = 0.005  # of the pixels; a cursor or a clock may change in a picture at rest
 
+logger = logging.getLogger("sparsecast")
+
 
 @dataclass(frozen=True)
 class Quality:
@@ -37,24 +42,31 @@ class Quality:
     bitrate: float | None = None
     preset: str = "realtime"
     solver: str = "omp"
+    preset_named: bool = False
+    """Unless the user named the preset, an encoder that falls behind may leave it."""
+
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OPTIONS}
 
     def updated(self, options: dict[str, Any]) -> "Quality":
         """Raises ValueError for an unknown name or a bad value."""
         options = {name: value for name, value in options.items() if value is not None}
         for name in options:
-            choice("an option", name, [field.name for field in fields(self)])
+            choice("an option", name, _OPTIONS)
         rate = options if options.keys() & {"qp", "bitrate"} else vars(self)
         return Quality(
             None if rate.get("qp") is None else number("qp", rate["qp"], 0, 51),
             None if rate.get("bitrate") is None else bit_rate("bitrate", rate["bitrate"]),
             choice("preset", options.get("preset", self.preset), PRESETS),
             choice("solver", options.get("solver", self.solver), SOLVERS),
+            self.preset_named or "preset" in options,
         )
 
     @classmethod
-    def offered(cls, options: dict[str, Any]) -> "Quality":
+    def offered(cls, options: dict[str, Any], preset_named: bool) -> "Quality":
         """A server's settings, without any that this release does not know."""
-        return cls().updated({field.name: options.get(field.name) for field in fields(cls)})
+        quality = cls().updated({name: options.get(name) for name in _OPTIONS})
+        return replace(quality, preset_named=preset_named or quality.preset != cls.preset)
 
     def ceiling(self, pixels: int, fps: float) -> float:
         return self.bitrate or max(_CEILING * pixels * fps, _LOWEST_CEILING)
@@ -122,6 +134,7 @@ class LiveEncoder:
     """Three temporal layers, a key frame every few seconds, and a ceiling that follows the input.
 
     Unless a qp or a bit rate is asked for, a picture at rest goes on sharpening.
+    Unless a preset was named, the effort follows the load, and so do `threads` left as None.
     `rendition` counts how often the frames have been halved in size.
     """
 
@@ -130,10 +143,10 @@ class LiveEncoder:
         quality: Quality,
         dictionary: Dictionary,
         backend: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
         rendition: int = 0,
-        probe: Probe = no_probe,
         version: int = NEWEST,
+        timed: bool = False,
     ) -> None:
         self._quality = quality
         self._share = 4**rendition  # the source's pixels for each of this rendition's
@@ -146,11 +159,26 @@ class LiveEncoder:
             solver=quality.solver,
             dictionary=dictionary,
             backend=backend,
-            threads=threads,
+            threads=threads or 1,
             layers=MAX_LAYERS,
             version=version,
         )
-        self._encoder = StreamEncoder(config, probe)
+        self._encoder = StreamEncoder(config, timed=timed)
+        self.effort_control: EffortControl | None = None
+        if not quality.preset_named:
+            self.effort_control = EffortControl(threads or 1, threads or usable_processors())
+
+    def take_seconds(self) -> dict[str, float]:
+        return self._encoder.take_seconds()
+
+    def report_time(self, began: float, ended: float) -> None:
+        """Takes the times between which the last frame was prepared and encoded."""
+        if control := self.effort_control:
+            before = control.effort
+            control.update(ended - began, ended)
+            if control.effort != before:
+                logger.info("to follow its load, an encoder moves to %s", control.effort)
+                self._encoder.set_effort(control.effort.preset, control.effort.threads)
 
     def encode(self, frame: Frame, now: float) -> Packet:
         self._rate.tick(now)

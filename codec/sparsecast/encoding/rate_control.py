@@ -9,11 +9,13 @@ small setpoint. Key frames and changed pictures may fill the bucket. Backlogs ar
 import math
 
 from .gop import TIERS, GopPosition
-from .size_cap import HIGHEST_QP, QP_PER_HALVING, FrameBudget
+from .size_model import HIGHEST_QP, QP_PER_HALVING, FrameBudget
 
 _LARGEST_BACKLOG = 0.59  # just under the promised 0.6
-_USUAL_BACKLOG = 0.45  # the most for other frames, which leaves room for a cut
-_FIRST_FRAME = 0.33  # seconds of bits for the first frame, before anything is known of the scene
+_USUAL_BACKLOG = 0.42  # the most for other frames, which leaves room for a cut
+_FIRST_FRAME = 0.32  # seconds of bits for the first frame, before anything is known of the scene
+_CUT = 0.39  # a predicted frame needs about a fifth more than a key frame for a new picture
+_NEW_SCENE_EXCESS = 1.15  # over its aim; more would starve the frames that follow
 _SETPOINT = 0.05  # an empty bucket wastes the link
 _HIGHEST_SETPOINT = 0.25  # it rises while the link goes idle, as it does where sizes vary much
 _IDLE_MEMORY_SECONDS = 10
@@ -55,32 +57,37 @@ class RateControl:
     def _bytes(self, seconds: float) -> float:
         return seconds * self._bitrate / 8
 
-    def burst_cap(self) -> float:
-        """The most bytes for a key frame or a changed picture."""
-        return self._bytes(max(_LARGEST_BACKLOG - self._backlog, 1 / self._fps))
+    def _within(self, seconds: float, qp: float, lowest_qp: float) -> FrameBudget:
+        """Aims at `seconds` of bits at most, and never overfills the bucket."""
+        cap = self._bytes(max(_LARGEST_BACKLOG - self._backlog, 1 / self._fps))
+        return FrameBudget(qp, math.inf, math.inf, lowest_qp).limited(self._bytes(seconds), cap)
 
-    def _first_frame_bytes(self) -> float:
-        return self._bytes(max(_FIRST_FRAME, 1 / self._fps))
+    def change_budget(self, qp: float) -> FrameBudget:
+        """For a changed picture, which may fill the bucket."""
+        return self._within(math.inf, qp, qp)
 
-    def cut_budget(self, size: int, qp: float, lowest_qp: float) -> FrameBudget:
-        """For a cut that has `size` at the old scene's `qp`. It may take a first frame's bits."""
-        cap = min(self.burst_cap(), max(self._first_frame_bytes(), size))
-        return FrameBudget(qp, cap, lowest_qp)
+    def _new_scene_budget(self, seconds: float, qp: float, lowest_qp: float) -> FrameBudget:
+        budget = self._within(max(seconds, 1 / self._fps), qp, lowest_qp)
+        return budget.limited(math.inf, _NEW_SCENE_EXCESS * budget.aim)
+
+    def cut_budget(self, size: float, qp: float, lowest_qp: float) -> FrameBudget:
+        """For a cut that has `size` at the old scene's `qp`. It is treated like a first frame."""
+        return self._new_scene_budget(max(_CUT, size / self._bytes(1)), qp, lowest_qp)
 
     def budget(self, position: GopPosition, pixels: int, lowest_qp: float) -> FrameBudget:
         """Call it once for each frame."""
         if self._qp is None:
             bits_per_pixel = self._bitrate / self._fps / pixels
             guess = _QP_AT_ONE_BIT_PER_PIXEL - QP_PER_HALVING * math.log2(bits_per_pixel)
-            return FrameBudget(_clamp(guess, lowest_qp, 51), self._first_frame_bytes(), lowest_qp)
-        cap = self.burst_cap()
+            return self._new_scene_budget(_FIRST_FRAME, _clamp(guess, lowest_qp, 51), lowest_qp)
+        seconds = math.inf
         if not position.key:
             frames = 1 if position.tier else len(TIERS)
-            cap = min(cap, self._bytes(max(_USUAL_BACKLOG - self._backlog, frames / self._fps)))
+            seconds = max(_USUAL_BACKLOG - self._backlog, frames / self._fps)
             if not position.tier and 0 in self._complexity:
                 self._qp += self._qp_change(self._qp, position.seconds_to_key)
         self._qp = _clamp(self._qp, lowest_qp, HIGHEST_QP)
-        return FrameBudget(self._qp, cap, self._qp)
+        return self._within(seconds, self._qp, self._qp)
 
     def _qp_change(self, qp: float, seconds_to_key: float) -> float:
         """In the last second before a key frame the bucket is emptied for it."""

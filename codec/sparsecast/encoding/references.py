@@ -6,16 +6,21 @@ from typing import NamedTuple
 from sparsecast_kernels.backend import FrameBuffer
 
 from ..packet import MAX_LAYERS, ChainState
+from .coded_frame import CodedFrame
 
 
 class Reference(NamedTuple):
     number: int
     """Frames since the key frame."""
-    chain: ChainState
+    coded: CodedFrame | None
     buffer: FrameBuffer
 
+    @property
+    def chain(self) -> ChainState:
+        return self.coded.chain if self.coded else ChainState()
 
-NO_REFERENCE = Reference(0, ChainState(), None)
+
+NO_REFERENCE = Reference(0, None, None)
 
 
 class ReferencePictures:

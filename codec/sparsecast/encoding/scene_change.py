@@ -1,6 +1,7 @@
-"""Tells a scene cut or a scroll from the prediction error of a frame's first encoding."""
+"""Tells a scene cut or a scroll from the prediction error of a frame's inter stage."""
 
-from sparsecast_kernels.layout import Array
+from sparsecast_kernels.backend import Workspace
+from sparsecast_kernels.layout import Survey
 
 _JUMP = 2.0  # times the expected error; a lower one codes too many camera frames twice
 _SUDDEN_JUMP = 10.0  # fast motion and fades stay under this, though they may pass for cuts
@@ -12,32 +13,33 @@ _KEY_DISTANCE = 2
 
 
 class ChangeDetector:
-    """Each method takes a frame's BLOCK_STATS."""
-
-    def __init__(self) -> None:
+    def __init__(self, blocks: int) -> None:
+        self._blocks = blocks
         self._error = 0.0
         self._distance = _KEY_DISTANCE
 
-    def has_changed(self, stats: Array, distance: int) -> bool:
-        return self._has_jumped(stats, distance, _JUMP)
+    def has_changed(self, inter_error: int, distance: int) -> bool:
+        return self._has_jumped(inter_error, distance, _JUMP)
 
-    def is_sudden(self, stats: Array, distance: int) -> bool:
-        return self._has_jumped(stats, distance, _SUDDEN_JUMP)
+    def is_sudden(self, survey: Survey, distance: int) -> bool:
+        error = survey.inter_error * self._blocks / survey.blocks
+        return self._has_jumped(error, distance, _SUDDEN_JUMP)
 
-    def _has_jumped(self, stats: Array, distance: int, factor: float) -> bool:
+    def _has_jumped(self, error: float, distance: int, factor: float) -> bool:
         expected = self._error * max(1, distance / self._distance)
-        return int(stats["inter_error"].sum()) > factor * expected + _NOISE * stats.size
+        return error > factor * expected + _NOISE * self._blocks
 
     @staticmethod
-    def is_cut(stats: Array) -> bool:
+    def is_cut(survey: Survey) -> bool:
         """Whether a changed frame has little in common with its reference, at any vector."""
-        return int(stats["inter_error"].sum()) > _CUT_SHARE * int(stats["variance"].sum())
+        return survey.inter_error > _CUT_SHARE * survey.variance
 
-    def update(self, stats: Array, distance: int) -> None:
+    def update(self, workspace: Workspace, distance: int) -> None:
         """For frames of the base layer. `distance` is 0 for a key frame."""
         self._distance = distance or _KEY_DISTANCE
         if distance:
-            self._error = int(stats["inter_error"].sum())
+            self._error = workspace.inter_error()
         else:
+            stats = workspace.stats()
             distortion = int(stats["distortion"].sum())
             self._error = max(2 * distortion, _KEY_SHARE * int(stats["variance"].sum()))

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple, Self
 
-from sparsecast_kernels.backend import Workspace
+from sparsecast_kernels.arrays import is_on_gpu
+from sparsecast_kernels.backend import Backend, Workspace
 from sparsecast_kernels.colour import yuv_weights
 
-from ..frame import Frame, Look, colour_pixels
+from ..frame import Frame, Look, checked_pixels, host_pixels
 
 
 class SourcePicture(NamedTuple):
@@ -14,20 +15,21 @@ class SourcePicture(NamedTuple):
     look: Look
     timestamp: float | None
     content: Frame | Any
-    """A Frame, or RGB pixels on the GPU."""
+    """A Frame, or RGB pixels that the backend is to convert."""
 
     @classmethod
-    def of(cls, picture: Frame | Any, on_gpu: bool) -> Self:
-        """Pixels stay on the GPU only if the encoder is `on_gpu`."""
-        if hasattr(picture, "__cuda_array_interface__"):
-            from sparsecast_kernels.cuda.memory import device_array
+    def of(cls, picture: Frame | Any, backend: Backend) -> Self:
+        """Pixels on a GPU stay there if the backend can take them."""
+        if isinstance(picture, Frame):
+            return cls(picture.width, picture.height, picture.look, picture.timestamp, picture)
+        if is_on_gpu(picture):
+            picture = backend.adopt(picture)
+        pixels = checked_pixels(picture) if is_on_gpu(picture) else host_pixels(picture)
+        return cls(pixels.shape[1], pixels.shape[0], Look(), None, pixels)
 
-            picture = device_array(picture, to_host=not on_gpu)
-            if on_gpu:
-                pixels = colour_pixels(picture)
-                return cls(pixels.shape[1], pixels.shape[0], Look(), None, pixels)
-        frame = picture if isinstance(picture, Frame) else Frame.from_rgb(picture)
-        return cls(frame.width, frame.height, frame.look, frame.timestamp, frame)
+    @property
+    def blocks(self) -> int:
+        return -(-self.width // 16) * -(-self.height // 16)
 
     def load_into(self, workspace: Workspace) -> None:
         if isinstance(self.content, Frame):

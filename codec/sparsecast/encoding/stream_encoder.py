@@ -2,53 +2,53 @@
 
 import logging
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-from sparsecast_kernels import BackendError, select_backend
-from sparsecast_kernels.layout import Array
+from sparsecast_kernels import Backend, BackendError, select_backend
+from sparsecast_kernels.layout import Array, FrameParams
 
 from ..frame import Frame
 from ..packet import Packet
 from .adaptive_quant import AdaptiveQuantiser
+from .coded_frame import CodedFrame
 from .config import DEFAULT_QP, EncoderConfig, RateTarget
 from .cost_model import frame_params
 from .focus import Boxes, checked_boxes, focused_blocks
-from .frame_coder import CodedFrame, FrameCoder, Probe, no_probe
-from .gop import GopPosition, GopStructure
-from .motion_hints import MotionHistory, find_shifts
+from .frame_coder import FrameCoder, Probe, no_probe
+from .frame_fitter import FrameFitter
+from .gop import TIERS, GopPosition, GopStructure
+from .presets import Preset, for_new_picture
 from .rate_control import RateControl
 from .scene_change import ChangeDetector
-from .size_cap import HIGHEST_QP, FrameBudget, fit_to_cap
+from .scroll import find_shifts
+from .size_model import FrameBudget, SizeModel
 from .source import SourcePicture
 
-_RECODE_MERGE_PASSES = 2  # at a higher qp the vectors that were found are too costly
+_QP_FRACTIONS = 8  # finer than the steps, and coarse enough for frames to share their parameters
+_SAFE_GROWTH = (
+    3  # an upper tier's frame is seldom this much larger than the last, unless it changed
+)
 _CHANGE_QP_OFFSET = -2  # all that follows a cut or a scroll is predicted from this one frame
 
 logger = logging.getLogger("sparsecast")
 
 
-class _Plan(NamedTuple):
-    """What stays the same while a frame is coded at one qp after another."""
-
-    position: GopPosition
-    qp_offset: float
-    has_step_offsets: bool
-    shifts: tuple[tuple[int, int], ...]
-
-
 class StreamEncoder:
     """What `Encoder`, files, live streams, training and benchmarks all encode with."""
 
-    def __init__(self, config: EncoderConfig, probe: Probe = no_probe) -> None:
+    def __init__(self, config: EncoderConfig, probe: Probe = no_probe, timed: bool = False) -> None:
         self.config = config
-        self.backend = select_backend(config.backend, config.threads)
+        self._preferred = select_backend(config.backend, config.threads)
+        self.backend = self._preferred
         self._probe = probe
+        self._timed = timed
         self._gop = GopStructure(config.layers, config.keyint)
         self._rate_control: RateControl | None = None
         self._frame_coder: FrameCoder | None = None
-        self._cap_qp_offset = 0.0  # what the cap added to the last predicted frame
+        self._sizes = dict.fromkeys(TIERS, math.inf)  # of each tier's last frame
+        self._size_models: dict[bool, SizeModel]
         self._quantiser: AdaptiveQuantiser
-        self._motion: MotionHistory
         self._changes: ChangeDetector
         self.retarget(config.target)
 
@@ -71,6 +71,14 @@ class StreamEncoder:
         else:
             self._rate_control = RateControl(target.bitrate, target.fps)
 
+    def set_effort(self, preset: Preset, threads: int) -> None:
+        """From the next frame on. It needs no key frame."""
+        self.config = replace(self.config, preset=preset, threads=threads)
+
+    def take_seconds(self) -> dict[str, float]:
+        """Of a `timed` encoder, each stage's since the last call. A GPU's are from CUDA events."""
+        return self.frame_coder.workspace.take_seconds()
+
     def encode(
         self,
         frame: Frame | Any,
@@ -79,51 +87,96 @@ class StreamEncoder:
         focus: Boxes | None = None,
     ) -> Packet:
         """`time` is in seconds on any clock. With it, key frames come at regular times."""
+        return self.submit(frame, key, time, focus).packet
+
+    def submit(
+        self,
+        frame: Frame | Any,
+        key: bool = False,
+        time: float | None = None,
+        focus: Boxes | None = None,
+        upcoming: Frame | None = None,
+    ) -> CodedFrame:
+        """Like `encode`. Unless its size matters, the frame's entropy coding may be left for later.
+
+        A GPU fetches the `upcoming` frame meanwhile.
+        """
         boxes = checked_boxes(focus)
         if boxes and self.config.version == 1:
             raise ValueError("focus needs format version 2, and this encoder writes version 1")
         try:
-            return self._encode(frame, key, time, boxes)
+            return self._encode(self._source_of(frame), key, time, boxes, upcoming)
         except BackendError as error:
             if self.backend.name != "cuda":
                 raise
+            self._preferred = select_backend("cpu", self.config.threads)
+            self._use(self._preferred)
             logger.warning("the GPU failed, so this stream moves to the CPU: %s", error)
-            self.backend = select_backend("cpu", self.config.threads)
-            self._frame_coder = None
-            return self._encode(frame, key, time, boxes)
+        try:
+            source = self._source_of(frame)
+        except BackendError as error:
+            raise BackendError(
+                f"this frame was in the memory of a GPU that has failed ({error}); "
+                "frames from the CPU's memory can still be encoded"
+            ) from error
+        return self._encode(source, key, time, boxes, upcoming)
+
+    def _use(self, backend: Backend) -> None:
+        self.backend = backend
+        self._frame_coder = None
+
+    def _source_of(self, frame: Frame | Any) -> SourcePicture:
+        """Also moves to the backend that suits the frame's size."""
+        source = SourcePicture.of(frame, self.backend)
+        small = source.blocks < self._preferred.fewest_blocks
+        if small == (self.backend is self._preferred):
+            self._use(select_backend("cpu", self.config.threads) if small else self._preferred)
+            source = SourcePicture.of(frame, self.backend)
+        return source
 
     def _encode(
-        self, frame: Frame | Any, key: bool, time: float | None, boxes: list[Array]
-    ) -> Packet:
-        source = SourcePicture.of(frame, on_gpu=self.backend.name == "cuda")
+        self,
+        source: SourcePicture,
+        key: bool,
+        time: float | None,
+        boxes: list[Array],
+        upcoming: Frame | None,
+    ) -> CodedFrame:
         focus = focused_blocks(boxes, source.width, source.height) if boxes else None
         coder = self._coder_for(source)
+        coder.workspace.threads = self.config.threads
         source.load_into(coder.workspace)
+        if upcoming:
+            coder.workspace.preload(upcoming.planes)
         if coder is not self._frame_coder:
             self._start(coder)
             key = True
         position = self._gop.begin(key, time, self._target.fps)
-        plan = self._plan(position, source.timestamp, focus, changed=False)
-        self._probe("load")
-
         budget = self._budget(position, source.width * source.height)
-        # Under a cap alone, one predicted frame needs much the same offset as the last.
-        qp = budget.qp + (0 if position.key else self._cap_qp_offset)
-        coded = self._code(plan, qp, search=True)
+        fitter = self._begin(position, source.timestamp, focus, budget.qp, changed=False)
+        if self._is_size_in_doubt(position, budget):
+            fitter.fit(budget.aim, budget.lowest_qp)
+        fitter.code_inter()
         cut = False
         if self._has_changed(position):
-            plan = self._plan(position.promoted(), source.timestamp, focus, changed=True)
-            coded = self._code(plan, qp, search=True)
-            cut = self._changes.is_cut(coder.workspace.stats())
-            budget = self._change_budget(budget, len(coded.packet), cut)
-        coded, qp = self._fit(plan, budget, coded, qp)
-
-        if not position.key:
-            self._cap_qp_offset = 0 if self._rate_control else max(qp - budget.qp, 0)
-        self._learn(plan.position, len(coded.packet), qp, cut)
+            position = position.promoted()
+            fitter = self._begin(position, source.timestamp, focus, budget.qp, changed=True)
+            cut = self._changes.is_cut(fitter.survey(budget.qp))
+            budget = self._change_budget(budget, fitter, cut)
+            if budget.is_limited:
+                fitter.fit(budget.aim, budget.lowest_qp)
+            fitter.code_inter()
+        coded = fitter.finish(budget)
+        if budget.is_limited:
+            if coded.size > self.config.max_frame_bytes:
+                coded = coder.code_empty()
+            self._learn_size(position, coded.size, fitter.qp, cut)
+        if not position.layer:
+            self._changes.update(coder.workspace, coder.distance)
+            self._quantiser.update(position, coder.workspace, coder.distance, cut)
         coder.keep(coded)
-        self._gop.end(plan.position)
-        return coded.packet
+        self._gop.end(position)
+        return coded
 
     def _coder_for(self, source: SourcePicture) -> FrameCoder:
         size = source.width, source.height
@@ -142,82 +195,75 @@ class StreamEncoder:
         return coder
 
     def _start(self, coder: FrameCoder) -> None:
+        geometry = coder.sequence.geometry
         self._frame_coder = coder
-        self._quantiser = AdaptiveQuantiser(coder.sequence.geometry)
-        self._motion = MotionHistory(coder.sequence.geometry)
-        self._changes = ChangeDetector()
+        coder.probe = self._probe
+        coder.timed = self._timed
+        self._quantiser = AdaptiveQuantiser(geometry)
+        self._changes = ChangeDetector(geometry.blocks)
+        self._size_models = {key: SizeModel(geometry.blocks, key) for key in (False, True)}
 
-    def _plan(
-        self, position: GopPosition, timestamp: float | None, focus: Array | None, changed: bool
-    ) -> _Plan:
+    def _begin(
+        self,
+        position: GopPosition,
+        timestamp: float | None,
+        focus: Array | None,
+        qp: float,
+        changed: bool,
+    ) -> FrameFitter:
+        """Settles all that does not depend on the qp, and searches the frame's motion."""
         coder = self.frame_coder
+        config = self.config
         coder.begin(position.number, position.layer, timestamp)
         offsets = self._quantiser.offsets(position, changed, focus)
-        coder.workspace.load_hints(self._motion.predict(coder.distance), offsets.steps)
+        if offsets.steps is not None:
+            coder.workspace.load_step_offsets(offsets.steps)
         shifts = find_shifts(*coder.luma_planes()) if changed else ()
+        preset = for_new_picture(config.preset) if changed else config.preset
         qp_offset = offsets.frame + _CHANGE_QP_OFFSET * changed
-        return _Plan(position, qp_offset, offsets.steps is not None, shifts)
+        coder.end_stage("load")
+
+        def params_at(qp: float) -> FrameParams:
+            qp = round((qp + qp_offset) * _QP_FRACTIONS) / _QP_FRACTIONS
+            params = frame_params(preset, config.solver, qp, position.key, position.tier)
+            return params._replace(
+                layer=position.layer, has_step_offsets=offsets.steps is not None, shifts=shifts
+            )
+
+        return FrameFitter(coder, config.preset, self._size_models[position.key], params_at, qp)
 
     def _budget(self, position: GopPosition, pixels: int) -> FrameBudget:
-        cap = self.config.max_frame_bytes
-        if not self._rate_control:
+        if self._rate_control:
+            budget = self._rate_control.budget(position, pixels, self._target.qp or 0)
+        else:
             qp = DEFAULT_QP if self._target.qp is None else self._target.qp
-            return FrameBudget(qp, cap, qp)
-        budget = self._rate_control.budget(position, pixels, self._target.qp or 0)
-        return budget._replace(cap=min(budget.cap, cap))
+            budget = FrameBudget(qp, math.inf, math.inf, qp)
+        return budget.limited(math.inf, self.config.max_frame_bytes)
 
-    def _change_budget(self, usual: FrameBudget, size: int, cut: bool) -> FrameBudget:
+    def _change_budget(self, usual: FrameBudget, fitter: FrameFitter, cut: bool) -> FrameBudget:
         if not self._rate_control:
             return usual
-        coder = self.frame_coder
-        if cut and self._changes.is_sudden(coder.workspace.stats(), coder.distance):
-            budget = self._rate_control.cut_budget(size, usual.qp, self._target.qp or 0)
+        qp = usual.qp
+        if cut and self._changes.is_sudden(fitter.survey(qp), self.frame_coder.distance):
+            budget = self._rate_control.cut_budget(fitter.size_at(qp), qp, self._target.qp or 0)
         else:
-            budget = usual._replace(cap=self._rate_control.burst_cap())
-        return budget._replace(cap=min(budget.cap, self.config.max_frame_bytes))
+            budget = self._rate_control.change_budget(qp)
+        return budget.limited(math.inf, self.config.max_frame_bytes)
 
-    def _code(self, plan: _Plan, qp: float, search: bool) -> CodedFrame:
-        preset = self.config.preset
-        position = plan.position
-        qp += plan.qp_offset
-        params = frame_params(preset, self.config.solver, qp, position.key, position.tier)
-        params = params._replace(
-            layer=position.layer, has_step_offsets=plan.has_step_offsets, shifts=plan.shifts
-        )
-        passes = max(preset.merge_passes, 0 if search else _RECODE_MERGE_PASSES)
-        return self.frame_coder.code(params, search, passes, preset.superblocks, self._probe)
+    def _is_size_in_doubt(self, position: GopPosition, budget: FrameBudget) -> bool:
+        """The upper tiers' frames are small and alike, so most of them need no survey."""
+        if not budget.is_limited:
+            return False
+        return not position.tier or _SAFE_GROWTH * self._sizes[position.tier] > budget.aim
 
     def _has_changed(self, position: GopPosition) -> bool:
         """A changed frame moves to the base layer, which format 1's distances do not allow."""
         if position.key or (position.layer and self.config.version == 1):
             return False
         coder = self.frame_coder
-        return self._changes.has_changed(coder.workspace.stats(), coder.distance)
+        return self._changes.has_changed(coder.workspace.inter_error(), coder.distance)
 
-    def _fit(
-        self, plan: _Plan, budget: FrameBudget, coded: CodedFrame, qp: float
-    ) -> tuple[CodedFrame, float]:
-        """Takes the frame as coded at `qp`. Returns it within the budget, with its qp."""
-
-        def size_at(other_qp: float) -> int:
-            nonlocal coded
-            coded = self._code(plan, other_qp, search=False)
-            return len(coded.packet)
-
-        fitting_qp = fit_to_cap(size_at, budget, qp, len(coded.packet))
-        if fitting_qp is not None:
-            return coded, fitting_qp
-        if len(coded.packet) > self.config.max_frame_bytes:
-            coded = self.frame_coder.code_empty()
-        return coded, HIGHEST_QP
-
-    def _learn(self, position: GopPosition, size: int, qp: float, cut: bool) -> None:
-        coder = self.frame_coder
-        stats = coder.workspace.stats()
-        vectors = coder.workspace.vectors()
+    def _learn_size(self, position: GopPosition, size: int, qp: float, cut: bool) -> None:
+        self._sizes[position.tier] = size
         if self._rate_control:
             self._rate_control.update(position, size, qp, cut)
-        if not position.layer:
-            self._changes.update(stats, coder.distance)
-            self._quantiser.update(stats, vectors, coder.distance, cut)
-        self._motion.update(vectors, coder.distance)

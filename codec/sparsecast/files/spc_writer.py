@@ -6,6 +6,7 @@ from typing import Any
 
 from ..dictionary import Dictionary, shipped_ids
 from ..encoding.config import EncoderConfig
+from ..encoding.pipeline import Pipeline
 from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
 from ..packet import Packet
@@ -104,6 +105,7 @@ class SpcWriter(Writer):
     ) -> None:
         super().__init__(fps)
         self._encoder = StreamEncoder(EncoderConfig.checked(fps=fps, **options))
+        self._pipeline = Pipeline[float](self._encoder)
         self._clocked = "keyint" not in options
         self._target = path, overwrite
         self._file: PacketFile | None = None
@@ -111,10 +113,16 @@ class SpcWriter(Writer):
 
     def _write(self, frame: Frame, time: float) -> None:
         # The record holds the timestamp, so the packet need not.
-        packet = self._encoder.encode(frame.at(None), time=time if self._clocked else None)
-        self._file = self._file or PacketFile(*self._target)
-        self._file.append(packet, time, self._encoder.config.dictionary)
+        self._append(self._pipeline.push(frame.at(None), time if self._clocked else None, time))
+
+    def _append(self, packets: list[tuple[Packet, float]]) -> None:
+        for packet, time in packets:
+            self._file = self._file or PacketFile(*self._target)
+            self._file.append(packet, time, self._encoder.config.dictionary)
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        try:
+            self._append(self._pipeline.flush())
+        finally:
+            if self._file:
+                self._file.close()

@@ -1,19 +1,22 @@
 """The NumPy backend: slow, plain, and byte for byte the same as the others."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Codes, host_clock
+from ..arrays import host_array
+from ..backend import Codes
+from ..host import HostWorkspace
 from ..layout import (
-    BLOCK_HINT,
-    BLOCK_STATS,
     FILTER_GROUPS,
+    STILL_SIZE,
     Array,
     FrameParams,
     Geometry,
     Planes,
+    Survey,
     Symbols,
     pad_planes,
 )
@@ -23,14 +26,16 @@ from . import colour, solvers
 from .block import Block, Grid, to_symbols
 from .context import FrameContext
 from .deblock import deblock
-from .inter import code_inter_block, refine_merge_block
+from .inter import code_inter_block
 from .intra import code_intra_block
 from .loop_filter import LoopFilter
 from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
 from .reconstruct import reconstruct_block
-from .search import search_block
+from .search import refine_merge_block, search_block
+from .still import mark_still_square
 from .superblock import merge_superblock
+from .survey import survey
 from .syntax import code_gains, code_slice
 
 
@@ -40,18 +45,14 @@ class ReferenceBuffer(NamedTuple):
     """The tables that each slice ended with."""
 
 
-class ReferenceWorkspace:
-    clock = staticmethod(host_clock)
-
+class ReferenceWorkspace(HostWorkspace):
     def __init__(self, geometry: Geometry, tables: Tables) -> None:
-        self._geometry = geometry
+        super().__init__(geometry, threads=1)
         self._tables = tables
         self._grid: Grid = [
             [Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)
         ]
         self._source = self.new_buffer().planes
-        self._hints = np.zeros((geometry.rows, geometry.columns), BLOCK_HINT)
-        self._stats = np.zeros((geometry.rows, geometry.columns), BLOCK_STATS)
         self._gains = [0] * FILTER_GROUPS
         self._fc: FrameContext
         self._starting_cdfs: list[Array]
@@ -65,14 +66,11 @@ class ReferenceWorkspace:
         return picture.planes
 
     def load(self, planes: Planes) -> None:
+        self._start_clock()
         pad_planes(planes, self._source)
 
     def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(colour.to_yuv(weights, pixels))
-
-    def load_hints(self, vectors: Array, step_offsets: Array | None) -> None:
-        self._hints["vector"] = vectors
-        self._hints["step_offset"] = 0 if step_offsets is None else step_offsets
 
     def source(self) -> Planes:
         return self._source
@@ -85,7 +83,7 @@ class ReferenceWorkspace:
         self, params: FrameParams, reference: ReferenceBuffer | None, picture: ReferenceBuffer
     ) -> None:
         pictures = self._source, (reference or picture).planes, picture.planes
-        blocks = self._grid, self._hints, self._stats
+        blocks = self._grid, self._step_offsets, self._stats
         self._fc = FrameContext(self._geometry, self._tables, params, *pictures, *blocks)
         self._picture = picture
         if reference and params.inherits_tables and self._geometry.version >= 2:
@@ -100,17 +98,26 @@ class ReferenceWorkspace:
                 if parity in (None, (row + column) // size % 2):
                     yield column, row
 
-    def search(self, parity: int) -> None:
-        for place in self._places(parity):
-            search_block(self._fc, *place, parity)
+    def search(self, motion_scale: float) -> None:
+        for place in self._places(size=STILL_SIZE):
+            mark_still_square(self._fc, *place)
+        for parity in (0, 1):
+            for column, row in self._places(parity):
+                if not self._grid[row][column].still:
+                    search_block(self._fc, column, row, parity, motion_scale)
 
-    def refine_merge(self, parity: int) -> None:
-        for place in self._places(parity):
-            refine_merge_block(self._fc, *place)
+    def refine_merge(self, passes: int) -> None:
+        for turn in range(passes):
+            for place in self._places(turn % 2):
+                refine_merge_block(self._fc, *place)
 
-    def merge_superblocks(self, size: int, parity: int) -> None:
-        for place in self._places(parity, size):
-            merge_superblock(self._fc, *place, size)
+    def merge_superblocks(self, sizes: Sequence[int]) -> None:
+        for size, parity in product(sizes, (0, 1)):
+            for place in self._places(parity, size):
+                merge_superblock(self._fc, *place, size)
+
+    def survey(self, spacing: int) -> Survey:
+        return survey(self._fc, spacing)
 
     def code_inter(self) -> None:
         for place in self._places():
@@ -153,9 +160,6 @@ class ReferenceWorkspace:
         self._code_slices(writers)
         return [writer.finish() for writer in writers]
 
-    def stats(self) -> Array:
-        return self._stats
-
     def vectors(self) -> Array:
         return np.array([[block.vectors[0] for block in row] for row in self._grid], np.int16)
 
@@ -174,6 +178,9 @@ class ReferenceWorkspace:
 
 class ReferenceBackend:
     name = "reference"
+    is_asynchronous = False
+    fewest_blocks = 0
+    adopt = staticmethod(host_array)
 
     def workspace(self, geometry: Geometry, tables: Tables) -> ReferenceWorkspace:
         return ReferenceWorkspace(geometry, tables)
@@ -191,6 +198,3 @@ class ReferenceBackend:
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
         return solvers.solve(problem, signals)
-
-    def to_yuv(self, weights: Array, pixels: Array) -> Planes:
-        return colour.to_yuv(weights, pixels)

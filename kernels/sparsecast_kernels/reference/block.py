@@ -28,6 +28,7 @@ class Block:
     large: bool = False
     step_offset: int = 0
     cost: int = 0
+    still: bool = False
 
     @property
     def counts(self) -> list[int]:

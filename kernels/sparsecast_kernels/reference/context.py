@@ -10,6 +10,15 @@ from .motion import BlockSamples, MotionVector, predict_block
 from .pursuit import Pursuit
 
 
+def variance(luma: Array) -> int:
+    return int((luma**2).sum()) - (int(luma.sum()) ** 2 >> 8)
+
+
+def weighted_error(a: BlockSamples, b: BlockSamples) -> int:
+    y, u, v = (int(((one - other) ** 2).sum()) for one, other in zip(a, b, strict=True))
+    return y + 4 * (u + v)
+
+
 class FrameContext(NamedTuple):
     geometry: Geometry
     tables: Tables
@@ -18,7 +27,7 @@ class FrameContext(NamedTuple):
     reference: Planes
     recon: Planes
     grid: Grid
-    hints: Array
+    step_offsets: Array
     stats: Array
 
 
@@ -28,17 +37,18 @@ class BlockContext:
     def __init__(self, fc: FrameContext, column: int, row: int) -> None:
         self.fc = fc
         self.place = column, row
-        hint = fc.hints[row, column]
-        self.step_offset = int(hint["step_offset"]) if fc.params.has_step_offsets else 0
+        self.step_offset = int(fc.step_offsets[row, column]) if fc.params.has_step_offsets else 0
         self.params = offset_params(fc.params, self.step_offset)
         self.pursuits = [Pursuit(fc.tables, self.params, kind) for kind in range(len(KINDS))]
 
     def predict(self, vectors: list[MotionVector]) -> BlockSamples:
         return predict_block(self.fc.reference, vectors, *self.place, self.fc.geometry.version)
 
-    def store_stats(self, source: Array, inter_error: int, decoded: Array) -> None:
-        """Takes luma."""
-        variance = int((source**2).sum()) - (int(source.sum()) ** 2 >> 8)
-        distortion = int(((source - decoded) ** 2).sum())
+    def store_stats(self, source: BlockSamples, inter_error: int, decoded: BlockSamples) -> None:
         column, row = self.place
-        self.fc.stats[row, column] = inter_error, distortion, 0 if self.params.layer else variance
+        stats = self.fc.stats[row, column]
+        stats["inter_error"] = inter_error
+        stats["distortion"] = ((source[0] - decoded[0]) ** 2).sum()
+        stats["variance"] = 0 if self.params.layer else variance(source[0])
+        if not self.params.tier:
+            stats["base_error"] = weighted_error(source, decoded)

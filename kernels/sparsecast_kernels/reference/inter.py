@@ -1,110 +1,93 @@
-"""Codes one block from the reference picture; the twin of common/inter.h and refine_merge_block."""
+"""Codes one block from the reference picture; the twin of common/inter.h."""
 
-from ..layout import CHROMA, INTER_LARGE, INTER_SMALL, PATCHES
+from ..layout import CHROMA, INTER_LARGE, INTER_SMALL, PATCHES, Array
 from .block import Block, SparseCode
 from .context import BlockContext, FrameContext
+from .estimates import residual_cost
 from .intra_prediction import HORIZONTAL, PLANAR, VERTICAL, load_edge, predict_intra
-from .motion import (
-    BlockSamples,
-    MotionVector,
-    load_block,
-    patch_of,
-    satd,
-    store_block,
-)
+from .motion import BlockSamples, load_block, patch_of, store_block
+from .motion_field import Neighbours
 from .residual import MAX_COST, Residual
-from .search import Neighbours
 
 # common/inter.h gives the reasons for these.
-LARGE_PENALTY = 40
+LARGE_PENALTY = 24
 CODED_RATE = 164
 
 
-def _residuals(bc: BlockContext, source: BlockSamples, prediction: BlockSamples) -> list[Residual]:
-    return [
-        Residual(
-            bc.pursuits[INTER_SMALL if p < 4 else CHROMA],
-            patch_of(source, p),
-            patch_of(prediction, p),
-        )
-        for p in range(PATCHES)
-    ]
+class BlockResidual:
+    """With luma taken both as one patch and as four."""
+
+    def __init__(self, bc: BlockContext, source: BlockSamples, prediction: BlockSamples) -> None:
+        self._margin = bc.params.speed.both_layouts
+        self.unsplit = Residual(bc.pursuits[INTER_LARGE], source[0], prediction[0])
+        self.parts = parts = [
+            Residual(
+                bc.pursuits[INTER_SMALL if patch < 4 else CHROMA],
+                patch_of(source, patch),
+                patch_of(prediction, patch),
+            )
+            for patch in range(PATCHES)
+        ]
+        for left, right in zip(parts[::2], parts[1::2], strict=True):
+            left.significant = right.significant = left.significant or right.significant
+        small = sum(part.saving() for part in parts[:4])
+        lead = self.unsplit.saving() - LARGE_PENALTY - small
+        self.large_lead = lead if small else max(lead, 0)
+        self.saving = max(small, self.unsplit.saving()) + parts[4].saving() + parts[5].saving()
+        self.skip_cost = self.unsplit.skip_cost + parts[4].skip_cost + parts[5].skip_cost
+
+    def code_luma(self) -> tuple[int, list[SparseCode]]:
+        """The cost, and one code, four or none."""
+        cost = MAX_COST
+        codes = []
+        if self.large_lead >= -self._margin:
+            cost, code = self.unsplit.code()
+            codes = [code]
+        if self.large_lead < self._margin:
+            costs, small = zip(*(part.code() for part in self.parts[:4]), strict=True)
+            if sum(costs) < cost:
+                cost = sum(costs)
+                codes = list(small)
+        return (cost, codes) if cost < self.unsplit.skip_cost else (self.unsplit.skip_cost, [])
 
 
-def estimate_motion(fc: FrameContext, column: int, row: int, vectors: list[MotionVector]) -> int:
-    """The estimated cost of the residual that these vectors leave."""
-    bc = BlockContext(fc, column, row)
-    parts = _residuals(bc, load_block(fc.source, column, row), bc.predict(vectors))
-    return sum(part.estimate() for part in parts)
-
-
-def refine_merge_block(fc: FrameContext, column: int, row: int) -> None:
-    block = fc.grid[row][column]
-    near = Neighbours.of(fc.grid, column, row)
-
-    def cost(vectors: list[MotionVector]) -> int:
-        return estimate_motion(fc, column, row, vectors) + near.motion_rate(vectors)
-
-    rate = near.motion_rate(block.vectors)
-    others = [
-        [v] * 4 for v in dict.fromkeys(near) if near.rate(v) <= rate and [v] * 4 != block.vectors
-    ]
-    if others:
-        block.vectors = min([block.vectors, *others], key=cost)
-
-
-def _code_luma(
-    fc: FrameContext, unsplit: Residual, parts: list[Residual]
-) -> tuple[int, list[SparseCode]]:
-    """The cost, and one code, four or none."""
-    if not unsplit.significant:
-        return unsplit.skip_cost, []
-    large_lead = sum(part.estimate() for part in parts) - unsplit.estimate() - LARGE_PENALTY
-    any_significant = any(part.significant for part in parts)
-    margin = fc.params.speed.both_layouts
-    cost = MAX_COST
-    codes = []
-    if not any_significant or large_lead >= -margin:
-        cost, code = unsplit.code()
-        codes = [code]
-    if any_significant and large_lead < margin:
-        costs, small = zip(*(part.code() for part in parts), strict=True)
-        if sum(costs) < cost:
-            cost = sum(costs)
-            codes = list(small)
-    return (cost, codes) if cost < unsplit.skip_cost else (unsplit.skip_cost, [])
+def open_loop_mode(bc: BlockContext, source: Array, to_beat: int) -> int | None:
+    """The cheapest of three intra modes on the source's own luma, if it beats `to_beat`."""
+    edge = load_edge(bc.fc.source[0], *bc.place, 16, bc.fc.geometry.slice_rows)
+    costs = {
+        mode: residual_cost(source - predict_intra(edge, mode), bc.params.luma.inverse_lambda)
+        for mode in (PLANAR, VERTICAL, HORIZONTAL)
+    }
+    best = min(costs, key=costs.__getitem__)
+    return best if costs[best] < to_beat else None
 
 
 def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
+    if fc.grid[row][column].still:
+        return store_block(fc.recon, column, row, load_block(fc.reference, column, row))
     vectors = fc.grid[row][column].vectors
     speed = fc.params.speed
     block = fc.grid[row][column] = Block(vectors, split=len(set(vectors)) > 1)
     source = load_block(fc.source, column, row)
     bc = BlockContext(fc, column, row)
     samples = bc.predict(vectors)
-    inter_error = int(((source[0] - samples[0]) ** 2).sum())
-    unsplit = Residual(bc.pursuits[INTER_LARGE], source[0], samples[0])
-    parts = _residuals(bc, source, samples)
-    skip_cost = unsplit.skip_cost + parts[4].skip_cost + parts[5].skip_cost
-    cost, luma = _code_luma(fc, unsplit, parts[:4])
-    (u_cost, u) = parts[4].code_chroma()
-    (v_cost, v) = parts[5].code_chroma()
+    luma_residual = source[0] - samples[0]
+    residual = BlockResidual(bc, source, samples)
+    cost, luma = residual.code_luma()
+    u_cost, u = residual.parts[4].code_chroma()
+    v_cost, v = residual.parts[5].code_chroma()
     cost += u_cost + v_cost + CODED_RATE
 
-    inter_satd = satd(source[0] - samples[0]) if skip_cost - cost > speed.intra_floor else 0
-    if cost < skip_cost:
+    if residual.saving >= speed.least_block_gain and cost < residual.skip_cost:
         block.codes = [*luma, *[SparseCode()] * (4 - len(luma)), u, v]
         block.large = len(luma) == 1 and bool(luma[0].terms)
         block.step_offset = bc.step_offset * any(block.counts)
         for patch, code in enumerate(block.codes):
-            (unsplit if block.large and not patch else parts[patch]).apply(code)
+            (residual.unsplit if block.large and not patch else residual.parts[patch]).apply(code)
+        inter_cost = residual_cost(luma_residual, bc.params.luma.inverse_lambda)
+        promising = open_loop_mode(bc, source[0], inter_cost * speed.intra_margin >> 4) is not None
+        if promising and residual.skip_cost - cost > speed.intra_floor:
+            rate = Neighbours.of(fc.grid, column, row).motion_rate(vectors)
+            block.cost = min(max(cost + rate, 1), 1 << 30)
     store_block(fc.recon, column, row, samples)
-    bc.store_stats(source[0], inter_error, samples[0])
-
-    edge = load_edge(fc.source[0], column, row, 16, fc.geometry.slice_rows)
-    guesses = (
-        satd(source[0] - predict_intra(edge, mode)) for mode in (PLANAR, VERTICAL, HORIZONTAL)
-    )
-    if inter_satd and min(guesses) * 16 < inter_satd * speed.intra_margin:
-        rate = Neighbours.of(fc.grid, column, row).motion_rate(vectors)
-        block.cost = min(max(cost + rate, 1), 1 << 30)
+    bc.store_stats(source, int((luma_residual**2).sum()), samples)

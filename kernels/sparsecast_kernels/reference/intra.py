@@ -7,6 +7,7 @@ import numpy as np
 from ..layout import CHROMA, CHROMA_MODE_CONTEXT, INTRA_LARGE, INTRA_SMALL, LUMA_MODE_CONTEXT, Array
 from .block import Block, SparseCode
 from .context import BlockContext, FrameContext
+from .estimates import residual_cost
 from .intra_prediction import (
     DC,
     HORIZONTAL,
@@ -18,11 +19,16 @@ from .intra_prediction import (
     quarter_edge,
 )
 from .motion import BlockSamples, load_block, patch_of, store_block
+from .pursuit import Pursuit
 from .residual import MAX_COST, Residual
 
 # common/intra.h gives the reasons for these.
-INTRA_RATE = 64
-QUARTERS_RATE = 32
+INTRA_RATE = 72
+QUARTERS_RATE = 40
+
+
+def _guess(pursuit: Pursuit, source: Array, edge: Array, mode: int) -> int:
+    return residual_cost(source - predict_intra(edge, mode), pursuit.quantiser.inverse_lambda)
 
 
 class _Area:
@@ -33,7 +39,7 @@ class _Area:
         self._source = source
         self._edge = edge
         self._trials = bc.params.speed.intra_trials
-        self._rates = self._pursuit.tables.rates[LUMA_MODE_CONTEXT + pair].tolist()
+        self._rates: list[int] = self._pursuit.tables.rates[LUMA_MODE_CONTEXT + pair].tolist()
         modes = {PLANAR, VERTICAL, HORIZONTAL, *divmod(pair, MODES)}
         modes |= set(range(MODES) if self._trials > 1 else (3, 8, 10) if self._trials else ())
         self.ranking = self._rank(modes)
@@ -41,17 +47,20 @@ class _Area:
             beside = {self.ranking[0][1] - 1, self.ranking[0][1] + 1} & set(range(MODES))
             self.ranking = sorted(self.ranking + self._rank(beside - modes))
 
-    def _residual(self, mode: int) -> Residual:
+    def residual(self, mode: int) -> Residual:
         return Residual(self._pursuit, self._source, predict_intra(self._edge, mode))
 
     def _rank(self, modes: set[int]) -> list[tuple[int, int]]:
-        return sorted((self._residual(mode).estimate() + self._rates[mode], mode) for mode in modes)
+        def cost(mode: int) -> int:
+            return _guess(self._pursuit, self._source, self._edge, mode) + self._rates[mode]
+
+        return sorted((cost(mode), mode) for mode in modes)
 
     def code(self) -> tuple[int, int, SparseCode, Array]:
         """The best cost, mode and code, and the decoded pixels."""
         results = []
         for _, mode in self.ranking[: 2 if self._trials > 2 else 1]:
-            residual = self._residual(mode)
+            residual = self.residual(mode)
             cost, code = residual.code(mode)
             results.append((cost + self._rates[mode], mode, code, residual.apply(code)))
         return min(results, key=lambda result: result[0])
@@ -78,16 +87,15 @@ def _code_chroma(bc: BlockContext, source: BlockSamples, block: Block) -> tuple[
     edges = [load_edge(plane, *bc.place, 8, bc.fc.geometry.slice_rows) for plane in bc.fc.recon[1:]]
     rates = pursuit.tables.rates[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
 
-    def residuals(mode: int) -> list[Residual]:
-        pairs = zip(source[1:], edges, strict=True)
-        return [Residual(pursuit, pixels, predict_intra(edge, mode)) for pixels, edge in pairs]
+    pairs = list(zip(source[1:], edges, strict=True))
+
+    def cost(mode: int) -> int:
+        return int(rates[mode]) + sum(_guess(pursuit, *pair, mode) for pair in pairs)
 
     modes = {PLANAR, DC, block.modes[0]}
     modes |= set(range(MODES) if trials > 1 else (VERTICAL, HORIZONTAL) if trials else ())
-    block.chroma_mode = min(
-        sorted(modes), key=lambda m: sum(r.estimate() for r in residuals(m)) + rates[m]
-    )
-    u, v = residuals(block.chroma_mode)
+    block.chroma_mode = mode = min(sorted(modes), key=cost)
+    u, v = (Residual(pursuit, pixels, predict_intra(edge, mode)) for pixels, edge in pairs)
     (u_cost, block.codes[4]) = u.code_chroma()
     (v_cost, block.codes[5]) = v.code_chroma()
     return (
@@ -109,11 +117,12 @@ def code_intra_block(fc: FrameContext, column: int, row: int) -> None:
     outer = load_edge(fc.recon[0], column, row, 16, fc.geometry.slice_rows)
 
     unsplit = _Area(bc, source[0], outer, block.mode_pair(left, up, 0))
-    guess = unsplit.ranking[0][0]
+    likeliest = unsplit.residual(unsplit.ranking[0][1])
+    guess = likeliest.skip_cost - likeliest.saving()
     if guess - (guess >> (1 if trials > 1 else 3)) > limit:
         return
     cost, mode, code, luma = unsplit.code()
-    if code.terms or trials > 1:
+    if cost >= fc.params.speed.intra_split_cost:
         small, quarters = _code_quarters(
             bc, source, outer, block, lambda q: block.mode_pair(left, up, q)
         )
@@ -131,4 +140,4 @@ def code_intra_block(fc: FrameContext, column: int, row: int) -> None:
         fc.grid[row][column] = block
         store_block(fc.recon, column, row, (luma, u, v))
         inter_error = 0 if fc.params.key else int(fc.stats[row, column]["inter_error"])
-        bc.store_stats(source[0], inter_error, luma)
+        bc.store_stats(source, inter_error, (luma, u, v))

@@ -1,4 +1,4 @@
-"""Prediction from the reference picture, and the measures of its error."""
+"""Prediction from the reference picture."""
 
 from functools import cache
 
@@ -10,8 +10,6 @@ from ..layout import Array, Planes
 MotionVector = tuple[int, int]
 BlockSamples = tuple[Array, Array, Array]
 """A block's 16x16 luma and its two 8x8 chroma areas, as integers."""
-
-_HADAMARD = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 
 
 def area(plane: Array, x: int, y: int, size: int) -> Array:
@@ -37,12 +35,13 @@ def _interpolate(plane: Array, x: int, y: int, vector: MotionVector, filters: Ar
     whole_y, phase_y = divmod(vector[1], len(filters))
     pixels = area(plane, x + whole_x - 2, y + whole_y - 2, filters.shape[2])
     across = rounded_shift(pixels @ filters[phase_x].T, 6)
-    return np.clip(rounded_shift(filters[phase_y] @ across, 6), 0, 255)
+    return rounded_shift(filters[phase_y] @ across, 6)
 
 
-def predict_luma(
+def interpolate_luma(
     plane: Array, x: int, y: int, vector: MotionVector, size: int, version: int
 ) -> Array:
+    """A prediction that is not yet clipped."""
     return _interpolate(plane, x, y, vector, _filters(size, version, luma=True))
 
 
@@ -57,7 +56,8 @@ def predict_block(
         for quarter, vector in enumerate(vectors[: parts * parts]):
             x, y = quarter % 2 * size, quarter // 2 * size
             corner = column * len(out) + x, row * len(out) + y
-            out[y : y + size, x : x + size] = _interpolate(plane, *corner, vector, filters)
+            pixels = _interpolate(plane, *corner, vector, filters)
+            out[y : y + size, x : x + size] = pixels.clip(0, 255)
     return samples
 
 
@@ -80,10 +80,3 @@ def patch_of(samples: BlockSamples, patch: int, large: bool = False) -> Array:
         return samples[max(patch - 3, 0)]
     x, y = patch % 2 * 8, patch // 2 * 8
     return samples[0][y : y + 8, x : x + 8]
-
-
-def satd(difference: Array) -> int:
-    """Half the absolute sum of 4x4 Hadamard transforms."""
-    count = len(difference) // 4
-    squares = difference.reshape(count, 4, count, 4).swapaxes(1, 2)
-    return int(np.abs(_HADAMARD @ squares @ _HADAMARD).sum()) // 2

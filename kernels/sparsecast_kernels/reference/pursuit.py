@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..bases import SCAN
+from ..bases import SCAN, rounded_shift
 from ..contexts import NUMBER_BITS, SIZE_CLASS, bank_context, number_symbol, term_symbols
 from ..layout import (
     ATOMS,
@@ -11,6 +11,7 @@ from ..layout import (
     COUNT_CONTEXT,
     INTER_SMALL,
     INTRA_SMALL,
+    MAX_ATOMS,
     SOLVERS,
     Array,
     FrameParams,
@@ -19,18 +20,16 @@ from ..layout import (
 from ..layout import BANK_CONTEXT as FIRST_BANK_CONTEXT
 from ..tables import Tables
 from .block import SparseCode
+from .estimates import correlation_costs
 
 f32 = np.float32
 
 # common/pursuit.h gives the reasons for these.
-MAX_ATOMS = 24
 MPGBP_STEPS = 256
 MAX_LEVEL = 8191
-ROUNDING = f32(0.42)
+ROUNDING = f32(0.47)
 INDEPENDENT = f32(0.05)
-OCTAVE_RATE = 44
-ATOM_PENALTY = 10
-TYPICAL_DENSITY = 2
+ATOM_PENALTY = 5
 TYPICAL_NEIGHBOURS = 3
 PLANES = np.rint(0.56 ** -np.arange(16.0)).astype(f32)
 
@@ -102,10 +101,6 @@ def fit_mpgbp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) 
     return levels.clip(-MAX_LEVEL, MAX_LEVEL), int(change * weight)
 
 
-def _likely_count(correlations: Array) -> int:
-    return int(np.count_nonzero(np.abs(correlations) > 0.75))
-
-
 class Pursuit:
     """Codes the patches of one kind in one frame."""
 
@@ -115,16 +110,16 @@ class Pursuit:
         self.kind = kind
         self.quantiser = params.chroma if kind == CHROMA else params.luma
 
-    def in_steps(self, coefficients: Array) -> Array:
-        return coefficients.astype(f32) * f32(self.quantiser.scale)
+    def likely_count(self, correlations: Array) -> int:
+        return int(np.count_nonzero(np.abs(correlations) > self.quantiser.step * 3 >> 4))
+
+    def energy_cost(self, coefficients: Array) -> int:
+        return error_cost(self.quantiser, int(coefficients @ coefficients)) >> 6
 
     def estimate_cost(self, bank: int, correlations: Array) -> int:
         """What these correlations would cost if the atoms were orthogonal."""
-        size = np.abs(correlations)
-        octaves = (np.maximum(size, 1).view(np.int32) - 0x3F800000).astype(f32)
-        rates = self.tables.atom_rates[self.kind, min(bank, 1), TYPICAL_DENSITY]
-        kept = rates + octaves * f32(OCTAVE_RATE / 2**23) + f32(BIT)
-        return int(np.minimum(size * size * f32(self.quantiser.weight), kept).astype(int).sum())
+        rates = self.tables.typical_rates[self.kind, min(bank, 1)]
+        return correlation_costs(correlations, rates, self.quantiser)
 
     def _number_rate(self, context: Array | int, value: Array | int) -> int:
         symbol = number_symbol(value)
@@ -143,38 +138,33 @@ class Pursuit:
             rate += int(self.tables.rates[bank_context(self.kind, mode, count), bank])
         return rate
 
-    def _rank_banks(
-        self, coefficients: Array, mode: int, best: int
-    ) -> list[tuple[int, int, Array]]:
+    def _rank_banks(self, coefficients: Array, mode: int) -> list[tuple[int, int, Array]]:
         """The banks worth a pursuit, the most promising first, with their correlations."""
         tables = self.tables
-        correlations = self.in_steps(coefficients)
-        if not (np.abs(correlations) > f32(self.speed.zero_threshold)).any():
-            return []
-        expected = _likely_count(correlations)
+        expected = self.likely_count(coefficients)
         context = bank_context(self.kind, mode, max(expected, 1))
         count = (self.speed.banks + 1) // 2 if self.kind == CHROMA else self.speed.banks
         count = 1 if expected > MAX_ATOMS else min(count, tables.bank_counts[self.kind])
         ranked = []
         for bank in tables.bank_order[context - FIRST_BANK_CONTEXT, :count].tolist():
+            correlations = coefficients
             if bank:
                 exact = tables.atom_spectra[tables.first_banks[self.kind] + bank] @ coefficients
-                correlations = exact.astype(f32) * (f32(self.quantiser.scale) / f32(4096))
+                correlations = rounded_shift(exact.astype(np.int64), 12).clip(-32767, 32767)
             estimate = self.estimate_cost(bank, correlations) + int(tables.rates[context, bank])
-            if not bank and estimate + self.speed.least_gain > best:
-                return []
             ranked.append((estimate, bank, correlations))
-        return sorted(ranked, key=lambda entry: entry[:2])[: self.speed.pursuits]
+        return sorted(ranked, key=lambda entry: entry[0])[: self.speed.pursuits]
 
     def pursue(self, coefficients: Array, mode: int) -> tuple[int, SparseCode]:
         """The cheapest description of a patch's coefficients, and its cost."""
         weight = f32(self.quantiser.weight)
         slope = f32(self.quantiser.slope)
-        skip_cost = error_cost(self.quantiser, int(coefficients @ coefficients)) >> 6
+        skip_cost = self.energy_cost(coefficients)
         best = skip_cost + self.count_rate(0)
         code = SparseCode()
-        for _, bank, correlations in self._rank_banks(coefficients, mode, best):
-            density = SIZE_CLASS[max(_likely_count(correlations) - 1, 0)]
+        for _, bank, exact in self._rank_banks(coefficients, mode):
+            correlations = exact.astype(f32) * f32(self.quantiser.scale)
+            density = SIZE_CLASS[max(self.likely_count(exact) - 1, 0)]
             rates = self.tables.atom_rates[self.kind, min(bank, 1), density]
             dead_zones = (rates + f32(ATOM_PENALTY)) * slope + f32(0.5)
             if bank:

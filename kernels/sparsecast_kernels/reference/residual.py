@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..bases import forward_dct
-from ..layout import Array
+from ..layout import CHROMA, Array
 from .block import SparseCode
+from .dct import forward_dct
 from .pursuit import Pursuit, error_cost
 from .reconstruct import add_patch
 
 # common/residual.h and inter.h give the reasons for these.
-PATCH_RATE = 72
-CHROMA_RATE = 16
+PATCH_RATE = 88
+CHROMA_RATE = 8
 MAX_COST = 1 << 60
 
 
@@ -19,24 +19,34 @@ class Residual:
         difference = source - prediction
         quantiser = pursuit.quantiser
         error = int((difference * difference).sum())
+        threshold = pursuit.speed.skip_threshold / (2 if pursuit.kind == CHROMA else 1)
         self._pursuit = pursuit
         self._prediction = prediction
         self.skip_cost = error_cost(quantiser, error)
         self.significant = bool(
-            np.float32(error) * np.float32(quantiser.inverse_lambda) > pursuit.speed.skip_threshold
+            np.float32(error) * np.float32(quantiser.inverse_lambda) > threshold
         )
-        self._spectrum = forward_dct(difference[None])[0]
-        missed = max(error - (int(self._spectrum @ self._spectrum) >> 6), 0)
-        self._high_frequency_cost = error_cost(quantiser, missed) if len(source) == 16 else 0
+        self._spectrum = forward_dct(difference)
+        missed = max(self.skip_cost - pursuit.energy_cost(self._spectrum), 0)
+        self._high_frequency_cost = missed if len(source) == 16 else 0
 
-    def estimate(self) -> int:
-        if not self.significant:
-            return self.skip_cost
-        coded = self._pursuit.estimate_cost(0, self._pursuit.in_steps(self._spectrum))
-        return min(self.skip_cost, coded + self._high_frequency_cost + PATCH_RATE)
+    def _gain(self) -> int:
+        coded = self._high_frequency_cost + self._pursuit.estimate_cost(0, self._spectrum)
+        return self.skip_cost - coded if self.significant else 0
+
+    def saving(self) -> int:
+        """A guess at what coding the patch would save."""
+        return max(self._gain() - PATCH_RATE, 0)
+
+    def _is_promising(self) -> bool:
+        return self.significant and self._gain() > self._pursuit.speed.least_gain
+
+    def likely_count(self) -> int | None:
+        """Of atoms, if the patch is likely to be coded."""
+        return self._pursuit.likely_count(self._spectrum) if self._is_promising() else None
 
     def code(self, mode: int = 0) -> tuple[int, SparseCode]:
-        if not self.significant:
+        if not self._is_promising():
             return self.skip_cost + self._pursuit.count_rate(0), SparseCode()
         cost, code = self._pursuit.pursue(self._spectrum, mode)
         return cost + self._high_frequency_cost, code

@@ -1,187 +1,192 @@
-"""Motion search for one block; the twin of common/search.h."""
+"""Motion search for one block, and its merge refinement; the twin of common/search.h."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..layout import BIT, MAX_VECTOR
-from .block import Grid
+from ..layout import MAX_VECTOR, Array
 from .context import BlockContext, FrameContext
-from .motion import MotionVector, area, predict_luma, satd
+from .estimates import residual_cost
+from .motion import MotionVector, area, interpolate_luma
+from .motion_field import MERGE_RATE, NEW_RATE, SPLIT_RATE, Neighbours, delta_rate
+
+f32 = np.float32
 
 # common/search.h gives the reasons for these.
 MAX_DIAMOND_STEPS = 16
-MERGE_RATE = 24
-NEW_RATE = 64
-SPLIT_RATE = 32
+MAX_STEP_MOVE = 8
+MERGE_SLACK = 40
 UNTRIED = 1 << 30
 
 
-def _delta_rate(v: MotionVector, near: MotionVector) -> int:
-    return (abs(v[0] - near[0]).bit_length() + abs(v[1] - near[1]).bit_length()) * 2 * BIT
-
-
-def _price_beside(v: MotionVector, a: MotionVector, b: MotionVector) -> int:
-    if v in (a, b):
-        return 0 if a == b else MERGE_RATE
-    return NEW_RATE + min(_delta_rate(v, a), _delta_rate(v, b))
-
-
-class Neighbours(NamedTuple):
-    left: MotionVector
-    up: MotionVector
-    right: MotionVector
-    down: MotionVector
-
-    @classmethod
-    def by(
-        cls, grid: Grid, column: int, row: int, vector_of: Callable[[int, int, int], MotionVector]
-    ) -> "Neighbours":
-        """`vector_of` takes a column, a row and a quarter. At the edges, others stand in."""
-        left = vector_of(column - 1, row, 1) if column else (0, 0)
-        up = vector_of(column, row - 1, 2) if row else left
-        left = left if column else up
-        right = vector_of(column + 1, row, 0) if column + 1 < len(grid[0]) else left
-        return cls(left, up, right, vector_of(column, row + 1, 0) if row + 1 < len(grid) else up)
-
-    @classmethod
-    def of(cls, grid: Grid, column: int, row: int) -> "Neighbours":
-        return cls.by(grid, column, row, lambda x, y, quarter: grid[y][x].vectors[quarter])
-
-    def of_quarter(self, vectors: list[MotionVector], quarter: int) -> "Neighbours":
-        left = vectors[quarter - 1] if quarter & 1 else self.left
-        up = vectors[quarter - 2] if quarter & 2 else self.up
-        return Neighbours(
-            left, up, self.right if quarter & 1 else left, self.down if quarter & 2 else up
-        )
-
-    def rate(self, v: MotionVector) -> int:
-        return (
-            6 * _price_beside(v, self.left, self.up) + 5 * _price_beside(v, self.right, self.down)
-            >> 3
-        )
-
-    def motion_rate(self, vectors: list[MotionVector]) -> int:
-        if len(set(vectors)) == 1:
-            return self.rate(vectors[0])
-        return SPLIT_RATE + sum(self.of_quarter(vectors, q).rate(v) for q, v in enumerate(vectors))
-
-
-@dataclass
-class Match:
-    measure: Callable[[MotionVector], int]
+class Match(NamedTuple):
     vector: MotionVector
     cost: int = UNTRIED
 
-    def attempt(self, near: MotionVector, x: int = 0, y: int = 0) -> bool:
-        vector = near[0] + x, near[1] + y
-        if better := (cost := self.measure(vector)) < self.cost:
-            self.vector = vector
-            self.cost = cost
-        return better
 
-    def diamond_search(self) -> None:
+def _moved(v: MotionVector, x: int, y: int) -> MotionVector:
+    return v[0] + x, v[1] + y
+
+
+class _Area:
+    """A block's luma, or one quarter of it."""
+
+    def __init__(self, bc: BlockContext, quarter: int | None = None) -> None:
+        self.bc = bc
+        self.size = 16 if quarter is None else 8
+        down, across = divmod(quarter or 0, 2)
+        self._corner = 16 * bc.place[0] + 8 * across, 16 * bc.place[1] + 8 * down
+        self.source = area(bc.fc.source[0], *self._corner, self.size)
+
+    def predict(self, v: MotionVector) -> Array:
+        fc = self.bc.fc
+        return interpolate_luma(fc.reference[0], *self._corner, v, self.size, fc.geometry.version)
+
+    def cost(self, v: MotionVector) -> int:
+        return residual_cost(self.source - self.predict(v), self.bc.params.luma.inverse_lambda)
+
+    def gradient_sums(self, v: MotionVector) -> list[int]:
+        """xx, yy, xy, xr, yr and rr."""
+        prediction = self.predict(v).clip(0, 255)
+        shape = self.size // 2, 2, self.size // 2, 2
+        cells = (self.source + prediction).reshape(shape)
+        x = np.diff(cells, axis=3).sum(axis=(1, 3))
+        y = np.diff(cells, axis=1).sum(axis=(1, 3))
+        r = (self.source - prediction).reshape(shape).sum(axis=(1, 3))
+        return [int((a * b).sum()) for a, b in ((x, x), (y, y), (x, y), (x, r), (y, r), (r, r))]
+
+
+def motion_cost(fc: FrameContext, column: int, row: int, vectors: list[MotionVector]) -> int:
+    """The estimated cost of the luma residual that these four vectors leave."""
+    bc = BlockContext(fc, column, row)
+    return sum(_Area(bc, quarter).cost(v) for quarter, v in enumerate(vectors))
+
+
+class _Search:
+    """Each method takes the best match so far, and returns the best after its own attempts."""
+
+    def __init__(self, searched: _Area, near: Neighbours) -> None:
+        self._area = searched
+        self._near = near
+        self._params = searched.bc.params
+        self._speed = self._params.speed
+
+    def _attempt(self, best: Match, v: MotionVector, rate: int | None = None) -> Match:
+        if max(map(abs, v)) > MAX_VECTOR:
+            return best
+        cost = self._area.cost(v) + (self._near.rate(v) if rate is None else rate)
+        return Match(v, cost) if cost < best.cost else best
+
+    def _attempt_full_pel(self, best: Match, v: MotionVector) -> Match:
+        return self._attempt(best, v, NEW_RATE + delta_rate(v, self._near.left))
+
+    def _diamond_search(self, best: Match) -> Match:
         for _ in range(MAX_DIAMOND_STEPS):
-            centre = self.vector
+            centre = best.vector
             for step in ((-4, 0), (4, 0), (0, -4), (0, 4)):
-                self.attempt(centre, *step)
-            if self.vector == centre:
+                best = self._attempt_full_pel(best, _moved(centre, *step))
+            if best.vector == centre:
                 break
-
-    def wide_search(self) -> None:
-        centre = self.vector
-        for reach in (12, 24, 48, 96):
-            for y, x in np.ndindex(3, 3):
-                self.attempt(centre, (x - 1) * reach, (y - 1) * reach)
-        if self.vector != centre:
-            self.diamond_search()
-
-    def refine(self, reach: int) -> bool:
-        start = self.vector
-        for x, y in ((reach, 0), (0, reach)):
-            if not self.attempt(self.vector, -x, -y):
-                self.attempt(self.vector, x, y)
-        return self.vector != start
-
-
-def _search(
-    bc: BlockContext, size: int, at: MotionVector, near: Neighbours, own: MotionVector
-) -> Match:
-    params = bc.params
-    reference = bc.fc.reference[0]
-    source = area(bc.fc.source[0], *at, size)
-    speed = params.speed
-
-    def sub_pel_cost(v: MotionVector, rate: int | None = None) -> int:
-        if max(map(abs, v)) > MAX_VECTOR:
-            return UNTRIED
-        penalty = params.motion_lambda * (near.rate(v) if rate is None else rate) >> 8
-        return penalty + satd(
-            source - predict_luma(reference, *at, v, size, bc.fc.geometry.version)
-        )
-
-    def full_pel_cost(v: MotionVector) -> int:
-        if max(map(abs, v)) > MAX_VECTOR:
-            return UNTRIED
-        moved = area(reference, at[0] + (v[0] >> 2), at[1] + (v[1] >> 2), size)
-        return int(np.abs(source - moved).sum()) + (
-            params.motion_lambda * _delta_rate(v, near.left) >> 9
-        )
-
-    best = Match(sub_pel_cost, own)
-    early_exit = speed.early_exit_satd * size * size >> 8
-    for candidate in dict.fromkeys([own, *near, (0, 0)]):
-        if best.cost >= early_exit >> 1:
-            best.attempt(candidate)
-    for shift in params.shifts if size == 16 else ():
-        if (cost := sub_pel_cost(shift, MERGE_RATE)) < best.cost:
-            best = Match(sub_pel_cost, shift, cost)
-    if best.cost < early_exit:
         return best
 
-    start = best.vector[0] + 2 & ~3, best.vector[1] + 2 & ~3
-    full_pel = Match(full_pel_cost, start, full_pel_cost(start))
-    full_pel.diamond_search()
-    if size == 16 and full_pel.cost > speed.wide_search_sad:
-        full_pel.wide_search()
-    if full_pel.vector != start:
-        moved_match = Match(sub_pel_cost, full_pel.vector, sub_pel_cost(full_pel.vector))
-        if moved_match.cost < best.cost + (best.cost >> 2):
-            moved_match.refine(2)
-        best = moved_match if moved_match.cost < best.cost else best
-    elif speed.sub_pel_rounds > 1:
-        best.refine(2)
-    for _ in range(speed.sub_pel_rounds):
-        if not best.refine(1):
-            break
-    return best
+    def _wide_search(self, best: Match) -> Match:
+        centre = best.vector
+        for reach in (12, 24, 48, 96):
+            for y, x in np.ndindex(3, 3):
+                v = _moved(centre, (x - 1) * reach, (y - 1) * reach)
+                best = self._attempt_full_pel(best, v)
+        return best if best.vector == centre else self._diamond_search(best)
+
+    def _refine(self, best: Match) -> Match:
+        for x, y in ((1, 0), (0, 1)):
+            centre = best.vector
+            best = self._attempt(best, _moved(centre, -x, -y))
+            if best.vector == centre:
+                best = self._attempt(best, _moved(centre, x, y))
+        return best
+
+    def _gradient_step(self, best: Match) -> Match:
+        sums = self._area.gradient_sums(best.vector)
+        xx, yy = (f32(total + (total >> 10) + 16) for total in sums[:2])
+        xy, xr, yr, rr = map(f32, sums[2:])
+        inverse = f32(1) / (xx * yy - xy * xy)
+        across = (yy * xr - xy * yr) * inverse
+        down = (xx * yr - xy * xr) * inverse
+        step = np.rint(np.clip([4 * across, 4 * down], -MAX_STEP_MOVE, MAX_STEP_MOVE))
+        v = _moved(best.vector, *map(int, step))
+        added_rate = f32(self._near.rate(v) - self._near.rate(best.vector))
+        if not step.any() or (across * xr + down * yr) * f32(2 * best.cost) < added_rate * rr:
+            return best
+        return self._attempt(best, v)
+
+    def _descend(self, best: Match) -> Match:
+        for _ in range(self._speed.gradient_steps):
+            best = self._gradient_step(best)
+        return best
+
+    def _full_pel_search(self, best: Match) -> Match:
+        start = best.vector[0] + 2 & ~3, best.vector[1] + 2 & ~3
+        found = self._diamond_search(self._attempt_full_pel(Match(start), start))
+        if found.cost > self._speed.wide_search_cost:
+            found = self._wide_search(found)
+        if found.vector == start or found.cost >= best.cost + (best.cost >> 2):
+            return best
+        found = self._descend(found)
+        return found if found.cost < best.cost else best
+
+    def run(self, own: MotionVector) -> Match:
+        whole = self._area.size == 16
+        best = Match(own)
+        early_exit = self._speed.early_exit if whole else self._speed.early_exit >> 2
+        for candidate in dict.fromkeys([own, *self._near, (0, 0)]):
+            if best.cost >= early_exit >> 1:
+                best = self._attempt(best, candidate)
+        for shift in self._params.shifts if whole else ():
+            best = self._attempt(best, shift, MERGE_RATE)
+        if best.cost < early_exit:
+            return best
+        best = self._descend(best)
+        if whole and best.cost > self._speed.full_pel_cost:
+            best = self._full_pel_search(best)
+        for _ in range(self._speed.sub_pel_rounds):
+            best = self._refine(best)
+        return best
 
 
-def search_block(fc: FrameContext, column: int, row: int, parity: int) -> None:
-    def hint(x: int, y: int, quarter: int = 0) -> MotionVector:
-        across, down = fc.hints[y, x]["vector"].tolist()
+def search_block(fc: FrameContext, column: int, row: int, parity: int, scale: float) -> None:
+    def extrapolated(x: int, y: int, quarter: int = 0) -> MotionVector:
+        scaled = np.rint(np.array(fc.grid[y][x].vectors[0], f32) * f32(scale))
+        across, down = scaled.clip(-MAX_VECTOR, MAX_VECTOR).astype(int).tolist()
         return across, down
 
     bc = BlockContext(fc, column, row)
-    params = bc.params
     block = fc.grid[row][column]
-    near = (
-        Neighbours.of(fc.grid, column, row) if parity else Neighbours.by(fc.grid, column, row, hint)
-    )
-    x, y = 16 * column, 16 * row
-    unsplit = _search(bc, 16, (x, y), near, hint(column, row))
+    if parity:
+        near = Neighbours.of(fc.grid, column, row)
+    else:
+        near = Neighbours.by(fc.grid, column, row, extrapolated)
+    unsplit = _Search(_Area(bc), near).run(extrapolated(column, row))
     block.vectors = [unsplit.vector] * 4
-    if unsplit.cost <= params.speed.split_satd:
+    if unsplit.cost <= bc.params.speed.split_cost:
         return
     vectors = list(block.vectors)
-    cost = params.motion_lambda * SPLIT_RATE >> 8
+    cost = SPLIT_RATE
     for quarter in range(4):
-        at = (x + quarter % 2 * 8, y + quarter // 2 * 8)
-        beside = near.of_quarter(vectors, quarter)
-        part = _search(bc, 8, at, beside, unsplit.vector)
+        part = _Search(_Area(bc, quarter), near.of_quarter(vectors, quarter)).run(unsplit.vector)
         vectors[quarter] = part.vector
-        cost = cost + part.cost
+        cost += part.cost
     if cost < unsplit.cost:
         block.vectors = vectors
+
+
+def refine_merge_block(fc: FrameContext, column: int, row: int) -> None:
+    block = fc.grid[row][column]
+    near = Neighbours.of(fc.grid, column, row)
+
+    def cost(vectors: list[MotionVector]) -> int:
+        return motion_cost(fc, column, row, vectors) + near.motion_rate(vectors)
+
+    rate = near.motion_rate(block.vectors)
+    if rate and not block.still:
+        others = [[v] * 4 for v in dict.fromkeys(near) if near.rate(v) <= rate + MERGE_SLACK]
+        block.vectors = min([block.vectors, *others], key=cost)

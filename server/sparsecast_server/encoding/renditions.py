@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -50,32 +49,26 @@ class _TimedEncoder:
 
     def __init__(self, context: EncodeContext, quality: Quality, track: int) -> None:
         self._rendition = rendition_of(track)
-        self._stage_seconds = defaultdict[str, float](float)
-        self._stage_start = 0.0
+        settings = context.settings
         self._encoder = LiveEncoder(
             quality,
             context.dictionary,
-            context.settings.backend,
-            context.settings.threads,
+            settings.backend,
+            settings.threads if "threads" in settings.model_fields_set else None,
             self._rendition,
-            self._end_stage,
             version_of(track),
+            timed=True,
         )
-
-    def _end_stage(self, stage: str) -> None:
-        now = time.perf_counter()
-        self._stage_seconds[stage] += now - self._stage_start
-        self._stage_start = now
 
     def encode(self, arrival: Arrival) -> tuple[Packet, dict[str, float]]:
         """The packet, and the seconds that each stage took."""
+        began = time.monotonic()
         frame = arrival.frame()
         if frame.timestamp is None:
             frame = frame.at(time.time())
-        self._stage_seconds = defaultdict(float)
-        self._stage_start = time.perf_counter()
         packet = self._encoder.encode(_scaled(frame, self._rendition), arrival.time)
-        return packet, self._stage_seconds
+        self._encoder.report_time(began, time.monotonic())
+        return packet, self._encoder.take_seconds()
 
 
 class RenditionEncoders:

@@ -22,7 +22,7 @@ def create_app(settings: Settings | None = None, **options: Any) -> FastAPI:
         MediaError: A local source or the recording folder cannot be opened.
         BackendError: The backend cannot run here.
     """
-    values = settings.model_dump() if settings else {}
+    values = settings.model_dump(exclude_unset=True) if settings else {}
     return app_for(Service(Settings.load(**values | options), standby=True))
 
 

@@ -55,8 +55,8 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
         peer.largest_message = largest_message(max_pixels)
         format_version = min(version, node.settings.format_version)
         dictionary = node.dictionary.for_version(format_version)
-        options = vars(quality) | {"dictionary": dictionary.id}
-        await peer.send(Welcome(options, max_pixels, version, format_version))
+        options = quality.options() | {"dictionary": dictionary.id}
+        await peer.send(Welcome(options, max_pixels, version, format_version, quality.preset_named))
         await until_one_ends(
             _receive(peer, ingest, max_pixels, version),
             watch_liveness(peer, version),

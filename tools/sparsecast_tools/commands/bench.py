@@ -12,7 +12,7 @@ from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
-from ..bench import codec, live, peers, solvers
+from ..bench import busy_core, codec, live, peers, scaling, solvers, streams
 from .options import given, json_option, overwrite_option, quality_options
 from .outputs import later_file
 from .report import report
@@ -48,12 +48,24 @@ def _size(text: str | None) -> tuple[int, int] | None:
     "--scaling",
     "mode",
     flag_value="scaling",
-    help="Measure threads, frame sizes and memory (Linux).",
+    help="Measure threads, frame sizes, the slowest frame and memory (Linux).",
 )
 @click.option(
     "--omp", "mode", flag_value="omp", help="Compare sparsecast.omp with SPAMS and scikit-learn."
 )
 @click.option("--browser", "mode", flag_value="browser", help="Time the decoder in Chromium.")
+@click.option(
+    "--streams",
+    "stream_count",
+    type=click.IntRange(1, 1024),
+    help="Encode this many streams at once, and give their total frame rate.",
+)
+@click.option(
+    "--busy-core",
+    "busy_loops",
+    type=click.IntRange(1, 64),
+    help="Encode a live 30 fps source on one processor, beside this many busy loops (Linux).",
+)
 @click.option(
     "--plot", type=Path, default="rate-distortion.svg", help="Where --peers writes its SVG plot."
 )
@@ -64,6 +76,8 @@ def bench(
     frames: int,
     size: str | None,
     mode: str | None,
+    stream_count: int | None,
+    busy_loops: int | None,
     plot: Path,
     overwrite: bool,
     as_json: bool,
@@ -71,6 +85,8 @@ def bench(
 ) -> None:
     """Measure the codec on CLIP, or on the generated demo at 720p."""
     options = given(options)
+    if sum(map(bool, (mode, stream_count, busy_loops))) > 1:
+        raise ValueError("--streams, --busy-core and the other kinds of measurement do not combine")
     fields: dict[str, Any] = {"vector_level": vector_level()}
     if mode == "omp":
         return report(fields | {"results": solvers.compare(options.get("backend", "cpu"))}, as_json)
@@ -98,7 +114,14 @@ def bench(
 
         fields |= browser.compare(footage, **options)
     elif mode == "scaling":
-        fields |= codec.scaling(footage, **{"backend": "cpu"} | options)
+        fields |= scaling.scaling(footage, **{"backend": "cpu"} | options)
+    elif busy_loops:
+        fields["results"] = busy_core.compare(footage, busy_loops)
+    elif stream_count:
+        fields["results"] = [
+            streams.total_rate(footage, stream_count, **options | {"backend": backend})
+            for backend in backends
+        ]
     else:
         cases = [
             {"backend": b, "solver": s}

@@ -10,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from sparsecast import DecodeError
-from sparsecast_kernels.layout import CONTEXTS, FORMAT_1_CONTEXTS, SYMBOLS, Array, aligned
+from sparsecast_kernels.layout import CONTEXTS, FORMAT_1_CONTEXTS, SYMBOLS, Array
+from sparsecast_kernels.memory import aligned
 
 from .native import lab_kernels
 

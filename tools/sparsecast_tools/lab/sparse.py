@@ -24,7 +24,7 @@ def dial(planes: list[Array], size: int) -> Dial:
     def code(setting: float) -> bytes:
         """The step moves in half qps. Lambda fills the gaps between their sizes."""
         qp = -math.floor(2 * setting) / 2
-        lambda_scale = 0.8 * 1.7 ** (0.5 - 2 * setting % 1)
+        lambda_scale = 1.7 ** (0.5 - 2 * setting % 1)
         params = frame_params(PRESETS["quality"], "omp", qp, key=True, lambda_scale=lambda_scale)
         return bytes(coder.code(params).packet)
 

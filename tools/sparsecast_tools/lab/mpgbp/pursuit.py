@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsecast_kernels.layout import Array, aligned
+from sparsecast_kernels.layout import Array
+from sparsecast_kernels.memory import aligned
 
 from ..native import lab_kernels
 from .atoms import REACH, STRIDE, UNIT, Atoms

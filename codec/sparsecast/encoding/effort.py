@@ -1,0 +1,98 @@
+"""Keeps a live encoder within its frames' time: by more threads first, and then by less effort."""
+
+from typing import NamedTuple
+
+from .presets import LEAST_EFFORT, PRESETS, Preset
+
+LADDER = {"realtime": PRESETS["realtime"], "fast": PRESETS["fast"], "least effort": LEAST_EFFORT}
+
+_WINDOW_SECONDS = 0.4  # a few cycles of layers, whose frames differ much in time
+_FEWEST_FRAMES = 4  # one cycle, however slow the source is
+# Shares of the time that go to encoding. The rest of an overloaded loop goes to waiting its turn.
+_OVERLOADED = 0.8
+_ROOMY = 0.65  # the most that a step back may be expected to bring it to
+_STEP_COST = 1.7  # about what a preset, or half the threads, takes beside the next
+_LEAST_THREAD_GAIN = 1.15  # with less, the other processors are busy too
+_MOST_THREADS = 8  # a 1080p frame has work for about this many
+# How long there must be room before a step back. It doubles each time one has to be undone.
+_FIRST_PATIENCE = 2.0
+_LONGEST_PATIENCE = 60.0
+
+
+class Effort(NamedTuple):
+    level: int
+    """An index into LADDER."""
+    threads: int
+
+    @property
+    def preset(self) -> Preset:
+        return list(LADDER.values())[self.level]
+
+    def __str__(self) -> str:
+        return f"{list(LADDER)[self.level]} on {self.threads} thread{'s' * (self.threads > 1)}"
+
+
+class EffortControl:
+    """A feedback loop on the share of the time that goes to encoding. It reads no clock itself."""
+
+    def __init__(self, fewest_threads: int, most_threads: int) -> None:
+        self.effort = Effort(0, fewest_threads)
+        self._most_threads = min(most_threads, _MOST_THREADS)
+        self._earlier: list[Effort] = []  # the way back
+        self._seconds_before_threads: float | None = None  # per frame, while more are on trial
+        self._window_start: float | None = None
+        self._busy = 0.0
+        self._frames = 0
+        self._roomy_since: float | None = None
+        self._stepped_back: float | None = None
+        self._patience = _FIRST_PATIENCE
+
+    def update(self, seconds: float, now: float) -> None:
+        """Takes the `seconds` that a frame took, up to `now`."""
+        if self._window_start is None:  # the first frame also sets the encoder up
+            self._window_start = now
+            return
+        self._busy += seconds
+        self._frames += 1
+        elapsed = now - self._window_start
+        if elapsed < _WINDOW_SECONDS or self._frames < _FEWEST_FRAMES:
+            return
+        self._judge(self._busy / elapsed, self._busy / self._frames, now)
+        self._window_start = now
+        self._busy = 0.0
+        self._frames = 0
+
+    def _judge(self, load: float, frame_seconds: float, now: float) -> None:
+        before = self._seconds_before_threads
+        self._seconds_before_threads = None
+        if load * _STEP_COST > _ROOMY:
+            self._roomy_since = None
+        if load > _OVERLOADED:
+            threads_failed = before is not None and before < _LEAST_THREAD_GAIN * frame_seconds
+            self._relieve(frame_seconds, threads_failed, now)
+        elif load * _STEP_COST <= _ROOMY and self._earlier:
+            self._roomy_since = self._roomy_since or now
+            if now - self._roomy_since >= self._patience:
+                self.effort = self._earlier.pop()
+                self._roomy_since = None
+                self._stepped_back = now
+
+    def _relieve(self, frame_seconds: float, threads_failed: bool, now: float) -> None:
+        if self._stepped_back is not None:
+            too_soon = now - self._stepped_back < 2 * self._patience
+            self._patience = (
+                min(2 * self._patience, _LONGEST_PATIENCE) if too_soon else _FIRST_PATIENCE
+            )
+            self._stepped_back = None
+        if threads_failed:
+            self.effort = self._earlier.pop()
+        level, threads = self.effort
+        if not level and threads < self._most_threads and not threads_failed:
+            self._step_to(Effort(level, min(2 * threads, self._most_threads)))
+            self._seconds_before_threads = frame_seconds
+        elif level + 1 < len(LADDER):
+            self._step_to(Effort(level + 1, threads))
+
+    def _step_to(self, effort: Effort) -> None:
+        self._earlier.append(self.effort)
+        self.effort = effort

@@ -1,0 +1,34 @@
+// Splits a kernel's items between threads, by work stealing. Each thread starts on a stretch of its
+// own, so from stage to stage it finds the same part of the picture in its own cache.
+#pragma once
+#include "simd.h"
+
+constexpr int MAX_THREADS = 64;
+
+// How many items of a stretch are taken from its front, and in the upper half from its back.
+struct alignas(64) Stretch {
+  u64 taken;
+};
+
+// A thread's view of those that run a kernel together. A null Team is one thread alone.
+struct Team {
+  int self, size;
+  Stretch* stretches;
+};
+
+template <class Body>
+INLINE void share(const Team* team, int items, Body body) {
+  Stretch whole{};
+  Team all = team ? *team : Team{0, 1, &whole};
+  for (int turn = 0; turn < all.size; turn++) {
+    int owner = (all.self + turn) % all.size;
+    int first = int(i64(items) * owner / all.size), end = int(i64(items) * (owner + 1) / all.size);
+    for (;;) {
+      u64 taken =
+          __atomic_fetch_add(&all.stretches[owner].taken, turn ? 1ULL << 32 : 1, __ATOMIC_RELAXED);
+      int front = int(u32(taken)), back = int(taken >> 32);
+      if (first + front + back >= end) break;
+      body(turn ? end - 1 - back : first + front);
+    }
+  }
+}

@@ -1,0 +1,83 @@
+"""What kernels send to the host, and its entropy coding, which may wait for the next frame."""
+
+import time
+from collections import defaultdict
+
+import numpy as np
+
+from ..entropy import Cdfs, Entropy
+from ..layout import (
+    BLOCK,
+    BLOCK_STATS,
+    BLOCK_TERMS,
+    FILTER_STATE,
+    TERM,
+    Array,
+    FrameParams,
+    Geometry,
+    Survey,
+    Symbols,
+)
+from ..memory import address, aligned
+from ..tables import Tables
+from .memory import pinned
+from .records import REPORT, DeviceFrame
+
+Coding = tuple[FrameParams, Cdfs, Cdfs]
+"""A frame's parameters, the tables that it inherits, and room for those that it passes on."""
+
+
+class Exports:
+    """Pinned memory that `frame` is pointed at. Kernels write only what is used of it."""
+
+    def __init__(self, geometry: Geometry, tables: Tables, frame: DeviceFrame) -> None:
+        shape = geometry.rows, geometry.columns
+        self.vectors = pinned((*shape, 2), np.int16)
+        self.stats = pinned(shape, BLOCK_STATS)
+        self._report = pinned((1,), REPORT)
+        self._details = pinned(shape, BLOCK)
+        self._detail_count = 0
+        terms = pinned((geometry.blocks * BLOCK_TERMS,), TERM)
+        self.symbols = Symbols(aligned(shape, BLOCK), terms, aligned(1, FILTER_STATE))
+        self.entropy = Entropy(geometry, tables, self.symbols)
+        frame.report = address(self._report)
+        frame.host_vectors = address(self.vectors)
+        frame.host_details = address(self._details)
+        frame.host_stats = address(self.stats)
+        frame.host_terms = address(terms)
+        self._addresses = frame.host_vectors, frame.host_details
+
+    def totals(self) -> Survey:
+        return Survey(*self._report["survey"][0].tolist())
+
+    def take_report(self) -> None:
+        """Keeps what the symbols need of it, since the next frame's first kernels overwrite it."""
+        self.symbols.filter["gains"] = self._report["filter"]["gains"]
+        self._detail_count = int(self._report["details"][0])
+
+    def unpack(self) -> Symbols:
+        entropy = self.entropy
+        entropy.kernels.sc_unpack_blocks(entropy.pointer, *self._addresses, self._detail_count)
+        return self.symbols
+
+
+class LateSlices:
+    """A frame's slices, which are written at the first call."""
+
+    def __init__(
+        self, exports: Exports, coding: Coding, threads: int, seconds: defaultdict[str, float]
+    ) -> None:
+        self._exports = exports
+        self._coding = coding
+        self._threads = threads
+        self._seconds = seconds
+        self._slices: list[bytes] = []
+
+    def __call__(self, histogram: Array | None = None) -> list[bytes]:
+        if not self._slices:
+            began = time.perf_counter()
+            self._exports.unpack()
+            self._exports.entropy.begin(*self._coding)
+            self._slices = self._exports.entropy.write(histogram, self._threads)
+            self._seconds["entropy"] += time.perf_counter() - began
+        return self._slices
