@@ -22,19 +22,20 @@ MODULES = [
     "sparsecast.metrics",
     "sparsecast.training",
     "sparsecast_client",
+    "sparsecast_client.notebook",
     "sparsecast_server",
 ]
 MEMBERS = {
     "Decoder": "__init__ decode add_dictionary",
     "Dictionary": "load from_bytes id __bytes__",
     "Encoder": "__init__ encode reconstruction qp bitrate fps backend",
-    "Frame": "from_planes from_rgb from_bgr to_rgb to_bgr at planes width height timestamp look",
+    "Frame": "from_planes from_rgb from_bgr from_depth with_data with_focus data data_size to_rgb to_bgr at planes width height timestamp look",
     "Look": "__init__ matrix full_range aspect",
     "Packet": "parse key layer __bytes__ __len__",
     "Publisher": "send mark_offline close sent dropped __enter__ __aenter__",
-    "Service": "push start stop",
+    "Service": "push process start stop",
     "Settings": "load",
-    "Viewer": "close live dropped __enter__ __aenter__ __next__ __anext__",
+    "Viewer": "close live problem dropped __enter__ __aenter__ __next__ __anext__",
 }
 _SHARED_FLAGS = ("--json", "--overwrite")
 _INTRODUCTION = """# Commands

@@ -9,6 +9,7 @@ import msgpack
 import numpy as np
 
 from sparsecast import Frame, Look
+from sparsecast.attachments import Attachments
 from sparsecast.frame import check_size
 from sparsecast.urls import redact
 
@@ -88,6 +89,8 @@ class Welcome(Message):
     """The newest format that a publisher should send."""
     preset_named: bool = False
     """Whether a user chose the preset, which a publisher then keeps under any load."""
+    processed: list[str] = field(default_factory=list)
+    """The streams that this server makes of a publisher's."""
 
 
 @dataclass(frozen=True)
@@ -108,14 +111,27 @@ class Picture(Message):
     matrix: str = "bt601"
     full_range: bool = False
     aspect: list[int] = field(default_factory=lambda: [1, 1])
+    frame_data: bytes = field(default=b"", repr=False)
+    focus: bytes = field(default=b"", repr=False)
+
+    @property
+    def attachments(self) -> Attachments:
+        return Attachments(self.frame_data, self.focus)
 
     @classmethod
     def of(cls, frame: Frame) -> Self:
         data = b"".join(np.ascontiguousarray(p).data for p in frame.planes)
         look = frame.look
-        size = frame.width, frame.height
         return cls(
-            "i420", data, *size, frame.timestamp, look.matrix, look.full_range, [*look.aspect]
+            "i420",
+            data,
+            frame.width,
+            frame.height,
+            frame.timestamp,
+            look.matrix,
+            look.full_range,
+            [*look.aspect],
+            *frame.attachments,
         )
 
     def raw_look(self) -> Look:
@@ -135,11 +151,12 @@ class Picture(Message):
         look = self.raw_look()
         samples = np.frombuffer(self.data, np.uint8)
         if self.format == "rgba":
-            return Frame.from_rgb(samples.reshape(self.height, self.width, 4), self.timestamp, look)
+            pixels = samples.reshape(self.height, self.width, 4)
+            return Frame.from_rgb(pixels, self.timestamp, look).attached(self.attachments)
         y, chroma = np.split(samples, [self.width * self.height])
         planar = chroma.reshape(-1, 2).T.copy() if self.format == "nv12" else chroma
         u, v = planar.reshape(2, (self.height + 1) // 2, -1)
-        return Frame((y.reshape(self.height, -1), u, v), self.timestamp, look)
+        return Frame((y.reshape(self.height, -1), u, v), self.timestamp, look, self.attachments)
 
 
 @dataclass(frozen=True)
@@ -173,6 +190,8 @@ class Status(Message):
     """Whether the stream has a source. From version 2 a publisher may say that it has lost its."""
 
     live: bool
+    problem: str = ""
+    """To a viewer, why the source gives no frames."""
 
 
 @dataclass(frozen=True)

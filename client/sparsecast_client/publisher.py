@@ -5,11 +5,13 @@ import gc
 import ssl
 import time
 import weakref
+from collections.abc import Mapping
 from typing import Any, Self
 
 from sparsecast import Dictionary, Frame
 from sparsecast.arguments import choice, integer
 from sparsecast.dictionary import DictionarySource
+from sparsecast.encoding.focus import Boxes
 from sparsecast.encoding.live import Quality
 from sparsecast_kernels.formats import NEWEST
 
@@ -47,10 +49,13 @@ class Publisher:
             gc.collect()  # a dropped publisher in a reference cycle may be what holds the name
             self._uplink.start()
 
-    def send(self, frame: Frame | Any) -> None:
-        """Hands over a Frame, or an RGB, RGBA or grey uint8 array, and returns at once.
+    def send(
+        self, frame: Frame | Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
+    ) -> None:
+        """Hands over a Frame, or what `Frame.from_rgb` takes, and returns at once.
 
-        An array on a GPU is copied down first.
+        Viewers get `data` with this very picture. The encoder, wherever it is, favours the
+        `focus` boxes. An array on a GPU is copied down first.
 
         Outside `with`, the first call connects. A frame with no timestamp gets `time.time()`.
         For OpenCV's arrays use `Frame.from_bgr`.
@@ -59,7 +64,7 @@ class Publisher:
             StreamError: The server has refused the stream, or would refuse this frame's size.
         """
         now = time.time()
-        frame = frame if isinstance(frame, Frame) else Frame.from_rgb(frame)
+        frame = Frame.of(frame, data, focus)
         self._start()
         if self._uplink.closed:
             raise self._uplink.error or StreamError("protocol", "the publisher is closed")

@@ -31,6 +31,7 @@ class _Downlink(Connection):
         self._backlog_bytes = 0
         self._newest: Frame | None = None
         self.live = False
+        self.problem = ""
         self.dropped = 0
         for dictionary in cache.cached():
             self._learn(dictionary)
@@ -48,6 +49,7 @@ class _Downlink(Connection):
         for message in self.messages():
             if isinstance(message, Status):
                 self.live = message.live
+                self.problem = message.problem
                 continue
             if isinstance(message, Atoms):
                 self._learn(dictionary := Dictionary.from_bytes(message.data))
@@ -112,6 +114,11 @@ class Viewer:
         return self._downlink.connected and self._downlink.live
 
     @property
+    def problem(self) -> str:
+        """Why the server's processing gives no frames, or an empty string."""
+        return self._downlink.problem if self._downlink.connected else ""
+
+    @property
     def dropped(self) -> int:
         """Frames that a newer one replaced before they were asked for."""
         return self._downlink.dropped
@@ -122,7 +129,7 @@ class Viewer:
         if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
             state = "sent no frame" if self.live else "was offline"
             problem = f"{self._downlink.address.socket_url} {state} for {self._timeout:g} s"
-            outage = self._downlink.outage
+            outage = self._downlink.outage or self.problem
             raise StreamError("timeout", f"{problem} ({outage})" if outage else problem)
         return ready
 

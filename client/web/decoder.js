@@ -91,6 +91,11 @@ class Workspace {
 export class Decoder {
   /** @type {Map<string, Dictionary>} */
   dictionaries = new Map();
+  /**
+   * The last frame's.
+   * @type {import("./packet.js").SideData[]}
+   */
+  sideData = [];
   /** @type {Workspace | null} */
   #space = null;
   /**
@@ -150,6 +155,7 @@ export class Decoder {
       this.#kernels.sc_find_corrections(fc, ALONE, false);
       this.#kernels.sc_apply_corrections(fc, ALONE);
     }
+    this.sideData = header.sideData;
     this.#references.length = header.layer;
     this.#references[header.layer] = { number: header.number, check, picture };
   }

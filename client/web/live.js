@@ -48,6 +48,7 @@ export class Live {
         if (this.#paused) this.pause(true);
         return;
       case "status":
+        if (message.problem) return tell({ type: "state", state: "error", text: message.problem });
         return tell({ type: "state", state: message.live ? "live" : "offline" });
       case "refusal":
         this.#refused = true;

@@ -1,5 +1,7 @@
 /** The worker's side of painting: only the newest picture goes to the page. */
 
+import { parseFrameData } from "./packet.js";
+
 /** @typedef {import("./decoder.js").Decoder} Decoder */
 /** @typedef {import("./msgpack.js").Message} Message */
 
@@ -40,6 +42,8 @@ export class Outlet {
     this.#waiting = null;
     if (!info) return;
     const pixels = this.decoder.rgba(), blocks = this.overlay ? this.decoder.blocks() : null;
-    tell({ type: "picture", ...this.decoder.sequence, pixels, blocks, ...info }, [pixels.buffer]);
+    const { sequence, sideData } = this.decoder;
+    const picture = { ...sequence, ...parseFrameData(sideData), pixels, blocks, ...info };
+    tell({ type: "picture", ...picture }, [pixels.buffer]);
   }
 }

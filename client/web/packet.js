@@ -1,6 +1,7 @@
 /** A packet's header and slices, as docs/format.md lays them out. */
 
 import { FORMATS } from "./formats.js";
+import { unpack } from "./msgpack.js";
 
 export class DecodeError extends Error {}
 
@@ -22,6 +23,7 @@ const KEY = 0x80;
 const TIMED = 0x40;
 const SIDE_DATA = 0x20;
 const STEP_OFFSETS = 0x10;
+const DATA_KIND = 1;
 const DISTANCES = [3, 1, 2, 4]; // by the two lowest flags
 
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
@@ -138,6 +140,24 @@ export function parseHeader(data) {
     leastVersion,
     end,
   };
+}
+
+/**
+ * A frame's data, and the size of the picture that it was attached to. Damaged data is none.
+ * @param {SideData[]} sideData
+ */
+export function parseFrameData(sideData) {
+  const packed = sideData.find(({ kind }) => kind === DATA_KIND)?.data;
+  const none = { data: null, dataSize: null };
+  if (!packed) return none;
+  try {
+    const dataSize = [0, 2].map((at) => viewOf(packed).getUint16(at, true));
+    const data = unpack(packed.slice(4).buffer);
+    const isMapping = Object.getPrototypeOf(data) === Object.prototype;
+    return isMapping && dataSize.every(Boolean) ? { data, dataSize } : none;
+  } catch {
+    return none;
+  }
 }
 
 /**

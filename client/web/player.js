@@ -1,11 +1,12 @@
 /**
  * `<sparsecast-player src="http://host:8000/streams/cam">` shows a stream on a canvas.
  *
- * Attributes: `src`, `token` (or `#token=` in `src`), `overlay`. It sets `state` on itself, and
- * fires "state" and, after each paint, "picture", whose detail has width, height, fps, bitrate
- * and delay or time.
+ * Attributes: `src`, `token` (or `#token=` in `src`), `overlay`, `hide-data`. It sets `state` on
+ * itself, and fires "state" and, after each paint, "picture", whose detail has width, height, fps,
+ * bitrate, delay or time, and the frame's data with the dataSize that it refers to.
  */
 
+import { Annotations } from "./annotations.js";
 import { drawOverlay } from "./overlay.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
@@ -27,10 +28,14 @@ function startWorker() {
 }
 
 export class SparsecastPlayer extends HTMLElement {
-  static observedAttributes = ["src", "token", "overlay"];
+  static observedAttributes = ["src", "token", "overlay", "hide-data"];
 
   canvas = document.createElement("canvas");
   #notice = document.createElement("div");
+  #annotations = new Annotations();
+  #resizes = new ResizeObserver(() => this.#annotations.cover(this.canvas));
+  /** @type {(() => MessagePort) | null} */
+  #openPort = null;
   /** @type {Worker | null} */
   #worker = null;
   /** @type {Blob | null} */
@@ -44,11 +49,14 @@ export class SparsecastPlayer extends HTMLElement {
 
   connectedCallback() {
     if (getComputedStyle(this).display === "inline") this.style.display = "grid";
+    if (getComputedStyle(this).position === "static") this.style.position = "relative";
     this.canvas.style.cssText = "grid-area:1/1;width:100%;max-height:inherit;object-fit:fill";
     this.#notice.style.cssText =
-      "grid-area:1/1;place-self:center;padding:.5em 1em;border-radius:2em;background:#000b;color:#fff;font:16px system-ui";
+      "grid-area:1/1;z-index:1;place-self:center;padding:.5em 1em;border-radius:2em;background:#000b;color:#fff;font:16px system-ui";
     this.#notice.role = "status";
-    this.replaceChildren(this.canvas, this.#notice);
+    this.replaceChildren(this.canvas, this.#annotations.element, this.#notice);
+    this.#resizes.observe(this);
+    this.#resizes.observe(this.canvas);
     document.addEventListener("visibilitychange", this.#syncPause);
     this.#attached = true;
     this.#restart();
@@ -56,6 +64,7 @@ export class SparsecastPlayer extends HTMLElement {
 
   disconnectedCallback() {
     document.removeEventListener("visibilitychange", this.#syncPause);
+    this.#resizes.disconnect();
     this.#attached = false;
     this.#restart();
   }
@@ -65,6 +74,8 @@ export class SparsecastPlayer extends HTMLElement {
     if (name === "src") this.#file = null;
     if (name === "overlay") {
       this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute(name) });
+    } else if (name === "hide-data") {
+      this.#annotations.element.style.display = this.hasAttribute(name) ? "none" : "";
     } else this.#restart();
   }
 
@@ -75,6 +86,15 @@ export class SparsecastPlayer extends HTMLElement {
   open(file) {
     this.#file = file;
     this.#paused = false;
+    this.#restart();
+  }
+
+  /**
+   * For the notebook's widget: plays what comes through a port, and opens one for each start.
+   * @param {() => MessagePort} openPort
+   */
+  receiveFrom(openPort) {
+    this.#openPort = openPort;
     this.#restart();
   }
 
@@ -98,7 +118,7 @@ export class SparsecastPlayer extends HTMLElement {
     this.#paints = [];
     const source = this.getAttribute("src");
     this.#notice.hidden = true;
-    if (!this.#attached || !(source || this.#file)) return;
+    if (!this.#attached || !(source || this.#file || this.#openPort)) return;
     const worker = this.#worker = startWorker(), url = new URL(source ?? "", document.baseURI);
     const token = this.getAttribute("token") ??
       new URLSearchParams(url.hash.slice(1)).get("token") ?? "";
@@ -108,11 +128,10 @@ export class SparsecastPlayer extends HTMLElement {
       if (data.type === "state") this.#setState(data);
       else requestAnimationFrame(() => worker === this.#worker && this.#paint(data));
     };
-    worker.postMessage(
-      this.#file
-        ? { type: "open", file: this.#file }
-        : { type: "watch", url: url.origin + url.pathname, token },
-    );
+    const port = this.#openPort?.();
+    if (port) worker.postMessage({ type: "receive", port }, [port]);
+    else if (this.#file) worker.postMessage({ type: "open", file: this.#file });
+    else worker.postMessage({ type: "watch", url: url.origin + url.pathname, token });
     worker.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
     if (this.#paused || document.hidden) this.#syncPause();
     this.#setState({ state: "connecting" });
@@ -128,7 +147,7 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   /** @param {Message} picture */
-  #paint({ pixels, blocks, width, height, aspect, bytes, delay, time, duration }) {
+  #paint({ pixels, blocks, width, height, aspect, bytes, delay, time, duration, data, dataSize }) {
     this.#worker?.postMessage({ type: "painted" });
     const { canvas } = this,
       context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
@@ -139,6 +158,7 @@ export class SparsecastPlayer extends HTMLElement {
     this.style.setProperty("--shape", String(width * aspect / height));
     context.putImageData(new ImageData(pixels, width, height), 0, 0);
     if (blocks) drawOverlay(context, blocks);
+    this.#annotations.draw(data, dataSize);
 
     const now = performance.now();
     this.#paints = [...this.#paints.filter(({ at }) => at > now - METER_MS), { at: now, bytes }];
@@ -146,7 +166,7 @@ export class SparsecastPlayer extends HTMLElement {
     const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;
     this.dispatchEvent(
       new CustomEvent("picture", {
-        detail: { width, height, fps, bitrate, delay, time, duration },
+        detail: { width, height, fps, bitrate, delay, time, duration, data, dataSize },
       }),
     );
   }

@@ -25,6 +25,24 @@ function showControls(sharing) {
 /** @param {string} state */
 const showState = (state) => element("state").textContent = element("state").dataset.state = state;
 
+/**
+ * Plays these streams beside the camera.
+ * @param {string[]} names
+ */
+async function showProcessed(names) {
+  if (names.length) await import("./player.js");
+  const watchToken = new URLSearchParams(location.hash.slice(1)).get("watch_token") ?? token;
+  const players = names.map((name) => {
+    const player = document.createElement("sparsecast-player");
+    player.title = name;
+    player.setAttribute("token", watchToken);
+    player.setAttribute("src", new URL(`streams/${name}`, root).href);
+    return player;
+  });
+  for (const old of document.querySelectorAll("sparsecast-player")) old.remove();
+  element("pictures").append(...players);
+}
+
 /** @param {MediaStream} media */
 async function publish(media) {
   const [track] = media.getVideoTracks(), url = new URL(`streams/${element("name").value}`, root);
@@ -32,6 +50,7 @@ async function publish(media) {
   publisher.onstate = (live, reason) => {
     showState(live ? "live" : "connecting");
     warn(reason ?? "");
+    showProcessed(publisher.processed);
   };
   video.srcObject = media;
   element("watch").href = element("watch").textContent = url.href;
@@ -48,6 +67,7 @@ async function publish(media) {
     track.stop();
     video.srcObject = null;
     showState("offline");
+    showProcessed([]);
     showControls(false);
   });
 }

@@ -9,6 +9,11 @@ export class Publisher {
   sent = 0;
   dropped = 0;
   /**
+   * The streams that the server makes of this one.
+   * @type {string[]}
+   */
+  processed = [];
+  /**
    * Called when the stream goes live, or with the reason why it is not.
    * @type {(live: boolean, reason?: string) => void}
    */
@@ -46,6 +51,7 @@ export class Publisher {
       this.#acknowledged = 0;
       this.#roundTrip = Math.min(performance.now() - this.connection.greeted, 1000);
       this.#maxPixels = live ? message.max_pixels : 0;
+      this.processed = message.processed ?? [];
       this.#refusal = live ? "" : message.message ?? this.#refusal;
       this.onstate(live, this.#refusal);
     };

@@ -10,6 +10,7 @@ element("name").textContent = name;
 
 let updated = 0;
 player.addEventListener("picture", (/** @type {CustomEvent} */ { detail }) => {
+  if (detail.data) element("data").hidden = false;
   if (performance.now() - updated < 250) return;
   updated = performance.now();
   element("size").textContent = `${detail.width}×${detail.height}`;
@@ -23,6 +24,9 @@ player.addEventListener("state", (/** @type {CustomEvent} */ { detail: { state }
     for (const id of ["fps", "bitrate", "delay"]) element(id).textContent = "–";
   }
 });
+element("data").onclick = () => {
+  element("data").ariaPressed = String(!player.toggleAttribute("hide-data"));
+};
 element("overlay").onclick = () => {
   const on = player.toggleAttribute("overlay");
   element("overlay").ariaPressed = String(on);

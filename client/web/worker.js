@@ -1,6 +1,7 @@
 /** Decodes for one player, off the page's thread. */
 
 import { Decoder } from "./decoder.js";
+import { Forwarded } from "./forwarded.js";
 import { Live } from "./live.js";
 import { Outlet, tell } from "./outlet.js";
 import { Playback } from "./playback.js";
@@ -14,13 +15,14 @@ ready.catch(() =>
   })
 );
 
-/** @type {Live | Playback | undefined} */
+/** @type {Live | Playback | Forwarded | undefined} */
 let source;
 
 addEventListener("message", async ({ data }) => {
   const outlet = await ready;
   if (data.type === "watch") source = new Live(outlet, data.url, data.token);
   else if (data.type === "open") source = new Playback(outlet, data.file);
+  else if (data.type === "receive") source = new Forwarded(outlet, data.port);
   else if (data.type === "pause") source?.pause(data.paused);
   else if (data.type === "seek") source?.seek(data.seconds);
   else if (data.type === "overlay") outlet.overlay = data.on;

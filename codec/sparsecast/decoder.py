@@ -90,7 +90,7 @@ class Decoder:
         self._references[header.layer] = _Reference(header.number, chain, picture)
         timestamp = None if header.elapsed is None else chain.microseconds / 1e6
         planes = cropped(workspace.planes(picture), sequence.width, sequence.height)
-        return Frame(planes, timestamp, sequence.look)
+        return Frame(planes, timestamp, sequence.look, header.attachments)
 
     def _reference_of(self, header: Header) -> _Reference:
         if header.sequence:

@@ -108,7 +108,7 @@ class Encoder:
     def encode(
         self, frame: Frame | Any, key: bool = False, *, focus: Boxes | None = None
     ) -> Packet:
-        """Codes a Frame, or an RGB, RGBA or grey uint8 array, which may be on the GPU.
+        """Codes a Frame, with its data, or what `Frame.from_rgb` takes, also on the GPU.
 
         A change of size or look starts with a key frame, as does `key=True`. Bits are
         spent in the `focus` boxes, each (x0, y0, x1, y1) in pixels, at the cost of the rest.

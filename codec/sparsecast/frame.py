@@ -1,6 +1,7 @@
 """Pictures as the codec takes and returns them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,7 +12,17 @@ from sparsecast_kernels.colour import LUMA_SHARES, rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import Plane, Planes
 
-from .pixels import check_shape, check_uint8, needs_pil_conversion, uint8_array
+from .attachments import Attachments, pack_data, pack_focus, unpack_data
+from .depth import coloured_depth
+from .encoding.focus import Boxes, checked_boxes
+from .pixels import (
+    any_array,
+    channels_last,
+    eight_bit,
+    is_av_frame,
+    needs_pil_conversion,
+    uint8_array,
+)
 
 MAX_SIDE = 8192
 MAX_PIXELS = 36_000_000
@@ -54,19 +65,17 @@ def checked_timestamp(timestamp: float | None) -> float | None:
 
 
 def checked_pixels(pixels: Any) -> Any:
-    """Checks a picture's dtype and shape, on the CPU or the GPU, and gives it three axes."""
-    check_uint8(pixels, "the picture")
-    shape = pixels.shape
-    check_shape(shape)
-    check_size(shape[1], shape[0])
-    return pixels if len(shape) == 3 else pixels[:, :, None]
+    """A view of shape (height, width, channels), on the CPU or the GPU."""
+    pixels = channels_last(pixels)
+    check_size(pixels.shape[1], pixels.shape[0])
+    return pixels
 
 
 def host_pixels(picture: Any) -> Plane:
     """Any library's picture as a contiguous NumPy array with three or four channels."""
     if needs_pil_conversion(picture):
         picture = picture.convert("RGB")
-    pixels = checked_pixels(uint8_array(picture, "the picture"))
+    pixels = eight_bit(checked_pixels(any_array(picture, "the picture")))
     return np.ascontiguousarray(pixels if pixels.shape[2] > 1 else pixels.repeat(3, axis=2))
 
 
@@ -77,16 +86,34 @@ class Frame:
         planes: Read-only uint8 Y, U and V. Chroma is half the size, rounded up.
         timestamp: Seconds, rounded to the microsecond, or None.
         look: The colour matrix, range and pixel aspect.
+        attachments: Its data and focus boxes, packed.
     """
 
-    __slots__ = ("look", "planes", "timestamp")
+    __slots__ = ("attachments", "look", "planes", "timestamp")
 
-    def __init__(self, planes: Planes, timestamp: float | None, look: Look) -> None:
+    def __init__(
+        self,
+        planes: Planes,
+        timestamp: float | None,
+        look: Look,
+        attachments: Attachments = Attachments(),
+    ) -> None:
         for plane in planes:
             plane.setflags(write=False)
         self.planes = planes
         self.timestamp = timestamp
         self.look = look
+        self.attachments = attachments
+
+    @classmethod
+    def of(
+        cls, picture: Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
+    ) -> "Frame":
+        """From a Frame or what `from_rgb` takes, with any data and focus boxes attached."""
+        frame = picture if isinstance(picture, Frame) else cls.from_rgb(picture)
+        if data is not None:
+            frame = frame.with_data(data)
+        return frame if focus is None else frame.with_focus(focus)
 
     @classmethod
     def from_planes(
@@ -107,7 +134,11 @@ class Frame:
 
     @classmethod
     def from_rgb(cls, pixels: Any, timestamp: float | None = None, look: Look = Look()) -> "Frame":
-        """Converts uint8 RGB, RGBA or grey pixels, which may be on a GPU. Alpha is ignored."""
+        """Converts RGB, RGBA or grey pixels, which may be on a GPU. Alpha is ignored.
+
+        They are uint8, floats from 0 to 1, or booleans, with the channels last or first.
+        An av.VideoFrame keeps its own look, and its own time unless one is given.
+        """
         return cls._from_pixels(pixels, timestamp, look, bgr=False)
 
     @classmethod
@@ -116,7 +147,25 @@ class Frame:
         return cls._from_pixels(pixels, timestamp, look, bgr=True)
 
     @classmethod
+    def from_depth(
+        cls,
+        depth: Any,
+        near: float | None = None,
+        far: float | None = None,
+        timestamp: float | None = None,
+    ) -> "Frame":
+        """A depth map in colour: red at `near`, blue at `far`, and black for no reading.
+
+        They are in the map's own unit. Left out, they follow each map's range.
+        """
+        return cls.from_rgb(coloured_depth(depth, near, far), timestamp)
+
+    @classmethod
     def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
+        if is_av_frame(pixels):
+            from .files.convert import from_av  # it imports this module
+
+            return from_av(pixels, timestamp)
         weights = yuv_weights(
             look.matrix, look.full_range, bgr and not needs_pil_conversion(pixels)
         )
@@ -144,7 +193,34 @@ class Frame:
 
     def at(self, timestamp: float | None) -> "Frame":
         """The same picture with another timestamp."""
-        return Frame(self.planes, checked_timestamp(timestamp), self.look)
+        return Frame(self.planes, checked_timestamp(timestamp), self.look, self.attachments)
+
+    def attached(self, attachments: Attachments) -> "Frame":
+        return Frame(self.planes, self.timestamp, self.look, attachments)
+
+    def with_data(self, data: Mapping[str, Any] | None) -> "Frame":
+        """The same picture with a JSON-like mapping of up to 64 KiB, or with None without one.
+
+        Raises:
+            TypeError, ValueError: The data is not JSON-like, or is too large.
+        """
+        packed = b"" if data is None else pack_data(data, self.width, self.height)
+        return self.attached(self.attachments._replace(data=packed))
+
+    def with_focus(self, focus: Boxes | None) -> "Frame":
+        """The same picture with boxes, each (x0, y0, x1, y1), for its encoder to favour."""
+        packed = pack_focus(checked_boxes(focus), self.width, self.height)
+        return self.attached(self.attachments._replace(focus=packed))
+
+    @property
+    def data(self) -> dict[str, Any] | None:
+        """A new copy of what `with_data` was given, with lists for its arrays."""
+        return unpack_data(self.attachments.data)[0] if self.attachments.data else None
+
+    @property
+    def data_size(self) -> tuple[int, int] | None:
+        """The width and height that the frame had when it was given its data."""
+        return unpack_data(self.attachments.data)[1] if self.attachments.data else None
 
     def __repr__(self) -> str:
         return f"<Frame {self.width}x{self.height} at {self.timestamp}>"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sparsecast_kernels.formats import FORMATS, NEWEST
 from sparsecast_kernels.layout import Geometry
 
+from .attachments import DATA_KIND, Attachments
 from .errors import DecodeError
 from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
 
@@ -59,6 +60,8 @@ class SideData(NamedTuple):
 
 
 def pack_side_data(items: tuple[SideData, ...]) -> bytes:
+    if not items:
+        return b""
     parts = (bytes([item.kind]) + varint(len(item.data)) + item.data for item in items)
     return bytes([len(items)]) + b"".join(parts)
 
@@ -141,6 +144,10 @@ class Header(NamedTuple):
     sequence: SequenceHeader | None
     has_step_offsets: bool = False
     side_data: tuple[SideData, ...] = ()
+
+    @property
+    def attachments(self) -> Attachments:
+        return Attachments(next((data for kind, data in self.side_data if kind == DATA_KIND), b""))
 
     def chain(self, check: int, reference: ChainState) -> ChainState:
         if self.elapsed is None:

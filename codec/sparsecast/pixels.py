@@ -1,6 +1,7 @@
 """Takes the objects that people hold pictures in, and names the usual mistakes."""
 
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,14 @@ from sparsecast_kernels.layout import Plane
 # NumPy sees the samples of these PIL modes as what they are. The last three have over 8 bits.
 _PLAIN_PIL_MODES = ("RGB", "RGBA", "RGBX", "L", "I", "I;16", "F")
 _DECODE_FIRST = "decode it first, as with cv2.imdecode or PIL.Image.open"
+_SCALE_FIRST = "scale it to 0..255 and use .astype(numpy.uint8)"
+_CHANNELS = (1, 3, 4)
+_HALF_LEVEL = 0.5 / 255  # a float may be this far outside 0..1, and still round to a level
+
+
+def is_av_frame(picture: Any) -> bool:
+    av = sys.modules.get("av")  # importing it takes a while
+    return isinstance(picture, getattr(av, "VideoFrame", ()))
 
 
 def needs_pil_conversion(picture: Any) -> bool:
@@ -30,31 +39,66 @@ def _mistake(values: Any) -> str | None:
     return None
 
 
-def uint8_array(values: Any, name: str) -> Plane:
-    """Raises TypeError with a message that starts with `name`."""
+def any_array(values: Any, name: str) -> Any:
+    """As NumPy's. Raises TypeError with a message that starts with `name`."""
     if mistake := _mistake(values):
         raise TypeError(f"{name} {mistake}")
     if type(values).__name__ == "UMat":
         values = values.get()
-    array: Plane = host_array(values)
+    array = host_array(detached(values))
     if array.dtype == object and not array.ndim:
         raise TypeError(f"{name} must be a uint8 array, not a {type(values).__name__}")
-    check_uint8(array, name)
     return array
 
 
-def check_uint8(array: Any, name: str) -> None:
+def detached(values: Any) -> Any:
+    """PyTorch hands over no tensor that is part of a gradient's graph."""
+    return values.detach() if getattr(values, "requires_grad", False) else values
+
+
+def uint8_array(values: Any, name: str) -> Plane:
+    array: Plane = any_array(values, name)
     if array.dtype != np.uint8:
+        raise TypeError(f"{name} must be a uint8 array, not {array.dtype}; {_SCALE_FIRST}")
+    return array
+
+
+def eight_bit(pixels: Any) -> Plane:
+    """Takes uint8, a boolean mask, or floats from 0 to 1. Raises TypeError."""
+    if pixels.dtype == np.uint8:
+        return np.asarray(pixels)
+    if pixels.dtype == bool:
+        return np.where(pixels, np.uint8(255), np.uint8(0))
+    if pixels.dtype.kind != "f":
         raise TypeError(
-            f"{name} must be a uint8 array, not {array.dtype}; "
-            "scale it to 0..255 and use .astype(numpy.uint8)"
+            f"the picture must be a uint8 array, not {pixels.dtype}; {_SCALE_FIRST}, "
+            "or pass `mask > 0` for a mask, or use Frame.from_depth for depth"
         )
+    lowest, highest = pixels.min(), pixels.max()
+    if not (lowest > -_HALF_LEVEL and highest < 1 + _HALF_LEVEL):
+        raise TypeError(
+            f"a picture of floats must be from 0 to 1, not from {lowest:g} to {highest:g}; "
+            f"clip it, or {_SCALE_FIRST}, or use Frame.from_depth for depth"
+        )
+    levels = np.multiply(pixels, 255, dtype=np.float32)
+    levels += 0.5
+    return np.asarray(levels.clip(0, 255, out=levels), np.uint8)
 
 
-def check_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) not in (2, 3) or shape[2:] not in ((), (1,), (3,), (4,)):
-        hint = f"; if it is a JPEG or PNG file, {_DECODE_FIRST}" if len(shape) == 1 else ""
-        raise ValueError(
-            "pass an array of shape (height, width, 3), (height, width, 4) or (height, width), "
-            f"not {shape}{hint}"
-        )
+def channels_last(pixels: Any) -> Any:
+    """A view with three axes. Where both ends could be the channels, the last is."""
+    shape = pixels.shape
+    if len(shape) == 4 and shape[0] == 1:
+        pixels = pixels[0]
+    if pixels.ndim == 2:
+        return pixels[:, :, None]
+    if pixels.ndim == 3 and pixels.shape[2] in _CHANNELS:
+        return pixels
+    # A last axis of two is far likelier to be optical flow, or YUYV, than a width.
+    if pixels.ndim == 3 and pixels.shape[0] in _CHANNELS and pixels.shape[2] != 2:
+        return pixels.transpose(1, 2, 0)
+    hints = {1: f"; if it is a JPEG or PNG file, {_DECODE_FIRST}", 4: "; pass one of a batch"}
+    raise ValueError(
+        "pass an array of shape (height, width, 3), (height, width, 4) or (height, width), "
+        f"or with the channels first, not {shape}{hints.get(len(shape), '')}"
+    )

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from sparsecast import Dictionary
 
+from .delivery.shared_jpeg import SharedJpegs
 from .encoding.renditions import EncodeContext
 from .ingest.feed import Feed
 from .ingest.registry import IngestRegistry
@@ -39,6 +40,7 @@ class Node:
     Attributes:
         feeds: The server's own streams. After adding one, call `run_new_feeds`.
         handshakes: Sockets that have yet to say hello.
+        stopping: Ends the responses that would go on for ever.
     """
 
     def __init__(
@@ -56,9 +58,11 @@ class Node:
         self.metrics = Metrics(self.hub, archive)
         self.viewers = 0
         self.handshakes = 0
+        self.stopping = asyncio.Event()
         self._pool = ThreadPoolExecutor(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
         context = EncodeContext(settings, dictionary, self._pool)
         self.ingests = IngestRegistry(self.hub, context, archive)
+        self.jpegs = SharedJpegs(self.hub, self._pool)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._tasks: list[asyncio.Task[None]] = []
         self._running_feeds: set[str] = set()
@@ -73,11 +77,17 @@ class Node:
 
     async def stop(self) -> None:
         self._loop = None
+        self.stopping.set()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await self.hub.stop()
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def viewer_refusal(self) -> str | None:
+        """Why there is no room for another viewer."""
+        limit = self.settings.max_viewers
+        return f"the server is at its limit of {limit} viewers" if self.viewers >= limit else None
 
     def run_new_feeds(self) -> None:
         """Any thread may call it."""
@@ -89,7 +99,7 @@ class Node:
         for name, feed in dict(self.feeds).items():
             if self._loop and name not in self._running_feeds:
                 self._running_feeds.add(name)
-                work = feed.run(self.ingests, self.settings.quality)
+                work = feed.run(self.ingests, self.hub, self.settings.quality)
                 self._tasks.append(asyncio.create_task(work))
 
     async def _keep_time(self) -> None:

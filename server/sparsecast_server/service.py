@@ -3,17 +3,19 @@
 import asyncio
 import os
 import threading
-import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sparsecast import Dictionary, Encoder, Frame, MediaError
+from sparsecast.encoding.focus import Boxes
 from sparsecast_client.protocol import check_name
 from sparsecast_client.sources import Source
 
 from .access import Access
 from .ingest.feed import Feed
+from .ingest.processing import FrameFunction, ProcessedFeed
 from .node import Node, NodeThread
 from .recording.archive import Archive
 from .settings import Settings
@@ -88,7 +90,13 @@ class Service:
         for source in self._sources.values():
             source.stop.set()
 
-    def push(self, name: str, frame: Frame | Any) -> None:
+    def push(
+        self,
+        name: str,
+        frame: Frame | Any,
+        data: Mapping[str, Any] | None = None,
+        focus: Boxes | None = None,
+    ) -> None:
         """Gives the stream `name` a Frame or an RGB array, from any thread. It never blocks.
 
         None marks the stream offline until the next frame.
@@ -96,18 +104,42 @@ class Service:
         Raises:
             RuntimeError: This process was forked from the one that runs the service.
         """
-        if self._pid not in (None, os.getpid()):
-            raise RuntimeError("the server runs in the parent process; use publish in a child")
-        if not (frame is None or isinstance(frame, Frame)):
-            frame = Frame.from_rgb(frame)
+        self._check_process()
+        made = None if frame is None else Frame.of(frame, data, focus)
         if name not in self._feeds:
             self._feeds.setdefault(check_name(name), Feed(name))
             self._run_feeds()
-        if frame is None:
-            self._feeds[name].put(None)
-            return
-        stamped = frame.at(time.time()) if frame.timestamp is None else frame
-        self._feeds[name].put(lambda: stamped, (stamped.width, stamped.height))
+        feed = self._feeds[name]
+        if isinstance(feed, ProcessedFeed):
+            raise ValueError(f"{name} is made by processing {feed.source}; push to another name")
+        if made:
+            feed.put_frame(made)
+        else:
+            feed.put(None)
+
+    def process(self, source: str, name: str, function: FrameFunction) -> None:
+        """Publishes as `name` what `function` makes of the newest frame of `source`.
+
+        It is a plain or async function of a Frame, and runs on a thread of its own. It returns
+        a Frame, an RGB array, or None to publish nothing. If it raises, viewers are told so
+        until a call succeeds.
+
+        Raises:
+            ValueError: `name` is `source`, or is one of the server's own streams already.
+        """
+        self._check_process()
+        if not callable(function):
+            raise TypeError(f"process takes a function of a frame, not a {type(function).__name__}")
+        if check_name(source) == check_name(name):
+            raise ValueError(f"the processed stream needs another name than {source}")
+        feed = ProcessedFeed(name, source, function)
+        if self._feeds.setdefault(name, feed) is not feed:
+            raise ValueError(f"{name} is one of the server's own streams already")
+        self._run_feeds()
+
+    def _check_process(self) -> None:
+        if self._pid not in (None, os.getpid()):
+            raise RuntimeError("the server runs in the parent process; use publish in a child")
 
     def _run_feeds(self) -> None:
         with self._lock:

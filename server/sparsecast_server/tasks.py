@@ -5,7 +5,7 @@ from collections.abc import Coroutine
 from typing import Any
 
 
-async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
+async def until_one_ends(*work: Coroutine[Any, Any, object]) -> None:
     """Cancels the others, and raises what the first to end raised."""
     tasks = [asyncio.create_task(coroutine) for coroutine in work]
     try:

@@ -18,7 +18,7 @@ import sparsecast
 from sparsecast_client import publish, watch
 from sparsecast_server import Settings
 from sparsecast_server import serve as serve_here
-from sparsecast_server.http.run import _reachable_name
+from sparsecast_server.http.site import _reachable_name
 from tests.server.test_recorder import frames_in
 from tests.support import clip, eventually, free_port, listening, process
 

@@ -85,7 +85,8 @@ def test_the_python_page_has_every_public_name_and_argument():
     page = (ROOT / "docs" / "python.md").read_text()
     promised = [
         re.fullmatch(
-            r"sparsecast\w*(?:\.metrics|\.training)?\.([\w.]+)(?:\((?:\d+: |\*\*)?(\w+).*\))?", line
+            r"sparsecast\w*(?:\.metrics|\.training|\.notebook)?\.([\w.]+)(?:\((?:\d+: |\*\*)?(\w+).*\))?",
+            line,
         )
         for line in promises()
     ]

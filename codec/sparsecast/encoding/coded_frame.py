@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..packet import ChainState, Header, Packet
+from ..packet import ChainState, Header, Packet, pack_side_data
 
 
 class CodedFrame:
@@ -20,7 +20,8 @@ class CodedFrame:
 
     @property
     def size(self) -> int:
-        return len(self._pack()[0])
+        """Without the side data, which no qp changes."""
+        return len(self._pack()[0]) - len(pack_side_data(self._header.side_data))
 
     @property
     def packet(self) -> Packet:

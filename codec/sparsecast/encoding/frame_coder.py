@@ -8,7 +8,7 @@ from sparsecast_kernels.layout import FrameParams, Plane, Quantiser, Survey, cro
 
 from ..dictionary import Dictionary
 from ..frame import Frame, Look
-from ..packet import MAX_TIMESTAMP_BYTES, Header, SequenceHeader
+from ..packet import MAX_TIMESTAMP_BYTES, Header, SequenceHeader, SideData
 from .coded_frame import CodedFrame
 from .cost_model import CHROMA_OFFSET, EMPTY_FRAMES
 from .presets import Preset
@@ -44,6 +44,7 @@ class FrameCoder:
         params: Those of the last `code`.
         probe: Is told of each stage.
         timed: Whether the workspace times the stages.
+        side_data: What the next packets carry.
         recon: Where the frame is reconstructed.
     """
 
@@ -57,6 +58,7 @@ class FrameCoder:
     ) -> None:
         self.probe: Probe = no_probe
         self.timed = False
+        self.side_data: tuple[SideData, ...] = ()
         rows = _slice_rows(size[1])
         self.sequence = SequenceHeader(version, *size, rows, CHROMA_OFFSET, look, dictionary.id)
         self.workspace = backend.workspace(self.sequence.geometry, dictionary.tables)
@@ -140,7 +142,9 @@ class FrameCoder:
         slices = stages.write_later()
         self.end_stage("entropy")
         header = self._header._replace(
-            step_code=params.step_code, has_step_offsets=params.has_step_offsets
+            step_code=params.step_code,
+            has_step_offsets=params.has_step_offsets,
+            side_data=self.side_data,
         )
         return CodedFrame(header, slices, self._reference.chain)
 

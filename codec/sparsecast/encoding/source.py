@@ -2,11 +2,15 @@
 
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from sparsecast_kernels.arrays import is_on_gpu
 from sparsecast_kernels.backend import Backend, Workspace
 from sparsecast_kernels.colour import yuv_weights
 
+from ..attachments import Attachments
 from ..frame import Frame, Look, checked_pixels, host_pixels
+from ..pixels import detached, is_av_frame
 
 
 class SourcePicture(NamedTuple):
@@ -19,13 +23,20 @@ class SourcePicture(NamedTuple):
 
     @classmethod
     def of(cls, picture: Frame | Any, backend: Backend) -> Self:
-        """Pixels on a GPU stay there if the backend can take them."""
+        """8-bit pixels on a GPU stay there if the backend can take them."""
+        if is_av_frame(picture):
+            picture = Frame.of(picture)
         if isinstance(picture, Frame):
             return cls(picture.width, picture.height, picture.look, picture.timestamp, picture)
         if is_on_gpu(picture):
-            picture = backend.adopt(picture)
-        pixels = checked_pixels(picture) if is_on_gpu(picture) else host_pixels(picture)
+            picture = backend.adopt(detached(picture))
+        stays = is_on_gpu(picture) and picture.dtype == np.uint8
+        pixels = checked_pixels(picture) if stays else host_pixels(picture)
         return cls(pixels.shape[1], pixels.shape[0], Look(), None, pixels)
+
+    @property
+    def attachments(self) -> Attachments:
+        return self.content.attachments if isinstance(self.content, Frame) else Attachments()
 
     @property
     def blocks(self) -> int:

@@ -8,8 +8,9 @@ from typing import Any
 from sparsecast_kernels import Backend, BackendError, select_backend
 from sparsecast_kernels.layout import Array, FrameParams
 
+from ..attachments import DATA_KIND, unpack_focus
 from ..frame import Frame
-from ..packet import Packet
+from ..packet import Packet, SideData, pack_side_data
 from .adaptive_quant import AdaptiveQuantiser
 from .coded_frame import CodedFrame
 from .config import DEFAULT_QP, EncoderConfig, RateTarget
@@ -47,6 +48,9 @@ class StreamEncoder:
         self._rate_control: RateControl | None = None
         self._frame_coder: FrameCoder | None = None
         self._sizes = dict.fromkeys(TIERS, math.inf)  # of each tier's last frame
+        self._smallest_cap = 0
+        self._cap = config.max_frame_bytes  # less the frame's side data
+        self._has_left_data_out = False
         self._size_models: dict[bool, SizeModel]
         self._quantiser: AdaptiveQuantiser
         self._changes: ChangeDetector
@@ -142,8 +146,9 @@ class StreamEncoder:
         boxes: list[Array],
         upcoming: Frame | None,
     ) -> CodedFrame:
-        focus = focused_blocks(boxes, source.width, source.height) if boxes else None
+        focus = self._focus_of(source, boxes)
         coder = self._coder_for(source)
+        self._take_side_data(source, coder)
         coder.workspace.threads = self.config.threads
         source.load_into(coder.workspace)
         if upcoming:
@@ -168,7 +173,7 @@ class StreamEncoder:
             fitter.code_inter()
         coded = fitter.finish(budget)
         if budget.is_limited:
-            if coded.size > self.config.max_frame_bytes:
+            if coded.size > self._cap:
                 coded = coder.code_empty()
             self._learn_size(position, coded.size, fitter.qp, cut)
         if not position.layer:
@@ -177,6 +182,27 @@ class StreamEncoder:
         coder.keep(coded)
         self._gop.end(position)
         return coded
+
+    def _focus_of(self, source: SourcePicture, boxes: list[Array]) -> Array | None:
+        """The blocks in the boxes, and in those that the frame came with."""
+        if source.attachments.focus and self.config.version >= 2:
+            boxes = boxes + unpack_focus(source.attachments.focus, source.width, source.height)
+        return focused_blocks(boxes, source.width, source.height) if boxes else None
+
+    def _take_side_data(self, source: SourcePicture, coder: FrameCoder) -> None:
+        data = source.attachments.data
+        if data and self.config.version == 1:
+            if not self._has_left_data_out:
+                logger.warning("format 1 carries no data, so its readers get the video alone")
+            self._has_left_data_out = True
+            data = b""
+        coder.side_data = (SideData(DATA_KIND, data),) if data else ()
+        size = len(pack_side_data(coder.side_data))
+        self._cap = self.config.max_frame_bytes - size
+        if self._cap < self._smallest_cap:
+            raise ValueError(
+                f"max_frame_bytes leaves no room for a picture beside {size} bytes of data"
+            )
 
     def _coder_for(self, source: SourcePicture) -> FrameCoder:
         size = source.width, source.height
@@ -187,11 +213,13 @@ class StreamEncoder:
         config = self.config
         coder = FrameCoder(self.backend, config.dictionary, size, source.look, config.version)
         cap = config.max_frame_bytes
-        if cap < math.inf and cap < (smallest := coder.smallest_cap()):
+        smallest = coder.smallest_cap() if cap < math.inf else 0
+        if cap < smallest:
             raise ValueError(
                 "max_frame_bytes is too small for frames of this size; "
                 f"the smallest that works is {smallest}"
             )
+        self._smallest_cap = smallest
         return coder
 
     def _start(self, coder: FrameCoder) -> None:
@@ -238,7 +266,7 @@ class StreamEncoder:
         else:
             qp = DEFAULT_QP if self._target.qp is None else self._target.qp
             budget = FrameBudget(qp, math.inf, math.inf, qp)
-        return budget.limited(math.inf, self.config.max_frame_bytes)
+        return budget.limited(math.inf, self._cap)
 
     def _change_budget(self, usual: FrameBudget, fitter: FrameFitter, cut: bool) -> FrameBudget:
         if not self._rate_control:
@@ -248,7 +276,7 @@ class StreamEncoder:
             budget = self._rate_control.cut_budget(fitter.size_at(qp), qp, self._target.qp or 0)
         else:
             budget = self._rate_control.change_budget(qp)
-        return budget.limited(math.inf, self.config.max_frame_bytes)
+        return budget.limited(math.inf, self._cap)
 
     def _is_size_in_doubt(self, position: GopPosition, budget: FrameBudget) -> bool:
         """The upper tiers' frames are small and alike, so most of them need no survey."""

@@ -169,6 +169,12 @@ class Converter:
         return (y, u, v), look
 
 
+def from_av(picture: av.VideoFrame, timestamp: float | None) -> Frame:
+    """A frame of a caller's own, without the container that it may have come from."""
+    timed = timestamp is None and picture.pts is not None and picture.time_base
+    return Converter(matrix=display_matrix(picture))(picture, picture.time if timed else timestamp)
+
+
 def to_av(frame: Frame) -> av.VideoFrame:
     picture = av.VideoFrame(frame.width, frame.height, "yuv420p")
     for view, plane in zip(_views(picture), frame.planes, strict=True):
@@ -181,12 +187,13 @@ def to_av(frame: Frame) -> av.VideoFrame:
 def resized(frame: Frame, width: int, height: int, look: Look | None = None) -> Frame:
     """The frame stretched to another size, and converted to `look` if one is given."""
     look = look or frame.look
+    attachments = frame.attachments
     if (look.matrix, look.full_range) != (frame.look.matrix, frame.look.full_range):
         frame = Frame.from_rgb(frame.to_rgb(), frame.timestamp, look)
     if (width, height) == (frame.width, frame.height):
-        return Frame(frame.planes, frame.timestamp, look)
+        return Frame(frame.planes, frame.timestamp, look, attachments)
     y, u, v = _views(to_av(frame).reformat(width, height, interpolation="BICUBIC"))
-    return Frame.from_planes(y, u, v, frame.timestamp, look)
+    return Frame.from_planes(y, u, v, frame.timestamp, look).attached(attachments)
 
 
 def fitted(frame: Frame, like: Frame) -> Frame:

@@ -35,8 +35,7 @@ class Writer:
         self._shift = 0.0
 
     def write(self, frame: Frame | Any) -> None:
-        if not isinstance(frame, Frame):
-            frame = Frame.from_rgb(frame)
+        frame = Frame.of(frame)
         following = 0.0 if self._last is None else self._last + 1 / self.fps
         time = following if frame.timestamp is None else frame.timestamp + self._shift
         if self._last is not None and time <= self._last:  # the source's clock was set back

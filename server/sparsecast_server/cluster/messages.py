@@ -33,6 +33,7 @@ class Announcement(Message):
     facts: dict[str, Any] | None
     """The fields of its StreamInfo, or None while it is offline."""
     format_version: int = 1
+    problem: str = ""
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Origin:
     def _announce(self) -> None:
         info = self._stream.info
         announcement = Announcement(
-            self._bus.node, vars(info) if info else None, self._stream.version
+            self._bus.node, vars(info) if info else None, self._stream.version, self._stream.problem
         )
         self._bus.publish(f"facts:{self._name}", announcement)
         key = f"{self._bus.prefix}info:{self._name}"

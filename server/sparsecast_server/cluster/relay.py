@@ -53,13 +53,15 @@ class Relay:
 
     def heartbeat(self) -> None:
         """Also runs while Redis is away."""
-        if self._stream.info and time.monotonic() - self._heard > SILENCE:
+        shown = self._stream.info or self._stream.problem
+        if shown and time.monotonic() - self._heard > SILENCE:
             self._go_offline()
         self._subscribe()
 
     def _go_offline(self) -> None:
         self._origin = ""
         self._mirrors = {track: _Mirror() for track in self._mirrors}
+        self._stream.set_problem("")
         self._stream.go_offline()
 
     def _on_event(self, event: Event) -> None:
@@ -97,12 +99,16 @@ class Relay:
         if not message.facts:
             if message.node == self._origin:
                 self._go_offline()
+            if not self._origin:
+                self._heard = time.monotonic()
+                self._stream.set_problem(message.problem)
             return
         moved = message.node != self._origin
         self._origin = message.node
         self._heard = time.monotonic()
         size = message.facts["width"], message.facts["height"]
         ladder = tuple(message.facts["ladder"])
+        self._stream.set_problem(message.problem)
         self._stream.set_version(min(message.format_version, NEWEST))
         self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder))
         if moved:

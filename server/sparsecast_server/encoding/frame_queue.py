@@ -42,9 +42,10 @@ class FrameQueue:
         frames = (arrival.converted for arrival in reversed(self._arrivals))
         return next(((frame.width, frame.height) for frame in frames if frame), None)
 
-    def add(self, convert: LazyFrame, now: float) -> None:
+    def add(self, convert: LazyFrame, now: float) -> Arrival:
         self._count += 1
         self._arrivals.append(Arrival(convert, now, self._count))
+        return self._arrivals[-1]
 
     def clear(self) -> None:
         self._arrivals.clear()

@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from ..service import Service
 from ..settings import Settings
 from .middleware import OriginCheck, StartService, TrailingSlash
+from .mjpeg import keep_tokens_out_of_access_log
 from .routes import routes
 
 
@@ -33,6 +34,7 @@ def app_for(service: Service) -> FastAPI:
         yield
         await service.stop()
 
+    keep_tokens_out_of_access_log()
     app = FastAPI(title="sparsecast", lifespan=lifespan, openapi_url=None, redirect_slashes=False)
     app.state.service = service
     app.include_router(routes)

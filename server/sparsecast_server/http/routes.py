@@ -3,20 +3,20 @@
 import asyncio
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, WebSocket
 from fastapi.responses import FileResponse, JSONResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
-import sparsecast_client
+from sparsecast_client.assets import WEB
 from sparsecast_client.protocol import NAME_PATTERN
 
 from ..recording.archive import SEGMENT_NAME
 from ..service import Service
 from ..sessions import serve_socket
+from .mjpeg import MjpegResponse
 
-_CLIENT = Path(sparsecast_client.__file__).parent
-WEB = _CLIENT / "web" if (_CLIENT / "web").is_dir() else _CLIENT.parent / "web"
 _TYPES = {
     ".js": "text/javascript",
     ".css": "text/css",
@@ -59,6 +59,13 @@ def _require(allowed: bool) -> None:
         raise HTTPException(
             401, "the watch token is missing or wrong", {"WWW-Authenticate": "Bearer"}
         )
+
+
+async def _summary(request: Request, name: str) -> dict[str, Any]:
+    for item in await _service(request).node.hub.listing():
+        if item["name"] == name:
+            return item
+    raise HTTPException(404, "the stream is offline")
 
 
 def _page(request: Request, name: str) -> Response:
@@ -154,10 +161,7 @@ async def list_streams(request: Request) -> Response:
 @_get("/api/streams/{name}")
 async def one_stream(request: Request, name: str) -> Response:
     _require(_may_watch(request, name))
-    for item in await _service(request).node.hub.listing():
-        if item["name"] == name:
-            return JSONResponse(item, headers=_PRIVATE)
-    raise HTTPException(404, "the stream is offline")
+    return JSONResponse(await _summary(request, name), headers=_PRIVATE)
 
 
 @_get("/api/streams/{name}/snapshot.jpg")
@@ -166,6 +170,15 @@ async def snapshot(request: Request, name: str) -> Response:
     if not (image := await _service(request).node.hub.snapshot(name)):
         raise HTTPException(404, "the stream is offline")
     return Response(image, media_type="image/jpeg", headers=_PRIVATE)
+
+
+@_get("/api/streams/{name}/stream.mjpg")
+async def mjpeg(request: Request, name: str, token: str = "") -> Response:
+    """An <img> cannot set a header, so this route alone also takes a token in its query."""
+    service = _service(request)
+    _require(service.access.allows("watch", token or _token(request), name))
+    await _summary(request, name)
+    return MjpegResponse(service.node, name)
 
 
 @_get("/api/recordings")

@@ -3,15 +3,18 @@
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+from sparsecast import Frame
 from sparsecast.encoding.live import Quality
 from sparsecast_client.protocol import StreamError
 from sparsecast_client.sources import LazyFrame, Source
 
+from ..streams.hub import Hub
 from ..streams.stream import Event
 from ..tasks import until_one_ends
 from .ingest import Ingest
@@ -43,6 +46,10 @@ class Feed:
         with suppress(RuntimeError):  # the loop has closed
             self._wake()
 
+    def put_frame(self, frame: Frame) -> None:
+        stamped = frame.at(time.time()) if frame.timestamp is None else frame
+        self.put(lambda: stamped, (frame.width, frame.height))
+
     def play(self, source: Source) -> None:
         """Blocks until the source is stopped, or standard input ends."""
         offline = partial(self.put, None)
@@ -53,13 +60,13 @@ class Feed:
         finally:
             offline()
 
-    async def run(self, registry: IngestRegistry, quality: Quality) -> None:
+    async def run(self, registry: IngestRegistry, hub: Hub, quality: Quality) -> None:
         """Holds the stream's name, and takes it again after any failure."""
         said = ""
         while True:
             try:
                 async with registry.open(self._name, quality, "") as ingest:
-                    await until_one_ends(self._forward(ingest), ingest.failure())
+                    await until_one_ends(self.supply(ingest, hub), ingest.failure())
             except Exception as error:
                 if str(error) != said:
                     expected = isinstance(error, StreamError | ValueError)
@@ -67,9 +74,11 @@ class Feed:
                 said = str(error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _forward(self, ingest: Ingest) -> None:
+    async def supply(self, ingest: Ingest, hub: Hub) -> None:
+        """Passes frames on, for as long as this node holds the name."""
+
         def follow_demand(event: Event | None) -> None:
-            if ingest.stream.wanted:
+            if ingest.stream.is_wanted:
                 self._wanted.set()
             else:
                 self._wanted.clear()

@@ -45,6 +45,7 @@ class Ingest:
     def open(self) -> None:
         """Takes over the stream, once the name is this server's."""
         self.stream.go_offline()
+        self.stream.set_problem("")
         self.stream.drop_unused_dictionaries()
         self.stream.set_version(self._context.settings.format_version)
         for version in FORMATS:
@@ -87,6 +88,7 @@ class Ingest:
             self.stream.set_version(sequence.version)
         self._chain.check(packet)
         packet.header.check_version(self.stream.version)
+        packet.header.attachments.check()
         track = self.stream.main_track
         self._decoder = self._decoder or LazyDecoder()
         self._encoders.relayed = {track}
@@ -103,8 +105,7 @@ class Ingest:
             self._rate.assume(fps, now)
         else:
             self._rate.tick(now)
-        self._frames.add(frame, now)
-        self.stream.count_frame()
+        self.stream.add_frame(self._frames.add(frame, now))
         self.update_info()
         self._encoders.wake()
 
@@ -134,4 +135,5 @@ class Ingest:
             await self._encoders.drain()
         finally:
             self.stream.unsubscribe(self._encoders.on_event)
+            self.stream.set_problem("")
             self.go_offline()

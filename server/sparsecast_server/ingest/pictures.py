@@ -38,7 +38,7 @@ def _decode_jpeg(picture: Picture, max_pixels: int) -> Frame:
     except (av.FFmpegError, IndexError):
         raise ValueError("a JPEG image is damaged") from None
     check_pixels(decoded.width, decoded.height, max_pixels)
-    return Converter()(decoded, picture.timestamp)
+    return Converter()(decoded, picture.timestamp).attached(picture.attachments)
 
 
 def check_pixels(width: int, height: int, max_pixels: int) -> None:
@@ -52,6 +52,7 @@ def check_pixels(width: int, height: int, max_pixels: int) -> None:
 def accept_picture(picture: Picture, max_pixels: int) -> tuple[LazyFrame, tuple[int, int]]:
     """The frame to be, and its size. Raises ValueError."""
     checked_timestamp(picture.timestamp)
+    picture.attachments.check()
     size = jpeg_size(picture.data) if picture.format == "jpeg" else (picture.width, picture.height)
     check_pixels(*size, max_pixels)
     if picture.format == "jpeg":

@@ -9,7 +9,7 @@ from ..encoding.frame_queue import Arrival
 _REUSE_SECONDS = 0.2  # however many ask, a stream makes five JPEGs a second at most
 
 
-def _jpeg(arrival: Arrival) -> bytes:
+def jpeg_of(arrival: Arrival) -> bytes:
     from sparsecast.files.convert import square_pixels  # these import PyAV, which takes a while
     from sparsecast.files.images import image_bytes
 
@@ -26,7 +26,7 @@ class SnapshotCache:
         """None if the frame turns out to be damaged."""
         if not self._jpeg or time.monotonic() - self._made > _REUSE_SECONDS:
             self._made = time.monotonic()
-            self._jpeg = asyncio.get_running_loop().run_in_executor(self._pool, _jpeg, newest)
+            self._jpeg = asyncio.get_running_loop().run_in_executor(self._pool, jpeg_of, newest)
         try:
             return await asyncio.shield(self._jpeg)
         except ValueError:

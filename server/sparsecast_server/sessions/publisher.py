@@ -18,6 +18,7 @@ from sparsecast_client.protocol import (
 
 from ..ingest.ingest import Ingest
 from ..ingest.pictures import accept_picture
+from ..ingest.processing import ProcessedFeed
 from ..node import Node
 from ..tasks import until_one_ends
 from .liveness import watch_liveness
@@ -45,6 +46,13 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) ->
         await peer.send(Ack(count))
 
 
+def _processed_from(node: Node, source: str) -> list[str]:
+    feeds = dict(node.feeds).items()
+    return [
+        name for name, feed in feeds if isinstance(feed, ProcessedFeed) and feed.source == source
+    ]
+
+
 async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> None:
     quality = node.settings.quality.updated(hello.options)
     max_pixels = node.settings.max_pixels
@@ -56,7 +64,10 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
         format_version = min(version, node.settings.format_version)
         dictionary = node.dictionary.for_version(format_version)
         options = quality.options() | {"dictionary": dictionary.id}
-        await peer.send(Welcome(options, max_pixels, version, format_version, quality.preset_named))
+        processed = _processed_from(node, name)
+        await peer.send(
+            Welcome(options, max_pixels, version, format_version, quality.preset_named, processed)
+        )
         await until_one_ends(
             _receive(peer, ingest, max_pixels, version),
             watch_liveness(peer, version),

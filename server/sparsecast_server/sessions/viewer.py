@@ -17,7 +17,7 @@ from sparsecast_client.protocol import (
 
 from ..delivery.pacer import Pacer
 from ..node import Node
-from ..streams.stream import Demand, Event, Stream
+from ..streams.stream import Change, Demand, Event, Stream
 from ..streams.tracks import track_of
 from ..tasks import until_one_ends
 from .peer import Peer, unexpected
@@ -43,7 +43,8 @@ class _ViewerSession:
         return min(self._newest_format, self._stream.version)
 
     def on_event(self, event: Event) -> None:
-        self._wake_up.set()
+        if event is not Change.FRAME:
+            self._wake_up.set()
 
     async def receive(self) -> None:
         while True:
@@ -61,12 +62,13 @@ class _ViewerSession:
                     raise unexpected(message, "viewer")
 
     async def send(self) -> None:
-        live = None
+        said = None
         while True:
             self._wake_up.clear()
-            if live != bool(self._stream.info):
-                live = bool(self._stream.info)
-                await self._peer.send(Status(live))
+            status = bool(self._stream.info), self._stream.problem
+            if status != said:
+                said = status
+                await self._peer.send(Status(*status))
             while not self._paused and (message := self._next_message()):
                 await self._peer.send(message)
             tracks = () if self._paused else (track_of(self._pacer.rendition, self._format),)
@@ -95,9 +97,8 @@ class _ViewerSession:
 
 
 async def serve_viewer(peer: Peer, node: Node, name: str, hello: Hello, rtt: float) -> None:
-    limit = node.settings.max_viewers
-    if node.viewers >= limit:
-        raise StreamError("limit", f"the server is at its limit of {limit} viewers")
+    if refusal := node.viewer_refusal():
+        raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
     session = _ViewerSession(peer, node, stream, hello, rtt)
     node.viewers += 1

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from sparsecast import Dictionary, Packet
 from sparsecast_kernels.formats import NEWEST
 
+from ..encoding.frame_queue import Arrival
 from .gop_cache import GopCache
 from .tracks import rendition_of, track_of, version_of
 
@@ -41,6 +42,8 @@ class Demand(NamedTuple):
 
     tracks: Collection[int] = ()
     viewers: int = 0
+    frames: bool = False
+    """Whether it takes the source's frames as they are."""
 
 
 class NewPacket(NamedTuple):
@@ -50,6 +53,7 @@ class NewPacket(NamedTuple):
 
 
 class Change(Enum):
+    FRAME = auto()
     INFO = auto()
     VERSION = auto()
     WANTED = auto()
@@ -65,6 +69,9 @@ class Stream:
     def __init__(self, name: str) -> None:
         self.name = name
         self._info: StreamInfo | None = None
+        self._problem = ""
+        self._newest_frame: Arrival | None = None
+        self._frame_takers = 0
         self._version = NEWEST
         self._gops: dict[int, GopCache] = {}
         self._dictionaries: dict[str, Dictionary] = {}
@@ -77,6 +84,16 @@ class Stream:
     def info(self) -> StreamInfo | None:
         """None while offline."""
         return self._info
+
+    @property
+    def problem(self) -> str:
+        """Why its source gives no frames, in words for viewers; usually empty."""
+        return self._problem
+
+    @property
+    def newest_frame(self) -> Arrival | None:
+        """None unless its source is live, and on this node."""
+        return self._newest_frame
 
     @property
     def gops(self) -> Mapping[int, GopCache]:
@@ -108,6 +125,10 @@ class Stream:
     def wanted(self) -> set[int]:
         """The tracks that anyone wants."""
         return set(self._wanted)
+
+    @property
+    def is_wanted(self) -> bool:
+        return bool(self._wanted or self._frame_takers)
 
     @property
     def viewers(self) -> int:
@@ -149,19 +170,26 @@ class Stream:
         old = self._demands.get(who)
         if old == demand:
             return
-        before = self.wanted
+        before = self.wanted, self.is_wanted
         if old:
             self._wanted -= Counter(old.tracks)
+            self._frame_takers -= old.frames
             del self._demands[who]
         if demand:
             self._wanted += Counter(demand.tracks)
+            self._frame_takers += demand.frames
             self._demands[who] = demand
-        if self.wanted != before:
+        if (self.wanted, self.is_wanted) != before:
             self._notify(Change.WANTED)
 
     def set_info(self, info: StreamInfo) -> None:
         if info != self._info:
             self._info = info
+            self._notify(Change.INFO)
+
+    def set_problem(self, problem: str) -> None:
+        if problem != self._problem:
+            self._problem = problem
             self._notify(Change.INFO)
 
     def set_version(self, version: int) -> None:
@@ -171,6 +199,7 @@ class Stream:
 
     def go_offline(self) -> None:
         self._gops.clear()
+        self._newest_frame = None
         if self._info:
             self._info = None
             self._notify(Change.INFO)
@@ -202,8 +231,10 @@ class Stream:
     def drop_track(self, track: int) -> None:
         self._gops.pop(track, None)
 
-    def count_frame(self) -> None:
+    def add_frame(self, arrival: Arrival) -> None:
         self._stats.frames += 1
+        self._newest_frame = arrival
+        self._notify(Change.FRAME)
 
     def count_encoding(self, dropped: int, stage_seconds: Mapping[str, float]) -> None:
         self._stats.dropped += dropped

@@ -10,7 +10,7 @@ from typing import Any
 from sparsecast import Decoder
 from sparsecast.encoding.config import EncoderConfig
 from sparsecast.encoding.stream_encoder import StreamEncoder
-from sparsecast_server.http.routes import WEB
+from sparsecast_client.assets import WEB
 
 from .codec import Clip
 

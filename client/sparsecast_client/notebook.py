@@ -1,0 +1,150 @@
+"""Shows a stream in a notebook's cell, by the kernel's own channel to its page."""
+
+import ssl
+from contextlib import suppress
+from typing import Any
+
+from websockets.exceptions import WebSocketException
+
+try:
+    import anywidget
+    import traitlets
+    from IPython import get_ipython
+except ImportError as error:
+    raise ImportError("notebooks need anywidget: pip install 'sparsecast[notebook]'") from error
+
+from .address import Address
+from .assets import WEB
+from .connection import Connection, ConnectOptions
+from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
+
+__all__ = ["show"]
+
+
+class _Forwarder(Connection):
+    """A viewer that decodes nothing, and leaves its acknowledgements to the page if it can."""
+
+    def __init__(self, options: ConnectOptions, widget: "StreamWidget") -> None:
+        super().__init__(options)
+        self._widget = widget
+        self._received = 0  # on all connections, so that a late answer to an old one is told apart
+        self._received_before = 0
+        self._acknowledged = 0
+
+    def hello(self) -> Hello:
+        return Hello("watch", dictionaries=list(self._widget.dictionaries))
+
+    def talk(self) -> None:
+        with self.changed:
+            self._received_before = self._acknowledged = self._received
+        try:
+            for message in self.messages():
+                self._forward(message)
+        finally:
+            if not self.closed:
+                self._widget.status = {"state": "connecting"}
+
+    def _forward(self, message: object) -> None:
+        widget = self._widget
+        if isinstance(message, Status):
+            state = {"state": "live" if message.live else "offline"}
+            widget.status = (
+                {"state": "error", "text": message.problem} if message.problem else state
+            )
+            return
+        self._received += 1
+        if isinstance(message, Atoms):
+            widget.dictionaries = widget.dictionaries | {message.id: message.data}
+        elif isinstance(message, Coded):
+            packet = {"count": self._received, "show": message.show, "delay": message.delay}
+            widget.send(packet, [message.data])
+        if widget.cell_is_running or isinstance(message, Atoms):
+            self.acknowledge(self._received)
+
+    def acknowledge(self, count: int) -> None:
+        with self.changed, suppress(OSError, WebSocketException):
+            if self.connected and self._acknowledged < count <= self._received:
+                self._acknowledged = count
+                self.socket.send(bytes(Ack(count - self._received_before)))
+
+
+def _player_files() -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in (*WEB.glob("*.js"), WEB / "decoder.wasm")}
+
+
+class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
+    """Watches while a page shows it, and until the first page has reported.
+
+    A kernel may hear nothing from its page while a cell runs, so it then paces the stream itself.
+    """
+
+    _esm = (WEB / "widget.js").read_text(encoding="utf-8")
+    files = traitlets.Dict().tag(sync=True)
+    dictionaries = traitlets.Dict().tag(sync=True)
+    status = traitlets.Dict({"state": "connecting"}).tag(sync=True)
+
+    def __init__(self, options: ConnectOptions) -> None:
+        self._forwarder: _Forwarder | None = None
+        self._hooks = {"pre_run_cell": self._on_cell_start, "post_run_cell": self._on_cell_end}
+        self._shell = get_ipython()
+        super().__init__(files=_player_files())
+        self.cell_is_running = True
+        self._options = options
+        self._views = 0
+        self.on_msg(self._on_page_message)
+        for event, hook in self._hooks.items() if self._shell else ():
+            self._shell.events.register(event, hook)
+        try:
+            self._connect()
+        except StreamError:
+            self.close()
+            raise
+
+    def _on_cell_start(self, info: object) -> None:
+        self.cell_is_running = True
+
+    def _on_cell_end(self, result: object) -> None:
+        self.cell_is_running = False
+
+    def _connect(self) -> None:
+        """A new connection starts with all that the current picture depends on."""
+        self._disconnect()
+        self._forwarder = _Forwarder(self._options, self)
+        self._forwarder.start()
+
+    def _disconnect(self) -> None:
+        if self._forwarder:
+            self._forwarder.close()
+            self._forwarder = None
+
+    def _on_page_message(self, widget: object, content: dict[str, Any], buffers: object) -> None:
+        if content["type"] == "ack" and self._forwarder:
+            self._forwarder.acknowledge(content["count"])
+        elif content["type"] == "shown":
+            self._views += 1
+            try:
+                self._connect()
+            except StreamError as error:
+                self.status = {"state": "error", "text": str(error)}
+        elif content["type"] == "removed":
+            self._views -= 1
+            if not self._views:
+                self._disconnect()
+
+    def close(self) -> None:
+        self._disconnect()
+        while self._shell and self._hooks:
+            with suppress(ValueError):  # it was never registered
+                self._shell.events.unregister(*self._hooks.popitem())
+        super().close()
+
+
+def show(url: str, *, token: str | None = None, tls: ssl.SSLContext | None = None) -> StreamWidget:
+    """A widget that plays the stream at `url`, which the kernel must be able to reach.
+
+    End a cell with it, or pass it to `display`. It waits for a server that is not up yet.
+
+    Raises:
+        StreamError: The server refuses.
+    """
+    return StreamWidget(ConnectOptions(Address.parse(url, token), True, True, tls))

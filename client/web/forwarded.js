@@ -1,0 +1,63 @@
+/** Plays the packets that a notebook's kernel forwards, inside the worker. */
+
+import { parseDictionary } from "./dictionary.js";
+import { tell } from "./outlet.js";
+import { DecodeError } from "./packet.js";
+
+/** @typedef {import("./msgpack.js").Message} Message */
+
+/** @param {DataView} view */
+const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+
+export class Forwarded {
+  #bytes = 0;
+  #paused = false;
+  #queue = Promise.resolve();
+
+  /**
+   * @param {import("./outlet.js").Outlet} outlet
+   * @param {MessagePort} port
+   */
+  constructor(outlet, port) {
+    this.outlet = outlet;
+    this.port = port;
+    port.onmessage = ({ data }) => {
+      this.#queue = this.#queue.then(() => this.#handle(data)).catch((error) =>
+        tell({ type: "state", state: "error", text: error.message })
+      );
+    };
+  }
+
+  /**
+   * Decoding goes on, because other views may share the stream.
+   * @param {boolean} paused
+   */
+  pause(paused) {
+    this.#paused = paused;
+  }
+
+  seek() {}
+
+  /** @param {Message} message */
+  async #handle(message) {
+    if (message.type === "state") tell(message);
+    else if (message.type === "packet") this.#play(message);
+    else {
+      for (const file of message.files) {
+        const dictionary = await parseDictionary(bytesOf(file));
+        this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
+      }
+    }
+  }
+
+  /** @param {Message} packet */
+  #play({ data, show, delay, count }) {
+    this.#bytes += data.byteLength;
+    try {
+      this.outlet.feed(bytesOf(data), show && !this.#paused ? { bytes: this.#bytes, delay } : null);
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error; // a late view waits for a key frame
+    }
+    this.port.postMessage({ type: "ack", count });
+  }
+}

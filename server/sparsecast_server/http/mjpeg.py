@@ -1,0 +1,81 @@
+"""A stream as multipart JPEG, for players that know nothing of sparsecast."""
+
+import asyncio
+import logging
+import re
+from contextlib import suppress
+
+from fastapi.responses import JSONResponse, Response
+from starlette.types import Message, Receive, Scope, Send
+
+from ..node import Node
+from ..tasks import until_one_ends
+
+_BOUNDARY = b"--frame\r\n"
+_PART = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b"
+_HEADERS = [
+    (b"content-type", b"multipart/x-mixed-replace; boundary=frame"),
+    (b"cache-control", b"no-store"),
+    (b"x-accel-buffering", b"no"),  # nginx would queue pictures for a slow reader
+]
+_GOODBYE_SECONDS = 0.5  # a stalled reader must not hold up a server that is stopping
+_QUERY = re.compile(r"(/stream\.mjpg/*)\?\S*")
+
+
+def _hide_token(record: logging.LogRecord) -> bool:
+    if isinstance(record.args, tuple):
+        record.args = tuple(
+            _QUERY.sub(r"\1", each) if isinstance(each, str) else each for each in record.args
+        )
+    return True
+
+
+def keep_tokens_out_of_access_log() -> None:
+    """For an app that is mounted under a uvicorn which logs requests."""
+    logging.getLogger("uvicorn.access").addFilter(_hide_token)
+
+
+def _body(data: bytes) -> Message:
+    return {"type": "http.response.body", "body": data, "more_body": bool(data)}
+
+
+async def _disconnection(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
+
+
+class MjpegResponse(Response):
+    """Lasts until the reader leaves or the server stops, also while the stream is offline."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        super().__init__()
+        self._node = node
+        self._name = name
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        node = self._node
+        if refusal := node.viewer_refusal():
+            await JSONResponse({"detail": refusal}, 503)(scope, receive, send)
+            return
+        node.viewers += 1
+        try:
+            await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
+            if scope["method"] == "GET":
+                await until_one_ends(
+                    self._send_pictures(send), _disconnection(receive), node.stopping.wait()
+                )
+        finally:
+            node.viewers -= 1
+        with suppress(TimeoutError, OSError):
+            await asyncio.wait_for(send(_body(b"")), _GOODBYE_SECONDS)
+
+    async def _send_pictures(self, send: Send) -> None:
+        with self._node.jpegs.reading(self._name) as shared, suppress(OSError, ValueError):
+            await send(_body(_BOUNDARY))
+            jpeg = None
+            while True:
+                jpeg = await shared.after(jpeg)
+                await send(_body(_PART % (len(jpeg.data), jpeg.data)))
+                # This waits until the picture has drained, so the next is chosen only then.
+                await send(_body(b"\r\n" + _BOUNDARY))
+                shared.tap.stream.count_delivery(len(jpeg.data), skipped=0)

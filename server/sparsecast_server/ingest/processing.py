@@ -1,0 +1,97 @@
+"""A stream whose frames are what a program's function makes of another stream's."""
+
+import asyncio
+import inspect
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing
+from queue import SimpleQueue
+from typing import Any
+
+from sparsecast import Frame
+
+from ..encoding.frame_queue import Arrival
+from ..streams.frame_tap import FrameTap
+from ..streams.hub import Hub
+from ..tasks import until_one_ends
+from .feed import Feed
+from .ingest import Ingest
+
+FrameFunction = Callable[[Frame], Any]
+"""Returns, or as a coroutine gives, a Frame, an RGB array, or None to publish nothing."""
+
+_Outcome = Frame | BaseException | None
+_Jobs = SimpleQueue[tuple[Arrival, Future[_Outcome]] | None]
+_LOG_SECONDS = 30.0  # between tracebacks of one type, since a fault tends to strike every frame
+
+logger = logging.getLogger("sparsecast")
+
+
+class ProcessedFeed(Feed):
+    """The function runs only on the node that holds this stream's name, one call at a time."""
+
+    def __init__(self, name: str, source: str, function: FrameFunction) -> None:
+        super().__init__(name)
+        self.source = source
+        self._function = function
+        self._calling = threading.Lock()  # a call may outlive the ingest that it was made for
+        self._logged: dict[type, float] = {}
+
+    async def supply(self, ingest: Ingest, hub: Hub) -> None:
+        jobs = _Jobs()
+        # A daemon, so that a function which hangs does not keep the program from ending.
+        threading.Thread(None, self._work, "sparsecast-process", [jobs], daemon=True).start()
+        try:
+            with closing(FrameTap(hub, self.source)) as tap:
+                await until_one_ends(super().supply(ingest, hub), self._follow(tap, ingest, jobs))
+        finally:
+            jobs.put(None)
+            self.put(None)
+
+    async def _follow(self, tap: FrameTap, ingest: Ingest, jobs: _Jobs) -> None:
+        arrival = None
+        while True:
+            arrival = await tap.after(arrival)
+            if not arrival:
+                ingest.stream.set_problem("")
+                self.put(None)
+                continue
+            future = Future[_Outcome]()
+            jobs.put((arrival, future))
+            outcome = await asyncio.wrap_future(future)
+            failed = isinstance(outcome, BaseException)
+            # Viewers get the type alone, because a message may hold paths or secrets.
+            problem = f"Processing failed with {type(outcome).__name__}." if failed else ""
+            ingest.stream.set_problem(problem)
+            if isinstance(outcome, Frame):
+                self.put_frame(outcome)
+
+    def _work(self, jobs: _Jobs) -> None:
+        with asyncio.Runner() as runner:
+            while job := jobs.get():
+                arrival, future = job
+                if future.set_running_or_notify_cancel():
+                    future.set_result(self._outcome(arrival, runner))
+
+    def _outcome(self, arrival: Arrival, runner: asyncio.Runner) -> _Outcome:
+        try:
+            with self._calling:
+                return self._call(arrival.frame(), runner)
+        except BaseException as error:
+            if time.monotonic() - self._logged.get(type(error), -math.inf) > _LOG_SECONDS:
+                self._logged[type(error)] = time.monotonic()
+                logger.exception("%s: processing a frame of %s failed", self._name, self.source)
+            return error
+
+    def _call(self, frame: Frame, runner: asyncio.Runner) -> Frame | None:
+        result = self._function(frame)
+        if inspect.isawaitable(result):
+            result = runner.get_loop().run_until_complete(result)
+        if result is None:
+            return None
+        made = Frame.of(result)
+        return made.at(frame.timestamp) if made.timestamp is None else made
