@@ -60,6 +60,23 @@ class Filter {
           _mm256_maddubs_epi16(operands[i], _mm256_set1_epi16(load<i16>(taps + i))));
     return rounded(sum);
   }
+#elif defined(__wasm_simd128__)
+  // A widening multiply is three instructions on x86, so pixels are widened once, as they load.
+  using Operand = i16x16;
+
+  template <class Strips>
+  INLINE i16x16 across(const Strips& s, int y) const {
+    const u8 *a = s.a + y * s.stride - BEFORE, *b = s.b + y * s.stride - BEFORE;
+    Operand operands[TAP_COUNT];
+#pragma unroll
+    for (int i = 0; i < TAP_COUNT; i++)
+      operands[i] = joined(bits_as<i16x8>(wasm_u16x8_load8x8(a + i)),
+                           bits_as<i16x8>(wasm_u16x8_load8x8(b + i)));
+    return down(operands);
+  }
+
+  static INLINE Operand operand(u8x16 line, u8x16) { return widen(line); }
+  INLINE i16x16 apply(const Operand* operands) const { return down(operands); }
 #else
   using Operand = u8x16;
 

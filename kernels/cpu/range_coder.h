@@ -156,6 +156,10 @@ class Reader : public Model {
     return (bit_count(u32(_mm256_movemask_epi8(bits_as<__m256i>(reached)))) >> 1) - 1;
 #elif defined(__aarch64__)
     return -total(reached) - 1;
+#elif defined(__wasm_simd128__)
+    v128_t bytes =
+        wasm_i8x16_narrow_i16x8(bits_as<v128_t>(reached.lo), bits_as<v128_t>(reached.hi));
+    return bit_count(wasm_i8x16_bitmask(bytes)) - 1;
 #else
     return 31 - __builtin_clz(bits_as<u16>(convert<Lanes<bool, 16>>(reached)));
 #endif

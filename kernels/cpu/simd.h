@@ -225,6 +225,11 @@ INLINE i16x16 concatenate(i32x8 a, i32x8 b) {
 #ifdef __AVX2__
   __m256i mixed = _mm256_packs_epi32(bits_as<__m256i>(a), bits_as<__m256i>(b));
   return bits_as<i16x16>(_mm256_permute4x64_epi64(mixed, 0xD8));
+#elif defined(__wasm_simd128__)
+  auto narrowed = [](i32x8 v) {
+    return bits_as<i16x8>(wasm_i16x8_narrow_i32x4(bits_as<v128_t>(v.lo), bits_as<v128_t>(v.hi)));
+  };
+  return joined(narrowed(a), narrowed(b));
 #else
   i32x8 low(-32768), high(32767);
   return joined(convert<i16x8>(min(max(a, low), high)), convert<i16x8>(min(max(b, low), high)));

@@ -114,7 +114,7 @@ INLINE void mark_end(const Problem& p, int count, int* indices, float* values) {
 struct Omp {
   const Problem& p;
   float* correlations;
-  float* directions;  // sparsity lines of `padded` floats, then 2 * sparsity more
+  float* directions;  // [group][step][GROUP], so that an update reads them in order; then the rest
   int* indices;
   float* values;
   float* inverses = directions + i64(p.sparsity) * p.padded;
@@ -122,6 +122,11 @@ struct Omp {
   Strongest strongest = Strongest::of(correlations, p.padded);
   float floor = 0;
   int count = 0;
+
+  // An atom's entries in the directions, which are GROUP apart.
+  INLINE float* column(int atom) const {
+    return directions + i64(atom & -GROUP) * p.sparsity + (atom & (GROUP - 1));
+  }
 
   // Returns false if pursuit has ended.
   INLINE bool choose_atom() {
@@ -133,9 +138,10 @@ struct Omp {
     const float* gram = p.gram + atom * padded;
     for (int at = 0; at < 4 * GROUP && at < padded; at += 16) __builtin_prefetch(gram + at);
     float length = gram[atom];
+    const float* entries = column(atom);
     for (int t = 0; t < count; t++) {
-      shares[t] = -directions[t * padded + atom] * inverses[t];
-      length = fused(directions[t * padded + atom], shares[t], length);
+      shares[t] = -entries[t * GROUP] * inverses[t];
+      length = fused(entries[t * GROUP], shares[t], length);
     }
     if (length < DEPENDENT) return false;
     indices[count] = atom;
@@ -153,9 +159,9 @@ struct Omp {
     for (i64 at = 0; at < padded; at += GROUP) {
       Floats line[VECTORS];
       for (int i = 0; i < VECTORS; i++) line[i] = load<Floats>(gram + at + i * WIDTH);
-      float* direction = directions + at;
+      float* direction = column(int(at));
 #pragma nounroll
-      for (int t = 0; t < last; t++, direction += padded)
+      for (int t = 0; t < last; t++, direction += GROUP)
 #pragma unroll
         for (int i = 0; i < VECTORS; i++)
           line[i] = fused(load<Floats>(direction + i * WIDTH), shares[t], line[i]);
@@ -174,7 +180,7 @@ struct Omp {
     for (int t = count - 1; t >= 0; t--) {
       float rest = values[t];
       for (int u = count - 1; u > t; u--)
-        rest = fused(directions[i64(t) * p.padded + indices[u]], -values[u], rest);
+        rest = fused(column(indices[u])[t * GROUP], -values[u], rest);
       values[t] = rest * inverses[t];
     }
     mark_end(p, count, indices, values);
