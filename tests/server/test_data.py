@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import sparsecast
-from sparsecast import Decoder, Encoder
+from sparsecast import Decoder, Dictionary, Encoder
 from sparsecast.attachments import Attachments
+from sparsecast.encoding.live import LiveEncoder, Quality
 from sparsecast.metrics import psnr
 from sparsecast_client import publish, watch
 from sparsecast_client.protocol import Coded, Hello, Picture
+from sparsecast_server.streams.stream import Stream
 from sparsecast_tools.bench.throttle import Throttle
 from tests.server.test_access import refusal
 from tests.server.test_cluster import nodes  # noqa: F401
@@ -87,3 +89,14 @@ def test_a_publisher_that_packs_them_wrongly_is_told(serve):
         eventually(lambda: not server.streams())
     packet = Encoder().encode(frame.attached(Attachments(b"\0")))
     assert "data is damaged" in refusal(server, Hello("publish"), Coded(bytes(packet)))
+
+
+@pytest.mark.parametrize(
+    ("count", "text"), [(1100, "x" * 65_000), (4200, "")], ids=["bytes", "frames"]
+)
+def test_a_fast_source_never_overfills_the_gop_cache(count, text):
+    encoder, stream = LiveEncoder(Quality(), Dictionary.load("default"), "cpu"), Stream("cam")
+    frame = clip(1, 16, 16)[0].with_data({"text": text})
+    for n in range(count):
+        stream.add_packet(0, encoder.encode(frame, n / 2000), 0)
+    assert 1 < len(stream.gops[0].entries) < count / 2

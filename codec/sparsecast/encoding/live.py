@@ -27,6 +27,9 @@ _LOWEST_BITRATE = 1000  # that an encoder takes
 _FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
 _SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
 _SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
+# Half of what a server keeps of a GOP. A very fast source, or much data, fills that in seconds.
+_MOST_GOP_BYTES = 32 << 20
+_MOST_GOP_FRAMES = 2048
 _REST_QP = 14  # with the base layer's offset, this gives about 50 dB
 _REST_SECONDS = 0.3  # longer than the repeated frames of a slow source last
 _REST_SHARE = 0.005  # of the pixels; a cursor or a clock may change in a picture at rest
@@ -151,6 +154,7 @@ class LiveEncoder:
         self._quality = quality
         self._share = 4**rendition  # the source's pixels for each of this rendition's
         self._rate = FrameRate()
+        self._gop_bytes = 0
         automatic = quality.qp is None and not quality.bitrate
         self._rest = RestDetector() if automatic else None
         config = EncoderConfig.checked(
@@ -160,6 +164,7 @@ class LiveEncoder:
             dictionary=dictionary,
             backend=backend,
             threads=threads or 1,
+            keyint=_MOST_GOP_FRAMES,
             layers=MAX_LAYERS,
             version=version,
         )
@@ -192,4 +197,6 @@ class LiveEncoder:
         source_pixels = frame.width * frame.height * self._share
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
         self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))
-        return self._encoder.encode(frame, time=now)
+        packet = self._encoder.encode(frame, key=self._gop_bytes > _MOST_GOP_BYTES, time=now)
+        self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)
+        return packet
