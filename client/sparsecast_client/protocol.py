@@ -67,6 +67,8 @@ class Hello(Message):
     """A publisher's own random secret, with which it may replace its earlier connection."""
     max_version: int = 0
     """The newest version that the client speaks, if that is above `version`."""
+    width: int = 0
+    """A viewer's first `Fit`."""
 
     def agreed_version(self) -> int:
         """The newest version that both ends speak. Raises StreamError if there is none."""
@@ -197,6 +199,13 @@ class Status(Message):
 @dataclass(frozen=True)
 class Pause(Message):
     paused: bool
+
+
+@dataclass(frozen=True)
+class Fit(Message):
+    """From version 2 a viewer may say how many pixels wide it shows the stream; 0 for any."""
+
+    width: int
 
 
 @dataclass(frozen=True)

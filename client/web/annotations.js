@@ -181,13 +181,15 @@ export class Annotations {
     this.element.style.cssText = "position:absolute;pointer-events:none;font:600 14px system-ui";
   }
 
-  /** @param {HTMLElement} picture */
-  cover({ offsetLeft, offsetTop, offsetWidth, offsetHeight }) {
+  /** @param {HTMLElement} picture It may be zoomed about its centre, and shifted. */
+  cover(picture) {
+    const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = picture;
+    const { a: scale, e: across, f: down } = new DOMMatrix(getComputedStyle(picture).transform);
     Object.assign(this.element.style, {
-      left: `${offsetLeft}px`,
-      top: `${offsetTop}px`,
-      width: `${offsetWidth}px`,
-      height: `${offsetHeight}px`,
+      left: `${offsetLeft + across - offsetWidth * (scale - 1) / 2}px`,
+      top: `${offsetTop + down - offsetHeight * (scale - 1) / 2}px`,
+      width: `${offsetWidth * scale}px`,
+      height: `${offsetHeight * scale}px`,
     });
   }
 

@@ -1,28 +1,36 @@
-/** The list of live streams. */
+/** The wall of live streams. */
 
 import { element, get, link, rate, warn } from "./page.js";
+import "./player.js";
 
 /** @type {Map<string, any>} */
 const cards = new Map();
 
-/** @param {Record<string, any>} stream */
-async function show({ name, width, height, viewers, bitrate }) {
-  if (!cards.has(name)) {
-    cards.set(name, element("card").content.firstElementChild.cloneNode(true));
-    element("streams").append(cards.get(name));
+// A stream is encoded only while someone watches it, so tiles out of sight pause.
+const sight = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) {
+    Object.assign(target, { paused: !isIntersecting });
   }
-  const card = cards.get(name), image = card.querySelector("img");
+});
+
+/** @param {string} name */
+function addCard(name) {
+  const card = element("card").content.firstElementChild.cloneNode(true);
+  const player = card.querySelector("sparsecast-player");
   card.href = link(`streams/${name}`);
   card.querySelector("h2").textContent = name;
+  player.setAttribute("src", card.href);
+  element("streams").append(card);
+  sight.observe(player);
+  cards.set(name, card);
+  return card;
+}
+
+/** @param {Record<string, any>} stream */
+function show({ name, width, height, viewers, bitrate }) {
+  const card = cards.get(name) ?? addCard(name);
   const details = [`${width}×${height}`, `${viewers} watching`, ...bitrate ? [rate(bitrate)] : []];
   card.querySelector("p").textContent = details.join(" · ");
-  const snapshot = await get(`api/streams/${name}/snapshot.jpg`).then(
-    (response) => response.blob(),
-    () => null,
-  );
-  if (!snapshot) return;
-  URL.revokeObjectURL(image.src);
-  image.src = URL.createObjectURL(snapshot);
 }
 
 async function refresh() {
@@ -30,13 +38,13 @@ async function refresh() {
   const streams = await (await get("api/streams")).json();
   for (const [name, card] of cards) {
     if (streams.some((stream) => stream.name === name)) continue;
-    URL.revokeObjectURL(card.querySelector("img").src);
+    sight.unobserve(card.querySelector("sparsecast-player"));
     card.remove();
     cards.delete(name);
   }
   element("empty").hidden = streams.length > 0;
   warn("");
-  await Promise.all(streams.map(show));
+  streams.forEach(show);
 }
 
 async function keepFresh() {

@@ -11,17 +11,21 @@ export class Live {
   #bytes = 0;
   #paused = false;
   #refused = false;
+  #version = 1;
+  #hello;
   #queue = Promise.resolve();
 
   /**
    * @param {import("./outlet.js").Outlet} outlet
    * @param {string} url
    * @param {string} token
+   * @param {number} width As for `fit`.
    */
-  constructor(outlet, url, token) {
+  constructor(outlet, url, token, width) {
     this.outlet = outlet;
     this.url = url;
-    this.connection = new Connection(url, { role: "watch", token });
+    this.#hello = { role: "watch", token, width };
+    this.connection = new Connection(url, this.#hello);
     // A dictionary takes a while to fetch, and what follows it has to wait.
     this.connection.onmessage = (message) => {
       this.#queue = this.#queue.then(() => this.#handle(message)).catch((error) => {
@@ -37,6 +41,12 @@ export class Live {
     this.connection.send({ type: "pause", paused });
   }
 
+  /** @param {number} width The pixels that the picture is shown in, or 0 for its full size. */
+  fit(width) {
+    this.#hello.width = width;
+    if (this.#version >= 2) this.connection.send({ type: "fit", width });
+  }
+
   seek() {}
 
   /** @param {Message} message */
@@ -45,7 +55,9 @@ export class Live {
       case "welcome":
         this.#count = 0;
         this.#refused = false;
+        this.#version = message.version ?? 1;
         if (this.#paused) this.pause(true);
+        if (this.#hello.width) this.fit(this.#hello.width);
         return;
       case "status":
         if (message.problem) return tell({ type: "state", state: "error", text: message.problem });
@@ -54,6 +66,7 @@ export class Live {
         this.#refused = true;
         return tell({ type: "state", state: "error", text: message.message });
       case "lost":
+        this.#version = 1;
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
         const response = await fetch(new URL(`../dictionaries/${message.id}`, this.url));

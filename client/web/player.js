@@ -1,13 +1,15 @@
 /**
  * `<sparsecast-player src="http://host:8000/streams/cam">` shows a stream on a canvas.
  *
- * Attributes: `src`, `token` (or `#token=` in `src`), `overlay`, `hide-data`. It sets `state` on
- * itself, and fires "state" and, after each paint, "picture", whose detail has width, height, fps,
- * bitrate, delay or time, and the frame's data with the dataSize that it refers to.
+ * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`.
+ * It sets `state` on itself, and fires "state" and, after each paint, "picture", whose detail has
+ * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize.
  */
 
 import { Annotations } from "./annotations.js";
+import { Controls } from "./controls.js";
 import { drawOverlay } from "./overlay.js";
+import { Zoom } from "./zoom.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
 
@@ -28,12 +30,14 @@ function startWorker() {
 }
 
 export class SparsecastPlayer extends HTMLElement {
-  static observedAttributes = ["src", "token", "overlay", "hide-data"];
+  static observedAttributes = ["src", "token", "controls", "fit", "overlay", "hide-data"];
 
   canvas = document.createElement("canvas");
   #notice = document.createElement("div");
   #annotations = new Annotations();
-  #resizes = new ResizeObserver(() => this.#annotations.cover(this.canvas));
+  #resizes = new ResizeObserver(() => this.#onResize());
+  #zoom = new Zoom(this.canvas, () => this.#onResize());
+  #controls = new Controls(this, this.#zoom);
   /** @type {(() => MessagePort) | null} */
   #openPort = null;
   /** @type {Worker | null} */
@@ -59,12 +63,14 @@ export class SparsecastPlayer extends HTMLElement {
     this.#resizes.observe(this.canvas);
     document.addEventListener("visibilitychange", this.#syncPause);
     this.#attached = true;
+    this.#showControls();
     this.#restart();
   }
 
   disconnectedCallback() {
     document.removeEventListener("visibilitychange", this.#syncPause);
     this.#resizes.disconnect();
+    this.#zoom.set(1);
     this.#attached = false;
     this.#restart();
   }
@@ -74,7 +80,9 @@ export class SparsecastPlayer extends HTMLElement {
     if (name === "src") this.#file = null;
     if (name === "overlay") {
       this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute(name) });
-    } else if (name === "hide-data") {
+    } else if (name === "controls") this.#showControls();
+    else if (name === "fit") this.#onResize();
+    else if (name === "hide-data") {
       this.#annotations.element.style.display = this.hasAttribute(name) ? "none" : "";
     } else this.#restart();
   }
@@ -85,7 +93,7 @@ export class SparsecastPlayer extends HTMLElement {
    */
   open(file) {
     this.#file = file;
-    this.#paused = false;
+    this.paused = false;
     this.#restart();
   }
 
@@ -109,7 +117,29 @@ export class SparsecastPlayer extends HTMLElement {
 
   set paused(paused) {
     this.#paused = paused;
+    this.#controls.showPaused(paused);
     this.#syncPause();
+  }
+
+  #showControls() {
+    if (this.#attached && this.hasAttribute("controls")) {
+      this.style.overflow = "hidden";
+      this.append(this.#controls.element);
+    } else {
+      this.#controls.element.remove();
+      if (this.#attached) this.#zoom.set(1);
+    }
+  }
+
+  /** In the screen's pixels, or 0 unless the rendition is to `fit`. */
+  get #wantedWidth() {
+    if (!this.hasAttribute("fit")) return 0;
+    return Math.max(Math.ceil(this.clientWidth * this.#zoom.scale * devicePixelRatio), 1);
+  }
+
+  #onResize() {
+    this.#annotations.cover(this.canvas);
+    this.#worker?.postMessage({ type: "fit", width: this.#wantedWidth });
   }
 
   #restart() {
@@ -131,7 +161,10 @@ export class SparsecastPlayer extends HTMLElement {
     const port = this.#openPort?.();
     if (port) worker.postMessage({ type: "receive", port }, [port]);
     else if (this.#file) worker.postMessage({ type: "open", file: this.#file });
-    else worker.postMessage({ type: "watch", url: url.origin + url.pathname, token });
+    else {
+      const width = this.#wantedWidth;
+      worker.postMessage({ type: "watch", url: url.origin + url.pathname, token, width });
+    }
     worker.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
     if (this.#paused || document.hidden) this.#syncPause();
     this.#setState({ state: "connecting" });
@@ -140,6 +173,7 @@ export class SparsecastPlayer extends HTMLElement {
   /** @param {Message} message */
   #setState({ state, text = NOTICES[state] ?? "" }) {
     this.#paused ||= state === "ended";
+    if (state === "ended") this.#controls.showPaused(true);
     this.#notice.textContent = text;
     this.#notice.hidden = !text;
     this.setAttribute("state", state);

@@ -1,14 +1,9 @@
 /** The page that shares a camera or a screen. */
 
+import { explain, keepAwake, namedCameras, openCamera, openScreen } from "./camera.js";
 import { element, root, token, warn } from "./page.js";
 import { Publisher } from "./publisher.js";
 
-/** @type {Record<string, string>} */
-const CAUSES = {
-  NotAllowedError: "Permission was refused. Allow it in the address bar, and try again.",
-  NotFoundError: "No camera was found.",
-  NotReadableError: "Another program is using the camera.",
-};
 const INSECURE = "Browsers share a camera only over HTTPS or on localhost. Start the server with " +
   "--self-signed and open its https:// address.";
 
@@ -20,6 +15,13 @@ function showControls(sharing) {
   element("screen").hidden = sharing || !navigator.mediaDevices?.getDisplayMedia;
   element("stop").hidden = element("details").hidden = !sharing;
   element("hint").hidden = sharing;
+}
+
+async function listCameras() {
+  const named = (await namedCameras()).map(({ label, deviceId }) => new Option(label, deviceId));
+  const menu = element("device"), chosen = menu.value;
+  menu.replaceChildren(menu.options[0], menu.options[1], ...named);
+  menu.selectedIndex = Math.max([...menu.options].findIndex(({ value }) => value === chosen), 0);
 }
 
 /** @param {string} state */
@@ -56,6 +58,9 @@ async function publish(media) {
   element("watch").href = element("watch").textContent = url.href;
   element("stop").onclick = () => track.stop();
   showControls(true);
+  if (!document.activeElement?.matches("select")) element("stop").focus();
+  listCameras();
+  const letSleep = keepAwake();
   let before = 0;
   const meter = setInterval(() => {
     element("fps").textContent = `${publisher.sent - before} fps`;
@@ -64,25 +69,52 @@ async function publish(media) {
   }, 1000);
   await publisher.run(track, video).finally(() => {
     clearInterval(meter);
+    letSleep();
     track.stop();
     video.srcObject = null;
     showState("offline");
     showProcessed([]);
+    const stopHadFocus = document.activeElement === element("stop");
     showControls(false);
+    if (stopHadFocus) element("camera").focus();
   });
 }
 
+const choice = (/** @type {string} */ id) => Number(element(id).value);
+const askForCamera = () => openCamera(element("device").value, choice("lines"), choice("rate"));
+const askForScreen = () => openScreen(choice("rate"));
+
+/** @type {(() => Promise<MediaStream>) | null} */
+let source = null;
+let choicesChanged = false;
+
 /** @param {() => Promise<MediaStream>} ask */
 async function share(ask) {
-  if (!isSecureContext || !element("name").reportValidity()) return;
-  warn("");
-  await ask().then(publish).catch((error) => warn(CAUSES[error.name] ?? error.message));
+  if (source || !isSecureContext || !element("name").reportValidity()) return;
+  source = ask;
+  do {
+    choicesChanged = false;
+    warn("");
+    await ask().then(publish).catch((error) => warn(explain(error)));
+  } while (choicesChanged);
+  source = null;
 }
 
-const wish = { width: { ideal: 1280 }, height: { ideal: 720 }, frameRate: { ideal: 30 } };
-element("camera").onclick = () => share(() => navigator.mediaDevices.getUserMedia({ video: wish }));
-element("screen").onclick = () =>
-  share(() => navigator.mediaDevices.getDisplayMedia({ video: { frameRate: 30 } }));
+/** A phone opens only one camera at a time, so the old one stops first. */
+function applyChoices() {
+  if (source === askForScreen) {
+    video.srcObject?.getVideoTracks()[0].applyConstraints({ frameRate: choice("rate") });
+  } else if (video.srcObject) {
+    choicesChanged = true;
+    element("stop").click();
+  }
+}
+
+element("camera").onclick = () => share(askForCamera);
+element("screen").onclick = () => share(askForScreen);
+for (const id of ["device", "lines", "rate"]) element(id).onchange = applyChoices;
+navigator.mediaDevices?.addEventListener("devicechange", listCameras);
+listCameras();
 element("name").value = query.get("name") ?? "cam";
 showControls(false);
 if (!isSecureContext) warn(INSECURE);

@@ -32,6 +32,4 @@ element("overlay").onclick = () => {
   element("overlay").ariaPressed = String(on);
   element("legend").hidden = !on;
 };
-element("fullscreen").hidden = !document.fullscreenEnabled;
-element("fullscreen").onclick = () => player.requestFullscreen();
 player.setAttribute("src", location.href);

@@ -20,10 +20,11 @@ let source;
 
 addEventListener("message", async ({ data }) => {
   const outlet = await ready;
-  if (data.type === "watch") source = new Live(outlet, data.url, data.token);
+  if (data.type === "watch") source = new Live(outlet, data.url, data.token, data.width);
   else if (data.type === "open") source = new Playback(outlet, data.file);
   else if (data.type === "receive") source = new Forwarded(outlet, data.port);
   else if (data.type === "pause") source?.pause(data.paused);
+  else if (data.type === "fit" && source instanceof Live) source.fit(data.width);
   else if (data.type === "seek") source?.seek(data.seconds);
   else if (data.type === "overlay") outlet.overlay = data.on;
   else if (data.type === "painted") outlet.flush();

@@ -9,8 +9,10 @@ import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 from urllib.parse import urljoin
 
+import cv2
 import numpy as np
 import pytest
 
@@ -18,7 +20,8 @@ import sparsecast
 from sparsecast_client import publish, watch
 from sparsecast_server import Settings
 from sparsecast_server import serve as serve_here
-from sparsecast_server.http.site import _reachable_name
+from sparsecast_server.http.run import _announcement
+from sparsecast_server.http.site import Site, _reachable_name, listen
 from tests.server.test_recorder import frames_in
 from tests.support import clip, eventually, free_port, listening, process
 
@@ -129,3 +132,15 @@ def test_the_listed_frame_rate_is_the_sources_own_even_unwatched(serve, tmp_path
         }
         eventually(lambda: time.sleep(0.2) or stream.send(pixels) or 2 < rates()["cam"] < 5)
         eventually(lambda: rates() == {"file": 10, "still": 1, "cam": 0})
+
+
+def test_a_network_address_is_announced_with_a_qr_code(monkeypatch):
+    with listen("127.0.0.1", 0) as listener:
+        site = Site(Settings(host="192.0.2.7", backend="cpu"), listener)
+    lines = _announcement(site).partition("to watch:\n")[2].splitlines()
+    halves = [[letter in lit for letter in line] for line in lines for lit in ("█▀", "█▄")]
+    picture = np.pad(255 * np.array(halves[:-1], np.uint8), 4, constant_values=255)
+    decoded = cv2.QRCodeDetector().detectAndDecode(picture.repeat(6, 0).repeat(6, 1))[0]
+    assert decoded == site.link("/", "watch") and "#token=" in decoded
+    monkeypatch.setattr("sys.stdout", SimpleNamespace(encoding="ascii"))
+    assert _announcement(site).isascii()

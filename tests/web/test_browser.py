@@ -109,7 +109,7 @@ def test_a_shared_camera_shows_on_a_second_page(serve, visit):
     assert psnr(canvas(viewer), CAMERA.to_rgb()) > 32
     expect(viewer.locator("#delay")).to_contain_text("ms")
     listing = visit(server.base)
-    expect(listing.locator(".card img")).to_have_js_property("naturalWidth", 320)
+    assert canvas(listing).shape == (240, 320, 3)
     home.get_by_role("button", name="Stop").click()
     expect(viewer.get_by_role("status")).to_have_text("Offline")
     home.get_by_role("button", name="Share screen").click()

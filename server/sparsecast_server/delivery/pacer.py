@@ -51,6 +51,16 @@ class Pacer:
         self._joined = now
         self._showing = False
 
+    def limit_to(self, largest: int, now: float) -> None:
+        """Keeps the viewer to this rendition and smaller ones."""
+        if self._chooser.limit_to(largest):
+            self._start_afresh(now)
+
+    def _start_afresh(self, now: float) -> None:
+        self._cursor = Cursor()
+        self._gop = None
+        self.rejoin(now)
+
     def hold_for_ack(self, now: float) -> None:
         """Counts a message that has to be acknowledged before any packet follows."""
         self._window.send_barrier(now)
@@ -118,9 +128,7 @@ class Pacer:
         choked = not self._showing and self._bandwidth.busy_since(self._joined) > _OLDEST_SHOWN
         if not self._chooser.update(now, late or choked, ladder):
             return False
-        self._cursor = Cursor()
-        self._gop = None
-        self.rejoin(now)
+        self._start_afresh(now)
         return True
 
     def _send(

@@ -11,6 +11,14 @@ _DOWN_SHARE = 0.7  # of a rendition's bit rate that must fit; its top layer is a
 _UP_MARGIN = 1.3  # times a rendition's bit rate that the link must show, against flapping
 _FIRST_HOLD = 3.0  # seconds without trouble before stepping up
 _LONGEST_HOLD = 60.0
+_MOST_STRETCH = 1.25  # a picture that is enlarged by more looks soft
+
+
+def rendition_for_width(source_width: int, shown_width: int) -> int:
+    """The smallest rendition that fills a viewer's width, where 0 stands for any width."""
+    if shown_width <= 0:
+        return 0
+    return max(int(_MOST_STRETCH * source_width / shown_width).bit_length() - 1, 0)
 
 
 class RenditionChooser:
@@ -18,10 +26,19 @@ class RenditionChooser:
 
     def __init__(self, now: float, bandwidth: BandwidthEstimator) -> None:
         self.rendition = 0
+        self._largest = 0
         self._bandwidth = bandwidth
         self._last_trouble = now
         self._last_step_up = -_LONGEST_HOLD
         self._hold = _FIRST_HOLD
+
+    def limit_to(self, largest: int) -> bool:
+        """Whether that moved the viewer. One that its link holds further down stays there."""
+        before = self.rendition
+        held_down = before > self._largest
+        self._largest = largest
+        self.rendition = max(before, largest) if held_down else largest
+        return self.rendition != before
 
     def note_trouble(self, now: float) -> None:
         self._last_trouble = now
@@ -51,6 +68,6 @@ class RenditionChooser:
         self.rendition = next(fitting, smaller[-1])
 
     def _has_room(self, now: float, ladder: Sequence[float]) -> bool:
-        if not self.rendition or now - self._last_trouble <= self._hold:
+        if self.rendition <= self._largest or now - self._last_trouble <= self._hold:
             return False
         return self._bandwidth.bits_per_second() > _UP_MARGIN * ladder[self.rendition - 1]

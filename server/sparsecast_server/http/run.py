@@ -1,17 +1,20 @@
 """Runs the app as a server of its own."""
 
 import asyncio
+import io
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
+import segno
 import uvicorn
 
+from sparsecast_client.address import is_loopback
 from sparsecast_client.protocol import largest_message
 from sparsecast_kernels import gpu
 
@@ -74,6 +77,20 @@ class Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
+def _for_a_phone(site: Site) -> list[str]:
+    """A link as a QR code, unless the output's encoding lacks block characters."""
+    if site.settings.tls_cert:
+        purpose, link = "share its camera", site.link("/publish", "publish")
+    else:  # a browser shares no camera without TLS
+        purpose, link = "watch", site.link("/", "watch")
+    code = io.StringIO()
+    with suppress(UnicodeEncodeError, segno.DataOverflowError):
+        segno.make_qr(link).terminal(code, compact=True, border=2)
+        code.getvalue().encode(getattr(sys.stdout, "encoding", None) or "utf-8")
+        return [f"  scan this with a phone to {purpose}:", *code.getvalue().splitlines()]
+    return []
+
+
 def _announcement(site: Site) -> str:
     settings = site.settings
     names = [*settings.source, *(["demo"] if settings.demo else [])]
@@ -86,6 +103,8 @@ def _announcement(site: Site) -> str:
         lines.append(f"  encoding on the CPU: {reason.partition(';')[0]}")
     if settings.self_signed:
         lines.append(f"  certificate: {settings.tls_cert}")
+    if not is_loopback(settings.host):
+        lines += _for_a_phone(site)
     return "\n".join(lines)
 
 

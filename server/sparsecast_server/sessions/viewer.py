@@ -7,6 +7,7 @@ from sparsecast_client.protocol import (
     Ack,
     Atoms,
     Coded,
+    Fit,
     Hello,
     Message,
     Pause,
@@ -16,6 +17,7 @@ from sparsecast_client.protocol import (
 )
 
 from ..delivery.pacer import Pacer
+from ..delivery.rendition_choice import rendition_for_width
 from ..node import Node
 from ..streams.stream import Change, Demand, Event, Stream
 from ..streams.tracks import track_of
@@ -34,6 +36,7 @@ class _ViewerSession:
         self._known_dictionaries = set(hello.dictionaries or ())
         self._pacer = Pacer(time.monotonic(), rtt)
         self._newest_format = hello.agreed_version()  # each protocol version brought a format
+        self._width = hello.width
         self._paused = False
         self._window_was_closed = False
         self._wake_up = asyncio.Event()
@@ -58,6 +61,9 @@ class _ViewerSession:
                     self._paused = paused
                     self._pacer.rejoin(time.monotonic())
                     self._wake_up.set()
+                case Fit(width) if self._newest_format >= 2:
+                    self._width = width
+                    self._wake_up.set()
                 case message:
                     raise unexpected(message, "viewer")
 
@@ -69,11 +75,17 @@ class _ViewerSession:
             if status != said:
                 said = status
                 await self._peer.send(Status(*status))
+            self._fit()
             while not self._paused and (message := self._next_message()):
                 await self._peer.send(message)
             tracks = () if self._paused else (track_of(self._pacer.rendition, self._format),)
             self._stream.set_demand(self, Demand(tracks, viewers=1))
             await self._wake_up.wait()
+
+    def _fit(self) -> None:
+        if info := self._stream.info:
+            fitting = rendition_for_width(info.width, self._width)
+            self._pacer.limit_to(min(fitting, max(len(info.ladder) - 1, 0)), time.monotonic())
 
     def _next_message(self) -> Message | None:
         stream = self._stream
