@@ -1,5 +1,6 @@
 """Codes one frame within its budget, nearly always at the first attempt."""
 
+import math
 from collections.abc import Callable
 
 from sparsecast_kernels.layout import FrameParams, Survey
@@ -44,6 +45,7 @@ class FrameFitter:
         self._params_at = params_at
         self._params = params_at(qp)
         self._surveys: dict[float, Survey] = {}
+        self._coded_sizes: dict[float, int] = {}  # by qp
         self._search()
 
     def _search(self) -> None:
@@ -63,7 +65,9 @@ class FrameFitter:
     def fit(self, aim: float, lowest_qp: float) -> None:
         """Moves to the qp at which the frame is predicted to meet the aim."""
         start = max(self.qp, lowest_qp)
-        qp = qp_for_size(self.size_at, self._model.qp_per_halving, aim, start, lowest_qp)
+        self._move_to(qp_for_size(self.size_at, self._model.qp_per_halving, aim, start, lowest_qp))
+
+    def _move_to(self, qp: float) -> None:
         if qp == self.qp:
             return
         self.qp = qp
@@ -91,7 +95,20 @@ class FrameFitter:
         return coded
 
     def _code_again(self, coded: CodedFrame, aim: float, lowest_qp: float) -> CodedFrame:
-        """The prediction is taken to be off by the same factor at any qp."""
         before = self.qp
-        self.fit(aim * self.size_at(before) / coded.size, lowest_qp)
+        self._coded_sizes[before] = coded.size
+        if (qp := self._between_codings(aim)) is not None:
+            self._move_to(max(qp, lowest_qp))
+        else:  # the prediction is taken to be off by the same factor at any qp
+            self.fit(aim * self.size_at(before) / coded.size, lowest_qp)
         return coded if self.qp == before else self._coder.code(self._params)
+
+    def _between_codings(self, aim: float) -> float | None:
+        """Regula falsi on the logarithm of the size, once codings lie on both sides of the aim."""
+        over = [(qp, size) for qp, size in self._coded_sizes.items() if size > aim]
+        under = [(qp, size) for qp, size in self._coded_sizes.items() if size <= aim]
+        if not (over and under):
+            return None
+        fine_qp, large = max(over)
+        coarse_qp, small = min(under)
+        return fine_qp + (coarse_qp - fine_qp) * math.log(large / aim) / math.log(large / small)
