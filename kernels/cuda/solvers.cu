@@ -105,8 +105,15 @@ INLINE int mpgbp(const Problem& p, float* correlations, int* indices, float* val
   return count;
 }
 
+// Six thread blocks leave 80 registers, and from compute capability 10 the compiler needs more.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1000
+constexpr int RESIDENT_BLOCKS = 5;
+#else
+constexpr int RESIDENT_BLOCKS = 6;
+#endif
+
 // Each warp has `room` floats of `scratch`: its lines, then two for each step of OMP.
-extern "C" __global__ void __launch_bounds__(WARPS* WARP, 6)
+extern "C" __global__ void __launch_bounds__(WARPS* WARP, RESIDENT_BLOCKS)
     solve(const Problem* problem, float* scratch, int room) {
   __shared__ float near[WARPS][SHARED_FLOATS];
   const Problem p = *problem;
