@@ -12,11 +12,13 @@ need() {
 PATH=$PATH:/usr/sbin:/sbin
 need chromium command -v chromium
 need ffmpeg command -v ffmpeg
+need firefox-esr command -v firefox-esr
 need g++ command -v g++
 need git command -v git
 need nginx-light command -v nginx
 need qemu-user command -v qemu-aarch64
 need redis-server command -v redis-server
+need webkit2gtk-driver command -v WebKitWebDriver
 need xdotool command -v xdotool
 need xvfb command -v Xvfb
 for library in libGL.so.1:libgl1 libSM.so.6:libsm6 libglib-2.0.so.0:libglib2.0-0; do # OpenCV's window

@@ -73,8 +73,9 @@ def test_a_recording_is_drawn_too(serve, visit, tmp_path):
 def test_a_failing_function_is_shown_as_a_state(mounted, visit):
     app = mounted()
     app.service.process("cam", "out", lambda frame: frame if frame.data else 1 / 0)
-    app.service.push("cam", CAMERA)
     page = visit(f"{app.base}/streams/out")
+    expect(page.get_by_role("status")).to_have_text("Offline")
+    app.service.push("cam", CAMERA)
     expect(page.get_by_role("status")).to_have_text("Processing failed with ZeroDivisionError.")
     app.service.push("cam", CAMERA, {"text": "well"})
     expect(page.locator("#state")).to_have_text("live")
