@@ -21,6 +21,12 @@ from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
 __all__ = ["show"]
 
 
+def _player_state(status: Status) -> dict[str, str]:
+    if status.problem:
+        return {"state": "error", "text": status.problem}
+    return {"state": "live" if status.live else "offline"}
+
+
 class _Forwarder(Connection):
     """A viewer that decodes nothing, and leaves its acknowledgements to the page if it can."""
 
@@ -47,10 +53,7 @@ class _Forwarder(Connection):
     def _forward(self, message: object) -> None:
         widget = self._widget
         if isinstance(message, Status):
-            state = {"state": "live" if message.live else "offline"}
-            widget.status = (
-                {"state": "error", "text": message.problem} if message.problem else state
-            )
+            widget.status = _player_state(message)
             return
         self._received += 1
         if isinstance(message, Atoms):
@@ -92,8 +95,9 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
         self._options = options
         self._views = 0
         self.on_msg(self._on_page_message)
-        for event, hook in self._hooks.items() if self._shell else ():
-            self._shell.events.register(event, hook)
+        if self._shell:
+            for event, hook in self._hooks.items():
+                self._shell.events.register(event, hook)
         try:
             self._connect()
         except StreamError:
@@ -147,4 +151,5 @@ def show(url: str, *, token: str | None = None, tls: ssl.SSLContext | None = Non
     Raises:
         StreamError: The server refuses.
     """
-    return StreamWidget(ConnectOptions(Address.parse(url, token), True, True, tls))
+    address = Address.parse(url, token)
+    return StreamWidget(ConnectOptions(address, reconnect=True, wait=True, tls=tls))

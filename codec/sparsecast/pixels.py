@@ -22,9 +22,13 @@ def is_av_frame(picture: Any) -> bool:
     return isinstance(picture, getattr(av, "VideoFrame", ()))
 
 
+def is_pil_image(picture: Any) -> bool:
+    return hasattr(picture, "getbands")
+
+
 def needs_pil_conversion(picture: Any) -> bool:
     """Whether it is a PIL image whose samples are not RGB or grey, such as a palette's indices."""
-    return hasattr(picture, "getbands") and picture.mode not in _PLAIN_PIL_MODES
+    return is_pil_image(picture) and picture.mode not in _PLAIN_PIL_MODES
 
 
 def _mistake(values: Any) -> str | None:

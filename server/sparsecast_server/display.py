@@ -10,6 +10,7 @@ from itertools import count
 from typing import Any
 
 from sparsecast import Frame
+from sparsecast.pixels import is_pil_image
 
 from .http.run import Server
 from .http.site import Site, listen
@@ -20,7 +21,7 @@ _PORTS_TRIED = 20  # next to the wanted one, where they are easy to guess and to
 _HIGHEST_PORT = 65535
 _LONGEST_STEM = 56  # leaves room for a number in a stream's name
 _EXIT_SECONDS = 2.0  # for recordings to close
-_DEFAULTS: dict[str, Any] = {"max_streams": 1 << 20}
+_DEFAULTS: dict[str, Any] = {"max_streams": 1 << 20}  # a program may show any number of names
 
 
 def _listen_near(host: str, port: int) -> socket.socket:
@@ -28,6 +29,12 @@ def _listen_near(host: str, port: int) -> socket.socket:
         with suppress(SettingsError):
             return listen(host, each)
     return listen(host, 0)
+
+
+def _slug(title: str) -> str:
+    dashed = re.sub(r"[^A-Za-z0-9_.-]+", "-", title)
+    trimmed = dashed.lstrip("_.-").rstrip("-")
+    return trimmed[:_LONGEST_STEM] or "window"
 
 
 class _Display:
@@ -76,8 +83,7 @@ class _Display:
     def _stream_of(self, window: str) -> str:
         """A window's title may be any text, and a stream's name may not."""
         if window not in self._streams:
-            stem = re.sub(r"[^A-Za-z0-9_.-]+", "-", window).lstrip("_.-").rstrip("-") or "window"
-            stem = stem[:_LONGEST_STEM]
+            stem = _slug(window)
             names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
             taken = set(self._streams.values())
             self._streams[window] = next(name for name in names if name not in taken)
@@ -128,6 +134,7 @@ def imshow(
     """
     if not isinstance(name, str):
         raise TypeError(f"imshow takes a name and then the image, not a {type(name).__name__}")
-    is_array = not (isinstance(image, Frame) or hasattr(image, "getbands"))
-    frame = Frame.of(Frame.from_bgr(image) if is_array else image, data)
+    if not (isinstance(image, Frame) or is_pil_image(image)):
+        image = Frame.from_bgr(image)
+    frame = Frame.of(image, data)
     return _display(settings).show(name, frame)

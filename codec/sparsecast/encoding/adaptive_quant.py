@@ -15,7 +15,8 @@ from sparsecast_kernels.layout import LOWEST_STEP_OFFSET, Array, Geometry
 
 from .gop import TIERS, GopPosition
 
-_QP_PER_STEP_OFFSET = 2
+_QP_PER_STEP_OFFSET = 2  # a third of an octave
+_HIGHEST_STEP_OFFSET = LOWEST_STEP_OFFSET + 15  # an offset is one symbol of sixteen
 _TIER_QPS = {1: 3.5, 2: 6.0}  # with these, quality at a qp is close to x264's
 _TIER_STRENGTH = 0.5  # where such a frame is in the base layer, and so passes a little on
 # For tier 0: the offset at a lifetime of zero, and its fall per doubling of that.
@@ -79,7 +80,7 @@ class AdaptiveQuantiser:
         if qps is None:
             return QpOffsets(frame, None)
         steps = np.rint(qps / _QP_PER_STEP_OFFSET)
-        steps = np.minimum(np.maximum(steps, LOWEST_STEP_OFFSET), LOWEST_STEP_OFFSET + 15)
+        steps = np.minimum(np.maximum(steps, LOWEST_STEP_OFFSET), _HIGHEST_STEP_OFFSET)
         return QpOffsets(frame, steps if steps.any() else None)
 
     def update(self, position: GopPosition, workspace: Workspace, distance: int, cut: bool) -> None:

@@ -18,7 +18,7 @@ _LAMBDA = 0.136  # squared error per bit: H.264's reference encoder's 0.85 * 2^(
 _KEY_LAMBDA_SCALE = 0.8  # what a key frame leaves uncoded stays for long
 _CHROMA_LAMBDA_SCALE = 0.75
 _TOP_TIER_SLACK = 1.25  # on its search thresholds; little is predicted from what it misses
-_PIVOT_STEP = 16  # about qp 27, where the search's thresholds are the presets' own
+_PIVOT_STEP = 16 * 32  # in 32nds, as steps are; about qp 27, where the presets' thresholds hold
 _SEARCH_SLOPE = 0.65  # they fall with this power of the step
 
 EMPTY_FRAMES = {
@@ -41,7 +41,7 @@ def _speed_settings(preset: Preset, solver: str, step: int, key: bool, tier: int
     speed = (for_new_picture(preset) if key else preset).speed
     slack = _TOP_TIER_SLACK if tier == max(TIERS) else 1
     # At coarse steps most blocks get only a vector, so it is worth more of a search.
-    scale = slack * (_PIVOT_STEP * 32 / step) ** _SEARCH_SLOPE
+    scale = slack * (_PIVOT_STEP / step) ** _SEARCH_SLOPE
     return speed._replace(
         solver=SOLVERS.index(solver),
         early_exit=round(speed.early_exit * scale),

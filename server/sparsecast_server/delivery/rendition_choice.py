@@ -14,11 +14,17 @@ _LONGEST_HOLD = 60.0
 _MOST_STRETCH = 1.25  # a picture that is enlarged by more looks soft
 
 
-def rendition_for_width(source_width: int, shown_width: int) -> int:
+def _smallest(ladder: Sequence[float]) -> int:
+    return max(len(ladder) - 1, 0)
+
+
+def rendition_for_width(source_width: int, shown_width: int, ladder: Sequence[float]) -> int:
     """The smallest rendition that fills a viewer's width, where 0 stands for any width."""
     if shown_width <= 0:
         return 0
-    return max(int(_MOST_STRETCH * source_width / shown_width).bit_length() - 1, 0)
+    reduction = int(_MOST_STRETCH * source_width / shown_width)
+    halvings = max(reduction.bit_length() - 1, 0)
+    return min(halvings, _smallest(ladder))
 
 
 class RenditionChooser:
@@ -45,7 +51,7 @@ class RenditionChooser:
 
     def update(self, now: float, congested: bool, ladder: Sequence[float]) -> bool:
         """Whether the viewer has to start afresh on `rendition`. `ladder` has their bit rates."""
-        smallest = max(len(ladder) - 1, 0)
+        smallest = _smallest(ladder)
         if congested and self.rendition < smallest:
             self._step_down(now, ladder)
         elif self.rendition > smallest:

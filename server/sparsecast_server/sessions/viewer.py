@@ -84,8 +84,8 @@ class _ViewerSession:
 
     def _fit(self) -> None:
         if info := self._stream.info:
-            fitting = rendition_for_width(info.width, self._width)
-            self._pacer.limit_to(min(fitting, max(len(info.ladder) - 1, 0)), time.monotonic())
+            fitting = rendition_for_width(info.width, self._width, info.ladder)
+            self._pacer.limit_to(fitting, time.monotonic())
 
     def _next_message(self) -> Message | None:
         stream = self._stream
