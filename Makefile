@@ -30,7 +30,7 @@ lint: $(VENV)/.test
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 	$(BIN)/deno lint $(SCRIPTS)
 	$(BIN)/deno fmt --check $(SCRIPTS)
-	$(BIN)/deno check client/web/*.js
+	$(BIN)/deno check client/web
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

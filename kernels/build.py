@@ -9,14 +9,15 @@ from pathlib import Path
 
 KERNELS = Path(__file__).resolve().parent
 NATIVE = KERNELS / "sparsecast_kernels" / "native"
-WASM = KERNELS.parent / "client" / "web" / "decoder.wasm"
+WEB = KERNELS.parent / "client" / "web"
 
 NATIVE_SOURCES = tuple(
     f"cpu/{name}"
     for name in ("encoder", "decoder", "solvers", "colour", "thread_pool", "processor")
 )
 LAB_SOURCES = ("lab/coder", "lab/patterns", "lab/atoms")
-WASM_SOURCES = ("cpu/decoder", "cpu/colour", "cpu/browser")
+DECODER_SOURCES = ("cpu/decoder", "cpu/colour", "cpu/browser")
+ENCODER_SOURCES = (*DECODER_SOURCES, "cpu/encoder", "cpu/browser_encoder")
 
 # A multiply-add is fused only where the source says so: every vector level must round alike.
 FLAGS = [
@@ -58,9 +59,12 @@ def build_native(level: str, machine: str, folder: Path = NATIVE) -> Path:
 
 
 def build_wasm() -> Path:
+    """Builds the viewers' decoder, and beside it the encoder that only publishers load."""
     target = ["-target", "wasm32-freestanding", "-mcpu=generic+simd128+bulk_memory"]
     link = ["-nostdlib", "-Wl,--no-entry", "-rdynamic", "-Wl,-z,stack-size=262144"]
-    return compile_sources(WASM_SOURCES, WASM, *target, *link)
+    encoder = WEB / "encoder" / "encoder.wasm"
+    compile_sources(ENCODER_SOURCES, encoder, *target, *link, "-DWASM_ENCODER")
+    return compile_sources(DECODER_SOURCES, WEB / "decoder.wasm", *target, *link)
 
 
 def build(targets: list[str] | None = None) -> list[Path]:

@@ -65,6 +65,10 @@ class Connection:
         raise NotImplementedError
 
     @property
+    def reconnects(self) -> bool:
+        return self._options.reconnect
+
+    @property
     def inherited(self) -> bool:
         """Whether this is a forked child, which has the socket but not the threads."""
         return self._pid not in (None, os.getpid())
@@ -141,7 +145,7 @@ class Connection:
         if not self.welcome:
             return isinstance(error, ServerDown)
         passing = isinstance(error, StreamError) and error.code not in _FINAL_CODES
-        return passing and self._options.reconnect
+        return passing and self.reconnects
 
     def _back_off(self, error: Exception, seconds: float) -> None:
         with self.changed:

@@ -50,7 +50,16 @@ def largest_message(pixels: int) -> int:
 @dataclass(frozen=True)
 class Message:
     def __bytes__(self) -> bytes:
-        return bytes(msgpack.packb({"type": type(self).__name__.lower(), **vars(self)}))
+        return self._packed(vars(self))
+
+    def compact(self) -> bytes:
+        """Without the fields that have their defaults, for a reader that fills them in."""
+        kind = type(self)
+        values = vars(self).items()
+        return self._packed({k: v for k, v in values if v != getattr(kind, k, MISSING)})
+
+    def _packed(self, values: dict[str, Any]) -> bytes:
+        return bytes(msgpack.packb({"type": type(self).__name__.lower(), **values}))
 
 
 @dataclass(frozen=True)
@@ -171,6 +180,8 @@ class Coded(Message):
     """Seconds from a recent frame's arrival at the server to its decoding by this viewer."""
     ack: bool = True
     """False if a later acknowledgement may cover this packet too."""
+    sent: int = 0
+    """From a publisher that has sent probes: milliseconds on their clock."""
 
 
 @dataclass(frozen=True)
@@ -211,6 +222,27 @@ class Fit(Message):
 @dataclass(frozen=True)
 class Ping(Message):
     """From version 2 the server may send this to a silent publisher, which sends it back."""
+
+
+@dataclass(frozen=True)
+class Probe(Message):
+    """From version 2 a publisher may have its link measured. Each probe gets an `Estimate`."""
+
+    sent: int
+    """Milliseconds on any steady clock."""
+    padding: bytes = field(default=b"", repr=False)
+
+
+@dataclass(frozen=True)
+class Estimate(Message):
+    """What a publisher's link can carry."""
+
+    bitrate: int = 0
+    """Of packets, in bits per second."""
+    raw: bool = False
+    """Whether the link is fast enough for raw frames."""
+    probe: int = 0
+    """Unless this is 0, nothing is known yet, and a probe with so much padding is wanted."""
 
 
 _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}

@@ -115,8 +115,9 @@ def publish(
 
     Args:
         token: The publish token, if it is not in the URL's fragment.
-        encode: "server" sends raw frames, and "local" sends packets. "auto" is "server" for a
-            server on this machine, unless there is a `dictionary`.
+        encode: "server" sends raw frames, and "local" sends packets. "auto" measures the
+            link, and is "server" from 1 Gbit/s on, unless there is a `dictionary`. Packets follow
+            the link: their bit rate falls to what it carries, and then their size.
         reconnect: Whether to keep trying after a connection that had worked is lost.
         tls: For a server with its own certificate.
         wait: If the server is not up yet, keep trying in the background and do not raise.
@@ -129,11 +130,10 @@ def publish(
     choice("encode", encode, ("auto", "server", "local"))
     if dictionary and encode == "server":
         raise ValueError('a dictionary of your own needs encode="local"')
-    local = encode == "local" or (encode == "auto" and bool(dictionary or not address.local))
     given = {"qp": qp, "bitrate": bitrate, "preset": preset, "solver": solver}
     checked = Quality().updated(given).options()
     quality = {name: checked[name] for name, value in given.items() if value is not None}
     own = Dictionary.load(dictionary) if dictionary else None
     version = integer("format_version", format_version, 1, NEWEST)
     options = ConnectOptions(address, reconnect, wait, tls)
-    return Publisher(Uplink(options, quality, local, own, version))
+    return Publisher(Uplink(options, quality, "local" if own else encode, own, version))

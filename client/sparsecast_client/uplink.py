@@ -11,13 +11,26 @@ from websockets.exceptions import WebSocketException
 
 from sparsecast import Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
-from sparsecast.encoding.live import LiveEncoder, Quality
+from sparsecast.encoding.live import FrameRate, Quality
 
 from .connection import Connection, ConnectOptions
-from .protocol import Ack, Atoms, Coded, Hello, Message, Picture, Status, StreamError
+from .link_encoder import LinkEncoder
+from .protocol import (
+    Ack,
+    Atoms,
+    Coded,
+    Estimate,
+    Hello,
+    Message,
+    Picture,
+    Probe,
+    Status,
+    StreamError,
+)
 from .send_window import SendWindow
 
 _FLUSH_SECONDS = 2.0
+_LARGEST_PROBE = 1 << 20
 _SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
 
 
@@ -28,7 +41,7 @@ class Uplink(Connection):
         self,
         options: ConnectOptions,
         quality: dict[str, Any],
-        encode_here: bool,
+        encode: str,
         dictionary: Dictionary | None,
         format_version: int,
     ) -> None:
@@ -36,7 +49,10 @@ class Uplink(Connection):
         self.sent = 0
         self.dropped = 0
         self._quality = quality
-        self._encode_here = encode_here
+        self._encode = encode
+        self._encodes_here: bool | None = None  # None while the link is being probed
+        self._source_rate = FrameRate()
+        self._epoch = time.monotonic()
         self._dictionary = dictionary
         self._format_version = format_version
         self._secret = secrets.token_hex(16)
@@ -66,22 +82,60 @@ class Uplink(Connection):
             self._never_sent = frame is not None
             self._pending = True
             self.changed.notify_all()
+            now = time.monotonic()
+            self._source_rate.tick(now)
+            if self._has_outgrown_link(now):
+                self._encodes_here = None
+                self.socket.abort()  # which also drops the raw frames that are queueing
+
+    def _has_outgrown_link(self, now: float) -> bool:
+        """Whether raw frames were chosen for a link that no longer carries them."""
+        chosen = self._encode == "auto" and self._encodes_here is False and self._is_probed
+        return chosen and self.connected and self.reconnects and self._window.is_congested(now)
+
+    @property
+    def _is_probed(self) -> bool:
+        return self._encode != "server" and bool(self.welcome and self.welcome.version >= 2)
+
+    def _milliseconds(self) -> int:
+        return round(1000 * (time.monotonic() - self._epoch))
+
+    def _probe(self, padding: int) -> None:
+        self.socket.send(Probe(self._milliseconds(), bytes(padding)).compact())
+
+    def _choose_encoder(self, raw_fits: bool) -> None:
+        self._encodes_here = self._encode == "local" or (self._encode == "auto" and not raw_fits)
+
+    def _handle(self, message: Message) -> None:
+        if isinstance(message, Estimate) and message.probe:
+            self._probe(min(message.probe, _LARGEST_PROBE))
+            return
+        with self.changed:
+            if isinstance(message, Ack):
+                self._window.acknowledge(message.count, time.monotonic())
+            elif isinstance(message, Estimate):
+                if self._encodes_here is None:
+                    self._choose_encoder(message.raw)
+                self._window.bitrate = message.bitrate if self._encodes_here else 0
+            self.changed.notify_all()
 
     def talk(self) -> None:
         ended = threading.Event()
         with self.changed:
             self._window = SendWindow(self.rtt)
+            self._encodes_here = None
+            if not self._is_probed:  # an older server measures nothing
+                self._choose_encoder(raw_fits=self.address.local)
             self._pending = self._newest is not None  # a restarted server has lost the picture
         sender = threading.Thread(
             target=self._run_sender, args=(ended,), name="sparsecast-send", daemon=True
         )
         sender.start()
         try:
+            if self._is_probed:
+                self._probe(0)
             for message in self.messages():
-                if isinstance(message, Ack):
-                    with self.changed:
-                        self._window.acknowledge(message.count)
-                        self.changed.notify_all()
+                self._handle(message)
         finally:
             with self.changed:
                 ended.set()
@@ -101,11 +155,13 @@ class Uplink(Connection):
 
     def _send_frames(self, ended: threading.Event) -> None:
         assert self.welcome
+        with self.changed:
+            self.changed.wait_for(lambda: ended.is_set() or self._encodes_here is not None)
         version = min(self._format_version, self.welcome.format_version)
-        dictionary = self._share_dictionary(version) if self._encode_here else None
+        dictionary = self._share_dictionary(version) if self._encodes_here else None
         named = self.welcome.preset_named or "preset" in self._quality
         quality = Quality.offered(self.welcome.options, named)
-        encoder: LiveEncoder | None = None
+        encoder: LinkEncoder | None = None
         while True:
             with self.changed:
                 self._sending = False
@@ -124,11 +180,9 @@ class Uplink(Connection):
                 continue
             self.check_size(frame)
             if dictionary:
-                encoder = encoder or LiveEncoder(quality, dictionary, version=version)
-                began = time.monotonic()
-                packet = encoder.encode(frame, began)
-                encoder.report_time(began, time.monotonic())
-                self._send(Coded(bytes(packet)))
+                encoder = encoder or LinkEncoder(quality, dictionary, version)
+                packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
+                self._send(Coded(bytes(packet), sent=self._milliseconds()))
             else:
                 self._send(Picture.of(frame))
             self.sent += first_time
@@ -137,9 +191,10 @@ class Uplink(Connection):
         return self._pending and self._window.is_open(time.monotonic())
 
     def _send(self, message: Message) -> None:
+        data = message.compact()
         with self.changed:
-            self._window.sent(time.monotonic())
-        self.socket.send(bytes(message))
+            self._window.sent(time.monotonic(), len(data))
+        self.socket.send(data)
 
     def _share_dictionary(self, version: int) -> Dictionary:
         """The dictionary to encode with, which the server is sent unless it is a shipped one."""

@@ -36,8 +36,11 @@ export function openCamera(camera, lines, fps) {
 }
 
 /** @param {number} fps */
-export const openScreen = (fps) =>
-  navigator.mediaDevices.getDisplayMedia({ video: { frameRate: fps } });
+export async function openScreen(fps) {
+  const media = await navigator.mediaDevices.getDisplayMedia({ video: { frameRate: fps } });
+  media.getVideoTracks()[0].contentHint = "text";
+  return media;
+}
 
 /** Browsers name the cameras only once one has been allowed. */
 export async function namedCameras() {

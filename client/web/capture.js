@@ -5,27 +5,45 @@
 const JPEG_QUALITY = 0.85;
 
 /**
- * Calls `take` with each new frame, which stays valid until `take` resolves.
+ * Ticks that keep their pace while the tab is hidden, unlike the page's timers.
+ * One that came while the caller was busy is not lost.
+ * @param {number} fps
+ */
+async function* ticks(fps) {
+  const script = URL.createObjectURL(
+    new Blob([`setInterval(() => postMessage(0), ${1000 / fps})`]),
+  );
+  const clock = new Worker(script);
+  try {
+    for (;;) {
+      /** @type {Promise<unknown>} */
+      const next = new Promise((tick) => clock.onmessage = tick);
+      yield;
+      await next;
+    }
+  } finally {
+    clock.terminate();
+    URL.revokeObjectURL(script);
+  }
+}
+
+/**
+ * The track's frames, until it ends. The caller closes each VideoFrame.
  * @param {MediaStreamTrack} track
  * @param {HTMLVideoElement} video Playing the track.
- * @param {(frame: VideoFrame | HTMLVideoElement) => Promise<void>} take
+ * @returns {AsyncGenerator<VideoFrame | HTMLVideoElement>}
  */
-export async function eachFrame(track, video, take) {
+export async function* eachFrame(track, video) {
   const Processor = /** @type {any} */ (globalThis).MediaStreamTrackProcessor;
   if (Processor) {
-    // Unlike the page's timers, this keeps its pace while the tab is hidden.
     const reader = new Processor({ track, maxBufferSize: 1 }).readable.getReader();
-    for (let frame; (frame = (await reader.read()).value); frame.close()) await take(frame);
+    for (let frame; (frame = (await reader.read()).value);) yield frame;
     return;
   }
-  const clock = new Worker(
-    URL.createObjectURL(new Blob(["setInterval(() => postMessage(0), 33)"])),
-  );
-  while (track.readyState === "live") {
-    await new Promise((tick) => clock.onmessage = tick);
-    if (video.videoWidth) await take(video);
+  for await (const _ of ticks(track.getSettings().frameRate || 30)) {
+    if (track.readyState !== "live") return;
+    if (video.videoWidth) yield video;
   }
-  clock.terminate();
 }
 
 /**

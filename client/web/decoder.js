@@ -1,91 +1,17 @@
 /** Packets to pictures, through the codec's own kernels compiled to WebAssembly. */
 
+import { rgbWeights } from "./colour.js";
 import { crc32, DecodeError, parseHeader, sliceBounds, stepOf, viewOf } from "./packet.js";
-
-const ALONE = 0; // the kernels' Team when there is one thread
+import { ALONE, Workspace } from "./workspace.js";
 
 /** @typedef {import("./packet.js").SequenceHeader} SequenceHeader */
 /** @typedef {import("./dictionary.js").Dictionary} Dictionary */
 /** @typedef {{number: number, check: number, picture: number}} Reference */
 
-const LUMA_SHARES = [[0.299, 0.114], [0.2126, 0.0722]];
-const PICTURES = 4; // one for each temporal layer, and the one being decoded
-
-/**
- * The integers with which sparsecast_kernels/colour.py turns YUV into RGB.
- * @param {number} colour
- */
-function rgbWeights(colour) {
-  const [red, blue] = LUMA_SHARES[colour >> 1], green = 1 - red - blue, full = colour & 1;
-  const y = full ? 1 : 255 / 219, c = full ? 1 : 255 / 224;
-  const u = c * (2 - 2 * blue), v = c * (2 - 2 * red);
-  const rows = [y, 0, v, y, -u * blue / green, -v * red / green, y, u, 0];
-  return [...rows.map((weight) => Math.round(weight * 16384)), full ? 0 : 16];
-}
-
-/** The WebAssembly memory of one stream, laid out for its size and dictionary. */
-class Workspace {
-  /**
-   * @param {any} kernels
-   * @param {SequenceHeader} sequence
-   * @param {Dictionary} dictionary
-   */
-  constructor(kernels, sequence, dictionary) {
-    this.kernels = kernels;
-    this.sequence = sequence;
-    this.columns = Math.ceil(sequence.width / 16);
-    this.rows = Math.ceil(sequence.height / 16);
-    this.end = kernels.sc_heap();
-    const words = this.take(dictionary.words.byteLength), counts = this.take(8);
-    const filters = this.take(dictionary.filters.byteLength);
-    this.weights = this.take(40);
-    this.control = this.take(4 * (this.rows + 1));
-    this.blocks = this.take(kernels.sc_scratch_size(this.columns, this.rows));
-    kernels.sc_set_geometry(
-      sequence.version,
-      this.columns,
-      this.rows,
-      sequence.sliceRows,
-      this.blocks,
-    );
-    this.pictures = Array.from({ length: PICTURES }, () => this.take(kernels.sc_picture_size()));
-    this.rgba = this.take(4 * sequence.width * sequence.height);
-    const memory = this.memory(0);
-    new Uint16Array(memory, words).set(dictionary.words);
-    new Int16Array(memory, filters).set(dictionary.filters);
-    new Uint8Array(memory, counts).set(dictionary.bankCounts);
-    new Int32Array(memory, this.weights).set(rgbWeights(sequence.colour));
-    kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, filters, counts);
-  }
-
-  /**
-   * @param {number} size
-   * @returns {number}
-   */
-  take(size) {
-    const start = Math.ceil(this.end / 64) * 64;
-    this.end = start + size;
-    return start;
-  }
-
-  /**
-   * The memory, grown to hold `extra` bytes after the layout.
-   * @param {number} extra
-   * @returns {ArrayBuffer}
-   */
-  memory(extra) {
-    const { memory } = this.kernels, missing = this.end + extra - memory.buffer.byteLength;
-    if (missing > 0) memory.grow(Math.ceil(missing / 65536));
-    return memory.buffer;
-  }
-
-  /**
-   * Where a picture's Y, U and V start.
-   * @param {number} picture
-   */
-  planes(picture) {
-    return [0, 256, 320].map((bytes) => picture + bytes * this.columns * this.rows);
-  }
+class DecoderWorkspace extends Workspace {
+  weights = this.store(rgbWeights(this.sequence.colour));
+  control = this.take(4 * (this.slices + 1));
+  rgba = this.take(4 * this.sequence.width * this.sequence.height);
 }
 
 export class Decoder {
@@ -96,7 +22,7 @@ export class Decoder {
    * @type {import("./packet.js").SideData[]}
    */
   sideData = [];
-  /** @type {Workspace | null} */
+  /** @type {DecoderWorkspace | null} */
   #space = null;
   /**
    * By temporal layer.
@@ -131,15 +57,15 @@ export class Decoder {
     if (header.leastVersion > sequence.version) {
       throw new DecodeError(`the packet's flags are not those of format ${sequence.version}`);
     }
-    const bounds = sliceBounds(data, header.end, Math.ceil(space.rows / sequence.sliceRows));
-    const picture =
-      space.pictures.find((at) => !this.#references.some((kept) => kept.picture === at)) ?? 0;
+    const bounds = sliceBounds(data, header.end, space.slices);
+    const picture = space.freePicture(this.#references);
     const memory = space.memory(data.length);
     new Uint8Array(memory, space.end).set(data);
     new Int32Array(memory, space.control).set(bounds);
 
     const steps = [0, sequence.chromaOffset].map((offset) => stepOf(header.stepCode + offset));
-    const fc = this.#kernels.sc_set_frame(
+    const fc = space.context;
+    this.#kernels.sc_set_frame(
       !reference,
       header.layer,
       header.hasStepOffsets,
@@ -166,7 +92,7 @@ export class Decoder {
     if (JSON.stringify(sequence) === JSON.stringify(this.#space?.sequence)) return;
     const dictionary = this.dictionaries.get(sequence.dictionary);
     if (!dictionary) throw new DecodeError(`the dictionary ${sequence.dictionary} is missing`);
-    this.#space = new Workspace(this.#kernels, sequence, dictionary);
+    this.#space = new DecoderWorkspace(this.#kernels, sequence, dictionary);
   }
 
   /** @param {{number: number, layer: number, distance: number}} header */

@@ -9,10 +9,11 @@ import { DecodeError, hex } from "./packet.js";
  * @property {Uint8Array} bankCounts
  * @property {Uint16Array} words The atoms, then the probability tables.
  * @property {number} atomWords
+ * @property {Uint8Array} atomRates Only an encoder reads them.
  * @property {Int16Array} filters
  */
 
-const RATE_BYTES_PER_KIND = 1024; // only an encoder reads them
+const RATE_BYTES_PER_KIND = 1024;
 const MAX_TAP = 63;
 const LARGEST = 1 << 20;
 
@@ -55,5 +56,15 @@ export async function parseDictionary(file) {
   }
   const filters = new Int16Array(NEWEST.filterTaps);
   filters.set(taps);
-  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords, filters };
+  const atomRates = body.slice(kinds + 2 * size, filtersStart);
+  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords, atomRates, filters };
+}
+
+/**
+ * @param {string} id
+ * @param {string} streamUrl The address of any stream on the server that has it.
+ */
+export async function fetchDictionary(id, streamUrl) {
+  const response = await fetch(new URL(`../dictionaries/${id}`, streamUrl));
+  return parseDictionary(new Uint8Array(await response.arrayBuffer()));
 }

@@ -1,7 +1,7 @@
 /** Watches a live stream, inside the worker. */
 
 import { Connection } from "./connection.js";
-import { parseDictionary } from "./dictionary.js";
+import { fetchDictionary } from "./dictionary.js";
 import { tell } from "./outlet.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
@@ -69,8 +69,7 @@ export class Live {
         this.#version = 1;
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
-        const response = await fetch(new URL(`../dictionaries/${message.id}`, this.url));
-        const dictionary = await parseDictionary(new Uint8Array(await response.arrayBuffer()));
+        const dictionary = await fetchDictionary(message.id, this.url);
         this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
         break;
       }

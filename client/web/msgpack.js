@@ -26,7 +26,8 @@ export function pack(message) {
       parts.push([0xcb], new Uint8Array(view.buffer));
     } else if (typeof value === "string" || value instanceof Uint8Array) {
       const bytes = typeof value === "string" ? new TextEncoder().encode(value) : value;
-      counted(bytes === value ? 0xc6 : 0xdb, bytes.length);
+      if (bytes !== value && bytes.length < 32) parts.push([0xa0 + bytes.length]);
+      else counted(bytes === value ? 0xc6 : 0xdb, bytes.length);
       parts.push(bytes);
     } else if (Array.isArray(value)) {
       counted(0xdd, value.length);

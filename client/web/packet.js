@@ -19,12 +19,12 @@ export class DecodeError extends Error {}
 
 /** @typedef {{kind: number, data: Uint8Array}} SideData */
 
-const KEY = 0x80;
-const TIMED = 0x40;
+export const KEY = 0x80;
+export const TIMED = 0x40;
 const SIDE_DATA = 0x20;
-const STEP_OFFSETS = 0x10;
+export const STEP_OFFSETS = 0x10;
 const DATA_KIND = 1;
-const DISTANCES = [3, 1, 2, 4]; // by the two lowest flags
+export const DISTANCES = [3, 1, 2, 4]; // by the two lowest flags
 
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
   for (let bit = 0; bit < 8; bit++) value = value >>> 1 ^ (value & 1 ? 0xedb88320 : 0);

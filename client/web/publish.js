@@ -1,11 +1,13 @@
 /** The page that shares a camera or a screen. */
 
 import { explain, keepAwake, namedCameras, openCamera, openScreen } from "./camera.js";
-import { element, root, token, warn } from "./page.js";
+import { element, rate, root, token, warn } from "./page.js";
 import { Publisher } from "./publisher.js";
 
 const INSECURE = "Browsers share a camera only over HTTPS or on localhost. Start the server with " +
   "--self-signed and open its https:// address.";
+
+const MODES = { probing: "", raw: "of raw frames", jpeg: "of JPEGs", packets: "encoded here" };
 
 const video = element("preview"), query = new URLSearchParams(location.search);
 
@@ -13,6 +15,7 @@ const video = element("preview"), query = new URLSearchParams(location.search);
 function showControls(sharing) {
   element("camera").hidden = element("name").disabled = sharing;
   element("screen").hidden = sharing || !navigator.mediaDevices?.getDisplayMedia;
+  element("encode").disabled = sharing && source === askForScreen;
   element("stop").hidden = element("details").hidden = !sharing;
   element("hint").hidden = sharing;
 }
@@ -45,10 +48,23 @@ async function showProcessed(names) {
   element("pictures").append(...players);
 }
 
+/** @param {Publisher} publisher */
+function startMeter(publisher) {
+  let before = { sent: 0, sentBytes: 0 };
+  return setInterval(() => {
+    const { sent, sentBytes, mode, encoderProblem } = publisher;
+    element("fps").textContent = `${sent - before.sent} fps`;
+    element("upload").textContent = `${rate(8 * (sentBytes - before.sentBytes))} ${MODES[mode]}`;
+    element("dropped").textContent = publisher.dropped;
+    if (encoderProblem) warn(`This browser cannot encode (${encoderProblem}), so the server does.`);
+    before = { sent, sentBytes };
+  }, 1000);
+}
+
 /** @param {MediaStream} media */
 async function publish(media) {
   const [track] = media.getVideoTracks(), url = new URL(`streams/${element("name").value}`, root);
-  const publisher = new Publisher(url, token);
+  const publisher = new Publisher(url, token, element("encode").value);
   publisher.onstate = (live, reason) => {
     showState(live ? "live" : "connecting");
     warn(reason ?? "");
@@ -61,12 +77,7 @@ async function publish(media) {
   if (!document.activeElement?.matches("select")) element("stop").focus();
   listCameras();
   const letSleep = keepAwake();
-  let before = 0;
-  const meter = setInterval(() => {
-    element("fps").textContent = `${publisher.sent - before} fps`;
-    element("dropped").textContent = publisher.dropped;
-    before = publisher.sent;
-  }, 1000);
+  const meter = startMeter(publisher);
   await publisher.run(track, video).finally(() => {
     clearInterval(meter);
     letSleep();
@@ -112,10 +123,12 @@ function applyChoices() {
 
 element("camera").onclick = () => share(askForCamera);
 element("screen").onclick = () => share(askForScreen);
-for (const id of ["device", "lines", "rate"]) element(id).onchange = applyChoices;
+for (const id of ["device", "lines", "rate", "encode"]) element(id).onchange = applyChoices;
 navigator.mediaDevices?.addEventListener("devicechange", listCameras);
 listCameras();
 element("name").value = query.get("name") ?? "cam";
+element("encode").value = query.get("encode") ?? "auto";
+element("encode").value ||= "auto";
 showControls(false);
 if (!isSecureContext) warn(INSECURE);
 // Only this server's own button may turn the camera on without a click here.

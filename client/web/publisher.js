@@ -1,12 +1,19 @@
-/** Publishes a video track, paced by the server's acknowledgements. */
+/** Publishes a video track, over one connection after another. */
 
-import { eachFrame, toPicture } from "./capture.js";
+import { eachFrame } from "./capture.js";
 import { Connection } from "./connection.js";
+import { Uplink } from "./uplink.js";
 
-const QUEUEING_MS = 150, MOST_FPS = 60;
+// A still screen gives no frames, so its last one is repeated: quickly while the encoder sharpens
+// it, and then slowly, for the key frames that newcomers need.
+const STILL_MS = 250;
+const SHARPENING_MS = 3000;
+const QUICK_REPEAT_MS = 50;
+const SLOW_REPEAT_MS = 500;
 
 export class Publisher {
   sent = 0;
+  sentBytes = 0;
   dropped = 0;
   /**
    * The streams that the server makes of this one.
@@ -18,49 +25,64 @@ export class Publisher {
    * @type {(live: boolean, reason?: string) => void}
    */
   onstate = () => {};
-  /**
-   * When each unacknowledged picture was sent.
-   * @type {number[]}
-   */
-  #flights = [];
-  #acknowledged = 0;
-  #roundTrip = 0;
-  /** 0 while there is no connection. */
-  #maxPixels = 0;
+  /** @type {Uplink | null} */
+  #uplink = null;
   #refusal = "";
+  #encoderProblem = "";
 
   /**
    * @param {URL} url
    * @param {string} token
+   * @param {string} encode Where: "browser", "server", or "auto" to go by the link.
    */
-  constructor(url, token) {
-    this.raw = /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/.test(url.hostname);
+  constructor(url, token, encode = "auto") {
+    this.url = url.href;
+    this.encode = encode;
     this.connection = new Connection(url.href, {
       role: "publish",
       token,
       resume: crypto.randomUUID(),
     });
     this.connection.onmessage = (message) => {
-      if (message.type === "ack") {
-        this.#flights.splice(0, message.count - this.#acknowledged);
-        this.#acknowledged = message.count;
-        return;
+      if (message.type === "ack" || message.type === "estimate") {
+        return this.#uplink?.handle(message);
       }
       const live = message.type === "welcome";
-      this.#flights = [];
-      this.#acknowledged = 0;
-      this.#roundTrip = Math.min(performance.now() - this.connection.greeted, 1000);
-      this.#maxPixels = live ? message.max_pixels : 0;
+      this.#uplink?.close();
+      this.#uplink = live ? new Uplink(this, message) : null;
       this.processed = message.processed ?? [];
       this.#refusal = live ? "" : message.message ?? this.#refusal;
       this.onstate(live, this.#refusal);
     };
   }
 
-  get #isOpen() {
-    const flights = this.#flights, age = performance.now() - (flights[0] ?? Infinity);
-    const few = flights.length < 2 + this.#roundTrip * MOST_FPS / 1000;
-    return this.#maxPixels > 0 && few && age < this.#roundTrip + QUEUEING_MS;
+  /** What is being sent. */
+  get mode() {
+    return this.#uplink?.mode ?? "probing";
+  }
+
+  /** Why the page does not encode, although it was to. */
+  get encoderProblem() {
+    return this.#encoderProblem || this.#uplink?.problem;
+  }
+
+  /** @param {number} bytes Of a frame that was sent. */
+  count(bytes) {
+    this.sent++;
+    this.sentBytes += bytes;
+  }
+
+  /** @param {string} problem */
+  leaveEncodingToServer(problem) {
+    this.#encoderProblem = problem;
+    this.encode = "server";
+    this.#reconnect();
+  }
+
+  #reconnect() {
+    this.#uplink?.close();
+    this.#uplink = null;
+    this.connection.restart();
   }
 
   /**
@@ -69,27 +91,36 @@ export class Publisher {
    * @param {HTMLVideoElement} video
    */
   async run(track, video) {
-    let last = 0;
+    /** @type {VideoFrame | HTMLVideoElement | undefined} */
+    let newest;
+    let captured = 0;
+    let offered = 0;
     /** @param {VideoFrame | HTMLVideoElement} frame */
-    const send = async (frame) => {
-      if (!this.#isOpen) return void this.dropped++;
-      last = performance.now();
-      const timestamp = Date.now() / 1000,
-        picture = await toPicture(frame, this.raw, this.#maxPixels);
-      if (!this.#maxPixels) return;
-      this.#flights.push(performance.now());
-      this.connection.send({ type: "picture", timestamp, ...picture });
-      this.sent++;
+    const offer = async (frame) => {
+      offered = performance.now();
+      if (this.#uplink?.hasOutgrownLink) this.#reconnect();
+      const sourceFps = track.getSettings().frameRate || 30;
+      const keepsSize = track.contentHint === "text";
+      if (this.#uplink?.isOpen) await this.#uplink.send(frame, { sourceFps, keepsSize });
+      else if (this.mode !== "probing") this.dropped++;
     };
-    // A still screen gives no frames, yet its last one may have been dropped.
-    const repeat = setInterval(
-      () => video.videoWidth && performance.now() - last > 500 && send(video),
-      250,
-    );
+    const repeat = setInterval(() => {
+      const still = performance.now() - captured;
+      const isDue = still < SHARPENING_MS || performance.now() - offered > SLOW_REPEAT_MS;
+      if (newest && still > STILL_MS && isDue) offer(newest);
+    }, QUICK_REPEAT_MS);
+    const release = () => newest && "close" in newest && newest.close();
     try {
-      await eachFrame(track, video, send);
+      for await (const frame of eachFrame(track, video)) {
+        release();
+        newest = frame;
+        captured = performance.now();
+        await offer(frame);
+      }
     } finally {
       clearInterval(repeat);
+      release();
+      this.#uplink?.close();
       this.connection.close();
     }
   }

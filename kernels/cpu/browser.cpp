@@ -1,4 +1,4 @@
-// What client/web/decoder.js needs besides the decoder: a FrameContext that it can fill by calls.
+// What client/web/workspace.js needs besides the kernels: a FrameContext that it can fill by calls.
 #include "simd.h"
 // The shared code needs the types above.
 #include "../common/contexts.h"
@@ -15,6 +15,8 @@ extern "C" u8 __heap_base;
 
 // Where the memory that JavaScript lays out begins.
 EXPORT u8* sc_heap() { return &__heap_base; }
+
+EXPORT FrameContext* sc_context() { return &fc; }
 
 EXPORT void sc_set_dictionary(const i16* atoms, const u16* cdfs, const i16* filters,
                               const u8* bank_counts) {
@@ -49,8 +51,8 @@ EXPORT int sc_picture_size() {
   return pixel_bytes() + (fc.version > 1 ? slices * CONTEXTS * SYMBOLS * sizeof(u16) : 0);
 }
 
-EXPORT FrameContext* sc_set_frame(int key, int layer, int has_step_offsets, int luma_step,
-                                  int chroma_step, u8* reference, u8* picture) {
+EXPORT void sc_set_frame(int key, int layer, int has_step_offsets, int luma_step, int chroma_step,
+                         u8* reference, u8* picture) {
   int blocks = fc.columns * fc.rows;
   bool carries = fc.version > 1;
   bool inherits = carries && !key && luma_step > MIN_STEP;
@@ -63,7 +65,6 @@ EXPORT FrameContext* sc_set_frame(int key, int layer, int has_step_offsets, int 
   fc.chroma.step = chroma_step;
   fc.reference = {reference, reference + 256 * blocks, reference + 320 * blocks};
   fc.recon = {picture, picture + 256 * blocks, picture + 320 * blocks};
-  return &fc;
 }
 
 // Block's layout, for client/web/overlay.js.

@@ -104,7 +104,7 @@ void to_rgb(ToRgb m, const u8* y, const u8* u, const u8* v, i64 luma_stride, i64
 
 }  // namespace
 
-#ifndef __wasm__
+#if !defined(__wasm__) || defined(WASM_ENCODER)
 EXPORT void sc_to_yuv(const ToYuv* m, const u8* pixels, int channels, int width, int height, u8* y,
                       u8* u, u8* v) {
   (channels == 3 ? to_yuv<3> : to_yuv<4>)(*m, pixels, width, height, y, u, v);

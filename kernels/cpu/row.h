@@ -44,7 +44,21 @@ INLINE Row add_at(Row row, int atom, float amount) {
 }
 
 // A bit for each atom where a > b.
-INLINE u64 above(Row a, Row b) { return bits_as<u64>(convert<Lanes<bool, ATOMS>>(a > b)); }
+INLINE u64 above(Row a, Row b) {
+#ifdef __wasm_simd128__
+  struct Parts {
+    v128_t at[16];
+  } masks = bits_as<Parts>(a > b);
+  auto eight = [&](int i) { return wasm_i16x8_narrow_i32x4(masks.at[i], masks.at[i + 1]); };
+  u64 bits = 0;
+#pragma unroll
+  for (int i = 0; i < 16; i += 4)
+    bits |= u64(wasm_i8x16_bitmask(wasm_i8x16_narrow_i16x8(eight(i), eight(i + 2)))) << 4 * i;
+  return bits;
+#else
+  return bits_as<u64>(convert<Lanes<bool, ATOMS>>(a > b));
+#endif
+}
 
 // The atom with the highest score, or -1 if none is positive. The index rides in the score's
 // six lowest bits, so one maximum finds both and near ties go to the lowest atom.

@@ -89,9 +89,9 @@ def test_a_bad_address_is_explained(url):
 def test_a_publishers_window_fills_the_round_trip_and_closes_on_a_stall():
     window = SendWindow(0.2)
     for tick in range(60):
-        window.acknowledge(max(tick - 6, 0))
+        window.acknowledge(max(tick - 6, 0), tick / 30)
         assert window.is_open(tick / 30)
-        window.sent(tick / 30)
+        window.sent(tick / 30, 1000)
     assert not window.is_open(2.3)
 
 

@@ -25,6 +25,9 @@ _CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit
 _LOWEST_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
 _LOWEST_BITRATE = 1000  # that an encoder takes
 _FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
+_FIRST_FPS = 30.0
+_LOWEST_FPS = 0.1
+_HIGHEST_FPS = 240
 _SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
 _SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
 # Half of what a server keeps of a GOP. A very fast source, or much data, fills that in seconds.
@@ -32,6 +35,7 @@ _MOST_GOP_BYTES = 32 << 20
 _MOST_GOP_FRAMES = 2048
 _REST_QP = 14  # with the base layer's offset, this gives about 50 dB
 _REST_SECONDS = 0.3  # longer than the repeated frames of a slow source last
+_REST_LINE_SPACING = 4
 _REST_SHARE = 0.005  # of the pixels; a cursor or a clock may change in a picture at rest
 
 logger = logging.getLogger("sparsecast")
@@ -83,7 +87,7 @@ class FrameRate:
     """
 
     def __init__(self) -> None:
-        self.fps = 30.0
+        self.fps = _FIRST_FPS
         self._measured: float | None = None
         self._window_start: float | None = None
         self._count = 0
@@ -97,7 +101,7 @@ class FrameRate:
         self._count += 1
         if now - self._window_start >= 1:
             self._measured = self._count / (now - self._window_start)
-            self.fps = min(max(self._measured, 0.1), 240)
+            self.fps = min(max(self._measured, _LOWEST_FPS), _HIGHEST_FPS)
             self._window_start = now
             self._count = 0
 
@@ -126,7 +130,7 @@ class RestDetector:
 
     def is_at_rest(self, frame: Frame, now: float) -> bool:
         before = self._samples
-        self._samples = samples = frame.planes[0][::4]
+        self._samples = samples = frame.planes[0][::_REST_LINE_SPACING]
         same_size = samples.shape == before.shape
         if not same_size or np.count_nonzero(samples != before) > _REST_SHARE * samples.size:
             self._since = now
@@ -139,6 +143,9 @@ class LiveEncoder:
     Unless a qp or a bit rate is asked for, a picture at rest goes on sharpening.
     Unless a preset was named, the effort follows the load, and so do `threads` left as None.
     `rendition` counts how often the frames have been halved in size.
+
+    Attributes:
+        link_bitrate: A second ceiling, for what the sender's link can carry.
     """
 
     def __init__(
@@ -151,6 +158,7 @@ class LiveEncoder:
         version: int = NEWEST,
         timed: bool = False,
     ) -> None:
+        self.link_bitrate = math.inf
         self._quality = quality
         self._share = 4**rendition  # the source's pixels for each of this rendition's
         self._rate = FrameRate()
@@ -196,6 +204,7 @@ class LiveEncoder:
             )
         source_pixels = frame.width * frame.height * self._share
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
+        ceiling = min(ceiling, self.link_bitrate)
         self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))
         packet = self._encoder.encode(frame, key=self._gop_bytes > _MOST_GOP_BYTES, time=now)
         self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)

@@ -6,6 +6,7 @@ from sparsecast_kernels.layout import MAX_VECTOR, SHIFTS, Plane
 
 _SAMPLED_LINES = 32  # enough for several to cross a window a quarter of the screen wide
 _LEAST_PEAK = 5  # standard deviations; unrelated pictures reach about 4
+_LONGEST_SEARCHED = 2  # pixels; a move within the search's own reach is no scroll
 _LONGEST_SCROLL = 0.9  # of the length; beyond it too little is left to predict from
 
 
@@ -16,8 +17,7 @@ def _moves_along(source: Plane, reference: Plane) -> list[tuple[float, int]]:
     before, after = np.fft.rfft(np.stack([reference[sample], source[sample]]).astype(np.float32))
     cross = before * after.conj()
     surface = np.fft.irfft((cross / (np.abs(cross) + 1)).sum(axis=0), length)
-    # What has stayed, or has moved within the search's own reach, is no scroll.
-    surface[:3] = surface[-2:] = 0
+    surface[: _LONGEST_SEARCHED + 1] = surface[-_LONGEST_SEARCHED:] = 0
     deviation = float(surface.std())
     moves = []
     for peak in np.argsort(surface)[: -1 - SHIFTS // 2 : -1].tolist():

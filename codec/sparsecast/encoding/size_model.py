@@ -22,6 +22,8 @@ _AIM = 0.92  # of a cap; the rest absorbs the error of the prediction
 _TOLERANCE = 0.04  # of the size; the survey's own error is about twice this
 _MOST_SURVEYS = 6
 _FINEST_QP_STEP = 0.2
+_BRACKET_MARGIN = 0.15  # sizes fall in cliffs on flat pictures, so each step keeps off the ends
+_STRIDE_GROWTH = 1.3  # per attempt, so that a frame that is flatter than the model is bracketed too
 _CALIBRATION_WEIGHT = 0.5  # of the latest frame; the next one is much like it
 _LARGEST_RATIO = 3  # a greater error is the luck of the sample
 _LEAST_CALIBRATING_BYTES = 100  # the survey of a smaller frame meets too few coded blocks
@@ -91,10 +93,10 @@ def qp_for_size(
             if width < _FINEST_QP_STEP:
                 break
             share = too_low[1] / (too_low[1] - high_enough[1])
-            # Sizes fall in cliffs on flat pictures, so each step keeps off the ends.
-            qp = too_low[0] + width * min(max(share, 0.15), 0.85)
+            qp = too_low[0] + width * min(max(share, _BRACKET_MARGIN), 1 - _BRACKET_MARGIN)
         elif qp <= lowest if high_enough else qp >= HIGHEST_QP:
             return qp
         else:
-            qp = min(max(qp + qp_per_halving * excess * 1.3**attempt, lowest), HIGHEST_QP)
+            stride = qp_per_halving * excess * _STRIDE_GROWTH**attempt
+            qp = min(max(qp + stride, lowest), HIGHEST_QP)
     return high_enough[0] if high_enough else qp

@@ -1,4 +1,4 @@
-"""Estimates a viewer's round trip and bandwidth from its acknowledgements."""
+"""Estimates a link's round trip and bandwidth from when its packets were sent and delivered."""
 
 from collections import deque
 from typing import NamedTuple

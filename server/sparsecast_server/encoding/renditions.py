@@ -6,8 +6,9 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from sparsecast import Dictionary, Frame, Packet
+from sparsecast import Dictionary, Packet
 from sparsecast.encoding.live import LiveEncoder, Quality
+from sparsecast.encoding.scaling import SHORTEST_SIDE, halved
 
 from ..settings import Settings
 from ..streams.stream import Change, Event, Stream
@@ -16,7 +17,6 @@ from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
 _LOWEST_BITRATE = 160e3  # the ladder ends at the first rendition under this, which fits 200 kbit/s
-_SHORTEST_SIDE = 64  # pixels; a smaller picture shows too little to be worth sending
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,9 @@ class EncodeContext:
 def bitrate_ladder(quality: Quality, width: int, height: int, fps: float) -> tuple[float, ...]:
     """The most bits per second that each rendition takes."""
     ladder = [quality.ceiling(width * height, max(round(fps), 1))]
-    while ladder[-1] > _LOWEST_BITRATE and min(width, height) >> len(ladder) >= _SHORTEST_SIDE:
+    while ladder[-1] > _LOWEST_BITRATE and min(width, height) >> len(ladder) >= SHORTEST_SIDE:
         ladder.append(ladder[-1] / 4)
     return tuple(ladder)
-
-
-def _scaled(frame: Frame, rendition: int) -> Frame:
-    if not rendition:
-        return frame
-    from sparsecast.files.convert import resized  # it imports PyAV, which takes a while
-
-    return resized(frame, max(frame.width >> rendition, 1), max(frame.height >> rendition, 1))
 
 
 class _TimedEncoder:
@@ -66,7 +58,7 @@ class _TimedEncoder:
         frame = arrival.frame()
         if frame.timestamp is None:
             frame = frame.at(time.time())
-        packet = self._encoder.encode(_scaled(frame, self._rendition), arrival.time)
+        packet = self._encoder.encode(halved(frame, self._rendition), arrival.time)
         self._encoder.report_time(began, time.monotonic())
         return packet, self._encoder.take_seconds()
 

@@ -2,7 +2,6 @@
 
 import asyncio
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, WebSocket
@@ -16,14 +15,8 @@ from ..recording.archive import SEGMENT_NAME
 from ..service import Service
 from ..sessions import serve_socket
 from .mjpeg import MjpegResponse
+from .static import PUBLIC, web_response
 
-_TYPES = {
-    ".js": "text/javascript",
-    ".css": "text/css",
-    ".wasm": "application/wasm",
-    ".svg": "image/svg+xml",
-}
-_PUBLIC = {"Access-Control-Allow-Origin": "*", "X-Content-Type-Options": "nosniff"}
 _PRIVATE = {"Cache-Control": "no-store"}
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
@@ -104,20 +97,20 @@ async def stream_socket(socket: WebSocket, name: str) -> None:
 
 
 @_get("/web/{name}")
-def web_file(name: str) -> Response:
-    kind = _TYPES.get(Path(name).suffix)
-    if not (kind and NAME_PATTERN.fullmatch(name) and (WEB / name).is_file()):
-        raise HTTPException(404)
-    return FileResponse(
-        WEB / name, media_type=kind, headers=_PUBLIC | {"Cache-Control": "no-cache"}
-    )
+def web_file(request: Request, name: str) -> Response:
+    return web_response(request, WEB, name)
+
+
+@_get("/web/encoder/{name}")
+def encoder_file(request: Request, name: str) -> Response:
+    return web_response(request, WEB / "encoder", name)
 
 
 @_get("/dictionaries/{name}")
 async def dictionary_file(request: Request, name: str) -> Response:
     if not (dictionary := await _service(request).node.hub.dictionary(name)):
         raise HTTPException(404, "no stream uses this dictionary")
-    headers = _PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
+    headers = PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
     return Response(
         await asyncio.to_thread(bytes, dictionary),
         media_type="application/octet-stream",

@@ -1,6 +1,7 @@
 """A publisher's session: its messages go to the stream's ingest."""
 
 import asyncio
+import time
 
 from sparsecast import Dictionary
 from sparsecast_client.protocol import (
@@ -10,12 +11,14 @@ from sparsecast_client.protocol import (
     Hello,
     Picture,
     Ping,
+    Probe,
     Status,
     StreamError,
     Welcome,
     largest_message,
 )
 
+from ..delivery.uplink import UplinkControl
 from ..ingest.ingest import Ingest
 from ..ingest.pictures import accept_picture
 from ..ingest.processing import ProcessedFeed
@@ -27,12 +30,18 @@ from .peer import Peer, unexpected
 
 async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) -> None:
     count = 0
+    uplink = UplinkControl(time.monotonic())
     while True:
         match await peer.receive():
             case Picture() as picture:
                 ingest.add_frame(*accept_picture(picture, max_pixels))
-            case Coded(data):
+            case Coded(data, sent=sent):
                 ingest.add_packet(data)
+                if estimate := uplink.on_packet(time.monotonic(), sent / 1000, len(data)):
+                    await peer.send(estimate)
+            case Probe(sent, padding) if version >= 2:
+                await peer.send(uplink.on_probe(time.monotonic(), sent / 1000, len(padding)))
+                continue
             case Atoms(data=data):
                 ingest.stream.add_dictionary(await asyncio.to_thread(Dictionary.from_bytes, data))
             case Status(live=False) if version >= 2:

@@ -1,72 +1,156 @@
-"""The WebAssembly decoder in Chromium, beside the native one."""
+"""The WebAssembly decoder and encoder in Chromium, beside the native ones."""
 
-import base64
 import gzip
 import shutil
 import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from sparsecast import Decoder
+from sparsecast import Decoder, Dictionary, Frame
 from sparsecast.encoding.config import EncoderConfig
+from sparsecast.encoding.live import LiveEncoder, Quality
 from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast_client.assets import WEB
+from sparsecast_client.protocol import Picture
 
 from .codec import Clip
 
 _RUNS = 7
-_PREPARE = """async ([file, texts]) => {
-  const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const decoder = await (await import("./decoder.js")).Decoder.create();
-  const dictionary = await (await import("./dictionary.js")).parseDictionary(bytes(file));
+_FPS = 30
+_LOAD = """async (count) => {
+  const load = async (name) => (await fetch(name)).arrayBuffer();
+  const { parseDictionary } = await import("./dictionary.js");
+  globalThis.dictionary = await parseDictionary(new Uint8Array(await load("0.input")));
+  globalThis.inputs = [];
+  for (let i = 1; i <= count; i++) inputs.push(await load(`${i}.input`));
+  globalThis.encoderModule = await WebAssembly.compile(await load("encoder/encoder.wasm"));
+}"""
+_DECODE = """async () => {
+  globalThis.decoder ??= await (await import("./decoder.js")).Decoder.create();
   decoder.dictionaries.set(dictionary.id, dictionary);
-  const packets = texts.map(bytes);
-  globalThis.run = () => {
-    const began = performance.now();
-    packets.forEach((packet) => decoder.decode(packet));
-    return [(performance.now() - began) / 1000, decoder.planes()[0].reduce((a, b) => a + b, 0)];
-  };
+  const began = performance.now();
+  inputs.forEach((packet) => decoder.decode(new Uint8Array(packet)));
+  return [(performance.now() - began) / 1000, decoder.planes()[0].reduce((a, b) => a + b, 0)];
+}"""
+_ENCODE = """async ([quality, times]) => {
+  const { LiveEncoder } = await import("./encoder/live.js");
+  const pictures = inputs.map((await import("./msgpack.js")).unpack);
+  const encoder = new LiveEncoder(encoderModule, dictionary, quality);
+  const began = performance.now();
+  const packets = pictures.map((picture, i) => encoder.encode(picture, times[i]));
+  return [(performance.now() - began) / 1000, packets.map((await import("./packet.js")).hex)];
 }"""
 
 
-def compare(clip: Clip, **options: Any) -> dict[str, float]:
-    """The best of several runs of each, taken in turn. The page is served from memory."""
+@contextmanager
+def _chromium() -> Iterator[Any]:
     if not find_spec("playwright"):
         raise ValueError("--browser needs Playwright and Chromium: pip install playwright")
-    from playwright.sync_api import Route, sync_playwright
+    from playwright.sync_api import sync_playwright
 
-    def serve(route: Route) -> None:
-        name = route.request.url.rpartition("/")[2]
-        route.fulfill(path=WEB / name) if name else route.fulfill(content_type="text/html", body="")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
-    encoder = StreamEncoder(EncoderConfig.checked(**options))
+
+def page_with(browser: Any, dictionary: Dictionary, inputs: Sequence[bytes]) -> Any:
+    """A page that holds a dictionary, and packets or picture messages. No server is involved."""
+    files = [bytes(dictionary), *inputs]
+
+    def serve(route: Any) -> None:
+        name = route.request.url.split("/", 3)[3]
+        if name.endswith(".input"):
+            route.fulfill(body=files[int(name.partition(".")[0])])
+        elif name:
+            route.fulfill(path=WEB / name)
+        else:
+            route.fulfill(content_type="text/html", body="")
+
+    page = browser.new_page()
+    page.route("**/*", serve)
+    page.goto("http://bench.invalid/")
+    page.evaluate(_LOAD, len(inputs))
+    return page
+
+
+def encode_in(page: Any, quality: Quality, times: Sequence[float]) -> tuple[float, list[bytes]]:
+    """The seconds that a page takes to encode its pictures as a live stream, and the packets."""
+    seconds, packets = page.evaluate(_ENCODE, [quality.options(), list(times)])
+    return seconds, [bytes.fromhex(packet) for packet in packets]
+
+
+def encode_natively(
+    frames: Sequence[Frame], dictionary: Dictionary, quality: Quality, times: Sequence[float]
+) -> tuple[float, list[bytes]]:
+    """Like `encode_in`."""
+    encoder = LiveEncoder(quality, dictionary, "cpu", threads=1)
+    began = time.perf_counter()
+    packets = [bytes(encoder.encode(*timed)) for timed in zip(frames, times, strict=True)]
+    return time.perf_counter() - began, packets
+
+
+def _decoders(browser: Any, clip: Clip, config: EncoderConfig) -> tuple[float, float]:
+    encoder = StreamEncoder(config)
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
     expected = int(encoder.frame_coder.workspace.planes(encoder.frame_coder.recon)[0].sum())
-    decoder = Decoder("cpu", 1, [encoder.config.dictionary])
+    decoder = Decoder("cpu", 1, [config.dictionary])
+    page = page_with(browser, config.dictionary, packets)
     native = []
     web = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.route("**/*", serve)
-        page.goto("http://bench.invalid/")
-        file, *texts = (
-            base64.b64encode(d).decode() for d in (bytes(encoder.config.dictionary), *packets)
-        )
-        page.evaluate(_PREPARE, [file, texts])
-        for _ in range(_RUNS):
-            seconds, total = page.evaluate("run()")
-            if total != expected:
-                raise AssertionError("the browser's picture differs from the encoder's")
-            began = time.perf_counter()
-            for packet in packets:
-                decoder.decode(packet)
-            native.append(time.perf_counter() - began)
-            web.append(seconds)
-    scripts = b"".join(path.read_bytes() for path in WEB.glob("*.js"))
+    for _ in range(_RUNS):
+        seconds, total = page.evaluate(_DECODE)
+        if total != expected:
+            raise AssertionError("the browser's picture differs from the encoder's")
+        web.append(seconds)
+        began = time.perf_counter()
+        for packet in packets:
+            decoder.decode(packet)
+        native.append(time.perf_counter() - began)
+    return min(native), min(web)
+
+
+def _encoders(
+    browser: Any, clip: Clip, dictionary: Dictionary, quality: Quality
+) -> tuple[float, float, bool]:
+    times = [number / _FPS for number in range(len(clip.frames))]
+    # The browser's encoder has only square pixels.
+    frames = [
+        Frame(frame.planes, seconds, replace(frame.look, aspect=(1, 1)))
+        for frame, seconds in zip(clip.frames, times, strict=True)
+    ]
+    page = page_with(browser, dictionary, [bytes(Picture.of(frame)) for frame in frames])
+    native = []
+    web = []
+    for _ in range(_RUNS):
+        web.append(encode_in(page, quality, times))
+        native.append(encode_natively(frames, dictionary, quality, times))
+    return min(native)[0], min(web)[0], native[0][1] == web[0][1]
+
+
+def compare(clip: Clip, **options: Any) -> dict[str, float]:
+    """The best of several runs of each, taken in turn. The encoders code a live stream."""
+    config = EncoderConfig.checked(**options)
+    quality = Quality().updated({name: options.get(name) for name in Quality().options()})
+    count = len(clip.frames)
+    with _chromium() as browser:
+        native, web = _decoders(browser, clip, config)
+        native_encoder, web_encoder, same = _encoders(browser, clip, config.dictionary, quality)
     return {
-        "native_fps": len(packets) / min(native),
-        "browser_fps": len(packets) / min(web),
-        "browser_to_native": min(native) / min(web),
-        "wasm_gzip_bytes": len(gzip.compress((WEB / "decoder.wasm").read_bytes())),
-        "all_scripts_gzip_bytes": len(gzip.compress(scripts)),
+        "native_fps": count / native,
+        "browser_fps": count / web,
+        "browser_to_native": native / web,
+        "native_encoder_fps": count / native_encoder,
+        "browser_encoder_fps": count / web_encoder,
+        "browser_encoder_to_native": native_encoder / web_encoder,
+        "encoders_wrote_same_bytes": same,
+        "wasm_gzip_bytes": _gzip_size([WEB / "decoder.wasm"]),
+        "all_scripts_gzip_bytes": _gzip_size(WEB.glob("*.js")),
+        "encoder_gzip_bytes": _gzip_size((WEB / "encoder").iterdir()),
     }
+
+
+def _gzip_size(paths: Iterable[Path]) -> int:
+    return sum(len(gzip.compress(path.read_bytes())) for path in paths)

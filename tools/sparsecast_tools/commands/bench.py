@@ -53,7 +53,7 @@ def _size(text: str | None) -> tuple[int, int] | None:
 @click.option(
     "--omp", "mode", flag_value="omp", help="Compare sparsecast.omp with SPAMS and scikit-learn."
 )
-@click.option("--browser", "mode", flag_value="browser", help="Time the decoder in Chromium.")
+@click.option("--browser", "mode", flag_value="browser", help="Time the codec in Chromium.")
 @click.option(
     "--streams",
     "stream_count",

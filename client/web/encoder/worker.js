@@ -1,0 +1,26 @@
+/** Encodes for one connection of a publisher, off the page's thread. */
+
+import { fetchDictionary } from "../dictionary.js";
+import { LinkEncoder } from "./link_encoder.js";
+import { FORMAT_VERSION, LiveEncoder } from "./live.js";
+
+/** @type {LinkEncoder} */
+let encoder;
+
+/** @param {import("../msgpack.js").Message} message */
+async function start({ url, welcome }) {
+  if (welcome.format_version < FORMAT_VERSION) throw new Error("the server wants an older format");
+  const response = fetch(new URL("encoder.wasm", import.meta.url));
+  const dictionary = await fetchDictionary(welcome.options.dictionary, url);
+  const module = await WebAssembly.compile(await (await response).arrayBuffer());
+  const live = new LiveEncoder(module, dictionary, welcome.options);
+  encoder = new LinkEncoder(live, welcome.preset_named, () => performance.now() / 1000);
+}
+
+addEventListener("message", async ({ data }) => {
+  try {
+    postMessage({ result: data.welcome ? await start(data) : encoder.encode(data) });
+  } catch (error) {
+    postMessage({ error: /** @type {Error} */ (error).message });
+  }
+});

@@ -1,0 +1,60 @@
+/** Paces a publisher by the server's acknowledgements. The twin of send_window.py. */
+
+import { SEND_WINDOW as T } from "./encoder/tuning.js";
+
+export class SendWindow {
+  /** The server's estimate of the link, or 0. */
+  bitrate = 0;
+  #rtt;
+  /** @type {number[]} When each message should have left. */
+  #departures = [];
+  #acknowledged = 0;
+  /** @type {number | null} */
+  #queueingSince = null;
+  #lastAck = 0;
+
+  /** @param {number} rtt In seconds, as all times are. */
+  constructor(rtt) {
+    this.#rtt = Math.min(rtt, 1);
+  }
+
+  /** @param {number} now */
+  #lateness(now) {
+    return this.#departures.length ? now - this.#departures[0] - this.#rtt : 0;
+  }
+
+  /** @param {number} now */
+  isOpen(now) {
+    if (this.bitrate) return this.#lateness(now) < T.QUEUEING + T.RETRANSMISSION;
+    return this.#departures.length < 2 + this.#rtt * T.MOST_FPS && this.#lateness(now) < T.QUEUEING;
+  }
+
+  /** @param {number} now */
+  isCongested(now) {
+    const queueing = this.#lastAck - (this.#queueingSince ?? this.#lastAck);
+    return Math.max(queueing, this.#lateness(now)) > T.SLOW_SECONDS;
+  }
+
+  /**
+   * @param {number} now
+   * @param {number} size
+   */
+  sent(now, size) {
+    const start = Math.max(now, this.#departures.at(-1) ?? now);
+    this.#departures.push(
+      this.bitrate ? Math.min(start + 8 * size / this.bitrate, now + T.LONGEST_BACKLOG) : start,
+    );
+  }
+
+  /**
+   * @param {number} count
+   * @param {number} now
+   */
+  acknowledge(count, now) {
+    this.#lastAck = now;
+    if (this.#lateness(now) < T.QUEUEING) this.#queueingSince = null;
+    else this.#queueingSince ??= now;
+    this.#departures.splice(0, count - this.#acknowledged);
+    this.#acknowledged = count;
+  }
+}

@@ -1,0 +1,116 @@
+/** One connection of a publisher: has its link measured, chooses what to send, and sends it. */
+
+import { toPicture } from "./capture.js";
+import { EncoderThread } from "./encoder_thread.js";
+import { SendWindow } from "./send_window.js";
+
+/** @typedef {import("./msgpack.js").Message} Message */
+
+const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
+
+const seconds = () => performance.now() / 1000;
+
+export class Uplink {
+  /** @type {"probing" | "raw" | "jpeg" | "packets"} */
+  mode = "probing";
+  /** Why the page sends JPEGs although it was to encode. */
+  problem = "";
+  #publisher;
+  #welcome;
+  #window;
+  /** @type {EncoderThread | null} */
+  #encoder = null;
+  #closed = false;
+
+  /**
+   * @param {import("./publisher.js").Publisher} publisher
+   * @param {Message} welcome
+   */
+  constructor(publisher, welcome) {
+    this.#publisher = publisher;
+    this.#welcome = welcome;
+    this.#window = new SendWindow(seconds() - publisher.connection.greeted / 1000);
+    this.#probe(0);
+  }
+
+  /** @param {Message} message */
+  #post(message) {
+    this.#publisher.connection.send({ ...message, sent: Math.round(performance.now()) });
+  }
+
+  /** @param {number} size */
+  #probe(size) {
+    this.#post({ type: "probe", padding: new Uint8Array(size) });
+  }
+
+  /** @param {Message} message An ack or an estimate. */
+  handle({ type, count, probe, bitrate, raw }) {
+    if (type === "ack") this.#window.acknowledge(count, seconds());
+    else if (probe) this.#probe(probe);
+    else if (this.mode === "probing") this.#choose(bitrate, raw);
+    else this.#window.bitrate = bitrate;
+  }
+
+  /**
+   * @param {number} bitrate
+   * @param {boolean} rawFits
+   */
+  async #choose(bitrate, rawFits) {
+    const { encode, url } = this.#publisher;
+    if (encode === "server" || (encode === "auto" && rawFits)) {
+      this.mode = rawFits ? "raw" : "jpeg";
+      return;
+    }
+    this.#encoder = new EncoderThread();
+    try {
+      await this.#encoder.start(url, this.#welcome);
+      this.#window.bitrate = bitrate;
+      this.mode = "packets";
+    } catch (error) {
+      this.#encoder.close();
+      this.problem = /** @type {Error} */ (error).message;
+      this.mode = "jpeg";
+    }
+  }
+
+  get isOpen() {
+    const encoderIsFree = this.mode !== "packets" ||
+      Number(this.#encoder?.backlog) < LONGEST_BACKLOG;
+    return this.mode !== "probing" && encoderIsFree && this.#window.isOpen(seconds());
+  }
+
+  /** Whether raw frames were chosen for a link that no longer carries them. */
+  get hasOutgrownLink() {
+    return this.mode === "raw" && this.#window.isCongested(seconds());
+  }
+
+  /**
+   * Resolves once the frame is no longer needed, which may be before it is sent.
+   * @param {VideoFrame | HTMLVideoElement} frame
+   * @param {{sourceFps: number, keepsSize: boolean}} source
+   */
+  async send(frame, source) {
+    const time = seconds();
+    const timestamp = Date.now() / 1000;
+    const pixels = await toPicture(frame, this.mode !== "jpeg", this.#welcome.max_pixels);
+    const picture = { ...pixels, timestamp };
+    if (this.mode !== "packets") return this.#carry({ type: "picture", ...picture });
+    this.#encoder?.encode({ picture, time, ...source, linkBitrate: this.#window.bitrate }).then(
+      (data) => this.#carry({ type: "coded", data }),
+      (error) => this.#publisher.leaveEncodingToServer(error.message),
+    );
+  }
+
+  /** @param {Message} message */
+  #carry(message) {
+    if (this.#closed) return;
+    this.#window.sent(seconds(), message.data.length);
+    this.#post(message);
+    this.#publisher.count(message.data.length);
+  }
+
+  close() {
+    this.#closed = true;
+    this.#encoder?.close();
+  }
+}

@@ -1,0 +1,41 @@
+"""The pages' scripts and styles, compressed and revalidated, since viewers may be on thin links."""
+
+import gzip
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+
+from fastapi import HTTPException, Request, Response
+
+from sparsecast_client.protocol import NAME_PATTERN
+
+PUBLIC = {"Access-Control-Allow-Origin": "*", "X-Content-Type-Options": "nosniff"}
+"""Headers of what any page may load."""
+
+_TYPES = {
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".wasm": "application/wasm",
+    ".svg": "image/svg+xml",
+}
+
+
+@lru_cache(maxsize=256)
+def _load(path: Path, modified: int) -> tuple[bytes, bytes, str]:
+    """The file, its gzip form and its ETag. `modified` only keys the cache."""
+    data = path.read_bytes()
+    return data, gzip.compress(data, mtime=0), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"'
+
+
+def web_response(request: Request, folder: Path, name: str) -> Response:
+    kind = _TYPES.get(Path(name).suffix)
+    path = folder / name
+    if not (kind and NAME_PATTERN.fullmatch(name) and path.is_file()):
+        raise HTTPException(404)
+    data, compressed, tag = _load(path, path.stat().st_mtime_ns)
+    headers = PUBLIC | {"Cache-Control": "no-cache", "ETag": tag, "Vary": "Accept-Encoding"}
+    if request.headers.get("if-none-match") == tag:
+        return Response(status_code=304, headers=headers)
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        return Response(compressed, headers=headers | {"Content-Encoding": "gzip"}, media_type=kind)
+    return Response(data, headers=headers, media_type=kind)

@@ -1,0 +1,158 @@
+"""The browser's encoder is held to Python's: the same frames give the same bytes."""
+
+import numpy as np
+import pytest
+
+from sparsecast import Dictionary, Frame, Look
+from sparsecast.encoding.effort import EffortControl
+from sparsecast.encoding.live import Quality
+from sparsecast.encoding.scaling import halvings_for
+from sparsecast_client.protocol import Picture
+from sparsecast_client.send_window import SendWindow
+from sparsecast_tools.bench.browser import encode_in, encode_natively, page_with
+from tests.support import clip, custom_dictionary, extreme_clip, scrolling
+from tests.web import tuning
+
+DEFAULT = Dictionary.load("default")
+
+
+def story():
+    """Motion over two key frames, a cut, rest, a scroll, and another size and colour."""
+    moving = clip(130, 176, 100)
+    still = clip(1, 176, 100, seed=3) * 24
+    page = scrolling(176, 100, [0, 0, 0, 0, 0, 37, 37, 37, 37, 80])
+    other = [Frame(f.planes, None, Look("bt709", True)) for f in clip(9, 99, 75, seed=1, speed=5)]
+    return moving + still + page + other
+
+
+def check_same_bytes(browser, frames, quality, fps=30, dictionary=DEFAULT, pictures=None):
+    times = [5 + number / fps for number in range(len(frames))]
+    frames = [frame.at(1.8e9 - time) for frame, time in zip(frames, times, strict=True)]
+    messages = [bytes((pictures or Picture.of)(frame)) for frame in frames]
+    with page_with(browser, dictionary, messages) as page:
+        _, packets = encode_in(page, quality, times)
+    _, expected = encode_natively(frames, dictionary, quality, times)
+    assert list(map(len, packets)) == list(map(len, expected))
+    assert packets == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "fps"),
+    [
+        ({}, 30),
+        ({"bitrate": "12k"}, 30),
+        ({"bitrate": "400k", "preset": "fast"}, 12),
+        ({"qp": 20, "solver": "mpgbp", "preset": "quality"}, 60),
+    ],
+)
+def test_a_live_stream_has_the_same_bytes(browser, options, fps):
+    check_same_bytes(browser, story(), Quality().updated(options), fps)
+
+
+def test_slices_tiny_and_extreme_pictures_and_another_dictionary_have_the_same_bytes(browser):
+    frames = clip(6, 200, 600) + clip(5, 1, 1) + clip(5, 17, 33) + extreme_clip() * 2
+    check_same_bytes(browser, frames, Quality(bitrate=3e6), dictionary=custom_dictionary())
+
+
+def test_nv12_and_rgba_are_read_as_the_server_reads_them(browser):
+    def nv12(frame):
+        y, u, v = frame.planes
+        data = y.tobytes() + np.dstack([u, v]).tobytes()
+        return Picture("nv12", data, frame.width, frame.height, frame.timestamp)
+
+    check_same_bytes(browser, clip(3, 75, 51), Quality(), pictures=nv12)
+    pixels = np.random.default_rng(0).integers(0, 256, (51, 75, 4), np.uint8)
+    check_same_bytes(
+        browser,
+        [Frame.from_rgb(pixels)],
+        Quality(),
+        pictures=lambda frame: Picture("rgba", pixels.tobytes(), 75, 51, frame.timestamp),
+    )
+
+
+def test_the_constants_are_pythons():
+    assert tuning.PATH.read_text() == tuning.text(), "run python -m tests.web.tuning"
+
+
+@pytest.fixture
+def page(browser):
+    with page_with(browser, DEFAULT, []) as page:
+        yield page
+
+
+def test_effort_follows_the_same_loads(page):
+    loads = np.random.default_rng(0).choice([0.2, 0.2, 0.6, 0.95], 80).repeat(40) / 30
+    control = EffortControl(1, 1)
+    expected = []
+    for number, seconds in enumerate(loads):
+        control.update(seconds, 1 + number / 30)
+        expected.append(control.effort.level)
+    script = """async (loads) => {
+      const control = new (await import("./encoder/effort.js")).EffortControl();
+      return loads.map((seconds, i) => (control.update(seconds, 1 + i / 30, 3), control.level));
+    }"""
+    assert page.evaluate(script, loads.tolist()) == expected
+    assert set(expected) == {0, 1, 2}
+
+
+def test_the_same_links_give_the_same_sizes(page):
+    random = np.random.default_rng(0)
+    cases = np.rint(2 ** random.uniform([13, 3, 3, 0, -2], [22, 12, 12, 6, 2], (500, 5)))
+    cases = cases.astype(int).tolist()
+    script = """async (cases) => {
+      const { halvingsFor } = await import("./encoder/scaling.js");
+      return cases.map(([rate, width, height, ...rest]) => halvingsFor(rate, { width, height }, ...rest));
+    }"""
+    assert page.evaluate(script, cases) == [halvings_for(*case) for case in cases]
+
+
+@pytest.mark.parametrize("bitrate", [0, 200_000])
+def test_the_send_window_opens_at_the_same_times(page, bitrate):
+    random = np.random.default_rng(1)
+    acks = random.random(1200) < np.repeat(random.choice([0, 0.1, 0.9], 10), 120)
+    steps = list(zip(random.integers(50, 1200, 1200).tolist(), acks.tolist(), strict=True))
+    window = SendWindow(0.05)
+    window.bitrate = bitrate
+    sent = 0
+    expected = []
+    for tick, (size, ack) in enumerate(steps):
+        if ack:
+            window.acknowledge(sent, tick / 30)
+        expected.append([window.is_open(tick / 30), window.is_congested(tick / 30)])
+        if expected[-1][0]:
+            window.sent(tick / 30, size)
+            sent += 1
+    script = """async ([bitrate, steps]) => {
+      const window = Object.assign(new (await import("./send_window.js")).SendWindow(0.05), { bitrate });
+      let sent = 0;
+      return steps.map(([size, ack], tick) => {
+        if (ack) window.acknowledge(sent, tick / 30);
+        const state = [window.isOpen(tick / 30), window.isCongested(tick / 30)];
+        if (state[0]) window.sent(tick / 30, size), sent++;
+        return state;
+      });
+    }"""
+    assert page.evaluate(script, [bitrate, steps]) == expected
+    assert {(True, False), (False, False), (False, True)} <= set(map(tuple, expected))
+
+
+def test_a_slow_device_lowers_its_effort_and_then_its_size_unless_it_shares_text(page):
+    script = """async (keepsSize) => {
+      const { LinkEncoder } = await import("./encoder/link_encoder.js");
+      const { LiveEncoder } = await import("./encoder/live.js");
+      const { parseHeader } = await import("./packet.js");
+      const live = new LiveEncoder(encoderModule, dictionary, { qp: 30, preset: "realtime", solver: "omp" });
+      const picture = { format: "i420", data: new Uint8Array(256 * 192), width: 256, height: 128, timestamp: 0 };
+      let now = 0, calls = 0;
+      const encoder = new LinkEncoder(live, false, () => now += calls++ % 2 ? 0.05 : 0.001);
+      const steps = new Set();
+      for (let i = 0, width; i < 80; i++) {
+        const packet = encoder.encode({ picture, time: now, sourceFps: 30, linkBitrate: 1e6, keepsSize });
+        width = parseHeader(packet).sequence?.width ?? width;
+        steps.add(`${width} wide, ${live.preset.speed.banks} banks`);
+      }
+      return [...steps];
+    }"""
+    steps = [f"{width} wide, {banks} banks" for width in (256, 128) for banks in (4, 2, 1)]
+    assert page.evaluate(script, False) == steps
+    assert page.evaluate(script, True) == steps[:3]
