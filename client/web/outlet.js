@@ -1,6 +1,7 @@
 /** The worker's side of painting: only the newest picture goes to the page. */
 
 import { parseFrameData } from "./packet.js";
+import { GpuPainter } from "./painter.js";
 
 /** @typedef {import("./decoder.js").Decoder} Decoder */
 /** @typedef {import("./msgpack.js").Message} Message */
@@ -14,6 +15,7 @@ export const tell = (message, transfer = []) =>
 
 export class Outlet {
   overlay = false;
+  #painter = GpuPainter.create();
   #busy = false;
   /** @type {Message | null} */
   #waiting = null;
@@ -41,9 +43,10 @@ export class Outlet {
     this.#busy = Boolean(info);
     this.#waiting = null;
     if (!info) return;
-    const pixels = this.decoder.rgba(), blocks = this.overlay ? this.decoder.blocks() : null;
     const { sequence, sideData } = this.decoder;
+    const pixels = this.#painter?.paint(this.decoder.planes(), sequence) ?? this.decoder.rgba();
+    const blocks = this.overlay ? this.decoder.blocks() : null;
     const picture = { ...sequence, ...parseFrameData(sideData), pixels, blocks, ...info };
-    tell({ type: "picture", ...picture }, [pixels.buffer]);
+    tell({ type: "picture", ...picture }, ["buffer" in pixels ? pixels.buffer : pixels]);
   }
 }

@@ -190,7 +190,10 @@ export class SparsecastPlayer extends HTMLElement {
     }
     canvas.style.aspectRatio = `${width * aspect} / ${height}`;
     this.style.setProperty("--shape", String(width * aspect / height));
-    context.putImageData(new ImageData(pixels, width, height), 0, 0);
+    if (pixels instanceof ImageBitmap) {
+      context.drawImage(pixels, 0, 0);
+      pixels.close();
+    } else context.putImageData(new ImageData(pixels, width, height), 0, 0);
     if (blocks) drawOverlay(context, blocks);
     this.#annotations.draw(data, dataSize);
 

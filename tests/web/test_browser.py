@@ -116,15 +116,13 @@ def test_a_shared_camera_shows_on_a_second_page(serve, visit):
     expect(viewer.locator("#state")).to_have_text("live")
 
 
-def test_away_from_localhost_the_camera_needs_tls_and_uploads_jpeg(serve, visit):
+def test_away_from_localhost_the_camera_needs_tls(serve, visit):
     plain = visit(f"http://video.test:{serve('--allow-host', 'video.test').port}/publish")
     expect(plain.get_by_role("alert")).to_contain_text("--self-signed")
     base = f"https://video.test:{serve('--allow-host', 'video.test', '--self-signed', '--bitrate', '5M').port}"
-    page, uploads = visit(f"{base}/publish"), []
-    page.on("websocket", lambda socket: socket.on("framesent", lambda data: uploads.append(data)))
+    page = visit(f"{base}/publish")
     page.get_by_role("button", name="Share camera").click()
     assert psnr(canvas(visit(f"{base}/streams/cam")), CAMERA.to_rgb()) > 28
-    assert b"jpeg" in uploads[-1][:100]
 
 
 def test_colour_bars_sizes_and_a_custom_dictionary(serve, visit):

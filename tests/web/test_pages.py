@@ -5,8 +5,10 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from sparsecast_client import publish
-from tests.support import clip, eventually, publishing
+from sparsecast import Frame, Look
+from sparsecast_client import publish, watch
+from sparsecast_client.assets import WEB
+from tests.support import clip, eventually, extreme_clip, publishing
 from tests.web.pictures import CAMERA, canvas
 
 expect.set_options(timeout=30_000)
@@ -129,3 +131,33 @@ def test_every_page_fits_a_phone(serve, visit):
             canvas(page)
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
         page.close()
+
+
+def test_the_gpu_paints_the_same_pixels_as_the_cpu_and_hands_over_when_it_is_lost(serve, browser):
+    """The software renderer stands in for a GPU, so the check that refuses it is taken out."""
+    server = serve()
+    source = (WEB / "painter.js").read_text().replace("SOFTWARE_RENDERERS.test(renderer)", "false")
+    lose_context = "if (width === 48) gl.getExtension('WEBGL_lose_context').loseContext();"
+    source = source.replace("const fits =", f"{lose_context} const fits =")
+    looks = [Look(matrix, full) for matrix in ("bt601", "bt709") for full in (False, True)]
+    noise = [extreme_clip(35 + number, 21)[-1].planes for number in range(4)]
+    frames = [*map(Frame, noise, [None] * 4, looks), extreme_clip(48, 21)[-1]]
+    with (
+        browser.new_context() as context,
+        publish(server.url("cam"), qp=0, bitrate="90M") as stream,
+    ):
+        context.route(
+            "**/painter.js",
+            lambda route: route.fulfill(body=source, content_type="text/javascript"),
+        )
+        page = context.new_page()
+        page.add_init_script("""window.bitmaps = 0;
+          const close = ImageBitmap.prototype.close;
+          ImageBitmap.prototype.close = function () { bitmaps++, close.call(this) };""")
+        page.goto(server.url("cam"))
+        with watch(server.url("cam"), timeout=20) as viewer:
+            for frame in frames:
+                stream.send(frame)
+                expected = next(viewer).to_rgb()
+                eventually(lambda expected=expected: np.array_equal(canvas(page), expected))
+        assert page.evaluate("bitmaps") == len(looks)

@@ -42,6 +42,16 @@ class FrameRate {
   }
 }
 
+/**
+ * @param {Uint8Array} a At least as long as `b`.
+ * @param {Uint8Array} b
+ */
+function differences(a, b) {
+  let count = 0;
+  for (let i = 0; i < b.length; i++) if (a[i] !== b[i]) count++;
+  return count;
+}
+
 class RestDetector {
   #samples = new Uint8Array();
   #since = 0;
@@ -66,9 +76,7 @@ class RestDetector {
         0,
         width,
       );
-      for (let x = 0; x < width && changed <= allowed; x++) {
-        changed += Number(before[x] !== after[x]);
-      }
+      if (changed <= allowed) changed += differences(before, after);
       before.set(after);
     }
     if (changed > allowed) this.#since = now;

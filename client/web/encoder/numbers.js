@@ -16,9 +16,9 @@ export function rint(value) {
   return rounded - value === 0.5 && rounded % 2 ? rounded - 1 : rounded;
 }
 
-/** @param {Iterable<number>} values */
+/** @param {ArrayLike<number>} values */
 export function sum(values) {
   let total = 0;
-  for (const value of values) total += value;
+  for (let i = 0; i < values.length; i++) total += values[i];
   return total;
 }
