@@ -36,6 +36,7 @@ class _Forwarder(Connection):
         self._received = 0  # on all connections, so that a late answer to an old one is told apart
         self._received_before = 0
         self._acknowledged = 0
+        self._delay = 0.0
 
     def hello(self) -> Hello:
         return Hello("watch", dictionaries=list(self._widget.dictionaries))
@@ -59,9 +60,10 @@ class _Forwarder(Connection):
         if isinstance(message, Atoms):
             widget.dictionaries = widget.dictionaries | {message.id: message.data}
         elif isinstance(message, Coded):
-            packet = {"count": self._received, "show": message.show, "delay": message.delay}
+            self._delay = message.delay or self._delay
+            packet = {"count": self._received, "show": message.show, "delay": self._delay}
             widget.send(packet, [message.data])
-        if widget.cell_is_running or isinstance(message, Atoms):
+        if widget.cell_is_running or not isinstance(message, Coded):
             self.acknowledge(self._received)
 
     def acknowledge(self, count: int) -> None:

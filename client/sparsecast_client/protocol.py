@@ -177,7 +177,8 @@ class Coded(Message):
     data: bytes = field(repr=False)
     show: bool = True
     delay: float = 0.0
-    """Seconds from a recent frame's arrival at the server to its decoding by this viewer."""
+    """Seconds from a recent frame's arrival at the server to its decoding by this viewer.
+    From version 2 it is 0 in most messages, and the last other value stands."""
     ack: bool = True
     """False if a later acknowledgement may cover this packet too."""
     sent: int = 0
@@ -195,7 +196,7 @@ class Atoms(Message):
 @dataclass(frozen=True)
 class Ack(Message):
     count: int
-    """Picture, Coded and Atoms messages dealt with on this connection so far."""
+    """Picture, Coded and Atoms messages dealt with on this connection, and a viewer's probes."""
 
 
 @dataclass(frozen=True)
@@ -226,10 +227,10 @@ class Ping(Message):
 
 @dataclass(frozen=True)
 class Probe(Message):
-    """From version 2 a publisher may have its link measured. Each probe gets an `Estimate`."""
+    """Measures a link, from version 2. A publisher's gets an `Estimate`; a viewer acknowledges."""
 
-    sent: int
-    """Milliseconds on any steady clock."""
+    sent: int = 0
+    """A publisher's milliseconds, on any steady clock."""
     padding: bytes = field(default=b"", repr=False)
 
 

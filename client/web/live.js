@@ -9,6 +9,7 @@ import { tell } from "./outlet.js";
 export class Live {
   #count = 0;
   #bytes = 0;
+  #delay = 0;
   #paused = false;
   #refused = false;
   #version = 1;
@@ -73,11 +74,14 @@ export class Live {
         this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
         break;
       }
+      case "probe":
+        break;
       case "coded":
+        this.#delay = message.delay || this.#delay;
         this.#bytes += message.data.length;
         this.outlet.feed(
           message.data,
-          message.show ? { bytes: this.#bytes, delay: message.delay } : null,
+          message.show === false ? null : { bytes: this.#bytes, delay: this.#delay },
         );
         break;
       default:

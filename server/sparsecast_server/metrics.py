@@ -15,6 +15,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from .admission import Admission
 from .recording.archive import Archive
 from .streams.hub import Hub
 from .streams.stream import Stream
@@ -58,7 +59,7 @@ class _Streams(Collector):
 
 
 class Metrics:
-    def __init__(self, hub: Hub, archive: Archive | None) -> None:
+    def __init__(self, hub: Hub, archive: Archive | None, admission: Admission) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.delay = Histogram(
@@ -78,6 +79,7 @@ class Metrics:
         )
         readings: dict[str, tuple[str, Callable[[], float]]] = {
             "tasks": ("Tasks on the event loop", lambda: len(asyncio.all_tasks())),
+            "loop_load": ("Share of the event loop's time in use", lambda: admission.load),
             "threads": ("Threads", threading.active_count),
             "degraded": ("1 while the broker is out of reach", lambda: hub.degraded),
             "unrecorded_packets": (

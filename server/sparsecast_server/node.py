@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from sparsecast import Dictionary
 
+from .admission import Admission, Usage
 from .delivery.shared_jpeg import SharedJpegs
 from .encoding.renditions import EncodeContext
 from .ingest.feed import Feed
@@ -20,7 +21,8 @@ from .recording.archive import Archive
 from .settings import Settings, SettingsError
 from .streams.hub import Hub
 
-_TICK = 0.5  # seconds
+_TICK = 0.25  # seconds
+_ADMISSION_SECONDS = 3  # with a tick more, still under the time that clients wait for a welcome
 _SPARE_THREADS = 2  # beyond the processors, so that a snapshot need not wait for the encoders
 
 
@@ -55,8 +57,8 @@ class Node:
         self.archive = archive
         self.feeds = feeds
         self.hub = _make_hub(settings)
-        self.metrics = Metrics(self.hub, archive)
-        self.viewers = 0
+        self.admission = Admission(settings.max_viewers)
+        self.metrics = Metrics(self.hub, archive, self.admission)
         self.handshakes = 0
         self.stopping = asyncio.Event()
         self._pool = ThreadPoolExecutor(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
@@ -65,6 +67,7 @@ class Node:
         self.jpegs = SharedJpegs(self.hub, self._pool)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._tasks: list[asyncio.Task[None]] = []
+        self._ticked = asyncio.Event()
         self._running_feeds: set[str] = set()
 
     async def start(self) -> None:
@@ -84,10 +87,16 @@ class Node:
         await self.hub.stop()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def viewer_refusal(self) -> str | None:
-        """Why there is no room for another viewer."""
-        limit = self.settings.max_viewers
-        return f"the server is at its limit of {limit} viewers" if self.viewers >= limit else None
+    async def viewer_refusal(self, name: str) -> str | None:
+        """Why there is no room for another viewer. In a rush it first waits for a turn."""
+        stream = self.hub.streams.get(name)
+        needs_encoder = bool(stream and stream.newest_frame and not stream.gops)
+        deadline = time.monotonic() + _ADMISSION_SECONDS
+        while not (refusal := self.admission.refusal(needs_encoder)) and self.admission.must_wait:
+            if time.monotonic() > deadline:
+                return self.admission.overload
+            await self._ticked.wait()
+        return refusal
 
     def run_new_feeds(self) -> None:
         """Any thread may call it."""
@@ -108,6 +117,16 @@ class Node:
             await asyncio.sleep(_TICK)
             self.metrics.loop_lag.observe(max(time.monotonic() - before - _TICK, 0))
             self.ingests.update_info()
+            self.admission.tick(self._usage())
+            self._ticked.set()
+            self._ticked.clear()
+
+    def _usage(self) -> Usage:
+        streams = self.hub.streams.values()
+        encoded = [each.stats for each in streams if each.is_wanted and each.stats.stage_seconds]
+        frames = sum(stats.frames for stats in encoded)
+        dropped = sum(stats.dropped for stats in encoded)
+        return Usage(time.monotonic(), time.thread_time(), frames, dropped, len(encoded))
 
     @staticmethod
     async def _keep_limits(archive: Archive) -> None:

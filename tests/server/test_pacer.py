@@ -36,7 +36,7 @@ def simulate(
                 gops[rendition] = GopCache(packet, now)
         while acks and acks[0][0] <= now:
             pacer.acknowledge(heapq.heappop(acks)[1], now)
-        while now >= start and (taken := pacer.take(now, gops, LADDER, spare)):
+        while now >= start and (taken := pacer.take(now, gops, LADDER, 0.15 * spare)):
             entry, show, ack, _ = taken
             free = max(free, now)
             while not bitrate(free):

@@ -193,7 +193,7 @@ class LiveEncoder:
                 logger.info("to follow its load, an encoder moves to %s", control.effort)
                 self._encoder.set_effort(control.effort.preset, control.effort.threads)
 
-    def encode(self, frame: Frame, now: float) -> Packet:
+    def encode(self, frame: Frame, now: float, key: bool = False) -> Packet:
         self._rate.tick(now)
         target = self._encoder.target
         if abs(self._rate.fps / target.fps - 1) > _FPS_TOLERANCE:
@@ -206,6 +206,6 @@ class LiveEncoder:
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
         ceiling = min(ceiling, self.link_bitrate)
         self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))
-        packet = self._encoder.encode(frame, key=self._gop_bytes > _MOST_GOP_BYTES, time=now)
+        packet = self._encoder.encode(frame, key or self._gop_bytes > _MOST_GOP_BYTES, now)
         self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)
         return packet

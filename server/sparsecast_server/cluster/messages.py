@@ -47,6 +47,8 @@ class Subscription(Message):
     viewers: int
     progress: list[tuple[str, int]] = field(default_factory=list)
     """Each GOP of which it has received a part, with the count of those packets."""
+    keys: list[int] = field(default_factory=list)
+    """The tracks in which a viewer needs a key frame."""
 
 
 @dataclass(frozen=True)

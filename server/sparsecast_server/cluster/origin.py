@@ -126,6 +126,8 @@ class Origin:
     def _on_subscription(self, subscription: Subscription) -> None:
         self._subscribers[subscription.node] = _Subscriber(time.monotonic(), subscription)
         self._stream.set_demand(subscription.node, Demand(tuple(subscription.wanted)))
+        for track in subscription.keys:
+            self._stream.request_key(track)
         if subscription.missing:
             self._announce()
         for track in set(subscription.missing) & self._stream.gops.keys():

@@ -1,14 +1,14 @@
 """Mirrors a stream whose source is on another node, for the viewers on this one."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 from sparsecast import Dictionary, Packet
 from sparsecast_kernels.formats import NEWEST
 
-from ..streams.stream import Change, Event, Stream, StreamInfo
+from ..streams.stream import Change, Event, KeyRequest, Stream, StreamInfo
 from .bus import SILENCE, Bus
 from .messages import Announcement, Message, Packets, Subscription
 
@@ -67,6 +67,8 @@ class Relay:
     def _on_event(self, event: Event) -> None:
         if event is Change.WANTED:
             self._follow_demand()
+        elif isinstance(event, KeyRequest):
+            self._subscribe(keys=[event.track])
 
     def _follow_demand(self) -> None:
         before = self._wanted
@@ -81,7 +83,7 @@ class Relay:
         if before - self._wanted:
             self._subscribe()
 
-    def _subscribe(self) -> None:
+    def _subscribe(self, keys: Sequence[int] = ()) -> None:
         """Asks for a GOP only once its channel is subscribed, so that no packet is missed."""
         behind = {n: mirror for n, mirror in self._mirrors.items() if not mirror.in_step}
         subscription = Subscription(
@@ -90,6 +92,7 @@ class Relay:
             missing=sorted(behind),
             viewers=0 if self._closed else self._stream.viewers,
             progress=[(mirror.gop, mirror.count) for mirror in behind.values()],
+            keys=list(keys),
         )
         self._bus.publish(f"control:{self._name}", subscription)
 

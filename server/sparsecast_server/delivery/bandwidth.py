@@ -46,6 +46,11 @@ class BandwidthEstimator:
         while self._samples[0].acknowledged < now - WINDOW:
             self._samples.popleft()
 
+    def add_pair(self, now: float, size: int, seconds: float) -> None:
+        """Notes a packet that was acknowledged `seconds` after an empty one just before it."""
+        self._samples.append(_Sample(now, size, seconds, 0))
+        self._last_ack = now
+
     def _since(self, start: float) -> list[_Sample]:
         return [sample for sample in self._samples if sample.acknowledged > start]
 

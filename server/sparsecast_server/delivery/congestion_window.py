@@ -26,6 +26,7 @@ class InFlight(NamedTuple):
     """The messages that its acknowledgement stands for, itself the last."""
     covered_bytes: int
     """The bytes of the others among them."""
+    is_probe: bool = False
 
 
 class CongestionWindow:
@@ -36,7 +37,6 @@ class CongestionWindow:
         self._in_flight: deque[InFlight] = deque()
         self._unrequested: list[int] = []  # sizes of the packets that the next request will cover
         self._acknowledged = 0
-        self._barrier = False
 
     @property
     def oldest_arrival(self) -> float | None:
@@ -52,10 +52,13 @@ class CongestionWindow:
     def send_without_request(self, size: int) -> None:
         self._unrequested.append(size)
 
+    def send_probe(self, now: float, size: int) -> None:
+        self.send(now, size, None)
+        self._in_flight[-1] = self._in_flight[-1]._replace(is_probe=True)
+
     def send_barrier(self, now: float) -> None:
         """Counts a message that has to be acknowledged before any packet follows."""
         self.send(now, 0, None)
-        self._barrier = True
 
     def acknowledge(self, count: int) -> list[InFlight]:
         """The messages that are now acknowledged. Raises ValueError for a wrong count."""
@@ -66,8 +69,6 @@ class CongestionWindow:
         while self._in_flight and self._acknowledged + self._in_flight[0].covers <= count:
             message = self._in_flight.popleft()
             self._acknowledged += message.covers
-            if not message.size:
-                self._barrier = False
             done.append(message)
         return done
 
@@ -75,8 +76,10 @@ class CongestionWindow:
         if not self._in_flight:
             return True
         rtt = self._bandwidth.rtt
-        if self._barrier or now - self._in_flight[0].sent > rtt + _QUEUEING:
+        if now - self._in_flight[0].sent > rtt + _QUEUEING:
             return False
+        if any(not (message.size or message.is_probe) for message in self._in_flight):
+            return False  # a barrier
         # The oldest message is left out, so that a key frame alone never closes the window.
         later = islice(self._in_flight, 1, None)
         queued = sum(message.size + message.covered_bytes for message in later)

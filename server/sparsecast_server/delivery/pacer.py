@@ -3,20 +3,35 @@
 A viewer whose window is open gets every packet. One that has fallen behind gets only what the
 newest frame depends on, which sheds the upper temporal layers by itself. If that is still too
 much it moves to a smaller rendition, and back when large packets show room on its link.
+
+A newcomer's link is first measured by the packet-pair method, since one large key frame would
+block a thin link for seconds. A distant newcomer watches the smallest rendition meanwhile.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..streams.gop_cache import Cursor, Entry, GopCache
 from .bandwidth import BandwidthEstimator
 from .congestion_window import CongestionWindow
-from .rendition_choice import BEHIND, RenditionChooser
+from .rendition_choice import BEHIND, RenditionChooser, needed_bitrates
 
 _FRESH = 0.15  # seconds, a cycle of layers at 30 fps; an older frame is skipped where it can be
 _OLDEST_SHOWN = 1.0  # seconds; no older frame is painted, unless it is the newest
 _JOINING_RTTS = 5  # for the window to grow until it holds a GOP's base layer
-_ACK_INTERVAL = 0.15  # seconds, for a viewer that keeps up while acknowledgements are spared
+
+PROBES = (0, 4000)
+"""Bytes of padding. The time between their acknowledgements is the second one's on the wire."""
+_SLOW_PROBE = 0.05  # seconds, or 640 kbit/s; less may be jitter, and leaves the full size a try
+_UNPROBED_BITRATE = 250e3  # the first frame of such a stream is quick on nearly any link
+_DISTANT = 0.2  # seconds of round trip, from which waiting for the probes costs too much
+_THINNEST_LINK = 64e3  # assumed until they are back
+
+KEY_PATIENCE = 0.6
+"""Seconds that a viewer waits for a key frame that it has asked for."""
+_TIMER_SLACK = 0.01  # a timer may fire a little early
+_LONGEST_CATCH_UP = 0.2  # seconds on the wire after the key frame; beyond it a new one is quicker
 
 
 class Delivery(NamedTuple):
@@ -28,7 +43,7 @@ class Delivery(NamedTuple):
 
 
 class Pacer:
-    def __init__(self, now: float, handshake_rtt: float) -> None:
+    def __init__(self, now: float, handshake_rtt: float, can_probe: bool = False) -> None:
         self.delay = 0.0
         """Seconds from a recent frame's arrival at the server to its decoding by the viewer."""
         self._bandwidth = BandwidthEstimator(now, handshake_rtt)
@@ -38,18 +53,64 @@ class Pacer:
         self._gop: GopCache | None = None  # the one that the cursor is in
         self._joined = now
         self._showing = False  # whether a frame has been shown since joining
+        self._can_probe = can_probe
+        self._is_probing = False
+        self._ladder: Sequence[float] = ()  # as it was when probing began
+        self._first_probe_ack: float | None = None
+        self._spared_until = 0.0  # till then a viewer that keeps up is asked for no acknowledgement
+        self._key_deadline: float | None = None
+        self._needs_key = False
 
     @property
     def rendition(self) -> int:
         return self._chooser.rendition
 
+    @property
+    def has_chosen(self) -> bool:
+        """False while the choice of `rendition` waits for the probes."""
+        return not self._is_probing or self._bandwidth.rtt >= _DISTANT
+
     def is_open(self, now: float) -> bool:
-        return self._window.is_open(now)
+        return not self._is_probing and self._window.is_open(now)
+
+    def start_probing(self, now: float, ladder: Sequence[float]) -> bool:
+        """Whether to send the PROBES now. They are counted as sent."""
+        if not (self._can_probe and len(ladder) > self.rendition + 1 and self._window.is_open(now)):
+            return False
+        self._can_probe = False
+        if ladder[self.rendition] <= _UNPROBED_BITRATE:
+            return False
+        self._is_probing = True
+        self._ladder = ladder
+        for size in PROBES:
+            self._window.send_probe(now, size)
+        if self.has_chosen:
+            self._chooser.start_at(0, ladder, now)
+        return True
+
+    def _on_probe_ack(self, now: float, size: int) -> None:
+        if self._first_probe_ack is None:
+            self._first_probe_ack = now
+            return
+        self._is_probing = False
+        seconds = now - self._first_probe_ack
+        self._bandwidth.add_pair(now, size, seconds)
+        bandwidth = 8 * size / seconds if seconds > _SLOW_PROBE else math.inf
+        if self._chooser.start_at(bandwidth, self._ladder, now) or not self._showing:
+            self._start_afresh(now)
+
+    def take_key_request(self) -> bool:
+        """Whether `take` has begun to wait for a key frame of `rendition`."""
+        needed = self._needs_key
+        self._needs_key = False
+        return needed
 
     def rejoin(self, now: float) -> None:
         """Forgets lateness that is not the link's doing, as after a pause."""
         self._joined = now
         self._showing = False
+        self._spared_until = 0.0
+        self._key_deadline = None
 
     def limit_to(self, largest: int, now: float) -> None:
         """Keeps the viewer to this rendition and smaller ones."""
@@ -64,11 +125,15 @@ class Pacer:
     def hold_for_ack(self, now: float) -> None:
         """Counts a message that has to be acknowledged before any packet follows."""
         self._window.send_barrier(now)
+        self._spared_until = 0.0
 
     def acknowledge(self, count: int, now: float) -> list[float]:
         """Returns the delays of the frames now shown. Raises ValueError for a wrong count."""
         delays = []
         for message in self._window.acknowledge(count):
+            if message.is_probe:
+                self._on_probe_ack(now, message.size)
+                continue
             if not message.size:
                 self.rejoin(now)
                 continue
@@ -78,23 +143,36 @@ class Pacer:
                 delays.append(self.delay)
         return delays
 
+    def take_unacknowledged(self, now: float, gop: GopCache) -> bool:
+        """The quick way, for a crowd: whether `take` would give just the GOP's newest packet."""
+        newest = len(gop.entries) - 1
+        if now >= self._spared_until or gop is not self._gop or self._cursor[1] != newest - 1:
+            return False
+        self._cursor = Cursor(gop.serial, newest)
+        self._window.send_without_request(len(gop.entries[newest].packet.data))
+        return True
+
     def take(
         self,
         now: float,
         gops: Mapping[int, GopCache],
         ladder: Sequence[float],
-        spare_acks: bool = False,
+        ack_interval: float = 0,
     ) -> Delivery | None:
         """What to send now, counted as sent; or None.
 
         `ladder` gives each rendition's bit rate. This may change `rendition`.
+        A viewer that keeps up is asked for an acknowledgement only every `ack_interval` seconds.
         """
-        if not self._window.is_open(now):
+        self._spared_until = 0.0
+        if not (self.has_chosen and self._window.is_open(now)):
             return None
         current = gops.get(self.rendition)
         if not current:
             self._adapt(now, now, ladder)
             self.rejoin(now)
+            return None
+        if self._awaits_key(now, current):
             return None
         found = self._next(now, current)
         if not found:
@@ -105,10 +183,26 @@ class Pacer:
             self._window.oldest_arrival or now,
             now - self.delay if self._showing else now,
         )
+        if self._chooser.is_held_down:
+            ladder = needed_bitrates(ladder, gops, self.rendition)
         if self._adapt(now, waiting_since, ladder):
-            return self.take(now, gops, ladder, spare_acks)
+            return self.take(now, gops, ladder, ack_interval)
         newest = gop.entries[index] is current.entries[-1]
-        return self._send(now, gop, index, newest, spare_acks)
+        return self._send(now, gop, index, newest, ack_interval)
+
+    def _awaits_key(self, now: float, gop: GopCache) -> bool:
+        """A viewer that has moved down would take too long over the GOP so far."""
+        if self._gop or not self._chooser.is_held_down:
+            return False
+        bits = 8 * sum(len(gop.entries[index].packet) for index in gop.path(Cursor())[1:])
+        bandwidth = self._bandwidth.bits_per_second(BEHIND / 2) or _THINNEST_LINK
+        if bits < _LONGEST_CATCH_UP * bandwidth:
+            return False
+        if self._key_deadline is None:
+            self._key_deadline = now + KEY_PATIENCE - _TIMER_SLACK
+            self._needs_key = True
+        self._joined = now
+        return now < self._key_deadline
 
     def _next(self, now: float, current: GopCache) -> tuple[GopCache, int] | None:
         following = self._cursor.position + 1
@@ -126,13 +220,13 @@ class Pacer:
         round_trips = 1 if self._showing else _JOINING_RTTS
         late = now - max(waiting_since, self._joined) > BEHIND + round_trips * self._bandwidth.rtt
         choked = not self._showing and self._bandwidth.busy_since(self._joined) > _OLDEST_SHOWN
-        if not self._chooser.update(now, late or choked, ladder):
+        if self._is_probing or not self._chooser.update(now, late or choked, ladder):
             return False
         self._start_afresh(now)
         return True
 
     def _send(
-        self, now: float, gop: GopCache, index: int, newest: bool, spare_acks: bool
+        self, now: float, gop: GopCache, index: int, newest: bool, ack_interval: float
     ) -> Delivery:
         entry = gop.entries[index]
         same_gop = gop.serial == self._cursor.serial
@@ -148,13 +242,18 @@ class Pacer:
             self._showing = True
             self.delay = 0.0
 
-        keeping_up = newest and not passed and not entry.packet.key and self.delay < BEHIND / 2
-        if spare_acks and keeping_up and now - self._window.last_request < _ACK_INTERVAL:
+        # A key frame's acknowledgement shows whether there is room for a larger rendition.
+        measures = entry.packet.key and self._chooser.is_held_down
+        keeping_up = newest and not passed and not measures and self.delay < BEHIND / 2
+        ack = not keeping_up or now - self._window.last_request >= ack_interval
+        if ack:
+            arrived = max(entry.arrived, self._joined) if show else None
+            self._window.send(now, len(entry.packet), arrived)
+        else:
             self._window.send_without_request(len(entry.packet))
-            return Delivery(entry, show, False, skipped)
-        arrived = max(entry.arrived, self._joined) if show else None
-        self._window.send(now, len(entry.packet), arrived)
-        return Delivery(entry, show, True, skipped)
+        if keeping_up:
+            self._spared_until = self._window.last_request + ack_interval
+        return Delivery(entry, show, ack, skipped)
 
     def _shows_late_frame(self, now: float, entry: Entry) -> bool:
         """A newcomer sees no fast replay, unless its link is too thin ever to reach the newest."""

@@ -1,7 +1,8 @@
 """Adaptive bit rate: which rendition a viewer's link can carry."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from ..streams.gop_cache import GopCache
 from .bandwidth import WINDOW, BandwidthEstimator
 
 BEHIND = 0.7
@@ -11,6 +12,7 @@ _DOWN_SHARE = 0.7  # of a rendition's bit rate that must fit; its top layer is a
 _UP_MARGIN = 1.3  # times a rendition's bit rate that the link must show, against flapping
 _FIRST_HOLD = 3.0  # seconds without trouble before stepping up
 _LONGEST_HOLD = 60.0
+_TELLING_GOP = 2.0  # seconds; a shorter one says little of its bit rate
 _MOST_STRETCH = 1.25  # a picture that is enlarged by more looks soft
 
 
@@ -27,6 +29,20 @@ def rendition_for_width(source_width: int, shown_width: int, ladder: Sequence[fl
     return min(halvings, _smallest(ladder))
 
 
+def needed_bitrates(
+    ladder: Sequence[float], gops: Mapping[int, GopCache], rendition: int
+) -> Sequence[float]:
+    """The ladder, with what the next larger rendition really takes. A calm scene takes little."""
+    larger = rendition - 1
+    gop = gops.get(larger) or gops[rendition]
+    if gop.seconds < _TELLING_GOP or larger >= len(ladder):
+        return ladder
+    needed = max(gop.bitrate, 8 * len(gop.entries[0].packet) / BEHIND)
+    if larger not in gops:
+        needed *= 4
+    return [*ladder[:larger], min(needed, ladder[larger]), *ladder[rendition:]]
+
+
 class RenditionChooser:
     """Steps down at once, and up one at a time, with exponential back-off after a failed try."""
 
@@ -38,10 +54,24 @@ class RenditionChooser:
         self._last_step_up = -_LONGEST_HOLD
         self._hold = _FIRST_HOLD
 
+    @property
+    def is_held_down(self) -> bool:
+        """Whether the link keeps the viewer from the rendition that it wants."""
+        return self.rendition > self._largest
+
+    def start_at(self, bandwidth: float, ladder: Sequence[float], now: float) -> bool:
+        """Takes the largest rendition that the link has room for. Whether that is another one."""
+        before = self.rendition
+        allowed = range(self._largest, len(ladder))
+        fitting = (n for n in allowed if _UP_MARGIN * ladder[n] < bandwidth)
+        self.rendition = next(fitting, _smallest(ladder))
+        self._last_trouble = now
+        return self.rendition != before
+
     def limit_to(self, largest: int) -> bool:
         """Whether that moved the viewer. One that its link holds further down stays there."""
         before = self.rendition
-        held_down = before > self._largest
+        held_down = self.is_held_down
         self._largest = largest
         self.rendition = max(before, largest) if held_down else largest
         return self.rendition != before
@@ -74,6 +104,6 @@ class RenditionChooser:
         self.rendition = next(fitting, smaller[-1])
 
     def _has_room(self, now: float, ladder: Sequence[float]) -> bool:
-        if self.rendition <= self._largest or now - self._last_trouble <= self._hold:
+        if not self.is_held_down or now - self._last_trouble <= self._hold:
             return False
         return self._bandwidth.bits_per_second() > _UP_MARGIN * ladder[self.rendition - 1]

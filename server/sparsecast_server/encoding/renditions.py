@@ -11,12 +11,13 @@ from sparsecast.encoding.live import LiveEncoder, Quality
 from sparsecast.encoding.scaling import SHORTEST_SIDE, halved
 
 from ..settings import Settings
-from ..streams.stream import Change, Event, Stream
+from ..streams.stream import Change, Event, KeyRequest, Stream
 from ..streams.tracks import rendition_of, version_of
 from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
-_LOWEST_BITRATE = 160e3  # the ladder ends at the first rendition under this, which fits 200 kbit/s
+_LOWEST_BITRATE = 40e3  # the ladder ends at the first rendition under this, which fits 64 kbit/s
+_SHORTEST_GOP = 0.5  # seconds; key frames on request must not take all of a rendition's bits
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,13 @@ class _TimedEncoder:
             timed=True,
         )
 
-    def encode(self, arrival: Arrival) -> tuple[Packet, dict[str, float]]:
+    def encode(self, arrival: Arrival, key: bool) -> tuple[Packet, dict[str, float]]:
         """The packet, and the seconds that each stage took."""
         began = time.monotonic()
         frame = arrival.frame()
         if frame.timestamp is None:
             frame = frame.at(time.time())
-        packet = self._encoder.encode(halved(frame, self._rendition), arrival.time)
+        packet = self._encoder.encode(halved(frame, self._rendition), arrival.time, key)
         self._encoder.report_time(began, time.monotonic())
         return packet, self._encoder.take_seconds()
 
@@ -82,11 +83,16 @@ class RenditionEncoders:
         self._frames = frames
         self._fail = fail
         self._tasks: dict[int, tuple[asyncio.Task[None], asyncio.Event]] = {}
+        self._key_requests: set[int] = set()
         self._draining = False
 
     def on_event(self, event: Event) -> None:
         if event is Change.WANTED:
             self.wake()
+        elif isinstance(event, KeyRequest):
+            gop = self._stream.gops.get(event.track)
+            if gop and gop.seconds >= _SHORTEST_GOP:
+                self._key_requests.add(event.track)
 
     def wake(self) -> None:
         """Call it when there is a new frame."""
@@ -130,7 +136,10 @@ class RenditionEncoders:
                     return
                 await wake_up.wait()
                 continue
-            packet, stage_seconds = await loop.run_in_executor(pool, encoder.encode, arrival)
+            key = track in self._key_requests
+            packet, stage_seconds = await loop.run_in_executor(pool, encoder.encode, arrival, key)
+            if packet.key:
+                self._key_requests.discard(track)
             dropped = arrival.number - last.number - 1 if last and track == stream.main_track else 0
             stream.count_encoding(dropped, stage_seconds)
             # A frame that waited for its first viewer is not late.

@@ -54,10 +54,10 @@ class MjpegResponse(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         node = self._node
-        if refusal := node.viewer_refusal():
+        if refusal := await node.viewer_refusal(self._name):
             await JSONResponse({"detail": refusal}, 503)(scope, receive, send)
             return
-        node.viewers += 1
+        node.admission.viewers += 1
         try:
             await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
             if scope["method"] == "GET":
@@ -65,7 +65,7 @@ class MjpegResponse(Response):
                     self._send_pictures(send), _disconnection(receive), node.stopping.wait()
                 )
         finally:
-            node.viewers -= 1
+            node.admission.viewers -= 1
         with suppress(TimeoutError, OSError):
             await asyncio.wait_for(send(_body(b"")), _GOODBYE_SECONDS)
 

@@ -19,7 +19,7 @@ from sparsecast_client.protocol import largest_message
 from sparsecast_kernels import gpu
 
 from ..service import Service
-from ..sessions.liveness import ObservedProtocol
+from ..sessions.transport import ObservedProtocol
 from ..settings import Settings, SettingsError
 from .app import app_for
 from .site import Site, listen

@@ -51,8 +51,11 @@ class Peer:
         return parse(data)
 
     async def send(self, message: Message) -> None:
+        await self.send_bytes(bytes(message))
+
+    async def send_bytes(self, data: bytes) -> None:
         try:
-            await self._socket.send_bytes(bytes(message))
+            await self._socket.send_bytes(data)
         except (RuntimeError, OSError):
             raise WebSocketDisconnect from None
 

@@ -6,120 +6,191 @@ import time
 from sparsecast_client.protocol import (
     Ack,
     Atoms,
-    Coded,
     Fit,
     Hello,
     Message,
     Pause,
+    Probe,
     Status,
     StreamError,
     Welcome,
 )
 
-from ..delivery.pacer import Pacer
+from ..admission import CROWD
+from ..delivery.pacer import KEY_PATIENCE, PROBES, Pacer
 from ..delivery.rendition_choice import rendition_for_width
 from ..node import Node
-from ..streams.stream import Change, Demand, Event, Stream
+from ..streams.gop_cache import GopCache
+from ..streams.stream import Demand, Stream
 from ..streams.tracks import track_of
 from ..tasks import until_one_ends
+from .audience import Audience, PacketPayloads
+from .outlet import Payload, outlet_to
 from .peer import Peer, unexpected
 
-_CROWD = 32  # viewers, from which reading every acknowledgement costs more than it tells
+# An acknowledgement costs the server as much as ten packets, so a crowd is asked for fewer.
+_ACKS_PER_SECOND = 1000
+_SHORTEST_ACK_INTERVAL = 0.15
+_LONGEST_ACK_INTERVAL = 0.8  # under the second that the congestion window looks back
+_DELAY_REPORT_SECONDS = 0.5
+_DELAY_STEPS = 200  # per second; viewers with the same delay share a message
+_MOST_UNSENT_BYTES = 1 << 20  # only a viewer that acknowledges what it has not read gets here
+_PROBE_PAYLOADS = [Payload(Probe(padding=bytes(size)).compact()) for size in PROBES]
 
 
 class _ViewerSession:
-    def __init__(self, peer: Peer, node: Node, stream: Stream, hello: Hello, rtt: float) -> None:
+    def __init__(
+        self, peer: Peer, node: Node, stream: Stream, audience: Audience, hello: Hello, rtt: float
+    ) -> None:
         self._peer = peer
+        self._outlet = outlet_to(peer)
         self._node = node
         self._stream = stream
+        self._audience = audience
         self._fetches_dictionaries = hello.dictionaries is None
         self._known_dictionaries = set(hello.dictionaries or ())
-        self._pacer = Pacer(time.monotonic(), rtt)
-        self._newest_format = hello.agreed_version()  # each protocol version brought a format
+        self._version = hello.agreed_version()
+        self._pacer = Pacer(time.monotonic(), rtt, can_probe=self._version >= 2)
         self._width = hello.width
         self._paused = False
         self._window_was_closed = False
-        self._wake_up = asyncio.Event()
+        self._status: Status | None = None
+        self._track: int | None = None
+        self._repeated_delay = 0.0  # version 1 has it in every packet
+        self._delay_reported = 0.0
+        self._retry: asyncio.TimerHandle | None = None
 
     @property
     def _format(self) -> int:
-        return min(self._newest_format, self._stream.version)
+        return min(self._version, self._stream.version)  # each protocol version brought a format
 
-    def on_event(self, event: Event) -> None:
-        if event is not Change.FRAME:
-            self._wake_up.set()
+    async def run(self) -> None:
+        self._move_to(None)
+        try:
+            self.on_change()
+            await until_one_ends(self._receive(), self._outlet.run())
+        finally:
+            if self._retry:
+                self._retry.cancel()
+            self._audience.remove(self)
+            self._stream.set_demand(self, None)
 
-    async def receive(self) -> None:
+    async def _receive(self) -> None:
         while True:
             match await self._peer.receive():
                 case Ack(count):
                     for delay in self._pacer.acknowledge(count, time.monotonic()):
                         self._node.metrics.delay.observe(delay)
                     if self._window_was_closed:
-                        self._wake_up.set()
+                        self._send_due()
                 case Pause(paused):
                     self._paused = paused
                     self._pacer.rejoin(time.monotonic())
-                    self._wake_up.set()
-                case Fit(width) if self._newest_format >= 2:
+                    self._send_due()
+                case Fit(width) if self._version >= 2:
                     self._width = width
-                    self._wake_up.set()
+                    self.on_change()
                 case message:
                     raise unexpected(message, "viewer")
 
-    async def send(self) -> None:
-        said = None
-        while True:
-            self._wake_up.clear()
-            status = bool(self._stream.info), self._stream.problem
-            if status != said:
-                said = status
-                await self._peer.send(Status(*status))
-            self._fit()
-            while not self._paused and (message := self._next_message()):
-                await self._peer.send(message)
-            tracks = () if self._paused else (track_of(self._pacer.rendition, self._format),)
-            self._stream.set_demand(self, Demand(tracks, viewers=1))
-            await self._wake_up.wait()
-
-    def _fit(self) -> None:
-        if info := self._stream.info:
+    def on_change(self) -> None:
+        info = self._stream.info
+        status = Status(bool(info), self._stream.problem)
+        if status != self._status:
+            self._status = status
+            self._write(status)
+        if info:
             fitting = rendition_for_width(info.width, self._width, info.ladder)
             self._pacer.limit_to(fitting, time.monotonic())
+        self._send_due()
 
-    def _next_message(self) -> Message | None:
-        stream = self._stream
+    def on_packet(self, now: float, gop: GopCache, payloads: PacketPayloads) -> None:
+        if self._pacer.take_unacknowledged(now, gop):
+            self._outlet.write(payloads[self._version, True, False, self._repeated_delay])
+            self._stream.count_delivery(len(payloads.packet.data), 0)
+        else:
+            self._send_due()
+
+    def _write(self, message: Message) -> None:
+        self._outlet.write(Payload(bytes(message)))
+
+    def _move_to(self, track: int | None) -> None:
+        self._track = track
+        self._audience.place(self, track)
+        self._stream.set_demand(self, Demand(() if track is None else (track,), viewers=1))
+
+    def _send_due(self) -> None:
         now = time.monotonic()
-        gops = stream.renditions(self._format)
+        ladder = self._stream.info.ladder if self._stream.info else ()
+        if not self._paused:
+            gops = self._stream.renditions(self._format)
+            self._share_dictionaries(now, gops)
+            if self._pacer.start_probing(now, ladder):
+                for payload in _PROBE_PAYLOADS:
+                    self._outlet.write(payload)
+            self._send_packets(now, gops, ladder)
+            self._window_was_closed = not self._pacer.is_open(now)
+        wanted = not self._paused and self._pacer.has_chosen
+        track = track_of(self._pacer.rendition, self._format) if wanted else None
+        if track != self._track:
+            self._move_to(track)
+        if track is not None and self._pacer.take_key_request():
+            self._stream.request_key(track)
+            if self._retry:
+                self._retry.cancel()
+            self._retry = asyncio.get_running_loop().call_later(KEY_PATIENCE, self._send_due)
+
+    def _share_dictionaries(self, now: float, gops: dict[int, GopCache]) -> None:
         for gop in gops.values():
             name = gop.sequence.dictionary_id
             if name not in self._known_dictionaries:
                 self._known_dictionaries.add(name)
                 self._pacer.hold_for_ack(now)
-                file = b"" if self._fetches_dictionaries else bytes(stream.dictionaries[name])
-                return Atoms(name, file)
-        ladder = stream.info.ladder if stream.info else ()
-        delivery = self._pacer.take(now, gops, ladder, self._node.viewers >= _CROWD)
-        if not delivery:
-            self._window_was_closed = not self._pacer.is_open(now)
-            return None
-        packet = delivery.entry.packet
-        stream.count_delivery(len(packet), delivery.skipped)
-        return Coded(packet.data, delivery.show, self._pacer.delay, delivery.ack)
+                fetched = self._fetches_dictionaries
+                self._write(Atoms(name, b"" if fetched else bytes(self._stream.dictionaries[name])))
+
+    def _ack_interval(self) -> float:
+        viewers = self._node.admission.viewers
+        interval = min(
+            max(viewers / _ACKS_PER_SECOND, _SHORTEST_ACK_INTERVAL), _LONGEST_ACK_INTERVAL
+        )
+        return interval if viewers >= CROWD else 0
+
+    def _send_packets(
+        self, now: float, gops: dict[int, GopCache], ladder: tuple[float, ...]
+    ) -> None:
+        interval = self._ack_interval()
+        while self._outlet.unsent_bytes < _MOST_UNSENT_BYTES:
+            delivery = self._pacer.take(now, gops, ladder, interval)
+            if not delivery:
+                return
+            packet = delivery.entry.packet
+            track = track_of(self._pacer.rendition, self._format)
+            payloads = self._audience.payloads_of(packet, track)
+            delay = self._delay_to_report(now)
+            self._outlet.write(payloads[self._version, delivery.show, delivery.ack, delay])
+            self._stream.count_delivery(len(packet), delivery.skipped)
+
+    def _delay_to_report(self, now: float) -> float:
+        delay = round(self._pacer.delay * _DELAY_STEPS) / _DELAY_STEPS
+        if self._version == 1:
+            self._repeated_delay = delay
+        elif delay and now - self._delay_reported >= _DELAY_REPORT_SECONDS:
+            self._delay_reported = now
+        else:
+            return 0.0
+        return delay
 
 
 async def serve_viewer(peer: Peer, node: Node, name: str, hello: Hello, rtt: float) -> None:
-    if refusal := node.viewer_refusal():
+    if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
-    session = _ViewerSession(peer, node, stream, hello, rtt)
-    node.viewers += 1
-    stream.subscribe(session.on_event)
+    node.admission.viewers += 1
     try:
         await peer.send(Welcome(version=hello.agreed_version()))
-        await until_one_ends(session.receive(), session.send())
+        with Audience.of(stream, node.admission) as audience:
+            await _ViewerSession(peer, node, stream, audience, hello, rtt).run()
     finally:
-        node.viewers -= 1
-        stream.unsubscribe(session.on_event)
-        stream.set_demand(session, None)
+        node.admission.viewers -= 1
         node.hub.release(stream)

@@ -38,6 +38,14 @@ class GopCache:
         self.size = len(key)
         self.entries = [Entry(key, arrived, -1)]
 
+    @property
+    def seconds(self) -> float:
+        return self.entries[-1].arrived - self.entries[0].arrived
+
+    @property
+    def bitrate(self) -> float:
+        return 8 * self.size / max(self.seconds, 1)
+
     def append(self, packet: Packet, arrived: float) -> None:
         """Raises ValueError for a packet that does not follow the last one."""
         index = len(self.entries)

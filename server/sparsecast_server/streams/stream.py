@@ -52,6 +52,10 @@ class NewPacket(NamedTuple):
     """Its last entry is the packet."""
 
 
+class KeyRequest(NamedTuple):
+    track: int
+
+
 class Change(Enum):
     FRAME = auto()
     INFO = auto()
@@ -59,7 +63,7 @@ class Change(Enum):
     WANTED = auto()
 
 
-Event = NewPacket | Change
+Event = NewPacket | KeyRequest | Change
 Observer = Callable[[Event], None]
 
 
@@ -140,8 +144,7 @@ class Stream:
         gop = self._gops.get(self.main_track) or self._gops.get(track_of(0, 1))
         if not gop:
             return 0.0
-        seconds = gop.entries[-1].arrived - gop.entries[0].arrived
-        return 8 * gop.size / max(seconds, 1)
+        return gop.bitrate
 
     def summary(self, remote_viewers: int = 0) -> dict[str, Any]:
         """A live stream as the JSON API shows it."""
@@ -227,6 +230,10 @@ class Stream:
             raise ValueError("the stream must start with a key frame")
         self._stats.coded_bytes += len(packet)
         self._notify(NewPacket(track, self._gops[track]))
+
+    def request_key(self, track: int) -> None:
+        """Asks whoever encodes the track for a key frame."""
+        self._notify(KeyRequest(track))
 
     def drop_track(self, track: int) -> None:
         self._gops.pop(track, None)

@@ -4,7 +4,7 @@ with this one, so run the publisher on this machine."""
 import asyncio
 import random
 import time
-from collections import Counter, deque
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -13,56 +13,36 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 import sparsecast_client
-from sparsecast.packet import Header
 from sparsecast_client.address import Address
 from sparsecast_client.demo import demo_frame
 from sparsecast_client.protocol import (
     Ack,
-    Atoms,
     Coded,
     Hello,
     Picture,
-    Refusal,
     StreamError,
-    parse,
 )
 
-Sighting = tuple[float, float]
-"""When a frame was shown, and its delay."""
+from .light_viewer import Sighting, light_viewer
 
 
 def _connect(url: str) -> connect:
     return connect(url, compression=None, max_size=None, proxy=None, close_timeout=1)
 
 
-async def light_viewer(address: Address, until: float) -> list[Sighting]:
-    """Acknowledges packets without decoding them, so that one process can be a crowd."""
-    sightings = list[Sighting]()
-    count = 0
-    stamps = deque[tuple[int, int]](maxlen=5)
-    async with _connect(address.socket_url) as socket:
-        await socket.send(bytes(Hello("watch", token=address.token)))
-        with suppress(TimeoutError):
-            async with asyncio.timeout(until - time.time()):
-                async for data in socket:
-                    message = parse(data)
-                    if isinstance(message, Refusal):
-                        raise StreamError(message.code, message.message)
-                    if isinstance(message, Coded):
-                        header = Header.parse(message.data)[0]
-                        base = (
-                            dict(stamps)[(header.number - header.distance) % 256]
-                            if header.distance
-                            else 0
-                        )
-                        stamps.append((header.number, base + (header.elapsed or 0)))
-                        sightings += [
-                            (time.time(), time.time() - stamps[-1][1] / 1e6)
-                        ] * message.show
-                    count += isinstance(message, Coded | Atoms)
-                    if isinstance(message, Atoms) or (isinstance(message, Coded) and message.ack):
-                        await socket.send(bytes(Ack(count)))
-    return sightings
+async def crowd(address: Address, size: int, until: float) -> tuple[list[list[Sighting]], int]:
+    """What each light viewer saw, and how many more the server had no room for."""
+
+    async def unless_full() -> list[Sighting] | None:
+        try:
+            return await light_viewer(address, until)
+        except StreamError as error:
+            if error.code != "limit":
+                raise
+            return None
+
+    results = await asyncio.gather(*(unless_full() for _ in range(size)))
+    return [seen for seen in results if seen is not None], results.count(None)
 
 
 def full_viewer(url: str, token: str, until: float) -> list[Sighting]:
@@ -123,7 +103,7 @@ async def troublemaker(
         url = address.socket_url
         if "publisher" in habit or chance.random() < 0.5:
             url = f"{url.rpartition('/')[0]}/churn{chance.randrange(4)}"
-        with suppress(OSError, WebSocketException):
+        with suppress(OSError, WebSocketException, StreamError):
             if habit == "viewer":
                 await light_viewer(
                     Address(url, address.local, address.token), time.time() + 3 * chance.random()

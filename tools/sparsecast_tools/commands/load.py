@@ -1,6 +1,7 @@
 """`load`."""
 
 import asyncio
+import gc
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -13,7 +14,7 @@ from uvicorn.loops.auto import auto_loop_factory
 from sparsecast.arguments import bit_rate
 from sparsecast_client.address import Address
 
-from ..bench.load import full_viewer, light_viewer, summarise, troublemaker
+from ..bench.load import crowd, full_viewer, summarise, troublemaker
 from ..bench.throttle import Throttle
 from .options import json_option, watch_token_option
 from .report import report
@@ -60,29 +61,30 @@ def load(
 
     One viewer always decodes. Delay runs from the publisher's send, by its clock.
     """
+    gc.disable()  # a pass over millions of sightings would count as delay
     address = Address.parse(url, token)
     start = time.time() + warm_up
     end = start + seconds
     parts = urlsplit(address.socket_url)
 
     async def measure(decoders: dict[str, str]) -> dict[str, Any]:
-        full, light, trouble = await asyncio.gather(
+        full, (light, refused), trouble = await asyncio.gather(
             asyncio.gather(
                 *(
                     asyncio.to_thread(full_viewer, at, address.token, end)
                     for at in decoders.values()
                 )
             ),
-            asyncio.gather(*(light_viewer(address, end) for _ in range(viewers))),
+            crowd(address, viewers, end),
             asyncio.gather(
                 *(troublemaker(address, publish_token, end, seed) for seed in range(churn))
             ),
         )
         groups = {name: [seen] for name, seen in zip(decoders, full, strict=True)} | {
-            f"{viewers} light": light
+            f"{len(light)} light": light
         }
         rows = [summarise(name, group, start, end) for name, group in groups.items() if group]
-        return {**sum(trouble, Counter[str]()), "results": rows}
+        return {**sum(trouble, Counter(refused=refused)), "results": rows}
 
     with ExitStack() as stack:
         decoders = {"1 decoding": address.socket_url}

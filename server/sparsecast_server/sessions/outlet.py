@@ -1,0 +1,79 @@
+"""Sends a viewer's messages without waiting, so that one pass can serve a crowd."""
+
+import asyncio
+from collections import deque
+from functools import cached_property
+from typing import Protocol
+
+from websockets.frames import Frame, Opcode
+
+from .peer import Peer
+from .transport import ObservedProtocol, protocol_of
+
+
+class Payload:
+    """A serialised message, which any number of viewers may be sent."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+
+    @cached_property
+    def framed(self) -> bytes:
+        """A server masks nothing, so the WebSocket frame is the same for all."""
+        return Frame(Opcode.BINARY, self.data).serialize(mask=False)
+
+
+class Outlet(Protocol):
+    def write(self, payload: Payload) -> None: ...
+
+    @property
+    def unsent_bytes(self) -> int: ...
+
+    async def run(self) -> None:
+        """Has to run for as long as the session does."""
+
+
+class _DirectOutlet:
+    """Under `serve`, straight to the socket."""
+
+    def __init__(self, protocol: ObservedProtocol) -> None:
+        self._protocol = protocol
+        self._transport = protocol.transport
+
+    def write(self, payload: Payload) -> None:
+        if not (self._protocol.close_sent or self._transport.is_closing()):
+            self._transport.write(payload.framed)
+
+    @property
+    def unsent_bytes(self) -> int:
+        return self._transport.get_write_buffer_size()
+
+    async def run(self) -> None:
+        await asyncio.Future()
+
+
+class _AsgiOutlet:
+    """In a mounted app, through a queue."""
+
+    def __init__(self, peer: Peer) -> None:
+        self.unsent_bytes = 0
+        self._peer = peer
+        self._queue = deque[bytes]()
+        self._filled = asyncio.Event()
+
+    def write(self, payload: Payload) -> None:
+        self._queue.append(payload.data)
+        self.unsent_bytes += len(payload.data)
+        self._filled.set()
+
+    async def run(self) -> None:
+        while await self._filled.wait():
+            self._filled.clear()
+            while self._queue:
+                await self._peer.send_bytes(self._queue[0])
+                self.unsent_bytes -= len(self._queue.popleft())
+
+
+def outlet_to(peer: Peer) -> Outlet:
+    protocol = protocol_of(peer.scope)
+    return _DirectOutlet(protocol) if protocol else _AsgiOutlet(peer)
