@@ -30,6 +30,7 @@ from .protocol import (
 from .send_window import SendWindow
 
 _FLUSH_SECONDS = 2.0
+_PROBING_ROUND_TRIPS = 5
 _LARGEST_PROBE = 1 << 20
 _SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
 
@@ -211,5 +212,6 @@ class Uplink(Connection):
     def close(self) -> None:
         if not (self.inherited or self.closed):
             with self.changed:
-                self.changed.wait_for(self._is_flushed, _FLUSH_SECONDS)
+                probing = _PROBING_ROUND_TRIPS * self.rtt if self._encodes_here is None else 0
+                self.changed.wait_for(self._is_flushed, _FLUSH_SECONDS + probing)
         super().close()

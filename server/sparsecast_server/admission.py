@@ -1,17 +1,34 @@
-"""Admission control: a newcomer is let in only while those who are watching would not suffer."""
+"""Admission control: a newcomer is let in only while those who are watching would not suffer.
+
+What a viewer costs is measured, and a rush is let in by steps until the cost says stop. If the
+encoders drop frames all the same, the latest newcomers are turned away again.
+"""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from typing import NamedTuple
 
+BUSY = "the server is too busy for another viewer; try again later"
 CROWD = 32
-"""Viewers. Fewer cannot load a server, so they are always let in."""
+"""Viewers. Fewer cannot load a server."""
 
-_MOST_LOAD = 0.7  # of the event loop's time; beyond it, a key frame makes every viewer late
+# Shares of the event loop's time. The rest of it goes to sources, acknowledgements and newcomers.
+_MOST_WRITING = 0.6
+_MOST_LOAD = 0.95
+_COSTLY_WRITING = 0.25  # below it, viewers are not why frames are dropped
+_LEAST_FPS = 30  # assumed of slower streams, since one long pass holds up every source
+_FULL_SECONDS = 3.0  # of no room, after which newcomers are refused without a wait
 _SMOOTHING = 0.3  # the weight of the latest tick, so that about three count
-_GROWTH = 0.3  # of a crowd that may join in one tick, since its cost shows only in the next
+_GROWTH = 0.4  # of a crowd that may join in one tick, since its cost shows only in the next
 _LEAST_GROWTH = 100
-_MOST_DROPPED = 0.1  # of the frames, while the encoders count as keeping up
+
+_MOST_DROPPED = 0.08  # of the frames, while the encoders count as keeping up
 _MANY_ENCODERS = 4  # with fewer, dropped frames are one source's doing and not the machine's
+_STARVED_SECONDS = 1.5  # after the last newcomer, since a rush starves the encoders in passing
+_SHED_SHARE = 0.1  # of the viewers at a time
+_PROBATION = 20.0  # seconds in which a viewer counts as a newcomer
 
 
 class Usage(NamedTuple):
@@ -26,51 +43,103 @@ class Usage(NamedTuple):
     encoders: int
 
 
+def _smoothed(average: float, value: float) -> float:
+    return average + _SMOOTHING * (value - average)
+
+
 class Admission:
     """Call `tick` a few times a second. It reads no clock itself."""
 
-    def __init__(self, max_viewers: int) -> None:
+    def __init__(self, max_viewers: int, now: float) -> None:
         self.viewers = 0
         self.load = 0.0
         """The share of the event loop's time that is in use."""
         self._max_viewers = max_viewers
-        self._last: Usage | None = None
-        self._fan_out_seconds = 0.0
-        self._capacity = math.inf
-        self._tick_limit = _LEAST_GROWTH
+        self._last = Usage(now, math.inf, 0, 0, 0)
+        self._newcomers: dict[Callable[[], object], float] = {}  # with when each came, in order
+        self._writes = 0
+        self._write_seconds = 0.0
+        self._viewer_share = 0.0  # of the event loop's time, for each viewer
         self._dropped_share = 0.0
+        self._tick_limit = _LEAST_GROWTH
+        self._last_room = now
+        self._last_keeping_up = now
+        self._last_shedding = -math.inf
 
-    def count_fan_out(self, seconds: float) -> None:
+    @contextmanager
+    def admitted(self, turn_away: Callable[[], object]) -> Iterator[None]:
+        """Counts a viewer. `turn_away` has to end its session."""
+        self.viewers += 1
+        self._last_keeping_up = self._last.now
+        self._newcomers[turn_away] = self._last.now
+        try:
+            yield
+        finally:
+            self.viewers -= 1
+            self._newcomers.pop(turn_away, None)
+
+    def count_writes(self, writes: int, seconds: float) -> None:
         """By the wall clock, which also shows the time that other processes took."""
-        self._fan_out_seconds += seconds
+        self._writes += writes
+        self._write_seconds += seconds
 
     def tick(self, usage: Usage) -> None:
-        if last := self._last:
-            busy = max(usage.loop_seconds - last.loop_seconds, self._fan_out_seconds)
-            load = busy / (usage.now - last.now)
-            self.load += _SMOOTHING * (load - self.load)
-            self._capacity = self.viewers * _MOST_LOAD / max(load, self.load, 1e-6)
-            share = (usage.dropped - last.dropped) / max(usage.frames - last.frames, 1)
-            share = min(max(share, 0), 1) if usage.encoders >= _MANY_ENCODERS else 0
-            self._dropped_share += _SMOOTHING * (share - self._dropped_share)
+        self._measure(usage)
         self._last = usage
-        self._fan_out_seconds = 0.0
         self._tick_limit = self.viewers + max(round(_GROWTH * self.viewers), _LEAST_GROWTH)
+        if not self._is_full:
+            self._last_room = usage.now
+        if not self._starves_encoders:
+            self._last_keeping_up = usage.now
+        elif usage.now - self._last_keeping_up > _STARVED_SECONDS:
+            self._shed(usage.now)
+
+    def _measure(self, usage: Usage) -> None:
+        last = self._last
+        seconds = usage.now - last.now
+        self.load = _smoothed(self.load, max(usage.loop_seconds - last.loop_seconds, 0) / seconds)
+        if self._writes >= CROWD:
+            fps = max(self._writes / seconds / max(self.viewers, 1), _LEAST_FPS)
+            share = fps * self._write_seconds / self._writes
+            self._viewer_share = _smoothed(self._viewer_share, share)
+        self._writes = 0
+        self._write_seconds = 0.0
+        dropped = (usage.dropped - last.dropped) / max(usage.frames - last.frames, 1)
+        self._dropped_share = _smoothed(self._dropped_share, min(max(dropped, 0), 1))
+
+    def _shed(self, now: float) -> None:
+        self._last_keeping_up = now - _STARVED_SECONDS / 2
+        latest = islice(reversed(self._newcomers.items()), round(_SHED_SHARE * self.viewers))
+        for turn_away in [each for each, came in latest if now - came < _PROBATION]:
+            del self._newcomers[turn_away]
+            self._last_shedding = now
+            turn_away()
+
+    @property
+    def _starves_encoders(self) -> bool:
+        costly = self.viewers >= CROWD and self.viewers * self._viewer_share > _COSTLY_WRITING
+        return costly and self._dropped_share > _MOST_DROPPED
+
+    @property
+    def _is_full(self) -> bool:
+        return self.viewers >= CROWD and (
+            self.load > _MOST_LOAD
+            or self.viewers * self._viewer_share > _MOST_WRITING
+            or self._last.now - self._last_shedding < _PROBATION
+        )
 
     @property
     def must_wait(self) -> bool:
         """Whether a newcomer should wait for a later tick."""
-        return self.viewers >= max(min(self._tick_limit, self._capacity), CROWD)
+        return self._is_full or self.viewers >= self._tick_limit
 
     def refusal(self, needs_encoder: bool = False) -> str | None:
         """Why there is no room for another viewer."""
         if self.viewers >= self._max_viewers:
             return f"the server is at its limit of {self._max_viewers} viewers"
-        if needs_encoder and self._dropped_share > _MOST_DROPPED:
+        if self._is_full and self._last.now - self._last_room > _FULL_SECONDS:
+            return BUSY
+        encoders_are_behind = self._dropped_share > _MOST_DROPPED
+        if needs_encoder and encoders_are_behind and self._last.encoders >= _MANY_ENCODERS:
             return "the server has no processor time left to encode another stream; try again later"
         return None
-
-    @property
-    def overload(self) -> str:
-        """What to tell a newcomer that has waited in vain."""
-        return f"the server is too busy for more than its {self.viewers} viewers; try again later"

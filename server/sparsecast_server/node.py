@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from sparsecast import Dictionary
 
-from .admission import Admission, Usage
+from .admission import BUSY, Admission, Usage
 from .delivery.shared_jpeg import SharedJpegs
 from .encoding.renditions import EncodeContext
 from .ingest.feed import Feed
@@ -22,7 +22,7 @@ from .settings import Settings, SettingsError
 from .streams.hub import Hub
 
 _TICK = 0.25  # seconds
-_ADMISSION_SECONDS = 3  # with a tick more, still under the time that clients wait for a welcome
+_ADMISSION_SECONDS = 4  # with a tick more, still under the time that clients wait for a welcome
 _SPARE_THREADS = 2  # beyond the processors, so that a snapshot need not wait for the encoders
 
 
@@ -57,7 +57,7 @@ class Node:
         self.archive = archive
         self.feeds = feeds
         self.hub = _make_hub(settings)
-        self.admission = Admission(settings.max_viewers)
+        self.admission = Admission(settings.max_viewers, time.monotonic())
         self.metrics = Metrics(self.hub, archive, self.admission)
         self.handshakes = 0
         self.stopping = asyncio.Event()
@@ -94,7 +94,7 @@ class Node:
         deadline = time.monotonic() + _ADMISSION_SECONDS
         while not (refusal := self.admission.refusal(needs_encoder)) and self.admission.must_wait:
             if time.monotonic() > deadline:
-                return self.admission.overload
+                return BUSY
             await self._ticked.wait()
         return refusal
 

@@ -63,7 +63,8 @@ def test_a_frozen_server_blocks_nothing(serve, monkeypatch, tls, ending):
     monkeypatch.setattr(transport, "STALL_SECONDS", 1 if ending == "stall" else 1000)
     server = serve(*["--self-signed"] * tls)
     url = server.url("cam").replace("http", "https" if tls else "http")
-    stream = publish(url, tls=server.trust() if tls else None, reconnect=False).__enter__()
+    trust = server.trust() if tls else None
+    stream = publish(url, encode="server", tls=trust, reconnect=False).__enter__()
     server.process.send_signal(signal.SIGSTOP)
     try:
         frame = Frame.from_rgb(np.zeros((2304, 4096), np.uint8))

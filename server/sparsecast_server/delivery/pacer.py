@@ -12,6 +12,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from sparsecast import Packet
+
 from ..streams.gop_cache import Cursor, Entry, GopCache
 from .bandwidth import BandwidthEstimator
 from .congestion_window import CongestionWindow
@@ -40,6 +42,11 @@ class Delivery(NamedTuple):
     ack: bool
     skipped: int
     """The frames that were passed over to reach it."""
+
+
+class Spared(NamedTuple):
+    last_sent: Packet
+    until: float
 
 
 class Pacer:
@@ -143,14 +150,18 @@ class Pacer:
                 delays.append(self.delay)
         return delays
 
-    def take_unacknowledged(self, now: float, gop: GopCache) -> bool:
-        """The quick way, for a crowd: whether `take` would give just the GOP's newest packet."""
-        newest = len(gop.entries) - 1
-        if now >= self._spared_until or gop is not self._gop or self._cursor[1] != newest - 1:
-            return False
-        self._cursor = Cursor(gop.serial, newest)
-        self._window.send_without_request(len(gop.entries[newest].packet.data))
-        return True
+    def spared(self, now: float) -> Spared | None:
+        """Whether the viewer may for now be sent each new packet without a call of `take`."""
+        if not self._gop or now >= self._spared_until:
+            return None
+        return Spared(self._gop.entries[self._cursor.position].packet, self._spared_until)
+
+    def count_unacknowledged(self, last_sent: int) -> None:
+        """Counts the packets that were sent while the viewer was `spared`, up to this index."""
+        assert self._gop
+        for entry in self._gop.entries[self._cursor.position + 1 : last_sent + 1]:
+            self._window.send_without_request(len(entry.packet.data))
+        self._cursor = Cursor(self._gop.serial, last_sent)
 
     def take(
         self,
@@ -164,7 +175,6 @@ class Pacer:
         `ladder` gives each rendition's bit rate. This may change `rendition`.
         A viewer that keeps up is asked for an acknowledgement only every `ack_interval` seconds.
         """
-        self._spared_until = 0.0
         if not (self.has_chosen and self._window.is_open(now)):
             return None
         current = gops.get(self.rendition)
@@ -251,8 +261,7 @@ class Pacer:
             self._window.send(now, len(entry.packet), arrived)
         else:
             self._window.send_without_request(len(entry.packet))
-        if keeping_up:
-            self._spared_until = self._window.last_request + ack_interval
+        self._spared_until = self._window.last_request + ack_interval if keeping_up else 0.0
         return Delivery(entry, show, ack, skipped)
 
     def _shows_late_frame(self, now: float, entry: Entry) -> bool:

@@ -51,10 +51,12 @@ class FrameQueue:
         self._arrivals.clear()
 
     def after(self, last: Arrival | None, now: float) -> Arrival | None:
-        """The next frame if it is fresh, so one slow frame costs no others; else the newest."""
-        if not last:
-            return self.newest
-        waiting = [arrival for arrival in self._arrivals if arrival.number > last.number]
+        """The next frame if it is fresh, so one slow frame costs no others; else the newest.
+
+        Any thread may call it.
+        """
+        arrivals = list(self._arrivals)
+        waiting = [each for each in arrivals if each.number > last.number] if last else arrivals[-1:]
         if not waiting:
             return None
         return waiting[0] if now - waiting[0].time < _PATIENCE else waiting[-1]

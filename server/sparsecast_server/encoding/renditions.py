@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sparsecast import Dictionary, Packet
 from sparsecast.encoding.live import LiveEncoder, Quality
@@ -16,6 +17,7 @@ from ..streams.tracks import rendition_of, version_of
 from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
+_FRAMES_PER_TURN = 3  # on one of the pool's threads, which other streams may be waiting for
 _LOWEST_BITRATE = 40e3  # the ladder ends at the first rendition under this, which fits 64 kbit/s
 _SHORTEST_GOP = 0.5  # seconds; key frames on request must not take all of a rendition's bits
 
@@ -37,6 +39,11 @@ def bitrate_ladder(quality: Quality, width: int, height: int, fps: float) -> tup
     return tuple(ladder)
 
 
+class _Encoded(NamedTuple):
+    packet: Packet
+    stage_seconds: dict[str, float]
+
+
 class _TimedEncoder:
     """One track's work on the pool's threads."""
 
@@ -53,15 +60,14 @@ class _TimedEncoder:
             timed=True,
         )
 
-    def encode(self, arrival: Arrival, key: bool) -> tuple[Packet, dict[str, float]]:
-        """The packet, and the seconds that each stage took."""
+    def encode(self, arrival: Arrival, key: bool) -> _Encoded:
         began = time.monotonic()
         frame = arrival.frame()
         if frame.timestamp is None:
             frame = frame.at(time.time())
         packet = self._encoder.encode(halved(frame, self._rendition), arrival.time, key)
         self._encoder.report_time(began, time.monotonic())
-        return packet, self._encoder.take_seconds()
+        return _Encoded(packet, self._encoder.take_seconds())
 
 
 class RenditionEncoders:
@@ -121,6 +127,19 @@ class RenditionEncoders:
         encoder = await loop.run_in_executor(
             pool, _TimedEncoder, self._context, self._quality, track
         )
+        task = asyncio.current_task()
+
+        def encode_waiting(last: Arrival | None) -> Arrival | None:
+            """Goes on by itself, as a crowd can hold the event loop for a whole frame."""
+            for turn in range(_FRAMES_PER_TURN):
+                arrival = self._frames.after(last, time.monotonic())
+                if not arrival:
+                    break
+                encoded = encoder.encode(arrival, key=not turn and track in self._key_requests)
+                loop.call_soon_threadsafe(self._add_packet, track, task, encoded, arrival, last)
+                last = arrival
+            return last
+
         last: Arrival | None = None
         unwanted_since: float | None = None
         while True:
@@ -130,21 +149,28 @@ class RenditionEncoders:
             if unwanted_since and now - unwanted_since > _LINGER:
                 stream.drop_track(track)
                 return
-            arrival = self._frames.after(last, now)
-            if not arrival:
-                if self._draining:
-                    return
+            if self._frames.after(last, now):
+                last = await loop.run_in_executor(pool, encode_waiting, last)
+            elif self._draining:
+                return
+            else:
                 await wake_up.wait()
-                continue
-            key = track in self._key_requests
-            packet, stage_seconds = await loop.run_in_executor(pool, encoder.encode, arrival, key)
-            if packet.key:
-                self._key_requests.discard(track)
-            dropped = arrival.number - last.number - 1 if last and track == stream.main_track else 0
-            stream.count_encoding(dropped, stage_seconds)
+
+    def _add_packet(
+        self, track: int, task: object, encoded: _Encoded, arrival: Arrival, last: Arrival | None
+    ) -> None:
+        if track not in self._tasks or self._tasks[track][0] is not task:
+            return  # the source went offline meanwhile
+        stream = self._stream
+        dropped = arrival.number - last.number - 1 if last and track == stream.main_track else 0
+        stream.count_encoding(dropped, encoded.stage_seconds)
+        if encoded.packet.key:
+            self._key_requests.discard(track)
+        try:
             # A frame that waited for its first viewer is not late.
-            stream.add_packet(track, packet, arrival.time if last else time.monotonic())
-            last = arrival
+            stream.add_packet(track, encoded.packet, arrival.time if last else time.monotonic())
+        except Exception as error:
+            self._fail(error)
 
     async def drain(self) -> None:
         """Encodes the frames that are waiting, for a second at most, and lets viewers take them."""

@@ -57,15 +57,12 @@ class MjpegResponse(Response):
         if refusal := await node.viewer_refusal(self._name):
             await JSONResponse({"detail": refusal}, 503)(scope, receive, send)
             return
-        node.admission.viewers += 1
-        try:
+        turned_away = asyncio.Event()
+        with node.admission.admitted(turned_away.set):
             await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
             if scope["method"] == "GET":
-                await until_one_ends(
-                    self._send_pictures(send), _disconnection(receive), node.stopping.wait()
-                )
-        finally:
-            node.admission.viewers -= 1
+                endings = _disconnection(receive), node.stopping.wait(), turned_away.wait()
+                await until_one_ends(self._send_pictures(send), *endings)
         with suppress(TimeoutError, OSError):
             await asyncio.wait_for(send(_body(b"")), _GOODBYE_SECONDS)
 

@@ -1,6 +1,7 @@
 """Runs the app as a server of its own."""
 
 import asyncio
+import gc
 import io
 import signal
 import socket
@@ -110,15 +111,17 @@ def _announcement(site: Site) -> str:
 
 @contextmanager
 def _process_settings(server: uvicorn.Server) -> Iterator[None]:
-    """Sets the signal handlers and the GIL's interval, and puts the old ones back."""
+    """Sets the signal handlers, the GIL's interval and the collector, until it ends."""
     on_main_thread = threading.current_thread() is threading.main_thread()
     signals = (signal.SIGTERM, signal.SIGINT) if on_main_thread else ()
     handlers = {number: signal.signal(number, server.handle_exit) for number in signals}
     interval = sys.getswitchinterval()
     sys.setswitchinterval(_GIL_SWITCH_SECONDS)
+    gc.freeze()  # a pass over all that has been imported would hold up every viewer
     try:
         yield
     finally:
+        gc.unfreeze()
         sys.setswitchinterval(interval)
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

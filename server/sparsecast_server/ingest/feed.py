@@ -1,9 +1,10 @@
-"""The server's own sources: carries frames from any thread to the event loop, the newest only."""
+"""The server's own sources: carries frames from any thread to the event loop."""
 
 import asyncio
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -21,6 +22,7 @@ from .ingest import Ingest
 from .registry import IngestRegistry
 
 _RETRY_SECONDS = 1.0
+_KEPT_OFFERS = 3  # outlast a tenth of a second in which the event loop is busy
 
 logger = logging.getLogger("sparsecast")
 
@@ -36,6 +38,7 @@ class Feed:
         self._name = name
         self._wanted = threading.Event()  # set while someone is watching or recording
         self._newest: _Offer | None = None
+        self._unsent = deque[_Offer | None](maxlen=_KEPT_OFFERS)
         self._wake: Callable[[], object] = lambda: None
 
     def put(
@@ -43,6 +46,7 @@ class Feed:
     ) -> None:
         """Takes `Ingest.add_frame`'s arguments. None says that the source is offline."""
         self._newest = _Offer(frame, size, fps) if frame else None
+        self._unsent.append(self._newest)
         with suppress(RuntimeError):  # the loop has closed
             self._wake()
 
@@ -88,13 +92,16 @@ class Feed:
         follow_demand(None)
         ingest.stream.subscribe(follow_demand)
         try:
-            forwarded: _Offer | None = None
+            self._unsent.clear()
+            forwarded = self._newest  # which a source that has gone quiet gave long ago
+            await self._pass_on(ingest, forwarded)
             while True:
                 wake_up.clear()
-                offer = self._newest
-                if offer is not forwarded:
-                    await self._pass_on(ingest, offer)
-                    forwarded = offer
+                while self._unsent:
+                    offer = self._unsent.popleft()
+                    if offer is not forwarded:
+                        await self._pass_on(ingest, offer)
+                        forwarded = offer
                 await wake_up.wait()
         finally:
             ingest.stream.unsubscribe(follow_demand)

@@ -16,7 +16,7 @@ from sparsecast_client.protocol import (
     Welcome,
 )
 
-from ..admission import CROWD
+from ..admission import BUSY, CROWD
 from ..delivery.pacer import KEY_PATIENCE, PROBES, Pacer
 from ..delivery.rendition_choice import rendition_for_width
 from ..node import Node
@@ -24,7 +24,8 @@ from ..streams.gop_cache import GopCache
 from ..streams.stream import Demand, Stream
 from ..streams.tracks import track_of
 from ..tasks import until_one_ends
-from .audience import Audience, PacketPayloads
+from .audience import Audience
+from .multicast import Multicast, PacketPayloads
 from .outlet import Payload, outlet_to
 from .peer import Peer, unexpected
 
@@ -39,14 +40,13 @@ _PROBE_PAYLOADS = [Payload(Probe(padding=bytes(size)).compact()) for size in PRO
 
 
 class _ViewerSession:
-    def __init__(
-        self, peer: Peer, node: Node, stream: Stream, audience: Audience, hello: Hello, rtt: float
-    ) -> None:
+    def __init__(self, peer: Peer, node: Node, stream: Stream, hello: Hello, rtt: float) -> None:
         self._peer = peer
         self._outlet = outlet_to(peer)
         self._node = node
         self._stream = stream
-        self._audience = audience
+        self._audience: Audience
+        self._multicast: Multicast | None = None
         self._fetches_dictionaries = hello.dictionaries is None
         self._known_dictionaries = set(hello.dictionaries or ())
         self._version = hello.agreed_version()
@@ -59,41 +59,55 @@ class _ViewerSession:
         self._repeated_delay = 0.0  # version 1 has it in every packet
         self._delay_reported = 0.0
         self._retry: asyncio.TimerHandle | None = None
+        self._turned_away = asyncio.Event()
 
     @property
     def _format(self) -> int:
         return min(self._version, self._stream.version)  # each protocol version brought a format
 
     async def run(self) -> None:
-        self._move_to(None)
-        try:
-            self.on_change()
-            await until_one_ends(self._receive(), self._outlet.run())
-        finally:
-            if self._retry:
-                self._retry.cancel()
-            self._audience.remove(self)
-            self._stream.set_demand(self, None)
+        with Audience.joined(self._stream, self._node.admission, self._on_change) as self._audience:
+            try:
+                self._move_to(None)
+                self._on_change()
+                await until_one_ends(self._receive(), self._outlet.run(), self._refusal())
+            finally:
+                if self._retry:
+                    self._retry.cancel()
+                self._move_to(None)
+                self._stream.set_demand(self, None)
+
+    def turn_away(self) -> None:
+        self._turned_away.set()
+
+    async def _refusal(self) -> None:
+        await self._turned_away.wait()
+        raise StreamError("limit", BUSY)
 
     async def _receive(self) -> None:
         while True:
-            match await self._peer.receive():
+            message = await self._peer.receive()
+            self._leave_multicast()
+            match message:
                 case Ack(count):
                     for delay in self._pacer.acknowledge(count, time.monotonic()):
                         self._node.metrics.delay.observe(delay)
                     if self._window_was_closed:
-                        self._send_due()
+                        self.send_due()
+                    else:
+                        self._join_multicast(time.monotonic())
                 case Pause(paused):
                     self._paused = paused
                     self._pacer.rejoin(time.monotonic())
-                    self._send_due()
+                    self.send_due()
                 case Fit(width) if self._version >= 2:
                     self._width = width
-                    self.on_change()
-                case message:
+                    self._on_change()
+                case _:
                     raise unexpected(message, "viewer")
 
-    def on_change(self) -> None:
+    def _on_change(self) -> None:
+        self._leave_multicast()
         info = self._stream.info
         status = Status(bool(info), self._stream.problem)
         if status != self._status:
@@ -102,24 +116,37 @@ class _ViewerSession:
         if info:
             fitting = rendition_for_width(info.width, self._width, info.ladder)
             self._pacer.limit_to(fitting, time.monotonic())
-        self._send_due()
+        self.send_due()
 
-    def on_packet(self, now: float, gop: GopCache, payloads: PacketPayloads) -> None:
-        if self._pacer.take_unacknowledged(now, gop):
-            self._outlet.write(payloads[self._version, True, False, self._repeated_delay])
-            self._stream.count_delivery(len(payloads.packet.data), 0)
-        else:
-            self._send_due()
+    def on_multicast_end(self, last_sent: int) -> None:
+        self._pacer.count_unacknowledged(last_sent)
+
+    def _leave_multicast(self) -> None:
+        """Brings the pacer up to date. Call it before any other use of the pacer."""
+        if self._multicast:
+            self._multicast.release(self)
+
+    def _join_multicast(self, now: float) -> None:
+        """A viewer that keeps up is carried until its next acknowledgement is due."""
+        spared = self._pacer.spared(now)
+        if spared and self._multicast and self._multicast.is_newest(spared.last_sent):
+            variant = self._version, True, False, self._repeated_delay
+            self._multicast.carry(self, self._outlet.write, variant, spared.until)
 
     def _write(self, message: Message) -> None:
         self._outlet.write(Payload(bytes(message)))
 
     def _move_to(self, track: int | None) -> None:
         self._track = track
-        self._audience.place(self, track)
+        if self._multicast:
+            self._multicast.remove(self)
+        self._multicast = None if track is None else self._audience.multicasts[track]
+        if self._multicast:
+            self._multicast.add(self)
         self._stream.set_demand(self, Demand(() if track is None else (track,), viewers=1))
 
-    def _send_due(self) -> None:
+    def send_due(self) -> None:
+        self._leave_multicast()
         now = time.monotonic()
         ladder = self._stream.info.ladder if self._stream.info else ()
         if not self._paused:
@@ -138,7 +165,8 @@ class _ViewerSession:
             self._stream.request_key(track)
             if self._retry:
                 self._retry.cancel()
-            self._retry = asyncio.get_running_loop().call_later(KEY_PATIENCE, self._send_due)
+            self._retry = asyncio.get_running_loop().call_later(KEY_PATIENCE, self.send_due)
+        self._join_multicast(now)
 
     def _share_dictionaries(self, now: float, gops: dict[int, GopCache]) -> None:
         for gop in gops.values():
@@ -165,8 +193,8 @@ class _ViewerSession:
             if not delivery:
                 return
             packet = delivery.entry.packet
-            track = track_of(self._pacer.rendition, self._format)
-            payloads = self._audience.payloads_of(packet, track)
+            multicast = self._multicast
+            payloads = multicast.payloads_of(packet) if multicast else PacketPayloads(packet)
             delay = self._delay_to_report(now)
             self._outlet.write(payloads[self._version, delivery.show, delivery.ack, delay])
             self._stream.count_delivery(len(packet), delivery.skipped)
@@ -186,11 +214,10 @@ async def serve_viewer(peer: Peer, node: Node, name: str, hello: Hello, rtt: flo
     if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
-    node.admission.viewers += 1
+    session = _ViewerSession(peer, node, stream, hello, rtt)
     try:
-        await peer.send(Welcome(version=hello.agreed_version()))
-        with Audience.of(stream, node.admission) as audience:
-            await _ViewerSession(peer, node, stream, audience, hello, rtt).run()
+        with node.admission.admitted(session.turn_away):
+            await peer.send(Welcome(version=hello.agreed_version()))
+            await session.run()
     finally:
-        node.admission.viewers -= 1
         node.hub.release(stream)

@@ -26,6 +26,7 @@ from sparsecast_client.protocol import (
     Probe,
     Refusal,
     StreamError,
+    Welcome,
     parse,
 )
 
@@ -45,6 +46,7 @@ class _LightViewer(asyncio.Protocol):
     def __init__(self, address: Address) -> None:
         self.sightings: list[Sighting] = []
         self.refusal: Refusal | None = None
+        self.is_welcome = False
         self.closed = asyncio.Event()
         self._token = address.token
         self._websocket = ClientProtocol(parse_uri(address.socket_url))
@@ -115,6 +117,8 @@ class _LightViewer(asyncio.Protocol):
             self._send(Ack(self._count))
         elif isinstance(message, Refusal):
             self.refusal = message
+        elif isinstance(message, Welcome):
+            self.is_welcome = True
 
 
 async def light_viewer(address: Address, until: float) -> list[Sighting]:
@@ -128,6 +132,8 @@ async def light_viewer(address: Address, until: float) -> list[Sighting]:
             await asyncio.wait_for(viewer.closed.wait(), until - time.time())
     finally:
         transport.abort()
+    if not (viewer.refusal or viewer.is_welcome):
+        raise StreamError("limit", "the server had not answered by the end")
     if viewer.refusal:
         raise StreamError(viewer.refusal.code, viewer.refusal.message)
     return viewer.sightings

@@ -25,6 +25,8 @@ from sparsecast_client.protocol import (
 
 from .light_viewer import Sighting, light_viewer
 
+_JOINS_PER_SECOND = 1000
+
 
 def _connect(url: str) -> connect:
     return connect(url, compression=None, max_size=None, proxy=None, close_timeout=1)
@@ -33,7 +35,8 @@ def _connect(url: str) -> connect:
 async def crowd(address: Address, size: int, until: float) -> tuple[list[list[Sighting]], int]:
     """What each light viewer saw, and how many more the server had no room for."""
 
-    async def unless_full() -> list[Sighting] | None:
+    async def unless_full(turn: int) -> list[Sighting] | None:
+        await asyncio.sleep(turn / _JOINS_PER_SECOND)
         try:
             return await light_viewer(address, until)
         except StreamError as error:
@@ -41,7 +44,7 @@ async def crowd(address: Address, size: int, until: float) -> tuple[list[list[Si
                 raise
             return None
 
-    results = await asyncio.gather(*(unless_full() for _ in range(size)))
+    results = await asyncio.gather(*(unless_full(turn) for turn in range(size)))
     return [seen for seen in results if seen is not None], results.count(None)
 
 
