@@ -31,8 +31,8 @@ _STANDING_SECONDS = 0.3  # a queue that lasts less may be a lost segment's doing
 _VERY_LATE = 0.7  # seconds; no packet within the encoder's buffer takes this long
 _HOLD_SECONDS = 1.0  # after a queue, before the rate rises
 # Growth per second. It is slow near the rate at which the link was last full, as in GCC.
-_SLOW_GROWTH = 1.12
-_FAST_GROWTH = 2.7
+_SLOW_GROWTH = 1.15
+_FAST_GROWTH = 3.5
 _NEAR_CAPACITY = 1.2
 _LEAST_CHANGE = 0.05  # of the bit rate; less is not worth a message
 

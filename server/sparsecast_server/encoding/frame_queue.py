@@ -56,7 +56,9 @@ class FrameQueue:
         Any thread may call it.
         """
         arrivals = list(self._arrivals)
-        waiting = [each for each in arrivals if each.number > last.number] if last else arrivals[-1:]
+        waiting = (
+            [each for each in arrivals if each.number > last.number] if last else arrivals[-1:]
+        )
         if not waiting:
             return None
         return waiting[0] if now - waiting[0].time < _PATIENCE else waiting[-1]

@@ -12,7 +12,7 @@ from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
-from ..bench import busy_core, codec, live, peers, scaling, solvers, streams
+from ..bench import busy_core, codec, links, live, peers, scaling, solvers, streams
 from .options import given, json_option, overwrite_option, quality_options
 from .outputs import later_file
 from .report import report
@@ -54,6 +54,12 @@ def _size(text: str | None) -> tuple[int, int] | None:
     "--omp", "mode", flag_value="omp", help="Compare sparsecast.omp with SPAMS and scikit-learn."
 )
 @click.option("--browser", "mode", flag_value="browser", help="Time the codec in Chromium.")
+@click.option(
+    "--links",
+    "mode",
+    flag_value="links",
+    help="Stream over a lossy link whose rate changes, beside x264 and JPEG (Linux, as root).",
+)
 @click.option(
     "--streams",
     "stream_count",
@@ -113,6 +119,9 @@ def bench(
         from ..bench import browser
 
         fields |= browser.compare(footage, **options)
+    elif mode == "links":
+        fields["results"] = links.compare(footage)
+        fields["join_results"] = links.joins(footage)
     elif mode == "scaling":
         fields |= scaling.scaling(footage, **{"backend": "cpu"} | options)
     elif busy_loops:
