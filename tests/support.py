@@ -32,7 +32,9 @@ _web = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def program(name):
     """A system program's path. Without it a test fails in CI, and is skipped elsewhere."""
-    if path := shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin"):
+    data = os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share"
+    folders = os.environ["PATH"], "/usr/sbin", f"{data}/sparsecast-tests/valkey/bin"
+    if path := shutil.which(name, path=os.pathsep.join(folders)):
         return path
     (pytest.fail if os.environ.get("CI") else pytest.skip)(
         f"{name} is missing; see tests/prepare.sh"

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecast import Decoder, Packet
-from sparsecast_server.delivery.pacer import Pacer
+from sparsecast_server.delivery.pacer import KEY_PATIENCE, PROBES, Pacer
+from sparsecast_server.delivery.rendition_choice import BEHIND, needed_bitrates
 from sparsecast_server.streams.gop_cache import GopCache
 from tests.support import clip, packets_of
 
@@ -130,3 +131,45 @@ def test_whatever_is_sent_decodes(rates, round_trip, start):
 def test_an_acknowledgement_of_nothing_is_refused():
     with pytest.raises(ValueError, match="does not match"):
         Pacer(0, 0).acknowledge(1, 0)
+
+
+def grown_gop(packets, size):
+    gop = GopCache(Packet(PACKETS[0].data.ljust(size), PACKETS[0].header), 0)
+    for packet in PACKETS[1:packets]:
+        gop.append(Packet(packet.data.ljust(size), packet.header), 0)
+    return gop
+
+
+def probed(bitrate, round_trip=0.01):
+    pacer = Pacer(0, round_trip, can_probe=True)
+    assert pacer.start_probing(0, LADDER) and not pacer.start_probing(0, LADDER)
+    first = pacer.has_chosen and pacer.rendition
+    pacer.acknowledge(1, round_trip)
+    pacer.acknowledge(2, round_trip + 8 * PROBES[1] / bitrate)
+    return pacer, first
+
+
+@pytest.mark.parametrize(("bitrate", "rendition"), [(1e9, 0), (8e5, 0), (2e5, 2), (2e4, 2)])
+def test_probes_choose_the_first_rendition_and_a_distant_viewer_starts_small(bitrate, rendition):
+    for round_trip, meanwhile in (0.01, False), (0.4, 2):
+        pacer, first = probed(bitrate, round_trip)
+        assert (first, pacer.rendition) == (meanwhile, rendition)
+
+
+def test_a_thin_newcomer_asks_once_for_a_key_frame_and_does_without_if_none_comes():
+    for key_comes in (True, False):
+        pacer, _ = probed(2e5)
+        gops = {2: grown_gop(100, 1000)}
+        assert not pacer.take(1, gops, LADDER) and pacer.take_key_request()
+        assert not pacer.take(1.1, gops, LADDER) and not pacer.take_key_request()
+        if key_comes:
+            gops[2] = grown_gop(1, 1000)
+        delivery = pacer.take(1.2 if key_comes else 1 + KEY_PATIENCE, gops, LADDER)
+        assert delivery.entry is gops[2].entries[0]
+
+
+def test_a_calm_scene_needs_less_than_its_ceiling():
+    gop = grown_gop(1, 2000)
+    gop.append(PACKETS[1], 3)
+    assert needed_bitrates(LADDER, {1: gop}, 1) == [pytest.approx(4 * 16_000 / BEHIND), *LADDER[1:]]
+    assert needed_bitrates(LADDER, {1: grown_gop(1, 2000)}, 1) == LADDER

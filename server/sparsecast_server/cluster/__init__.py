@@ -11,10 +11,11 @@ from sparsecast import Dictionary
 
 from ..streams.hub import Claimant, Hub
 from ..streams.stream import Stream
-from .bus import HEARTBEAT, BrokerError, Bus
+from .bus import HEARTBEAT, Bus, Name, dictionary_key, node_channel, of_stream
 from .messages import Message, Packets, SnapshotReply, SnapshotRequest
 from .origin import Origin
 from .relay import Relay
+from .shard import BrokerError
 
 _SNAPSHOT_SECONDS = 2.0
 
@@ -36,7 +37,7 @@ class RedisHub(Hub):
         return self._bus.degraded
 
     async def start(self) -> None:
-        self._bus.listen(f"node:{self._bus.node}", self._on_reply)
+        self._bus.listen(node_channel(self._bus.node), self._on_reply)
         await self._bus.start()
         self._tasks = [asyncio.create_task(self._beat()), asyncio.create_task(self._renew())]
 
@@ -61,6 +62,8 @@ class RedisHub(Hub):
             await asyncio.gather(*renewals, return_exceptions=True)
 
     def hold(self, name: str) -> Stream:
+        if name not in self.streams:
+            self._bus.listen(node_channel(self._bus.node, name), self._on_reply)
         stream = super().hold(name)
         if name not in self._origins and name not in self._relays:
             self._relays[name] = Relay(self._bus, stream, self.dictionary)
@@ -68,8 +71,10 @@ class RedisHub(Hub):
 
     def release(self, stream: Stream) -> None:
         super().release(stream)
-        if stream.name not in self.streams and (relay := self._relays.pop(stream.name, None)):
-            relay.close()
+        if stream.name not in self.streams:
+            self._bus.listen(node_channel(self._bus.node, stream.name), None)
+            if relay := self._relays.pop(stream.name, None):
+                relay.close()
 
     async def claim(self, claimant: Claimant) -> bool:
         """Without Redis the claim stands, until the first renewal says otherwise."""
@@ -97,22 +102,21 @@ class RedisHub(Hub):
 
     async def listing(self) -> list[dict[str, Any]]:
         found = {item["name"]: item for item in await super().listing()}
-        with suppress(BrokerError):
-            found |= await self._shared_listing()
+        for names in self._bus.on_every_shard("names"):
+            with suppress(BrokerError):
+                found |= await self._shared_listing(names)
         return [found[name] for name in sorted(found)]
 
-    async def _shared_listing(self) -> dict[str, dict[str, Any]]:
-        prefix = self._bus.prefix
-        names = [name.decode() for name in await self._bus.ask("SMEMBERS", f"{prefix}names")]
-        if not names:
-            return {}
-        summaries = await self._bus.ask("MGET", *(f"{prefix}info:{name}" for name in names))
+    async def _shared_listing(self, key: Name) -> dict[str, dict[str, Any]]:
+        names = [name.decode() for name in await self._bus.ask("SMEMBERS", key)]
+        asked = (self._bus.ask("GET", of_stream("info", name)) for name in names)
+        summaries = await asyncio.gather(*asked)
         found = {}
         for name, summary in zip(names, summaries, strict=True):
             if summary:
                 found[name] = msgpack.unpackb(summary)
             else:
-                self._bus.command("SREM", f"{prefix}names", name)
+                self._bus.command("SREM", key, name)
         return found
 
     async def snapshot(self, name: str) -> bytes | None:
@@ -128,8 +132,8 @@ class RedisHub(Hub):
         reply = self._replies[request.snapshot] = asyncio.get_running_loop().create_future()
         try:
             async with asyncio.timeout(_SNAPSHOT_SECONDS):
-                channel = f"{self._bus.prefix}control:{name}"
-                heard = await self._bus.ask("PUBLISH", channel, bytes(request))
+                channel = of_stream("control", name)
+                heard = await self._bus.ask(self._bus.publish_command, channel, bytes(request))
                 return await reply if heard else None
         except (BrokerError, TimeoutError):
             return None
@@ -141,6 +145,6 @@ class RedisHub(Hub):
         if local := await super().dictionary(name):
             return local
         with suppress(BrokerError):
-            if data := await self._bus.ask("GET", f"{self._bus.prefix}dictionary:{name}"):
+            if data := await self._bus.ask("GET", dictionary_key(name)):
                 return await asyncio.to_thread(Dictionary.from_bytes, data)
         return None

@@ -2,8 +2,9 @@
 
 import hashlib
 
-from .bus import SILENCE, Bus
+from .bus import Bus, of_stream
 from .messages import Announcement
+from .shard import SILENCE
 
 LEASE_MS = int(1000 * SILENCE)
 
@@ -16,7 +17,7 @@ return 1
 """
 _RELEASE = """
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
-redis.call('PUBLISH', ARGV[2], ARGV[3])
+redis.call(ARGV[2], ARGV[3], ARGV[4])
 return redis.call('DEL', KEYS[1], KEYS[2])
 """
 
@@ -25,7 +26,7 @@ class Lease:
     def __init__(self, bus: Bus, name: str, secret: str) -> None:
         self._bus = bus
         self._name = name
-        self._key = f"{bus.prefix}lease:{name}"
+        self._key = of_stream("lease", name)
         self._publisher = hashlib.sha256(secret.encode()).hexdigest() if secret else ""
         self._holder = bus.node + self._publisher
 
@@ -43,7 +44,7 @@ class Lease:
 
     def release(self) -> None:
         """If the name is still this node's, it also tells the others that the stream is offline."""
-        prefix = self._bus.prefix
-        keys = self._key, f"{prefix}info:{self._name}"
-        farewell = f"{prefix}facts:{self._name}", bytes(Announcement(self._bus.node, None))
+        keys = self._key, of_stream("info", self._name)
+        offline = Announcement(self._bus.node, None)
+        farewell = self._bus.publish_command, of_stream("facts", self._name), bytes(offline)
         self._bus.command("EVAL", _RELEASE, 2, *keys, self._holder, *farewell)

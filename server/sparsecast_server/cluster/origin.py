@@ -12,9 +12,10 @@ from sparsecast_client.protocol import StreamError
 from ..streams.gop_cache import GopCache
 from ..streams.hub import Claimant
 from ..streams.stream import Change, Demand, Event, NewPacket
-from .bus import SILENCE, Bus
+from .bus import Bus, Name, dictionary_key, node_channel, of_stream, packets_channel
 from .lease import LEASE_MS, Lease
 from .messages import Announcement, Message, Packets, SnapshotReply, SnapshotRequest, Subscription
+from .shard import SILENCE
 
 _DICTIONARY_SECONDS = 30
 # Redis cuts off a subscriber that is 32 MB behind, or 8 MB for a minute. A relay asks for one
@@ -39,12 +40,12 @@ class Origin:
         self._closed = False
 
     def open(self) -> None:
-        self._bus.listen(f"control:{self._name}", self._on_control)
+        self._bus.listen(of_stream("control", self._name), self._on_control)
         self._stream.subscribe(self._on_event)
 
     def close(self) -> None:
         self._closed = True
-        self._bus.listen(f"control:{self._name}", None)
+        self._bus.listen(of_stream("control", self._name), None)
         self._stream.unsubscribe(self._on_event)
         for node in list(self._subscribers):
             self._forget(node)
@@ -63,14 +64,14 @@ class Origin:
             self._claimant.fail(taken)
             return
         for name in self._stream.dictionaries.keys() - shipped_ids().keys():
-            key = f"{self._bus.prefix}dictionary:{name}"
+            key = dictionary_key(name)
             if not await self._bus.ask("EXPIRE", key, _DICTIONARY_SECONDS):
                 self._share_dictionary(name)
 
     def _share_dictionary(self, name: str) -> None:
         dictionary = self._stream.dictionaries.get(name)
         if dictionary and name not in shipped_ids():
-            key = f"{self._bus.prefix}dictionary:{name}"
+            key = dictionary_key(name)
             self._bus.command("SET", key, bytes(dictionary), "EX", _DICTIONARY_SECONDS)
 
     def _announce(self) -> None:
@@ -78,14 +79,14 @@ class Origin:
         announcement = Announcement(
             self._bus.node, vars(info) if info else None, self._stream.version, self._stream.problem
         )
-        self._bus.publish(f"facts:{self._name}", announcement)
-        key = f"{self._bus.prefix}info:{self._name}"
+        self._bus.publish(of_stream("facts", self._name), announcement)
+        key = of_stream("info", self._name)
         if not info:
             self._bus.command("DEL", key)
             return
         viewers = sum(each.subscription.viewers for each in self._subscribers.values())
         self._bus.command("SET", key, msgpack.packb(self._stream.summary(viewers)), "PX", LEASE_MS)
-        self._bus.command("SADD", f"{self._bus.prefix}names", self._name)
+        self._bus.command("SADD", self._bus.on_shard_of(self._name, "names"), self._name)
 
     def _forget(self, node: str) -> None:
         del self._subscribers[node]
@@ -94,7 +95,7 @@ class Origin:
     def _gop_name(self, gop: GopCache) -> str:
         return f"{self._bus.node}:{gop.serial}"
 
-    def _send(self, channel: str, track: int, first: int, end: int) -> None:
+    def _send(self, channel: Name, track: int, first: int, end: int) -> None:
         gop = self._stream.gops[track]
         if not first:
             self._share_dictionary(gop.sequence.dictionary_id)
@@ -111,7 +112,7 @@ class Origin:
             subscribers = self._subscribers.values()
             if any(event.track in each.subscription.wanted for each in subscribers):
                 end = len(event.gop.entries)
-                self._send(f"packets:{self._name}:{event.track}", event.track, end - 1, end)
+                self._send(packets_channel(self._name, event.track), event.track, end - 1, end)
 
     async def _on_control(self, message: Message | None) -> None:
         if isinstance(message, SnapshotRequest):
@@ -135,11 +136,11 @@ class Origin:
             first = dict(subscription.progress).get(self._gop_name(gop), 0)
             in_parts = subscription.version >= 2
             end = _end_of_part(gop, first) if in_parts else len(gop.entries)
-            self._send(f"node:{subscription.node}", track, first, end)
+            self._send(node_channel(subscription.node, self._name), track, first, end)
 
     async def _send_snapshot(self, request: SnapshotRequest) -> None:
         image = await self._claimant.snapshot()
-        self._bus.publish(f"node:{request.node}", SnapshotReply(request.snapshot, image))
+        self._bus.publish(node_channel(request.node), SnapshotReply(request.snapshot, image))
 
 
 def _end_of_part(gop: GopCache, first: int) -> int:

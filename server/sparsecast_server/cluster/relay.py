@@ -9,8 +9,9 @@ from sparsecast import Dictionary, Packet
 from sparsecast_kernels.formats import NEWEST
 
 from ..streams.stream import Change, Event, KeyRequest, Stream, StreamInfo
-from .bus import SILENCE, Bus
+from .bus import Bus, of_stream, packets_channel
 from .messages import Announcement, Message, Packets, Subscription
+from .shard import SILENCE
 
 
 @dataclass
@@ -40,14 +41,14 @@ class Relay:
         self._origin = ""
         self._heard = 0.0
         self._closed = False
-        bus.listen(f"facts:{self._name}", self._on_announcement)
+        bus.listen(of_stream("facts", self._name), self._on_announcement)
         stream.subscribe(self._on_event)
         self._follow_demand()
 
     def close(self) -> None:
         self._closed = True
         self._stream.unsubscribe(self._on_event)
-        self._bus.listen(f"facts:{self._name}", None)
+        self._bus.listen(of_stream("facts", self._name), None)
         self._follow_demand()
         self._go_offline()
 
@@ -75,9 +76,9 @@ class Relay:
         self._wanted = set() if self._closed else self._stream.wanted
         for track in self._wanted - before:
             handler = partial(self._on_channel, track)
-            self._bus.listen(f"packets:{self._name}:{track}", handler)
+            self._bus.listen(packets_channel(self._name, track), handler)
         for track in before - self._wanted:
-            self._bus.listen(f"packets:{self._name}:{track}", None)
+            self._bus.listen(packets_channel(self._name, track), None)
             self._mirrors.pop(track, None)
             self._stream.drop_track(track)
         if before - self._wanted:
@@ -94,7 +95,7 @@ class Relay:
             progress=[(mirror.gop, mirror.count) for mirror in behind.values()],
             keys=list(keys),
         )
-        self._bus.publish(f"control:{self._name}", subscription)
+        self._bus.publish(of_stream("control", self._name), subscription)
 
     async def _on_announcement(self, message: Message | None) -> None:
         if not isinstance(message, Announcement):

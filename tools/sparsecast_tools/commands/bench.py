@@ -12,7 +12,7 @@ from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
-from ..bench import busy_core, codec, links, live, peers, scaling, solvers, streams
+from ..bench import busy_core, cameras, codec, links, live, peers, scaling, solvers, streams
 from .options import given, json_option, overwrite_option, quality_options
 from .outputs import later_file
 from .report import report
@@ -67,6 +67,12 @@ def _size(text: str | None) -> tuple[int, int] | None:
     help="Encode this many streams at once, and give their total frame rate.",
 )
 @click.option(
+    "--cameras",
+    "camera_count",
+    type=click.IntRange(1, 1024),
+    help="Publish this many 15 fps cameras to a server of its own, and watch each.",
+)
+@click.option(
     "--busy-core",
     "busy_loops",
     type=click.IntRange(1, 64),
@@ -83,6 +89,7 @@ def bench(
     size: str | None,
     mode: str | None,
     stream_count: int | None,
+    camera_count: int | None,
     busy_loops: int | None,
     plot: Path,
     overwrite: bool,
@@ -91,7 +98,7 @@ def bench(
 ) -> None:
     """Measure the codec on CLIP, or on the generated demo at 720p."""
     options = given(options)
-    if sum(map(bool, (mode, stream_count, busy_loops))) > 1:
+    if sum(map(bool, (mode, stream_count, camera_count, busy_loops))) > 1:
         raise ValueError("--streams, --busy-core and the other kinds of measurement do not combine")
     fields: dict[str, Any] = {"vector_level": vector_level()}
     if mode == "omp":
@@ -124,6 +131,8 @@ def bench(
         fields["join_results"] = links.joins(footage)
     elif mode == "scaling":
         fields |= scaling.scaling(footage, **{"backend": "cpu"} | options)
+    elif camera_count:
+        fields["results"] = [cameras.watched(footage, camera_count)]
     elif busy_loops:
         fields["results"] = busy_core.compare(footage, busy_loops)
     elif stream_count:
