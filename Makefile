@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/* kernels/lab/*)
 NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/lab/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' pyproject.toml)
+PLATFORMS ?= manylinux_2_17_x86_64 manylinux_2_17_aarch64 macosx_11_0_x86_64 macosx_11_0_arm64 win_amd64
 SCRIPTS := client/web $(wildcard tests/*/*.js)
 
 # CUDA 13 dropped the cards before compute capability 7.5, and needs driver 580.
@@ -12,7 +14,7 @@ GPU := $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,no
 # The CUDA tests' CuPy, for a mock driver, and a second NVRTC. They lie where only those tests look.
 CUPY := $(if $(filter Linux,$(shell uname)),$(VENV)/cupy/.installed)
 
-.PHONY: run test test-cuda lint format dictionaries
+.PHONY: run test test-cuda test-windows wheels lint format dictionaries
 
 run: $(VENV)/.run
 	$(BIN)/sparsecast serve --demo $(ARGS)
@@ -23,6 +25,16 @@ test: $(VENV)/.test $(CUPY)
 
 test-cuda: $(VENV)/.test $(CUPY)
 	$(BIN)/pytest -m cuda $(ARGS)
+
+test-windows: $(VENV)/.test
+	$(MAKE) wheels PLATFORMS=win_amd64
+	$(BIN)/python -m tests.windows.run dist/sparsecast-$(VERSION)-py3-none-win_amd64.whl
+
+wheels: | $(BIN)/pip
+	for tag in $(PLATFORMS); do \
+		SPARSECAST_PLATFORM=$$tag $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist . || exit; \
+	done
+	@ls dist
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -55,11 +67,11 @@ $(BIN)/pip:
 	@echo "Making a Python environment in $(VENV)."
 	@$(PYTHON) -m venv $(VENV)
 
-INSTALLING := @echo "Downloading the dependencies and compiling the kernels. This takes about two minutes, once."
+INSTALLING := @echo "Downloading the dependencies and compiling the kernels. This is needed only once."
 
 $(VENV)/.run: pyproject.toml $(KERNELS) | $(BIN)/pip
 	$(INSTALLING)
-	$(BIN)/pip install --editable ".[camera$(GPU)]"
+	SPARSECAST_THIS_MACHINE=1 $(BIN)/pip install --quiet --editable ".[camera$(GPU)]"
 	@touch $@
 
 $(VENV)/.test: pyproject.toml $(KERNELS) | $(BIN)/pip

@@ -53,7 +53,7 @@ class Uplink(Connection):
         self._encode = encode
         self._encodes_here: bool | None = None  # None while the link is being probed
         self._source_rate = FrameRate()
-        self._epoch = time.monotonic()
+        self._epoch = time.perf_counter()
         self._dictionary = dictionary
         self._format_version = format_version
         self._secret = secrets.token_hex(16)
@@ -99,7 +99,7 @@ class Uplink(Connection):
         return self._encode != "server" and bool(self.welcome and self.welcome.version >= 2)
 
     def _milliseconds(self) -> int:
-        return round(1000 * (time.monotonic() - self._epoch))
+        return round(1000 * (time.perf_counter() - self._epoch))
 
     def _probe(self, padding: int) -> None:
         self.socket.send(Probe(self._milliseconds(), bytes(padding)).compact())

@@ -1,4 +1,4 @@
-// What the baseline library tells Python before a faster one is loaded.
+// What Python asks before it trusts a library: which one the processor runs, and its layout.
 #include "simd.h"
 
 #ifdef __x86_64__

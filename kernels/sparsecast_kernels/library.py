@@ -34,11 +34,16 @@ def declare(library: c.CDLL, signatures: dict[str, str]) -> c.CDLL:
     return library
 
 
+def _path_of(name: str) -> Path:
+    return (
+        Path(__file__).parent / "native" / (name + (".dll" if sys.platform == "win32" else ".so"))
+    )
+
+
 @cache
 def load(name: str) -> c.CDLL:
-    file = name + (".dll" if sys.platform == "win32" else ".so")
     try:
-        return c.CDLL(str(Path(__file__).parent / "native" / file))
+        return c.CDLL(str(_path_of(name)))
     except OSError as error:
         raise BackendError(f"cannot load the CPU kernels; reinstall sparsecast ({error})") from None
 
@@ -53,8 +58,12 @@ def _open(level: str) -> c.CDLL:
 
 @cache
 def vector_levels() -> tuple[str, ...]:
-    """The levels that this processor runs, slowest first."""
-    return LEVELS[: 1 + _open("baseline").sc_vector_level()]
+    """The levels that this processor runs and that were built, slowest first."""
+    runnable = LEVELS[: 1 + load("processor").sc_vector_level()]
+    built = tuple(level for level in runnable if _path_of(level).exists())
+    if not built:
+        raise BackendError("the CPU kernels were built for another processor; reinstall sparsecast")
+    return built
 
 
 def vector_level() -> str:
@@ -62,7 +71,7 @@ def vector_level() -> str:
     levels = vector_levels()
     level = os.environ.get(LEVEL_VARIABLE) or levels[-1]
     if level not in levels:
-        raise BackendError(f"{LEVEL_VARIABLE} is {level!r}; this processor has {', '.join(levels)}")
+        raise BackendError(f"{LEVEL_VARIABLE} is {level!r}; this install has {', '.join(levels)}")
     return level
 
 

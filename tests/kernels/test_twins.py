@@ -127,7 +127,7 @@ def test_the_same_colours(backend, shape, look):
 
 def test_an_unknown_vector_level_is_refused(monkeypatch):
     monkeypatch.setenv("SPARSECAST_VECTOR_LEVEL", "mmx")
-    with pytest.raises(RuntimeError, match="this processor has baseline"):
+    with pytest.raises(RuntimeError, match="this install has baseline"):
         Encoder(backend="cpu")
 
 

@@ -1,6 +1,7 @@
 """The `sparsecast` command."""
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -92,6 +93,8 @@ class _Formatter(logging.Formatter):
 def main() -> None:
     """A real-time video codec and streaming service on learned dictionaries."""
     drop_service_links()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows a pipe's encoding lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     logger = logging.getLogger("sparsecast")

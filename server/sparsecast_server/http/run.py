@@ -14,6 +14,7 @@ from typing import Any
 
 import segno
 import uvicorn
+from uvicorn.server import HANDLED_SIGNALS
 
 from sparsecast_client.address import is_loopback
 from sparsecast_client.protocol import largest_message
@@ -113,7 +114,7 @@ def _announcement(site: Site) -> str:
 def _process_settings(server: uvicorn.Server) -> Iterator[None]:
     """Sets the signal handlers, the GIL's interval and the collector, until it ends."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    signals = (signal.SIGTERM, signal.SIGINT) if on_main_thread else ()
+    signals = HANDLED_SIGNALS if on_main_thread else ()
     handlers = {number: signal.signal(number, server.handle_exit) for number in signals}
     interval = sys.getswitchinterval()
     sys.setswitchinterval(_GIL_SWITCH_SECONDS)

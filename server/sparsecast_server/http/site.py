@@ -3,7 +3,7 @@
 import secrets
 import socket
 from contextlib import suppress
-from ipaddress import IPv6Address
+from ipaddress import IPv6Address, ip_address
 from itertools import pairwise
 from pathlib import Path
 from urllib.parse import quote
@@ -48,6 +48,12 @@ def _reachable_name(host: str) -> str:
         return host
     with suppress(OSError):
         return _own_ipv6_address() if host == "::" else _own_ipv4_address()
+    with suppress(OSError, StopIteration):  # without /proc; a phone may not resolve the name itself
+        family = socket.AF_INET6 if host == "::" else socket.AF_INET
+        own = (
+            ip_address(found[4][0]) for found in socket.getaddrinfo(socket.gethostname(), 0, family)
+        )
+        return str(next(each for each in own if not (each.is_loopback or each.is_link_local)))
     return socket.gethostname()
 
 

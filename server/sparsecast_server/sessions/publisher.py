@@ -30,17 +30,18 @@ from .peer import Peer, unexpected
 
 async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) -> None:
     count = 0
-    uplink = UplinkControl(time.monotonic())
+    # On Windows the monotonic clock ticks every 16 ms, which is too coarse to time a probe.
+    uplink = UplinkControl(time.perf_counter())
     while True:
         match await peer.receive():
             case Picture() as picture:
                 ingest.add_frame(*accept_picture(picture, max_pixels))
             case Coded(data, sent=sent):
                 ingest.add_packet(data)
-                if estimate := uplink.on_packet(time.monotonic(), sent / 1000, len(data)):
+                if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, len(data)):
                     await peer.send(estimate)
             case Probe(sent, padding) if version >= 2:
-                await peer.send(uplink.on_probe(time.monotonic(), sent / 1000, len(padding)))
+                await peer.send(uplink.on_probe(time.perf_counter(), sent / 1000, len(padding)))
                 continue
             case Atoms(data=data):
                 ingest.stream.add_dictionary(await asyncio.to_thread(Dictionary.from_bytes, data))

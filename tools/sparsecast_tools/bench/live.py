@@ -13,6 +13,7 @@ from sparsecast.encoding.presets import PRESETS
 from sparsecast.metrics import bd_rate, psnr, ssim
 from sparsecast.packet import MAX_LAYERS
 
+from . import peers
 from .codec import Clip
 from .peers import FPS, Coding, Peer, code_with
 
@@ -20,6 +21,7 @@ _KEYINT = round(KEY_SECONDS * FPS)
 _BITS_PER_PIXEL = (0.015, 0.03, 0.06, 0.12)  # 0.4 to 3.3 Mbit/s at 720p
 _LOWEST_BITRATE = 10_000  # SVT-AV1 counts in whole kbit/s
 _SSIM_STRIDE = 7  # SSIM is slow; this stride still meets every layer
+_JPEG_LEVELS = (3, 6, 13, 31)
 _AV1 = {"preset": "10", "maxrate": "0", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=2"}
 PEERS = {
     "SVT-AV1": Peer("libsvtav1", "libdav1d", _AV1),
@@ -89,6 +91,11 @@ def compare(clip: Clip, **options: Any) -> list[dict[str, Any]]:
             curves[name] = [_run_peer(clip, peer, bitrate) for bitrate in bitrates]
         except (av.FFmpegError, ValueError) as error:
             logger.warning("%s is left out of the live comparison: %s", name, error)
+    jpeg = peers.PEERS["MJPEG"]  # it has no rate control, so it gets fixed levels
+    curves["JPEG"] = [
+        _measure(clip, code_with(jpeg, clip, jpeg.at(level)), bitrates[-1])
+        for level in _JPEG_LEVELS
+    ]
     for preset in [options.pop("preset")] if "preset" in options else PRESETS:
         curves[f"sparsecast {preset}"] = [
             _run(clip, bitrate, preset=preset, **options) for bitrate in bitrates

@@ -32,6 +32,9 @@ class Peer(NamedTuple):
     """`{}` in a value stands for the level."""
     levels: tuple[int, ...] = ()
 
+    def at(self, level: int) -> dict[str, str]:
+        return {name: value.format(level) for name, value in self.options.items()}
+
 
 def _x264(preset: str) -> Peer:
     return Peer("libx264", "h264", {"preset": preset, "tune": "zerolatency,psnr", "qp": "{}"}, QPS)

@@ -29,7 +29,7 @@ def _size(text: str | None) -> tuple[int, int] | None:
 
 @click.command()
 @click.argument("clip", required=False)
-@quality_options
+@quality_options()
 @click.option(
     "--backend",
     type=click.Choice(BACKENDS),

@@ -31,12 +31,12 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
 @click.command()
 @click.argument("source")
 @click.argument("url")
-@quality_options
+@quality_options(default="the server's")
 @click.option(
     "--encode",
     type=click.Choice(["auto", "server", "local"]),
     default="auto",
-    help="Where to encode; auto is the server if it is on this machine.",
+    help="Where to encode; auto is the server only on a link of 1 Gbit/s or more.",
 )
 @format_option
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from sparsecast.encoding.config import DEFAULT_QP
 from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.formats import NEWEST
@@ -36,21 +37,31 @@ threads_option = click.option(
 )
 
 
-def quality_options(command: Command) -> Command:
-    """Each is None unless it is given."""
-    for option in (
-        click.option("--dictionary", help="A shipped name or a .spd file."),
-        click.option("--solver", type=click.Choice(SOLVERS), help="The pursuit.  [default: omp]"),
+def quality_options(default: str | None = None) -> Callable[[Command], Command]:
+    """Each is None unless it is given. `default` is what the help then says in place of a value."""
+
+    def helped(text: str, value: object) -> str:
+        return f"{text}  [default: {default or value}]"
+
+    options = (
+        click.option("--dictionary", help=helped("A shipped name or a .spd file.", "default")),
+        click.option("--solver", type=click.Choice(SOLVERS), help=helped("The pursuit.", "omp")),
         click.option(
-            "--preset", type=click.Choice(list(PRESETS)), help="Effort.  [default: realtime]"
+            "--preset", type=click.Choice(list(PRESETS)), help=helped("Effort.", "realtime")
         ),
         click.option(
-            "--bitrate", help="Bits per second, such as 800k. With --qp it is the ceiling."
+            "--bitrate",
+            help=helped("Bits per second, such as 800k. With --qp it is the ceiling.", "none"),
         ),
-        click.option("--qp", type=float, help="Quality, 0 (best) to 51.  [default: 27]"),
-    ):
-        command = option(command)
-    return command
+        click.option("--qp", type=float, help=helped("Quality, 0 (best) to 51.", DEFAULT_QP)),
+    )
+
+    def add_to(command: Command) -> Command:
+        for option in options:
+            command = option(command)
+        return command
+
+    return add_to
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:

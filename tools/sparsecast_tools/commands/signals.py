@@ -28,8 +28,9 @@ class _Handler:
 def stop_on_sigterm() -> None:
     """Makes SIGTERM act like Ctrl-C. A repeat of either leaves the clean-up two seconds."""
     handler = _Handler()
-    signal.signal(signal.SIGTERM, handler)
-    signal.signal(signal.SIGINT, handler)
+    for name in ("SIGTERM", "SIGINT", "SIGBREAK"):  # the last is how Windows asks a child to stop
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), handler)
 
 
 @contextmanager

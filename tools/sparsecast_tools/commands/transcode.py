@@ -73,7 +73,7 @@ def _finish(fields: dict[str, Any], as_json: bool, output: str) -> None:
 @click.command()
 @click.argument("source", metavar="IN")
 @click.argument("output", metavar="OUT.spc")
-@quality_options
+@quality_options()
 @click.option("--keyint", type=int, help="Frames between key frames.  [default: four seconds]")
 @click.option("--layers", type=int, help="Temporal layers, 1 to 3.")
 @click.option("--max-frame-bytes", type=int, help="No packet is larger.")
