@@ -52,7 +52,10 @@ class Platform(NamedTuple):
 
     def flags(self, level: str) -> list[str]:
         target = f"{self.machine}-{SYSTEMS[self.system]}"
-        return ["-target", target, f"-mcpu={LEVELS[self.machine][level]}", "-shared", "-fPIC"]
+        flags = ["-target", target, f"-mcpu={LEVELS[self.machine][level]}", "-shared", "-fPIC"]
+        if self.system == "win32":
+            flags += ["-nostdlib", "-rtlib=compiler-rt", str(KERNELS / "cpu" / "windows.cpp")]
+        return flags
 
 
 WHEEL_TAGS = {

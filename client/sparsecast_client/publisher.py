@@ -52,13 +52,13 @@ class Publisher:
     def send(
         self, frame: Frame | Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
     ) -> None:
-        """Hands over a Frame, or what `Frame.from_rgb` takes, and returns at once.
+        """Hands over a Frame, or what `Frame.from_rgb` takes, without waiting for the link.
 
         Viewers get `data` with this very picture. The encoder, wherever it is, favours the
         `focus` boxes. An array on a GPU is copied down first.
 
-        Outside `with`, the first call connects. A frame with no timestamp gets `time.time()`.
-        For OpenCV's arrays use `Frame.from_bgr`.
+        Outside `with`, the first call blocks while it connects. A frame with no timestamp gets
+        `time.time()`. For OpenCV's arrays use `Frame.from_bgr`.
 
         Raises:
             StreamError: The server has refused the stream, or would refuse this frame's size.

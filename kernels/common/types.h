@@ -34,8 +34,9 @@ constexpr int ATOMS = 64;  // per bank; also the samples in an atom
 constexpr int MAX_BANKS = 16;
 constexpr int PATCHES = 6;  // four luma quarters, then U and V
 constexpr int BLOCK_TERMS = PATCHES * ATOMS;
-constexpr int MAX_VECTOR = 8192;  // quarter pixels; a scroll may be as long as a screen is high
-constexpr int SHIFTS = 4;         // the most whole-picture motions that a frame's search is given
+// Quarter pixels. The difference of two vectors has to fit the 13 plain bits of the largest number.
+constexpr int MAX_VECTOR = 4096;
+constexpr int SHIFTS = 4;  // the most whole-picture motions that a frame's search is given
 // A patch that needs more atoms than this takes bank 0, where pursuit has a closed form. OMP's work
 // grows with the square of the count, and a dense patch gains little from a learned bank.
 constexpr int MAX_ATOMS = 24;

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from sparsecast import DecodeError, Decoder, Encoder, Frame, Look, Packet
 from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import quality
+from sparsecast_kernels.layout import MAX_VECTOR
 from tests.support import clip, custom_dictionary, packets_of, same
 
 SIDES = st.sampled_from([1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 47, 65])
@@ -207,3 +208,16 @@ def test_the_first_frame_imports_nothing_heavy():
     script = "import sys, numpy, sparsecast; sparsecast.Encoder().encode(numpy.zeros((8, 8), 'u1')); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"av", "cv2", "fastapi", "scipy", "sparsecast_kernels.reference"} & set(loaded)
+
+
+def test_the_longest_vectors_can_be_coded_beside_each_other():
+    encoder = Encoder(backend="cpu")
+    for frame in clip(2):
+        encoder.encode(frame)
+    workspace = encoder._stream.frame_coder.workspace
+    workspace.clear_motion()
+    vectors = workspace.symbols().blocks["vectors"]
+    vectors[0], vectors[1], vectors[1, 1:] = MAX_VECTOR, MAX_VECTOR - 1, -MAX_VECTOR
+    expected = vectors.copy()
+    workspace.decode(workspace.write())
+    assert np.array_equal(vectors, expected)

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,12 @@ from tests import tree
 from tests.support import ROOT, clip, picture, publishing
 from tests.surface import COMMANDS_PAGE, commands, commands_page, promises
 
-DOCS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 EXAMPLES = [
     pytest.param(language, code, id=f"{page.stem}-{language}-{number}")
     for page in DOCS
@@ -32,6 +38,8 @@ def test_an_example_runs(language, code, tmp_path, serve):
     with sparsecast.open(tmp_path / "footage.mp4", "w") as writer:
         for frame in clip(40, 96, 64):
             writer.write(frame)
+
+    code = code.replace("VideoCapture(0)", "VideoCapture('footage.mp4')")
 
     def run(code):
         program = [sys.executable] if language == "python" else ["sh", "-e"]
@@ -103,3 +111,17 @@ def test_the_python_page_has_every_public_name_and_argument():
 
 def test_the_architecture_pages_tree_is_current():
     assert tree.PAGE.read_text() == tree.architecture_page(), "run: python -m tests.surface"
+
+
+def test_the_messages_in_troubleshooting_are_the_products():
+    page = (ROOT / "docs" / "troubleshooting.md").read_text()
+    messages = re.findall(r"^\| (?:… )?`(.+?)`", page, re.M)
+    files = [path for folder in tree.FOLDERS for path in (ROOT / folder).rglob("*.[pj][ys]")]
+    source = "".join(path.read_text() for path in files)
+    assert len(messages) > 20
+    assert [message for message in messages if message not in source] == []
+
+
+def test_the_changelog_starts_with_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert re.search(r"^## (.+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[1] == version

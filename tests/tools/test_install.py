@@ -66,6 +66,7 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
         for name in (
             "web/decoder.wasm",
             "web/watch.html",
+            "web/encoder/encoder.wasm",
             "sources/cuda/inter.cu",
             "sources/common/types.h",
         )

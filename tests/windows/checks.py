@@ -42,6 +42,8 @@ def digest_of_packets():
         for frame in frames():
             packet = bytes(encoder.encode(frame))
             digest.update(packet + decoder.decode(packet).to_rgb().tobytes())
+    signals = np.arange(4096.0).reshape(-1, 64) ** 2 % 23 - 11
+    digest.update(sparsecast.omp(signals, signals[::-1] % 5 - 2, 6, "cpu")[0].tobytes())
     return digest.hexdigest()
 
 

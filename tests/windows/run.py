@@ -17,6 +17,7 @@ HOME = ROOT / ".venv" / "windows"
 PYTHON = HOME / "python"
 # Rust's standard library, and so pydantic and cryptography, needs this one function. Wine 8 lacks it.
 _PROCESS_PRNG = """
+int DllMainCRTStartup(void* module, unsigned long reason, void* unused) { return 1; }
 __declspec(dllimport) unsigned char SystemFunction036(void*, unsigned long);
 __declspec(dllexport) int ProcessPrng(void* to, unsigned long long size) {
   return SystemFunction036(to, size);
@@ -32,10 +33,19 @@ def install(wheel):
     if not PYTHON.exists():
         create = "create", "--quiet", "--yes", "--platform", "win-64", "--channel", "conda-forge"
         run("micromamba", *create, "--prefix", PYTHON, "python=3.12")
+    (PYTHON / "DLLs" / "_wmi.pyd").unlink(missing_ok=True)  # it crashes Wine 8, and is optional
     source = HOME / "prng.c"
     source.write_text(_PROCESS_PRNG)
     compiler = sys.executable, "-m", "ziglang", "cc", "-target", "x86_64-windows-gnu", "-O3", "-s"
-    run(*compiler, "-shared", source, "-ladvapi32", "-o", PYTHON / "bcryptprimitives.dll")
+    run(
+        *compiler,
+        "-shared",
+        "-nostdlib",
+        source,
+        "-ladvapi32",
+        "-o",
+        PYTHON / "bcryptprimitives.dll",
+    )
     # pip reads a requirement's markers for this machine, so the ones for Windows are applied here.
     names = [name for name in dependencies() if "win32" not in name] + ["colorama"]
     pip = sys.executable, "-m", "pip", "install", "--quiet", "--upgrade", "--only-binary=:all:"
@@ -60,6 +70,7 @@ def main(wheel):
         raise SystemExit(f"make test-windows needs {' and '.join(missing)}")
     install(Path(wheel).resolve())
     wine = {"WINEPREFIX": str(HOME / "wine"), "WINEDEBUG": "-all", "LANG": "C.UTF-8"}
+    wine["WINEDLLOVERRIDES"] = "ucrtbase=n,b"  # NumPy needs functions that only Microsoft's own has
     environment = os.environ | wine
     run("wine", "winecfg", "-v", "win10", env=environment)
     script = Path(__file__).with_name("checks.py")

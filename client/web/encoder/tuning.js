@@ -160,7 +160,7 @@ export const LAYOUT = {
   DENSITIES: 8,
   ATOM_UNIT: 4096,
   SHIFTS: 4,
-  MAX_VECTOR: 8192,
+  MAX_VECTOR: 4096,
   LOWEST_STEP_OFFSET: -8,
   MAX_TAP: 63,
   SOLVERS: ["omp", "mpgbp"],

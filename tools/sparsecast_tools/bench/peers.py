@@ -88,8 +88,7 @@ def code_with(peer: Peer, clip: Clip, options: dict[str, str]) -> Coding:
 
 
 def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
-    options = {name: value.format(level) for name, value in peer.options.items()}
-    coding = code_with(peer, clip, options | {"g": "9999"})
+    coding = code_with(peer, clip, peer.at(level) | {"g": "9999"})
     db = mean_quality(clip.frames, coding.decoded)
     return Run(sum(coding.sizes), db, coding.encode_seconds, coding.decode_seconds)
 
