@@ -101,8 +101,9 @@ class Uplink(Connection):
     def _milliseconds(self) -> int:
         return round(1000 * (time.perf_counter() - self._epoch))
 
-    def _probe(self, padding: int) -> None:
-        self.socket.send(Probe(self._milliseconds(), bytes(padding)).compact())
+    def _probe(self, size: int) -> None:
+        padding = os.urandom(size)  # which no tunnel can compress
+        self.socket.send(Probe(self._milliseconds(), padding).compact())
 
     def _choose_encoder(self, raw_fits: bool) -> None:
         self._encodes_here = self._encode == "local" or (self._encode == "auto" and not raw_fits)

@@ -64,8 +64,14 @@ export class Connection {
     if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(pack(message));
   }
 
+  /** Does not wait for the old socket, which may have much left to send. */
   restart() {
-    this.#socket?.close();
+    const socket = this.#socket;
+    const onclose = socket?.onclose;
+    if (!socket || !onclose || socket.readyState === WebSocket.CLOSED) return;
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+    onclose.call(socket, new CloseEvent("close"));
   }
 
   close() {

@@ -8,6 +8,8 @@ import { SendWindow } from "./send_window.js";
 
 const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
 
+const NOISE_BYTES = 65536; // more than deflate's window, so a probe cannot be compressed
+
 const seconds = () => performance.now() / 1000;
 
 export class Uplink {
@@ -40,7 +42,10 @@ export class Uplink {
 
   /** @param {number} size */
   #probe(size) {
-    this.#post({ type: "probe", padding: new Uint8Array(size) });
+    const noise = crypto.getRandomValues(new Uint8Array(NOISE_BYTES));
+    const padding = new Uint8Array(size);
+    for (let at = 0; at < size; at += NOISE_BYTES) padding.set(noise.subarray(0, size - at), at);
+    this.#post({ type: "probe", padding });
   }
 
   /** @param {Message} message An ack or an estimate. */

@@ -1,6 +1,7 @@
 """What the publish page uploads, on fast links and thin ones."""
 
 import gzip
+from urllib.parse import urlsplit
 
 import msgpack
 import numpy as np
@@ -132,3 +133,14 @@ def test_only_a_publisher_loads_the_encoder_and_a_viewers_code_is_small(serve, b
     compressed = [server.get(path, **{"Accept-Encoding": "gzip"})[1] for path in code]
     assert sum(map(len, compressed)) < 100_000
     assert list(map(gzip.decompress, compressed)) == [server.get(path)[1] for path in code]
+
+
+def test_a_socket_that_compresses_does_not_make_a_thin_link_look_fast(mounted, visit):
+    """A mounted app's uvicorn deflates messages by default."""
+    with Throttle("127.0.0.1", urlsplit(mounted().base).port, 10e6) as link:
+        page = visit(f"http://127.0.0.1:{link.port}/video/publish")
+        uploads = uploads_of(page)
+        page.get_by_role("button", name="Share camera").click()
+        expect(page.locator("#upload")).to_contain_text("encoded here", timeout=30_000)
+    padding = max((message.get("padding", b"") for message in uploads), key=len)
+    assert len(gzip.compress(padding)) > len(padding) > 1000

@@ -1,6 +1,7 @@
 """A viewer's session: sends what its pacer picks from the stream."""
 
 import asyncio
+import os
 import time
 
 from sparsecast_client.protocol import (
@@ -35,8 +36,8 @@ _SHORTEST_ACK_INTERVAL = 0.15
 _LONGEST_ACK_INTERVAL = 0.8  # under the second that the congestion window looks back
 _DELAY_REPORT_SECONDS = 0.5
 _DELAY_STEPS = 200  # per second; viewers with the same delay share a message
-_MOST_UNSENT_BYTES = 1 << 20  # only a viewer that acknowledges what it has not read gets here
-_PROBE_PAYLOADS = [Payload(Probe(padding=bytes(size)).compact()) for size in PROBES]
+_MOST_UNSENT_BYTES = 1 << 20  # bounds a viewer that acknowledges what it has not read
+_PROBE_PAYLOADS = [Payload(Probe(padding=os.urandom(size)).compact()) for size in PROBES]
 
 
 class _ViewerSession:
@@ -64,6 +65,10 @@ class _ViewerSession:
     @property
     def _format(self) -> int:
         return min(self._version, self._stream.version)  # each protocol version brought a format
+
+    @property
+    def _is_backed_up(self) -> bool:
+        return self._outlet.unsent_bytes >= _MOST_UNSENT_BYTES
 
     async def run(self) -> None:
         with Audience.joined(self._stream, self._node.admission, self._on_change) as self._audience:
@@ -156,7 +161,7 @@ class _ViewerSession:
                 for payload in _PROBE_PAYLOADS:
                     self._outlet.write(payload)
             self._send_packets(now, gops, ladder)
-            self._window_was_closed = not self._pacer.is_open(now)
+            self._window_was_closed = self._is_backed_up or not self._pacer.is_open(now)
         wanted = not self._paused and self._pacer.has_chosen
         track = track_of(self._pacer.rendition, self._format) if wanted else None
         if track != self._track:
@@ -188,7 +193,7 @@ class _ViewerSession:
         self, now: float, gops: dict[int, GopCache], ladder: tuple[float, ...]
     ) -> None:
         interval = self._ack_interval()
-        while self._outlet.unsent_bytes < _MOST_UNSENT_BYTES:
+        while not self._is_backed_up:
             delivery = self._pacer.take(now, gops, ladder, interval)
             if not delivery:
                 return
