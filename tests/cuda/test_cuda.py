@@ -244,6 +244,7 @@ def test_a_full_gpu_sends_only_that_stream_to_the_cpu(cuda, monkeypatch):
 @emulated
 def test_stage_times_come_from_events_and_not_from_when_the_host_waits(cuda):
     encoder = StreamEncoder(EncoderConfig.checked(backend="cuda"), timed=True)
+    gc.collect()  # or an earlier test's encoder may wait for its stream in the midst of this one
     for frame in clip(4):
         state.calls.clear()
         encoder.encode(frame)

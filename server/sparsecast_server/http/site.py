@@ -2,6 +2,7 @@
 
 import secrets
 import socket
+import sys
 from contextlib import suppress
 from ipaddress import IPv6Address, ip_address
 from itertools import pairwise
@@ -13,6 +14,7 @@ from sparsecast_client.address import is_loopback
 from ..settings import Settings, SettingsError
 
 _MOST_UNSENT_BYTES = 1 << 14  # the system would hold megabytes of old JPEGs for a slow reader
+_TCP_NOTSENT_LOWAT = {"linux": 25, "darwin": 0x201}  # conda's Python lacks the constant
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -24,8 +26,10 @@ def listen(host: str, port: int) -> socket.socket:
         cause = (error.strerror or str(error)).partition(" (")[0]
         raise SettingsError(f"cannot listen on {host} port {port}: {cause}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with suppress(AttributeError, OSError):  # not every system has it
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT_BYTES)
+    with suppress(KeyError, OSError):  # not every system has it
+        listener.setsockopt(
+            socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT[sys.platform], _MOST_UNSENT_BYTES
+        )
     return listener
 
 
