@@ -140,12 +140,15 @@ def grown_gop(packets, size):
     return gop
 
 
-def probed(bitrate, round_trip=0.01):
+def probed(bitrate, round_trip=0.01, second_bitrate=None):
     pacer = Pacer(0, round_trip, can_probe=True)
     assert pacer.start_probing(0, LADDER) and not pacer.start_probing(0, LADDER)
     first = pacer.has_chosen and pacer.rendition
     pacer.acknowledge(1, round_trip)
-    pacer.acknowledge(2, round_trip + 8 * PROBES[1] / bitrate)
+    pacer.acknowledge(2, now := round_trip + 8 * PROBES[1] / bitrate)
+    if pacer.start_probing(now, LADDER):
+        pacer.acknowledge(3, now + round_trip)
+        pacer.acknowledge(4, now + round_trip + 8 * PROBES[1] / (second_bitrate or bitrate))
     return pacer, first
 
 
@@ -154,6 +157,10 @@ def test_probes_choose_the_first_rendition_and_a_distant_viewer_starts_small(bit
     for round_trip, meanwhile in (0.01, False), (0.4, 2):
         pacer, first = probed(bitrate, round_trip)
         assert (first, pacer.rendition) == (meanwhile, rendition)
+
+
+def test_a_viewer_that_was_busy_for_a_moment_is_not_taken_for_a_thin_link():
+    assert probed(2e5, second_bitrate=1e9)[0].rendition == 0
 
 
 def test_a_thin_newcomer_asks_once_for_a_key_frame_and_does_without_if_none_comes():

@@ -81,7 +81,13 @@ def test_a_stream_plays_in_a_cell_again_and_again(serve, open_notebook):
             expect(page.locator(".jp-InputPrompt").first).to_have_text(f"[{run}]:", timeout=60_000)
             seen = set()
             eventually(lambda: seen.update(labels.all_text_contents()) or len(seen) > 20, 60)  # noqa: B023
-            assert psnr(canvas(page), CAMERA.to_rgb()) > 32
+            # A page that is busy starting up may first be moved to a smaller rendition.
+            eventually(
+                lambda: (
+                    (shown := canvas(page)).shape[1] == 320 and psnr(shown, CAMERA.to_rgb()) > 32
+                ),
+                60,
+            )
             eventually(lambda: server.streams()["cam"]["viewers"] == 1)
         page.evaluate("jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
         eventually(lambda: server.streams()["cam"]["viewers"] == 0)

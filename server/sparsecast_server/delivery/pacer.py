@@ -26,6 +26,7 @@ _JOINING_RTTS = 5  # for the window to grow until it holds a GOP's base layer
 PROBES = (0, 4000)
 """Bytes of padding. The time between their acknowledgements is the second one's on the wire."""
 _SLOW_PROBE = 0.05  # seconds, or 640 kbit/s; less may be jitter, and leaves the full size a try
+_SURELY_SLOW_PROBE = 0.3  # seconds; less may be a busy viewer, so the pair is sent once more
 _UNPROBED_BITRATE = 250e3  # the first frame of such a stream is quick on nearly any link
 _DISTANT = 0.2  # seconds of round trip, from which waiting for the probes costs too much
 _THINNEST_LINK = 64e3  # assumed until they are back
@@ -62,6 +63,7 @@ class Pacer:
         self._showing = False  # whether a frame has been shown since joining
         self._can_probe = can_probe
         self._is_probing = False
+        self._has_probed_twice = False
         self._ladder: Sequence[float] = ()  # as it was when probing began
         self._first_probe_ack: float | None = None
         self._spared_until = 0.0  # till then a viewer that keeps up is asked for no acknowledgement
@@ -101,6 +103,11 @@ class Pacer:
             return
         self._is_probing = False
         seconds = now - self._first_probe_ack
+        self._first_probe_ack = None
+        in_doubt = _SLOW_PROBE < seconds < _SURELY_SLOW_PROBE and self._bandwidth.rtt < _DISTANT
+        if in_doubt and not self._has_probed_twice:
+            self._can_probe = self._has_probed_twice = True
+            return
         self._bandwidth.add_pair(now, size, seconds)
         bandwidth = 8 * size / seconds if seconds > _SLOW_PROBE else math.inf
         if self._chooser.start_at(bandwidth, self._ladder, now) or not self._showing:
