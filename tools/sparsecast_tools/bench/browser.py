@@ -18,9 +18,9 @@ from sparsecast_client.assets import WEB
 from sparsecast_client.protocol import Picture
 
 from .codec import Clip
+from .peers import FPS
 
 _RUNS = 7
-_FPS = 30
 _LOAD = """async (count) => {
   const load = async (name) => (await fetch(name)).arrayBuffer();
   const { parseDictionary } = await import("./dictionary.js");
@@ -115,7 +115,7 @@ def _decoders(browser: Any, clip: Clip, config: EncoderConfig) -> tuple[float, f
 def _encoders(
     browser: Any, clip: Clip, dictionary: Dictionary, quality: Quality
 ) -> tuple[float, float, bool]:
-    times = [number / _FPS for number in range(len(clip.frames))]
+    times = [number / FPS for number in range(len(clip.frames))]
     # The browser's encoder has only square pixels.
     frames = [
         Frame(frame.planes, seconds, replace(frame.look, aspect=(1, 1)))

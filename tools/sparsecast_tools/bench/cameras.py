@@ -2,8 +2,6 @@
 
 import asyncio
 import socket
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -11,9 +9,10 @@ from typing import Any
 from sparsecast_client import Publisher, StreamError, publish
 from sparsecast_client.address import Address
 
-from .codec import Clip
+from .codec import Clip, back_and_forth
 from .light_viewer import Sighting, light_viewer
 from .load import summarise
+from .server import running_server
 
 _FPS = 15
 _WARM_UP_SECONDS = 6
@@ -21,7 +20,7 @@ _SECONDS = 12
 
 
 async def _send(stream: Publisher, clip: Clip, phase: float, until: float) -> None:
-    cycle = [*clip.frames, *clip.frames[-2:0:-1]]
+    cycle = back_and_forth(clip.frames)
     start = time.time() + phase / _FPS
     for number in range(round((until - start) * _FPS)):
         await asyncio.sleep(start + number / _FPS - time.time())
@@ -51,13 +50,8 @@ def watched(clip: Clip, count: int) -> dict[str, Any]:
     """The cameras send raw frames, so the server encodes them all."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    command = [sys.executable, "-u", "-m", "sparsecast_tools", "serve", "--port", str(port)]
-    with ExitStack() as stack:
-        server = subprocess.Popen([*command, "--max-streams", str(count)], stdout=subprocess.PIPE)
-        stack.enter_context(server)
-        stack.callback(server.terminate)
-        assert server.stdout
-        server.stdout.readline()
+    flags = "--port", str(port), "--max-streams", str(count)
+    with running_server(*flags), ExitStack() as stack:
         urls = [f"http://127.0.0.1:{port}/streams/cam{number}" for number in range(count)]
         streams = {url: stack.enter_context(publish(url, encode="server")) for url in urls}
         return asyncio.run(_run(clip, streams))

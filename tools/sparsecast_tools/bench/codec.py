@@ -40,6 +40,11 @@ class Clip(NamedTuple):
         )
 
 
+def back_and_forth(frames: Sequence[Frame]) -> list[Frame]:
+    """A cycle of the frames that can be looped without a cut."""
+    return [*frames, *frames[-2:0:-1]]
+
+
 class Run(NamedTuple):
     size: int
     db: float

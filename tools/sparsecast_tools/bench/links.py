@@ -6,8 +6,6 @@ always takes the camera's newest frame. Delay runs from a frame's capture to its
 
 import socket
 import struct
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -25,9 +23,10 @@ from sparsecast.encoding.live import Quality
 from sparsecast.files.convert import to_av
 from sparsecast_client import StreamError, publish, watch
 
-from .codec import Clip
+from .codec import Clip, back_and_forth
 from .network import ADDRESSES, Network
 from .peers import FPS
+from .server import running_server
 
 STEPS = (4e6, 300e3, 96e3, 4e6)
 _STEP_SECONDS = 15
@@ -63,16 +62,10 @@ def _thread(work: Callable[[], object], stop: Callable[[], object]) -> Iterator[
 @contextmanager
 def server_on(network: Network) -> Iterator[str]:
     """Gives a stream's URL."""
-    command = [sys.executable, "-u", "-m", "sparsecast_tools", "serve", "--open"]
-    with network.on("server"):
-        server = subprocess.Popen([*command, "--host", ADDRESSES["server"]], stdout=subprocess.PIPE)
-    with server:
-        try:
-            assert server.stdout
-            server.stdout.readline()
-            yield f"http://{ADDRESSES['server']}:{_PORT}/streams/cam"
-        finally:
-            server.terminate()
+    with ExitStack() as stack:
+        with network.on("server"):
+            stack.enter_context(running_server("--open", "--host", ADDRESSES["server"]))
+        yield f"http://{ADDRESSES['server']}:{_PORT}/streams/cam"
 
 
 @contextmanager
@@ -146,7 +139,7 @@ def _peer(codec: str, network: Network, seen: Callable[[float, int], None]) -> I
 @contextmanager
 def camera(frames: Sequence[Frame], send: Sender) -> Iterator[None]:
     """Plays the frames forwards and backwards, and skips those that `send` has no time for."""
-    cycle = [*frames, *frames[-2:0:-1]]
+    cycle = back_and_forth(frames)
     stopped = threading.Event()
 
     def play() -> None:
