@@ -2,7 +2,7 @@ import logging
 import os
 import threading
 from contextlib import ExitStack, asynccontextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from types import SimpleNamespace
 
@@ -15,7 +15,7 @@ from sparsecast_kernels import gpu
 from sparsecast_kernels.library import LEVEL_VARIABLE, vector_levels
 from sparsecast_server import create_app
 from tests.cuda import mock_driver
-from tests.support import Server, eventually, free_port, process, program, reported
+from tests.support import Server, eventually, free_port, get, process, program, reported
 
 settings.register_profile(
     "seeded",
@@ -122,7 +122,7 @@ def mounted():
     """Starts an app of the test's own in a thread, with the server mounted under /video."""
     with ExitStack() as stack:
 
-        def start(**options):
+        def start(middleware=(), **options):
             video, port = create_app(**options), free_port()
 
             @asynccontextmanager
@@ -130,7 +130,7 @@ def mounted():
                 yield
                 await video.state.service.stop()
 
-            app = FastAPI(lifespan=lifespan)
+            app = FastAPI(lifespan=lifespan, middleware=middleware)
             app.mount("/video", video)
             server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
             thread = threading.Thread(target=server.run)
@@ -139,6 +139,6 @@ def mounted():
             stack.callback(setattr, server, "should_exit", True)
             eventually(lambda: server.started)
             base = f"http://127.0.0.1:{port}/video"
-            return SimpleNamespace(base=base, service=video.state.service)
+            return SimpleNamespace(base=base, service=video.state.service, get=partial(get, base))
 
         yield start

@@ -161,6 +161,21 @@ def process(command, port, **options):
                 child.kill()
 
 
+def respond(url, method="GET", **headers):
+    """The open response, whatever its status."""
+    try:
+        return _web.open(urllib.request.Request(url, headers=headers, method=method), timeout=20)
+    except urllib.error.HTTPError as error:
+        return error
+
+
+def get(base, path, token=None, **headers):
+    """The status and the body."""
+    headers |= {"Authorization": f"Bearer {token}"} if token else {}
+    with respond(base + path, **headers) as response:
+        return response.status, response.read()
+
+
 class Server:
     """A `sparsecast serve` process on loopback."""
 
@@ -191,15 +206,7 @@ class Server:
         return ssl.create_default_context(cafile=found[1])
 
     def get(self, path, token=None, **headers):
-        headers |= {"Authorization": f"Bearer {token}"} if token else {}
-        try:
-            with _web.open(
-                urllib.request.Request(self.base + path, headers=headers), timeout=20
-            ) as response:
-                return response.status, response.read()
-        except urllib.error.HTTPError as error:
-            with error:
-                return error.code, error.read()
+        return get(self.base, path, token, **headers)
 
     def streams(self, token=None):
         return {item["name"]: item for item in json.loads(self.get("/api/streams", token)[1])}

@@ -1,9 +1,13 @@
 /** The page's side of encoder/worker.js. */
 
+import { withoutCredentials } from "./address.js";
+
 /** @typedef {import("./msgpack.js").Message} Message */
 
+const WORKER = withoutCredentials(new URL("encoder/worker.js", import.meta.url));
+
 export class EncoderThread {
-  #worker = new Worker(new URL("encoder/worker.js", import.meta.url), { type: "module" });
+  #worker = new Worker(WORKER, { type: "module" });
   /** @type {((reply: Message) => void)[]} */
   #waiting = [];
 

@@ -1,6 +1,8 @@
 /** What the pages share. A token travels in the fragment, which no request carries. */
 
-export const root = new URL("..", import.meta.url);
+import { withoutCredentials } from "./address.js";
+
+export const root = withoutCredentials(new URL("..", import.meta.url));
 export const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
 
 /**
@@ -22,9 +24,9 @@ export const link = (path) =>
  */
 export async function get(path) {
   const bytes = String.fromCharCode(...new TextEncoder().encode(token));
-  const response = await fetch(new URL(path, root), {
-    headers: { Authorization: `Bearer ${bytes}` },
-  });
+  // Authorization is left to the browser, for a proxy in front that asks for a password.
+  const headers = new Headers(token ? { "Sparsecast-Token": bytes } : {});
+  const response = await fetch(new URL(path, root), { headers });
   if (response.status === 401) throw new Error("This server needs a link with a watch token.");
   if (!response.ok) throw new Error(`The server answered ${response.status}.`);
   return response;

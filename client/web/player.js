@@ -6,6 +6,7 @@
  * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize.
  */
 
+import { withoutCredentials } from "./address.js";
 import { Annotations } from "./annotations.js";
 import { Controls } from "./controls.js";
 import { drawOverlay } from "./overlay.js";
@@ -18,7 +19,7 @@ const NOTICES = { connecting: "Connecting…", offline: "Offline" };
 const METER_MS = 2000;
 
 function startWorker() {
-  const url = new URL("worker.js", import.meta.url);
+  const url = withoutCredentials(new URL("worker.js", import.meta.url));
   if (url.origin === location.origin) return new Worker(url, { type: "module" });
   // A worker's own script must have the page's origin, but what it imports need not.
   const shim = URL.createObjectURL(

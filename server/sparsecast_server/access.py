@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import socket
+from collections.abc import Sequence
 from urllib.parse import urlsplit
 
 from .settings import Settings
@@ -23,16 +24,38 @@ class Access:
         names = ["localhost", settings.host, machine, f"{machine}.local", *settings.allow_host]
         self._names = {_host_and_port(name)[0] for name in names} - {""}
         self._origins = {origin.lower().rstrip("/") for origin in settings.allow_origin}
+        self._sources: dict[str, str] = {}  # of the streams that this server processes
 
-    def allows(self, role: str, token: str, stream: str | None = None) -> bool:
+    def derive(self, stream: str, source: str) -> None:
+        """Notes that `stream` is made of the pictures of `source`."""
+        self._sources[stream] = source
+
+    def sources_of(self, stream: str) -> tuple[str, ...]:
+        """Returns the streams that this server makes `stream` of, the nearest first."""
+        chain = [stream]
+        while (source := self._sources.get(chain[-1])) and source not in chain:
+            chain.append(source)
+        return tuple(chain[1:])
+
+    def _own_token(self, role: str, streams: Sequence[str]) -> str | None:
+        """Returns the token of the first of `streams` that has one."""
+        tables = (self._settings.streams.get(name) for name in streams)
+        return next(filter(None, (getattr(table, f"{role}_token", None) for table in tables)), None)
+
+    def allows(
+        self, role: str, token: str, stream: str | None = None, sources: Sequence[str] = ()
+    ) -> bool:
         """Whether `token` opens `role` for one stream, or with None for the whole server.
 
-        The server's token opens every stream, and a stream's own token that stream alone.
+        The server's token opens every stream, and a stream's own token that stream alone. A
+        processed stream without a watch token has that of its nearest source. `sources` are those
+        that another node, or an earlier run, made it of.
         """
-        holders = [self._settings, self._settings.streams.get(stream or "")]
-        wanted = [
-            secret for holder in holders if (secret := getattr(holder, f"{role}_token", None))
-        ]
+        streams = [stream] if stream else []
+        if stream and role == "watch":
+            streams += [*self.sources_of(stream), *sources]
+        secrets = getattr(self._settings, f"{role}_token"), self._own_token(role, streams)
+        wanted = [secret for secret in secrets if secret]
         given = token.encode(errors="replace")
         matches = [hmac.compare_digest(given, secret.encode()) for secret in wanted]
         return any(matches) or not wanted

@@ -135,6 +135,7 @@ class Service:
         feed = ProcessedFeed(name, source, function)
         if self._feeds.setdefault(name, feed) is not feed:
             raise ValueError(f"{name} is one of the server's own streams already")
+        self.access.derive(name, source)
         self._run_feeds()
 
     def _check_process(self) -> None:

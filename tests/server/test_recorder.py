@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import resource
 import shutil
 import threading
@@ -13,7 +14,7 @@ from sparsecast_client import publish, watch
 from sparsecast_server import Settings
 from sparsecast_server.recording import recorder
 from sparsecast_server.recording.archive import Archive
-from tests.support import clip, eventually, packets_of, publishing, same
+from tests.support import clip, eventually, packets_of, publishing, respond, same
 
 
 def frames_in(folder):
@@ -118,3 +119,50 @@ def test_a_streams_token_guards_its_folder_under_any_name(serve, tmp_path):
         path = f"/api/recordings/{name}/{file}"
         assert [server.get(path, token)[0] for token in (None, "own")] == [401, 200]
     assert json.loads(server.get("/api/recordings")[1]) == []
+
+
+def test_a_recorder_never_waits_for_a_sweep(tmp_path, monkeypatch):
+    archive = Archive(tmp_path, Settings(keep_hours=1, segment_seconds=0.1))
+    stuck, free = threading.Event(), threading.Event()
+    monkeypatch.setattr(archive, "segments", lambda: stuck.set() or (free.wait(20) and []))
+    threading.Thread(target=archive.sweep_if_due).start()
+    assert stuck.wait(20)
+    writer = recorder.Recorder(archive, "cam")
+    for index, data in enumerate(packets_of(clip(20), keyint=5)):
+        writer.add(Packet.parse(data), index / 30, Dictionary.load("default"))
+    writer.close(wait=10)
+    assert len(frames_in(tmp_path)) == 20 and len(list(tmp_path.glob("*/*"))) == 4
+    free.set()
+
+
+def test_a_recording_is_served_in_ranges_and_while_it_grows(serve, tmp_path):
+    (folder := tmp_path / "r" / "cam").mkdir(parents=True)
+    content = random.Random(0).randbytes(30_000_000)
+    (path := folder / "20200101T000000.000Z.spc").write_bytes(content)
+    url = f"{serve('--record', folder.parent).base}/api/recordings/cam/{path.name}"
+    for wanted, part in ("5-9", content[5:10]), ("-3", content[-3:]):
+        with respond(url, Range=f"bytes={wanted}") as response:
+            assert (response.status, response.read()) == (206, part)
+    with respond(url, Range="bytes=40000000-") as beyond, respond(url, "HEAD") as head:
+        assert (beyond.status, head.headers["Content-Length"]) == (416, "30000000")
+    with respond(url) as response, path.open("r+b") as file:
+        file.seek(-1, os.SEEK_END)
+        file.write(b"!" + bytes(200_000))
+        file.flush()
+        assert response.read() == content[:-1] + b"!"  # so the file was not read ahead
+
+
+@pytest.mark.parametrize("name", ["con", "NUL", "com1.left", "door."])
+def test_names_that_windows_refuses_get_a_folder_that_it_takes(serve, tmp_path, monkeypatch, name):
+    archive = Archive(tmp_path / "r", Settings())
+    assert archive.folder_of(name).name == name
+    with monkeypatch.context() as windows:
+        windows.setattr("sys.platform", "win32")
+        path = archive.new_segment(name, 0, ())
+        assert archive.folder_of("console").name == "console"
+    assert path.parent.name == f"_{name}_"
+    path.write_bytes(b"video")
+    server = serve("--record", archive.folder)
+    (listed,) = json.loads(server.get("/api/recordings")[1])
+    assert listed["stream"] == name
+    assert server.get(f"/api/recordings/{name}/{listed['file']}") == (200, b"video")

@@ -112,9 +112,10 @@ class Relay:
         self._heard = time.monotonic()
         size = message.facts["width"], message.facts["height"]
         ladder = tuple(message.facts["ladder"])
+        sources = tuple(message.facts.get("sources", ()))
         self._stream.set_problem(message.problem)
         self._stream.set_version(min(message.format_version, NEWEST))
-        self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder))
+        self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder, sources))
         if moved:
             for track, mirror in self._mirrors.items():
                 if not mirror.gop.startswith(self._origin):

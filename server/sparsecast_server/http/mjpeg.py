@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from fastapi.responses import JSONResponse, Response
@@ -10,14 +11,11 @@ from starlette.types import Message, Receive, Scope, Send
 
 from ..node import Node
 from ..tasks import until_one_ends
+from .headers import UNTRANSFORMED
 
 _BOUNDARY = b"--frame\r\n"
 _PART = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b"
-_HEADERS = [
-    (b"content-type", b"multipart/x-mixed-replace; boundary=frame"),
-    (b"cache-control", b"no-store"),
-    (b"x-accel-buffering", b"no"),  # nginx would queue pictures for a slow reader
-]
+_MEDIA_TYPE = "multipart/x-mixed-replace; boundary=frame"
 _GOODBYE_SECONDS = 0.5  # a stalled reader must not hold up a server that is stopping
 _QUERY = re.compile(r"(/stream\.mjpg/*)\?\S*")
 
@@ -47,8 +45,12 @@ async def _disconnection(receive: Receive) -> None:
 class MjpegResponse(Response):
     """Lasts until the reader leaves or the server stops, also while the stream is offline."""
 
-    def __init__(self, node: Node, name: str) -> None:
-        super().__init__()
+    def __init__(self, node: Node, name: str, may_watch: Callable[[Sequence[str]], bool]) -> None:
+        """`may_watch` takes the streams that this one is made of, which may change."""
+        unbuffered = {"X-Accel-Buffering": "no"}  # nginx would queue pictures for a slow reader
+        super().__init__(headers=UNTRANSFORMED | unbuffered, media_type=_MEDIA_TYPE)
+        del self.headers["Content-Length"]
+        self._may_watch = may_watch
         self._node = node
         self._name = name
 
@@ -59,7 +61,7 @@ class MjpegResponse(Response):
             return
         turned_away = asyncio.Event()
         with node.admission.admitted(turned_away.set):
-            await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
+            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
             if scope["method"] == "GET":
                 endings = _disconnection(receive), node.stopping.wait(), turned_away.wait()
                 await until_one_ends(self._send_pictures(send), *endings)
@@ -72,6 +74,8 @@ class MjpegResponse(Response):
             jpeg = None
             while True:
                 jpeg = await shared.after(jpeg)
+                if not self._may_watch(shared.tap.stream.sources):
+                    return
                 await send(_body(_PART % (len(jpeg.data), jpeg.data)))
                 # This waits until the picture has drained, so the next is chosen only then.
                 await send(_body(b"\r\n" + _BOUNDARY))

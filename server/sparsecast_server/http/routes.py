@@ -1,6 +1,7 @@
 """The HTTP and WebSocket routes. Every link in them is relative, so they work under any path."""
 
 import asyncio
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,15 +10,15 @@ from fastapi.responses import FileResponse, JSONResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from sparsecast_client.assets import WEB
-from sparsecast_client.protocol import NAME_PATTERN
 
-from ..recording.archive import SEGMENT_NAME
 from ..service import Service
 from ..sessions import serve_socket
+from .credentials import BASIC, BEARER, require, token_of
+from .headers import PRIVATE, PUBLIC
 from .mjpeg import MjpegResponse
-from .static import PUBLIC, web_response
+from .recordings import list_recordings, recording
+from .static import web_response
 
-_PRIVATE = {"Cache-Control": "no-store"}
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
     "worker-src 'self' blob:; img-src 'self' blob:"
@@ -32,31 +33,17 @@ def _service(request: Request | WebSocket) -> Service:
     return service
 
 
-def _token(request: Request) -> str:
-    header = request.headers.get("authorization", "").encode("latin-1").decode(errors="replace")
-    return header.partition(" ")[2]
+def _may_watch(request: Request, name: str | None, sources: Sequence[str] = ()) -> bool:
+    return _service(request).access.allows("watch", token_of(request), name, sources)
 
 
-def _may_watch(request: Request, name: str | None) -> bool:
-    return _service(request).access.allows("watch", _token(request), name)
-
-
-def _may_replay(request: Request, name: str) -> bool:
-    archive = _service(request).node.archive
-    owners = archive.owners(name) if archive and NAME_PATTERN.fullmatch(name) else {name}
-    return all(_may_watch(request, owner) for owner in owners)
-
-
-def _require(allowed: bool) -> None:
-    if not allowed:
-        raise HTTPException(
-            401, "the watch token is missing or wrong", {"WWW-Authenticate": "Bearer"}
-        )
-
-
-async def _summary(request: Request, name: str) -> dict[str, Any]:
-    for item in await _service(request).node.hub.listing():
+async def _summary(request: Request, name: str, token: str, challenge: str) -> dict[str, Any]:
+    """Returns a live stream's entry in the list, if the token opens it. Raises HTTPException."""
+    service = _service(request)
+    require(service.access.allows("watch", token, name), challenge)
+    for item in await service.node.hub.listing():
         if item["name"] == name:
+            require(service.access.allows("watch", token, name, item.get("sources", ())), challenge)
             return item
     raise HTTPException(404, "the stream is offline")
 
@@ -134,68 +121,42 @@ async def readiness(request: Request) -> dict[str, str]:
 
 @_get("/metrics")
 async def metrics(request: Request) -> Response:
-    _require(_may_watch(request, None))
-    service = _service(request)
-    streams = [
-        s for name, s in service.node.hub.streams.items() if s.info and _may_watch(request, name)
-    ]
-    return Response(service.node.metrics.render(streams), media_type=CONTENT_TYPE_LATEST)
+    require(_may_watch(request, None))
+    node = _service(request).node
+    live = (stream for stream in node.hub.streams.values() if stream.info)
+    streams = [stream for stream in live if _may_watch(request, stream.name, stream.sources)]
+    return Response(node.metrics.render(streams), media_type=CONTENT_TYPE_LATEST)
 
 
 @_get("/api/streams")
 async def list_streams(request: Request) -> Response:
-    _require(_service(request).access.knows("watch", _token(request)))
+    require(_service(request).access.knows("watch", token_of(request)))
     found = await _service(request).node.hub.listing()
-    return JSONResponse(
-        [item for item in found if _may_watch(request, item["name"])], headers=_PRIVATE
-    )
+    shown = [item for item in found if _may_watch(request, item["name"], item.get("sources", ()))]
+    return JSONResponse(shown, headers=PRIVATE)
 
 
 @_get("/api/streams/{name}")
 async def one_stream(request: Request, name: str) -> Response:
-    _require(_may_watch(request, name))
-    return JSONResponse(await _summary(request, name), headers=_PRIVATE)
+    return JSONResponse(await _summary(request, name, token_of(request), BEARER), headers=PRIVATE)
 
 
 @_get("/api/streams/{name}/snapshot.jpg")
 async def snapshot(request: Request, name: str) -> Response:
-    _require(_may_watch(request, name))
+    await _summary(request, name, token_of(request), BASIC)
     if not (image := await _service(request).node.hub.snapshot(name)):
         raise HTTPException(404, "the stream is offline")
-    return Response(image, media_type="image/jpeg", headers=_PRIVATE)
+    return Response(image, media_type="image/jpeg", headers=PRIVATE)
 
 
 @_get("/api/streams/{name}/stream.mjpg")
 async def mjpeg(request: Request, name: str, token: str = "") -> Response:
     """An <img> cannot set a header, so this route alone also takes a token in its query."""
     service = _service(request)
-    _require(service.access.allows("watch", token or _token(request), name))
-    await _summary(request, name)
-    return MjpegResponse(service.node, name)
+    token = token or token_of(request)
+    await _summary(request, name, token, BASIC)
+    return MjpegResponse(service.node, name, partial(service.access.allows, "watch", token, name))
 
 
-@_get("/api/recordings")
-def list_recordings(request: Request) -> Response:
-    _require(_service(request).access.knows("watch", _token(request)))
-    archive = _service(request).node.archive
-    found = [
-        {"stream": item.path.parent.name, "file": item.path.name, "bytes": item.size}
-        for item in reversed(archive.segments() if archive else [])
-    ]
-    names = {str(item["stream"]) for item in found}
-    allowed = {name for name in names if _may_replay(request, name)}
-    return JSONResponse([item for item in found if item["stream"] in allowed], headers=_PRIVATE)
-
-
-@_get("/api/recordings/{name}/{file}")
-def recording(request: Request, name: str, file: str) -> Response:
-    _require(_may_replay(request, name))
-    archive = _service(request).node.archive
-    if not (archive and NAME_PATTERN.fullmatch(name) and SEGMENT_NAME.fullmatch(file)):
-        raise HTTPException(404, "there is no such recording")
-    try:
-        # Read whole, because the file may grow while it is being sent.
-        data = (archive.folder / name / file).read_bytes()
-    except OSError:
-        raise HTTPException(404, "there is no such recording") from None
-    return Response(data, media_type="application/octet-stream", headers=_PRIVATE)
+_get("/api/recordings")(list_recordings)
+_get("/api/recordings/{name}/{file}")(recording)

@@ -9,8 +9,7 @@ from fastapi import HTTPException, Request, Response
 
 from sparsecast_client.protocol import NAME_PATTERN
 
-PUBLIC = {"Access-Control-Allow-Origin": "*", "X-Content-Type-Options": "nosniff"}
-"""Headers of what any page may load."""
+from .headers import PUBLIC
 
 _TYPES = {
     ".js": "text/javascript",

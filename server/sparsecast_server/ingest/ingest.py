@@ -30,6 +30,8 @@ class Ingest:
         self.stream = stream
         self.secret = secret
         self.closing = False
+        self.sources: tuple[str, ...] = ()
+        """The streams that its frames are processed from, the nearest first."""
         self._context = context
         self._quality = quality
         self._frames = FrameQueue()
@@ -115,7 +117,7 @@ class Ingest:
             fps = self._rate.measured(time.monotonic())
             ladder = bitrate_ladder(self._quality, *self._size, self._rate.fps)
             digits = 1 if fps >= 1 else 3
-            self.stream.set_info(StreamInfo(*self._size, round(fps, digits), ladder))
+            self.stream.set_info(StreamInfo(*self._size, round(fps, digits), ladder, self.sources))
 
     async def snapshot(self) -> bytes | None:
         newest = self._frames.newest

@@ -60,6 +60,7 @@ class ProcessedFeed(Feed):
                 ingest.stream.set_problem("")
                 self.put(None)
                 continue
+            ingest.sources = tuple(dict.fromkeys([self.source, *tap.stream.sources]))
             future = Future[_Outcome]()
             jobs.put((arrival, future))
             outcome = await asyncio.wrap_future(future)

@@ -5,7 +5,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from sparsecast import Dictionary, Packet
@@ -24,15 +24,16 @@ logger = logging.getLogger("sparsecast")
 class _Segment:
     """One open file, which starts with a key frame."""
 
-    def __init__(self, archive: Archive, name: str, began: float) -> None:
+    def __init__(self, archive: Archive, name: str, began: float, sources: Sequence[str]) -> None:
         self.began = began
         self._archive = archive
         self._last_time = -math.inf
-        archive.sweep()
-        self._path = archive.path_for(name, time.time() - (time.monotonic() - began))
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        self.file = PacketFile(self._path)
-        archive.writing.add(self._path)
+        self._path = archive.new_segment(name, time.time() - (time.monotonic() - began), sources)
+        try:
+            self.file = PacketFile(self._path)
+        except OSError:
+            archive.writing.discard(self._path)
+            raise
 
     def append(self, packet: Packet, arrived: float, dictionary: Dictionary) -> None:
         self._last_time = max(arrived - self.began, self._last_time + 1e-6)
@@ -45,9 +46,14 @@ class _Segment:
 
 
 class Recorder:
-    """After any trouble, recording starts again in a new segment at the next key frame."""
+    """After any trouble, recording starts again in a new segment at the next key frame.
+
+    Attributes:
+        sources: The streams that this one is processed from.
+    """
 
     def __init__(self, archive: Archive, name: str) -> None:
+        self.sources: Sequence[str] = ()
         self._archive = archive
         self._name = name
         self._queue = queue.SimpleQueue[tuple[Packet, float, Dictionary] | None]()
@@ -104,7 +110,7 @@ class Recorder:
         length = self._archive.settings.segment_seconds
         if packet.key and (not self._segment or arrived - self._segment.began >= length):
             self._end_segment()
-            self._segment = _Segment(self._archive, self._name, arrived)
+            self._segment = _Segment(self._archive, self._name, arrived, self.sources)
         if self._segment:
             self._segment.append(packet, arrived, dictionary)
         else:
@@ -127,6 +133,7 @@ def recording(stream: Stream, archive: Archive) -> Iterator[Callable[[], None]]:
         elif isinstance(event, NewPacket) and event.track == stream.main_track:
             entry = event.gop.entries[-1]
             dictionary = stream.dictionaries[event.gop.sequence.dictionary_id]
+            recorder.sources = stream.sources
             recorder.add(entry.packet, entry.arrived, dictionary)
 
     stream.subscribe(on_event)

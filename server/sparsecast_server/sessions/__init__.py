@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from collections.abc import Sequence
+from functools import partial
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
@@ -34,16 +36,21 @@ async def _await_hello(peer: Peer, node: Node) -> Hello:
     return hello
 
 
+def _authorise(access: Access, hello: Hello, name: str, sources: Sequence[str]) -> None:
+    if not access.allows(hello.role, hello.token, name, sources):
+        raise StreamError("forbidden", f"the {hello.role} token is missing or wrong")
+
+
 async def serve_socket(socket: WebSocket, node: Node, access: Access, name: str) -> None:
     accepted = time.monotonic()
     await socket.accept()
     peer = Peer(socket, node.settings.max_message_rate)
     try:
         hello = await _await_hello(peer, node)
-        if not access.allows(hello.role, hello.token, check_name(name)):
-            raise StreamError("forbidden", f"the {hello.role} token is missing or wrong")
+        authorise = partial(_authorise, access, hello, check_name(name))
+        authorise(())
         if hello.role == "watch":
-            await serve_viewer(peer, node, name, hello, rtt=time.monotonic() - accepted)
+            await serve_viewer(peer, node, name, hello, time.monotonic() - accepted, authorise)
         else:
             await serve_publisher(peer, node, name, hello)
     except WebSocketDisconnect:

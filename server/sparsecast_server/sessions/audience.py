@@ -50,7 +50,7 @@ class Audience:
     def _stream_state(self) -> tuple[object, ...]:
         """All that viewers act on, which leaves out the frame rate's jitter."""
         stream = self._stream
-        shape = stream.info and (stream.info.width, len(stream.info.ladder))
+        shape = stream.info and (stream.info.width, len(stream.info.ladder), stream.sources)
         return shape, stream.problem, stream.version
 
     def _on_event(self, event: Event) -> None:

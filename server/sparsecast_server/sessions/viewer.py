@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from collections.abc import Callable, Sequence
 
 from sparsecast_client.protocol import (
     Ack,
@@ -39,9 +40,21 @@ _DELAY_STEPS = 200  # per second; viewers with the same delay share a message
 _MOST_UNSENT_BYTES = 1 << 20  # bounds a viewer that acknowledges what it has not read
 _PROBE_PAYLOADS = [Payload(Probe(padding=os.urandom(size)).compact()) for size in PROBES]
 
+Authoriser = Callable[[Sequence[str]], None]
+"""Takes the streams that the viewer's is made of, and raises StreamError if they bar it."""
+
 
 class _ViewerSession:
-    def __init__(self, peer: Peer, node: Node, stream: Stream, hello: Hello, rtt: float) -> None:
+    def __init__(
+        self,
+        peer: Peer,
+        node: Node,
+        stream: Stream,
+        hello: Hello,
+        rtt: float,
+        authorise: Authoriser,
+    ) -> None:
+        self._authorise = authorise
         self._peer = peer
         self._outlet = outlet_to(peer)
         self._node = node
@@ -60,7 +73,7 @@ class _ViewerSession:
         self._repeated_delay = 0.0  # version 1 has it in every packet
         self._delay_reported = 0.0
         self._retry: asyncio.TimerHandle | None = None
-        self._turned_away = asyncio.Event()
+        self._refusal: asyncio.Future[StreamError] = asyncio.get_running_loop().create_future()
 
     @property
     def _format(self) -> int:
@@ -75,7 +88,7 @@ class _ViewerSession:
             try:
                 self._move_to(None)
                 self._on_change()
-                await until_one_ends(self._receive(), self._outlet.run(), self._refusal())
+                await until_one_ends(self._receive(), self._outlet.run(), self._raise_refusal())
             finally:
                 if self._retry:
                     self._retry.cancel()
@@ -83,11 +96,14 @@ class _ViewerSession:
                 self._stream.set_demand(self, None)
 
     def turn_away(self) -> None:
-        self._turned_away.set()
+        self._refuse(StreamError("limit", BUSY))
 
-    async def _refusal(self) -> None:
-        await self._turned_away.wait()
-        raise StreamError("limit", BUSY)
+    def _refuse(self, error: StreamError) -> None:
+        if not self._refusal.done():
+            self._refusal.set_result(error)
+
+    async def _raise_refusal(self) -> None:
+        raise await self._refusal
 
     async def _receive(self) -> None:
         while True:
@@ -113,6 +129,11 @@ class _ViewerSession:
 
     def _on_change(self) -> None:
         self._leave_multicast()
+        try:
+            self._authorise(self._stream.sources)
+        except StreamError as error:
+            self._refuse(error)
+            return
         info = self._stream.info
         status = Status(bool(info), self._stream.problem)
         if status != self._status:
@@ -152,10 +173,14 @@ class _ViewerSession:
 
     def send_due(self) -> None:
         self._leave_multicast()
+        if self._refusal.done():
+            return
         now = time.monotonic()
         ladder = self._stream.info.ladder if self._stream.info else ()
         if not self._paused:
-            gops = self._stream.renditions(self._format)
+            # A relay may have packets before it knows whose token guards them.
+            announced = self._status and self._status.live
+            gops = self._stream.renditions(self._format) if announced else {}
             self._share_dictionaries(now, gops)
             if self._pacer.start_probing(now, ladder):
                 for payload in _PROBE_PAYLOADS:
@@ -215,11 +240,13 @@ class _ViewerSession:
         return delay
 
 
-async def serve_viewer(peer: Peer, node: Node, name: str, hello: Hello, rtt: float) -> None:
+async def serve_viewer(
+    peer: Peer, node: Node, name: str, hello: Hello, rtt: float, authorise: Authoriser
+) -> None:
     if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
-    session = _ViewerSession(peer, node, stream, hello, rtt)
+    session = _ViewerSession(peer, node, stream, hello, rtt, authorise)
     try:
         with node.admission.admitted(session.turn_away):
             await peer.send(Welcome(version=hello.agreed_version()))

@@ -25,6 +25,8 @@ class StreamInfo:
     fps: float = 0.0
     ladder: tuple[float, ...] = ()
     """The most bits per second that each rendition takes, the largest first."""
+    sources: tuple[str, ...] = ()
+    """The streams that it is processed from, the nearest first. Their watch tokens guard it."""
 
 
 @dataclass
@@ -90,6 +92,10 @@ class Stream:
         return self._info
 
     @property
+    def sources(self) -> tuple[str, ...]:
+        return self._info.sources if self._info else ()
+
+    @property
     def problem(self) -> str:
         """Why its source gives no frames, in words for viewers; usually empty."""
         return self._problem
@@ -149,7 +155,8 @@ class Stream:
     def summary(self, remote_viewers: int = 0) -> dict[str, Any]:
         """A live stream as the JSON API shows it."""
         assert self._info
-        return {
+        processed = {"sources": list(self.sources)} if self.sources else {}
+        return processed | {
             "name": self.name,
             "width": self._info.width,
             "height": self._info.height,
