@@ -103,6 +103,23 @@ def extreme_clip(width=48, height=32):
     ]
 
 
+class GradTensor:
+    """Refuses every way in until it is detached, as a PyTorch tensor that requires grad does."""
+
+    requires_grad = True
+
+    def __init__(self, values):
+        self.shape = values.shape
+        self.detach = lambda: values
+        self.tolist = values.tolist
+
+    def _refuse(self, *arguments, **options):
+        raise RuntimeError("it requires grad")
+
+    __array__ = __dlpack__ = _refuse
+    __cuda_array_interface__ = property(_refuse)
+
+
 def packets_of(frames, **options):
     encoder = Encoder(**{"backend": "cpu"} | options)
     return [bytes(encoder.encode(frame)) for frame in frames]

@@ -1,7 +1,10 @@
 """What travels with a frame besides its pixels: a program's data, and the boxes to focus on."""
 
+import math
 import struct
 from collections.abc import Mapping
+from itertools import takewhile
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import msgpack
@@ -16,6 +19,7 @@ DATA_KIND = 1
 
 _DEEPEST = 32  # lists and mappings inside each other; this also stops at a cycle
 _PICTURE_SIZE = struct.Struct("<HH")
+_FLOAT32 = struct.Struct("<f")
 _SHARE = np.dtype("<f4")
 _TAKEN = "numbers, text, booleans, None, arrays, lists and mappings"
 
@@ -44,38 +48,84 @@ def _too_large(size: str) -> ValueError:
     return ValueError(f"a frame's data may take {MAX_DATA_BYTES} bytes as msgpack, not {size}")
 
 
-def _plain(value: Any, key: str, depth: int) -> Any:
-    """In Python's own types. `key` is the nearest one above the value, for errors."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if depth > _DEEPEST:
-        raise ValueError(f"the data under {key!r} is nested over {_DEEPEST} deep")
-    if isinstance(value, Mapping):
-        for name in value:
+def _fits_float32(number: float) -> bool:
+    try:
+        return bool(_FLOAT32.unpack(_FLOAT32.pack(number))[0] == number or math.isnan(number))
+    except OverflowError:
+        return False
+
+
+class _DataPacker:
+    """Writes msgpack, and refuses each part that cannot fit before it converts it.
+
+    A float takes five bytes where that loses nothing, and nine otherwise.
+    """
+
+    def __init__(self) -> None:
+        self.packed = bytearray()
+        self._packer = msgpack.Packer()
+        self._narrow_packer = msgpack.Packer(use_single_float=True)
+
+    def add(self, value: Any, key: str, depth: int) -> None:
+        """`key` is the nearest one above the value, for errors."""
+        if isinstance(value, float):
+            self._put((self._narrow_packer if _fits_float32(value) else self._packer).pack(value))
+        elif value is None or isinstance(value, int):
+            self._put(self._packer.pack(value))
+        elif isinstance(value, str):
+            self._check_room(len(value), "letters", key)
+            self._put(self._packer.pack(value))
+        elif depth > _DEEPEST:
+            raise ValueError(f"the data under {key!r} is nested over {_DEEPEST} deep")
+        elif isinstance(value, list | tuple):
+            self._put(self._packer.pack_array_header(len(value)))
+            self._check_room(len(value), "items", key)
+            for item in value:
+                self.add(item, key, depth + 1)
+        elif isinstance(value, Mapping):
+            self._add_mapping(value, depth)
+        elif hasattr(value, "tolist"):
+            self._add_array(value, key, depth)
+        else:
+            raise TypeError(f"the data under {key!r} is a {type(value).__name__}; use {_TAKEN}")
+
+    def _add_mapping(self, mapping: Mapping[Any, Any], depth: int) -> None:
+        self._put(self._packer.pack_map_header(len(mapping)))
+        for name, item in mapping.items():
             if not isinstance(name, str):
                 raise TypeError(f"the data's keys must be text, not {name!r}")
-        return {name: _plain(item, name, depth + 1) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, key, depth + 1) for item in value]
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"the data under {key!r} is a {type(value).__name__}; use {_TAKEN}")
-    count = int(np.prod(getattr(value, "shape", ())))
-    if count > MAX_DATA_BYTES:
-        raise _too_large(f"the {count} numbers under {key!r}")
-    return _plain(value.tolist(), key, depth + 1)
+            self.add(name, name[:80], depth + 1)
+            self.add(item, name, depth + 1)
+
+    def _add_array(self, array: Any, key: str, depth: int) -> None:
+        shape = array.shape if hasattr(array, "shape") else (length_hint(array),)
+        self._check_room(math.prod(takewhile(bool, shape)), "numbers", key)
+        if isinstance(array, np.ndarray) and np.can_cast(array.dtype, np.float32):
+            self._put(self._narrow_packer.pack(array.tolist()))
+        else:
+            self.add(array.tolist(), key, depth + 1)
+
+    def _check_room(self, count: int, things: str, key: str) -> None:
+        """Each of the things takes a byte or more."""
+        if len(self.packed) + count > MAX_DATA_BYTES:
+            raise _too_large(f"the {count} {things} under {key!r}")
+
+    def _put(self, part: bytes) -> None:
+        self.packed += part
+        if len(self.packed) > MAX_DATA_BYTES:
+            raise _too_large(f"{len(self.packed)} or more")
 
 
 def pack_data(data: Mapping[str, Any], width: int, height: int) -> bytes:
     """Raises TypeError or ValueError."""
     if not isinstance(data, Mapping):
         raise TypeError(f"a frame's data must be a mapping, not a {type(data).__name__}")
+    packer = _DataPacker()
     try:
-        packed: bytes = msgpack.packb(_plain(data, "", 0))
+        packer.add(data, "", 0)
     except OverflowError:
         raise ValueError("the data has a whole number of over 64 bits") from None
-    if len(packed) > MAX_DATA_BYTES:
-        raise _too_large(str(len(packed)))
-    return _PICTURE_SIZE.pack(width, height) + packed
+    return _PICTURE_SIZE.pack(width, height) + packer.packed
 
 
 def unpack_data(packed: bytes) -> tuple[dict[str, Any], tuple[int, int]]:
@@ -94,9 +144,7 @@ def unpack_data(packed: bytes) -> tuple[dict[str, Any], tuple[int, int]]:
 
 
 def pack_focus(boxes: list[Any], width: int, height: int) -> bytes:
-    """Takes checked boxes, in pixels. Raises ValueError."""
-    if len(boxes) > MAX_FOCUS_BOXES:
-        raise ValueError(f"focus takes up to {MAX_FOCUS_BOXES} boxes, not {len(boxes)}")
+    """Takes checked boxes, in pixels."""
     shares = np.reshape(boxes, (-1, 2)) / (width, height)
     return bytes(shares.clip(0, 1).astype(_SHARE).tobytes())
 

@@ -12,7 +12,7 @@ from sparsecast_kernels.colour import LUMA_SHARES, rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import Plane, Planes
 
-from .attachments import Attachments, pack_data, pack_focus, unpack_data
+from .attachments import MAX_FOCUS_BOXES, Attachments, pack_data, pack_focus, unpack_data
 from .depth import coloured_depth
 from .encoding.focus import Boxes, checked_boxes
 from .pixels import (
@@ -209,7 +209,7 @@ class Frame:
 
     def with_focus(self, focus: Boxes | None) -> "Frame":
         """The same picture with boxes, each (x0, y0, x1, y1), for its encoder to favour."""
-        packed = pack_focus(checked_boxes(focus), self.width, self.height)
+        packed = pack_focus(checked_boxes(focus, MAX_FOCUS_BOXES), self.width, self.height)
         return self.attached(self.attachments._replace(focus=packed))
 
     @property

@@ -1,15 +1,18 @@
 """Data and focus boxes that travel with a frame."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sparsecast
-from sparsecast import DecodeError, Decoder, Encoder
+from sparsecast import DecodeError, Decoder, Encoder, Frame
 from sparsecast.attachments import MAX_DATA_BYTES, Attachments
 from sparsecast.files.convert import resized
-from tests.support import clip, packets_of, same
+from sparsecast.metrics import ssim
+from tests.support import GradTensor, clip, packets_of, same
 
 FRAME = clip(1)[0]
 LEAVES = (
@@ -103,3 +106,67 @@ def test_a_scaled_frame_keeps_its_data_and_scales_its_focus():
     focused = bytes(Encoder().encode(small.with_data(None)))
     assert focused == bytes(Encoder().encode(bare, focus=[(16, 32, 48, 80)]))
     assert focused != bytes(Encoder().encode(bare))
+
+
+def test_tensors_that_require_grad_are_taken_everywhere():
+    pixels = FRAME.to_rgb() / np.float32(255)
+    assert packets_of([GradTensor(pixels)]) == packets_of([pixels])
+    assert same(Frame.from_depth(GradTensor(pixels[..., 0])), Frame.from_depth(pixels[..., 0]))
+    boxes = np.float32([[1, 2, 30, 40]])
+    taken = Frame.of(FRAME, {"boxes": GradTensor(boxes)}, GradTensor(boxes))
+    assert taken.attachments == Frame.of(FRAME, {"boxes": boxes}, boxes).attachments
+    for solve in sparsecast.omp, sparsecast.mpgbp:
+        indices, _ = solve(GradTensor(np.float32([[0, 2, 0]])), GradTensor(np.eye(3)), 1)
+        assert indices.tolist() == [[1]]
+    assert ssim(GradTensor(255 * pixels[..., 0]), 255 * pixels[..., 0]) == pytest.approx(1)
+
+
+BOX = [16, 16, 40, 30]
+
+
+@pytest.mark.parametrize(
+    "focus",
+    [
+        BOX,
+        np.float32([BOX, [np.nan] * 4, [0, 0, np.inf, 9], [9, 0, 0, 9]]),
+        np.float32([[*BOX, 0.9, np.nan]]),
+        [(*BOX, 0.9, "cat"), None, [None] * 4, [1, 2, None, None], ()],
+        np.int32([[BOX]]),
+        [{"xyxy": np.float32([BOX]), "label": "cat"}],
+        [list(map(np.float32, BOX))],
+        [[GradTensor(np.array(value)) for value in BOX]],
+    ],
+)
+def test_focus_takes_what_detectors_give(focus):
+    assert FRAME.with_focus(focus).attachments == FRAME.with_focus([BOX]).attachments
+    assert Encoder().encode(FRAME, focus=focus) == Encoder().encode(FRAME, focus=iter([BOX]))
+
+
+class Unconvertible(np.ndarray):
+    def tolist(self):
+        raise AssertionError("it was converted")
+
+
+def test_too_much_is_refused_before_it_is_converted():
+    huge = np.zeros((1025, 64), np.float32).view(Unconvertible)
+    for focus in huge, huge[None], list(huge), itertools.repeat(BOX):
+        with pytest.raises(ValueError, match="up to 1024 boxes"):
+            FRAME.with_focus(focus)
+    empty_rows = np.zeros((10**9, 0)).view(Unconvertible)
+    for value in huge, empty_rows, [huge[0]] * 70_000, [np.zeros(13_000, np.float32), huge[:9]]:
+        with pytest.raises(ValueError, match="65536 bytes"):
+            FRAME.with_data({"masks": value})
+
+
+@given(st.floats(width=32))
+def test_float32_takes_five_bytes_and_is_exact(number):
+    empty = len(FRAME.with_data({"a": []}).attachments.data)
+    for value in (
+        np.float32([number]),
+        [np.float32(number)],
+        [number],
+        GradTensor(np.float32([number])),
+    ):
+        frame = FRAME.with_data({"a": value})
+        assert len(frame.attachments.data) == empty + 5
+        assert np.array_equal(frame.data["a"], [number], equal_nan=True)

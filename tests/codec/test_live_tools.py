@@ -77,7 +77,8 @@ def test_a_focus_on_nothing_or_everything_changes_nothing(focus):
 
 
 @pytest.mark.parametrize(
-    "focus", [(0, 0, 9, 9), [(0, 0, 9)], [(9, 0, 0, 9)], [(0, 0, np.nan, 9)], ["1234"], 7]
+    "focus",
+    [[(0, 0, 9)], np.zeros((3, 4, 2)), [{"xywh": (0, 0, 9, 9)}], ["1234"], [(0, 0, 9, "9")], 7],
 )
 def test_a_bad_focus_is_refused_and_the_stream_goes_on(focus):
     frames, encoder = clip(2), Encoder()
