@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparsecast_kernels.arrays import host_array
 from sparsecast_kernels.layout import Array
 
 from .frame import Frame
@@ -17,7 +18,7 @@ PIXELS_PER_DEGREE = 32
 
 def psnr(original: Array, decoded: Array) -> float:
     """In dB, between 8-bit arrays of one shape; 100 when they are equal."""
-    difference = np.subtract(original, decoded, dtype=np.int16)
+    difference = np.subtract(host_array(original), host_array(decoded), dtype=np.int16)
     error = np.square(difference, dtype=np.int32).sum(dtype=np.int64) / difference.size
     return min(LOSSLESS_DB, float(10 * np.log10(255**2 / error))) if error else LOSSLESS_DB
 
@@ -45,7 +46,7 @@ def _blurred(plane: Array) -> Array:
 
 def ssim(original: Array, decoded: Array) -> float:
     """Mean structural similarity (Wang et al., 2004) of two 8-bit planes."""
-    a, b = original.astype(np.float64), decoded.astype(np.float64)
+    a, b = (host_array(plane).astype(np.float64) for plane in (original, decoded))
     mean_a = _blurred(a)
     mean_b = _blurred(b)
     means = mean_a * mean_b
@@ -60,6 +61,7 @@ def ssim(original: Array, decoded: Array) -> float:
 
 def wprd(original: Array, decoded: Array) -> float:
     """The error through Mannos and Sakrison's contrast sensitivity, in per cent of the signal."""
+    original, decoded = host_array(original), host_array(decoded)
     down, across = np.fft.fftfreq(original.shape[0]), np.fft.rfftfreq(original.shape[1])
     scaled = 0.114 * PIXELS_PER_DEGREE * np.hypot(down[:, None], across)
     sensitivity = 2.6 * (0.0192 + scaled) * np.exp(-(scaled**1.1))

@@ -49,15 +49,18 @@ def any_array(values: Any, name: str) -> Any:
         raise TypeError(f"{name} {mistake}")
     if type(values).__name__ == "UMat":
         values = values.get()
-    array = host_array(detached(values))
+    array = host_array(values)
     if array.dtype == object and not array.ndim:
         raise TypeError(f"{name} must be a uint8 array, not a {type(values).__name__}")
     return array
 
 
-def detached(values: Any) -> Any:
-    """PyTorch hands over no tensor that is part of a gradient's graph."""
-    return values.detach() if getattr(values, "requires_grad", False) else values
+def clipped_floats(picture: Any) -> Any:
+    """Brings a picture of floats into 0..1 as cv2.imshow does, with 0 for NaN. Others stay."""
+    if is_av_frame(picture) or needs_pil_conversion(picture):
+        return picture
+    pixels = any_array(picture, "the picture")
+    return np.fmin(np.fmax(pixels, 0), 1) if pixels.dtype.kind == "f" else pixels
 
 
 def uint8_array(values: Any, name: str) -> Plane:

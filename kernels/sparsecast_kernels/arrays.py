@@ -10,7 +10,13 @@ from .backend import BackendError
 _CUDA_MEMORY = (2, 13)  # DLPack's kDLCUDA and kDLCUDAManaged
 
 
+def _detached(values: Any) -> Any:
+    """PyTorch raises on every way into a tensor that is part of a gradient's graph."""
+    return values.detach() if getattr(values, "requires_grad", False) else values
+
+
 def is_on_gpu(values: Any) -> bool:
+    values = _detached(values)
     if isinstance(values, np.ndarray):
         return False
     if hasattr(values, "__cuda_array_interface__"):
@@ -24,6 +30,7 @@ def cupy_array(values: Any) -> Any:
 
     from .cuda.device import OnDevice, current_device
 
+    values = _detached(values)
     if isinstance(values, cupy.ndarray):
         return values
     if hasattr(values, "__dlpack_device__"):
@@ -35,6 +42,7 @@ def cupy_array(values: Any) -> Any:
 
 def host_array(values: Any) -> Any:
     """As NumPy's, which for an array on a GPU is a copy. Raises BackendError."""
+    values = _detached(values)
     if not is_on_gpu(values):
         only_dlpack = hasattr(values, "__dlpack__") and not hasattr(values, "__array__")
         return np.from_dlpack(values) if only_dlpack else np.asarray(values)

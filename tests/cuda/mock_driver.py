@@ -38,6 +38,7 @@ state = SimpleNamespace(
     flags=("-O1", "-D__CUDA_ARCH__=860"),
     edit=None,  # changes a module's source before the emulator compiles it
     sticky={},  # by device, the error that every call returns
+    contexts=set(),  # the devices that have been selected, which creates theirs
     refused=set(),  # calls that fail as if they were not supported
     fresh_byte=0xA5,
     memory_limit=1 << 33,
@@ -204,6 +205,11 @@ class Calls:
 
     def cudaSetDevice(device):
         _thread.device = _int(device)
+        state.contexts.add(_int(device))
+
+    def cuDevicePrimaryCtxGetState(device, flags, active):
+        _put(flags, 0, c.c_uint)
+        _put(active, _int(device) in state.contexts, c.c_int)
 
     def cudaGetDeviceCount(count):
         _put(count, DEVICES, c.c_int)
@@ -359,7 +365,7 @@ def _add_node(node, graph, before, count, step):
     _put(node, len(steps))
 
 
-_HARMLESS = ("Error", "cudaGetDevice", "cudaSetDevice", "Destroy", "cudaFree", "Unload")
+_HARMLESS = ("Error", "GetState", "cudaGetDevice", "cudaSetDevice", "Destroy", "cudaFree", "Unload")
 
 
 def _call(name, *arguments, is_finalizing=sys.is_finalizing):

@@ -18,7 +18,7 @@ from sparsecast_tools.bench import codec, streams
 from tests.conftest import HAS_GPU
 from tests.cuda import mock_driver
 from tests.cuda.mock_driver import state
-from tests.support import clip, packets_of, same
+from tests.support import GradTensor, clip, packets_of, same
 
 pytestmark = pytest.mark.cuda
 emulated = pytest.mark.skipif(HAS_GPU, reason="this test drives the mock driver")
@@ -180,6 +180,33 @@ def test_an_encoder_stays_on_the_device_that_it_was_made_on(cupy):
         assert [bytes(encoder.encode(each)) for each in given] == packets_of(pixels, backend="cpu")
         assert encoder.backend == "cuda"
     assert cupy.cuda.runtime.getDevice() == 0
+
+
+@emulated
+def test_no_context_is_created_on_a_device_that_is_only_gone_back_to(cupy, monkeypatch):
+    from sparsecast_kernels.cuda.device import current_device
+
+    frames = clip(2)
+    with cupy.cuda.Device(1):
+        encoder = Encoder(backend="cuda")
+    monkeypatch.setattr(mock_driver.state, "contexts", {1})
+
+    def on_a_new_thread():
+        return [bytes(encoder.encode(frame)) for frame in frames], current_device()
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(on_a_new_thread).result() == (packets_of(frames), 0)
+    assert mock_driver.state.contexts == {1}
+
+
+@emulated
+def test_tensors_that_require_grad_are_taken_on_a_gpu(cupy):
+    pixels = clip(1)[0].to_rgb()
+    tensor = GradTensor(cupy.asarray(pixels))
+    assert [bytes(Encoder(backend="cuda").encode(tensor))] == packets_of([pixels])
+    signals, atoms = np.float32([[0, 2, 0]]), np.eye(3, dtype=np.float32)
+    tensors = [GradTensor(cupy.asarray(each)) for each in (signals, atoms)]
+    assert [each.tolist() for each in omp(*tensors, 1, "cuda")] == [[[1]], [[2]]]
 
 
 @emulated

@@ -10,7 +10,7 @@ from sparsecast_kernels.colour import yuv_weights
 
 from ..attachments import Attachments
 from ..frame import Frame, Look, checked_pixels, host_pixels
-from ..pixels import detached, is_av_frame
+from ..pixels import is_av_frame
 
 
 class SourcePicture(NamedTuple):
@@ -29,7 +29,7 @@ class SourcePicture(NamedTuple):
         if isinstance(picture, Frame):
             return cls(picture.width, picture.height, picture.look, picture.timestamp, picture)
         if is_on_gpu(picture):
-            picture = backend.adopt(detached(picture))
+            picture = backend.adopt(picture)
         stays = is_on_gpu(picture) and picture.dtype == np.uint8
         pixels = checked_pixels(picture) if stays else host_pixels(picture)
         return cls(pixels.shape[1], pixels.shape[0], Look(), None, pixels)

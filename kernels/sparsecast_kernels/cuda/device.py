@@ -1,8 +1,10 @@
 """Runs CuPy's calls on a chosen GPU, and turns its errors into BackendError."""
 
+import threading
 from contextlib import suppress
 from types import TracebackType
 
+from cuda.bindings import driver
 from cupy.cuda import runtime
 
 from ..backend import BackendError
@@ -16,11 +18,37 @@ def _is_from_cuda(error: BaseException) -> bool:
     return type(error).__module__.startswith(("cupy", "cuda."))
 
 
+class _Selection(threading.local):
+    """A switch back that was left out, as in PyTorch's MaybeSetDevice."""
+
+    selected = -1
+    wanted = -1
+
+
+_selection = _Selection()
+
+
+def _has_context(device: int) -> bool:
+    status, _, active = driver.cuDevicePrimaryCtxGetState(device)
+    return status != driver.CUresult.CUDA_SUCCESS or bool(active)
+
+
 def current_device() -> int:
+    """Returns the device that the program chose for this thread."""
     try:
-        return int(runtime.getDevice())
+        selected = int(runtime.getDevice())
     except runtime.CUDARuntimeError as error:
         raise BackendError(f"CUDA failed: {error}") from error
+    return _selection.wanted if selected == _selection.selected else selected
+
+
+def _go_back(device: int, selected: int) -> None:
+    """Since CUDA 12, selecting a device creates its context, which takes hundreds of megabytes."""
+    if _has_context(device):
+        runtime.setDevice(device)
+    else:
+        _selection.selected = selected
+        _selection.wanted = device
 
 
 class OnDevice:
@@ -32,7 +60,8 @@ class OnDevice:
 
     def __enter__(self) -> None:
         try:
-            self._before = runtime.getDevice()
+            self._before = current_device()
+            _selection.selected = -1
             # Even where it is current, since this also binds a new thread to the driver's context.
             runtime.setDevice(self.device)
         except runtime.CUDARuntimeError as error:
@@ -44,7 +73,7 @@ class OnDevice:
         failure = self._failure(error) if error and _is_from_cuda(error) else None
         if self._before != self.device:
             with suppress(runtime.CUDARuntimeError):
-                runtime.setDevice(self._before)
+                _go_back(self._before, self.device)
         if failure:
             raise failure from error
 
