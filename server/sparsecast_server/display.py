@@ -1,16 +1,18 @@
 """`imshow`: a server in the background, in place of OpenCV's windows."""
 
+import atexit
 import os
 import re
 import socket
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
 from typing import Any
 
 from sparsecast import Frame
-from sparsecast.pixels import is_pil_image
+from sparsecast.encoding.focus import Boxes
+from sparsecast.pixels import clipped_floats, is_pil_image
 
 from .http.run import Server
 from .http.site import Site, listen
@@ -38,47 +40,39 @@ def _slug(title: str) -> str:
 
 
 class _Display:
-    """It listens at once. Warming the encoder up takes a while, so frames wait for that."""
+    """Serves from when it is made until the program's last non-daemon thread has ended."""
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options = options
         settings = Settings.load(**_DEFAULTS | options)
-        self._site = Site(settings, _listen_near(settings.host, settings.port))
         self._streams: dict[str, str] = {}  # by window
-        self._waiting: dict[str, Frame] = {}
-        self._service: Service | None = None
-        self._server: Server | None = None
-        self._error: Exception | None = None
-        self._ending = False
         self._lock = threading.Lock()
+        self._started = threading.Event()  # or failed to
+        self._error: BaseException | None = None
+        with ExitStack() as on_failure:
+            listener = on_failure.enter_context(_listen_near(settings.host, settings.port))
+            self._site = Site(settings, listener)
+            self._service = Service(self._site.settings)
+            # uvicorn's logging setup would close the program's own log files.
+            self._server = Server(self._service, self._started.set, log_config=None)
+            on_failure.pop_all()
         self._thread = threading.Thread(target=self._run, name="sparsecast-serve", daemon=True)
         self._thread.start()
-        # Unlike atexit's, this hook runs while thread pools still take work.
-        with suppress(RuntimeError):  # the main thread has ended already
-            threading._register_atexit(self._end)  # type: ignore[attr-defined]
+        atexit.register(self._end)
+        self._started.wait()
 
     def _run(self) -> None:
-        with self._site.listener as listener:
-            try:
-                service = Service(self._site.settings)
-                # uvicorn's logging setup would close the program's own log files.
-                self._server = Server(service, lambda: self._on_ready(service), log_config=None)
-                if not self._ending:
-                    self._server.run([listener])
-            except Exception as error:
-                self._error = error
-
-    def _on_ready(self, service: Service) -> None:
-        with self._lock:
-            self._service = service
-            while self._waiting:
-                service.push(*self._waiting.popitem())
+        try:
+            with self._site.listener as listener:
+                self._server.run([listener])
+        except BaseException as error:  # uvicorn gives up by SystemExit
+            self._error = error
+        finally:
+            self._started.set()
 
     def _end(self) -> None:
-        self._ending = True
-        if self._server:
-            self._server.should_exit = True
-            self._thread.join(_EXIT_SECONDS)
+        self._server.should_exit = True
+        self._thread.join(_EXIT_SECONDS)
 
     def _stream_of(self, window: str) -> str:
         """A window's title may be any text, and a stream's name may not."""
@@ -91,14 +85,11 @@ class _Display:
 
     def show(self, window: str, frame: Frame) -> str:
         if self._error:
-            raise self._error
+            raise RuntimeError("imshow's server has stopped") from self._error
         with self._lock:
             first = not self._streams
             name = self._stream_of(window)
-            if self._service:
-                self._service.push(name, frame)
-            else:
-                self._waiting[name] = frame
+        self._service.push(name, frame)
         address = self._site.link(f"/streams/{name}", "watch")
         if first:
             print(f"sparsecast is showing {name} at {address}", flush=True)
@@ -116,25 +107,33 @@ def _display(options: dict[str, Any]) -> _Display:
             _displays[process] = _displays.get(process) or _Display(options)
     display = _displays[process]
     for name, value in options.items():
+        if name not in Settings.model_fields:
+            raise SettingsError(f"{name}: no such setting")
         if display.options.get(name) != value:
             raise SettingsError(f"the server is running already; give {name} to the first imshow")
     return display
 
 
 def imshow(
-    name: str, image: Frame | Any, data: Mapping[str, Any] | None = None, **settings: Any
+    name: str,
+    image: Frame | Any,
+    data: Mapping[str, Any] | None = None,
+    focus: Boxes | None = None,
+    **settings: Any,
 ) -> str:
-    """Shows an array in OpenCV's channel order, or a Frame, in a browser. It never blocks.
+    """Shows an array in OpenCV's channel order, or a Frame, in a browser.
 
     The first call starts a server with the `settings`, such as `host` and `port`, and prints
-    the address. Every call returns its stream's. The array may be changed afterwards.
+    the address. No later call blocks. Every call returns its stream's address. The array may be
+    changed afterwards. Floats are clipped to 0..1, and NaN is black.
 
     Raises:
-        SettingsError: A setting is wrong, or differs from the first call's.
+        SettingsError: A setting is unknown, wrong, or differs from the first call's.
     """
     if not isinstance(name, str):
         raise TypeError(f"imshow takes a name and then the image, not a {type(name).__name__}")
-    if not (isinstance(image, Frame) or is_pil_image(image)):
-        image = Frame.from_bgr(image)
-    frame = Frame.of(image, data)
+    if not isinstance(image, Frame):
+        convert = Frame.from_rgb if is_pil_image(image) else Frame.from_bgr
+        image = convert(clipped_floats(image))
+    frame = Frame.of(image, data, focus)
     return _display(settings).show(name, frame)

@@ -6,7 +6,6 @@ import os
 import threading
 import time
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from sparsecast import Dictionary
@@ -20,6 +19,7 @@ from .metrics import Metrics
 from .recording.archive import Archive
 from .settings import Settings, SettingsError
 from .streams.hub import Hub
+from .threads import DaemonPool, in_thread
 
 _TICK = 0.25  # seconds
 _ADMISSION_SECONDS = 4  # with a tick more, still under the time that clients wait for a welcome
@@ -61,10 +61,9 @@ class Node:
         self.metrics = Metrics(self.hub, archive, self.admission)
         self.handshakes = 0
         self.stopping = asyncio.Event()
-        self._pool = ThreadPoolExecutor(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
-        context = EncodeContext(settings, dictionary, self._pool)
-        self.ingests = IngestRegistry(self.hub, context, archive)
-        self.jpegs = SharedJpegs(self.hub, self._pool)
+        pool = DaemonPool(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
+        self.ingests = IngestRegistry(self.hub, EncodeContext(settings, dictionary, pool), archive)
+        self.jpegs = SharedJpegs(self.hub, pool)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._tasks: list[asyncio.Task[None]] = []
         self._ticked = asyncio.Event()
@@ -85,7 +84,6 @@ class Node:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await self.hub.stop()
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
     async def viewer_refusal(self, name: str) -> str | None:
         """Why there is no room for another viewer. In a rush it first waits for a turn."""
@@ -131,7 +129,7 @@ class Node:
     @staticmethod
     async def _keep_limits(archive: Archive) -> None:
         while True:
-            await asyncio.to_thread(archive.sweep_if_due)
+            await in_thread(archive.sweep_if_due)
             await asyncio.sleep(_TICK)
 
 

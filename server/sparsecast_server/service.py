@@ -19,6 +19,7 @@ from .ingest.processing import FrameFunction, ProcessedFeed
 from .node import Node, NodeThread
 from .recording.archive import Archive
 from .settings import Settings
+from .threads import in_thread
 
 
 def _warm_up(settings: Settings, dictionary: Dictionary) -> str:
@@ -157,7 +158,7 @@ class Service:
             self._standby = None
             self._may_stand_by = False
         if standby:
-            await asyncio.to_thread(standby.stop)
+            await in_thread(standby.stop)
 
     def _start_sources(self) -> None:
         for name, source in self._sources.items():

@@ -144,3 +144,31 @@ def test_a_network_address_is_announced_with_a_qr_code(monkeypatch):
     assert decoded == site.link("/", "watch") and "#token=" in decoded
     monkeypatch.setattr("sys.stdout", SimpleNamespace(encoding="ascii"))
     assert _announcement(site).isascii()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "sys.modules[name] = None; uvicorn.config.WS_PROTOCOLS['auto'] = Protocol",
+        "source = inspect.getsource(module); exec(source.replace('close_sent', 'x'), vars(module))",
+        "source = inspect.getsource(module); exec(source.replace('run_asgi', 'x'), vars(module))",
+    ],
+    ids=["module", "attribute", "method"],
+)
+def test_serve_goes_through_asgi_when_uvicorn_has_changed_inside(change):
+    port = free_port()
+    code = f"""if True:
+        import importlib, inspect, sys, uvicorn
+        name = "uvicorn.protocols.websockets.websockets_sansio_impl"
+        module = importlib.import_module(name)
+        Protocol = module.WebSocketsSansIOProtocol
+        {change}
+        del uvicorn.server.HANDLED_SIGNALS, uvicorn.Server.handle_exit
+        import sparsecast_server as s
+        s.serve(s.Settings(port={port}))"""
+    url = f"http://127.0.0.1:{port}/streams/cam"
+    with process([sys.executable, "-c", code], port) as server:
+        with publish(url, wait=True) as stream, watch(url, timeout=30, wait=True) as viewer:
+            stream.send(clip(1)[0])
+            assert next(viewer).width == 64
+    assert server.returncode == 0

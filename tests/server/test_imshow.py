@@ -5,6 +5,9 @@ import subprocess
 import sys
 from urllib.parse import urlsplit
 
+import pytest
+
+import sparsecast
 from sparsecast_client import watch
 from sparsecast_tools.bench.throttle import Throttle
 
@@ -16,9 +19,9 @@ blue = np.full((48, 64, 3), (200, 0, 0), np.uint8)
 """
 
 
-def printed_by(code):
+def printed_by(code, prelude=PRELUDE):
     """The program must end by itself, and quietly."""
-    command = [sys.executable, "-c", PRELUDE + code]
+    command = [sys.executable, "-c", prelude + code]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stderr) == (0, "")
     return result.stdout.splitlines()
@@ -61,13 +64,51 @@ assert os.wait()[1] == 0
     assert first != second
 
 
-def test_a_setting_that_fails_in_the_background_is_raised_by_the_next_call():
-    printed_by("""
-import time
+def test_a_server_that_cannot_start_gives_no_address_and_may_be_tried_again():
+    (announcement,) = printed_by("""
 with pytest.raises(ValueError, match="missing.spd"):
-    for _ in range(600):
-        imshow("cam", blue, port=0, dictionary="missing.spd")
-        time.sleep(0.1)
+    imshow("cam", blue, port=0, dictionary="missing.spd")
+with pytest.raises(SettingsError, match="for TLS"):
+    imshow("cam", blue, port=0, tls_cert="missing.crt", tls_key="missing.key")
+assert next(watch(imshow("cam", blue, port=0), timeout=60)).width == 64
+with pytest.raises(SettingsError, match="colour: no such setting"):
+    imshow("cam", blue, colour=1)
+""")
+    assert "showing cam" in announcement
+
+
+@pytest.mark.parametrize("early", ["", "show()"])
+def test_it_serves_and_records_after_the_main_thread_has_ended(tmp_path, early):
+    code = f"""
+import threading, urllib.request
+def show():
+    import numpy as np
+    from sparsecast_server import imshow
+    return imshow("cam", np.zeros((48, 64), np.uint8), port=0, record={str(tmp_path)!r})
+def camera():
+    threading.main_thread().join()
+    from sparsecast_client import watch
+    url = show()
+    web = urllib.request.build_opener(urllib.request.ProxyHandler({{}}))
+    assert next(watch(url, timeout=60)).width == 64
+    for path in "streams/cam", "web/player.js", "api/streams/cam/snapshot.jpg", "api/recordings":
+        assert web.open(url.replace("streams/cam", path)).read()
+    print("served")
+{early}
+threading.Thread(target=camera).start()
+"""
+    assert printed_by(code, prelude="")[1:] == ["served"]
+    with sparsecast.open(*tmp_path.glob("cam/*.spc")) as recording:
+        assert recording.complete and recording.frame_count
+
+
+def test_floats_are_clipped_and_focus_is_taken():
+    printed_by("""
+image = np.repeat(np.float32([[-0.2, np.nan, 0.5, 1.3, np.inf]] * 32), 32, axis=1)
+url = imshow("cam", image, focus=[(0, 0, 9, 9), [np.nan] * 4], port=0)
+shown = next(watch(url, timeout=60)).to_rgb()[16, 16::32, 0]
+assert shown == pytest.approx([0, 0, 128, 255, 255], abs=3), shown
+assert np.isnan(image[0, 32])
 """)
 
 

@@ -11,6 +11,7 @@ from sparsecast import Dictionary
 
 from ..streams.hub import Claimant, Hub
 from ..streams.stream import Stream
+from ..threads import in_thread
 from .bus import HEARTBEAT, Bus, Name, dictionary_key, node_channel, of_stream
 from .messages import Message, Packets, SnapshotReply, SnapshotRequest
 from .origin import Origin
@@ -146,5 +147,5 @@ class RedisHub(Hub):
             return local
         with suppress(BrokerError):
             if data := await self._bus.ask("GET", dictionary_key(name)):
-                return await asyncio.to_thread(Dictionary.from_bytes, data)
+                return await in_thread(Dictionary.from_bytes, data)
         return None

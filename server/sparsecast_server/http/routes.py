@@ -1,6 +1,5 @@
 """The HTTP and WebSocket routes. Every link in them is relative, so they work under any path."""
 
-import asyncio
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ from sparsecast_client.assets import WEB
 
 from ..service import Service
 from ..sessions import serve_socket
+from ..threads import in_thread
 from .credentials import BASIC, BEARER, require, token_of
 from .headers import PRIVATE, PUBLIC
 from .mjpeg import MjpegResponse
@@ -99,7 +99,7 @@ async def dictionary_file(request: Request, name: str) -> Response:
         raise HTTPException(404, "no stream uses this dictionary")
     headers = PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
     return Response(
-        await asyncio.to_thread(bytes, dictionary),
+        await in_thread(bytes, dictionary),
         media_type="application/octet-stream",
         headers=headers,
     )

@@ -2,40 +2,51 @@
 
 import asyncio
 import gc
+import importlib
 import io
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any
+from typing import Any, Literal
 
 import segno
 import uvicorn
-from uvicorn.server import HANDLED_SIGNALS
 
 from sparsecast_client.address import is_loopback
 from sparsecast_client.protocol import largest_message
 from sparsecast_kernels import gpu
 
 from ..service import Service
-from ..sessions.transport import ObservedProtocol
+from ..sessions.transport import websocket_protocol
 from ..settings import Settings, SettingsError
+from ..threads import DaemonPool
 from .app import app_for
 from .site import Site, listen
 
 # An encoder needs the GIL between its stages, and a busy event loop would keep it for 5 ms.
 _GIL_SWITCH_SECONDS = 0.0001
+_STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
+
+
+def _event_loop() -> Literal["auto", "asyncio"]:
+    """uvloop imports ThreadPoolExecutor, which fails once the main thread has ended."""
+    try:
+        importlib.import_module("concurrent.futures.thread")
+    except RuntimeError:
+        return "asyncio"
+    return "auto"
 
 
 def _configure(service: Service, options: dict[str, Any]) -> uvicorn.Config:
     settings = service.settings
     config = uvicorn.Config(
         app_for(service),
+        loop=_event_loop(),
         lifespan="on",
-        ws=ObservedProtocol,
+        ws=websocket_protocol(),
         ws_max_size=largest_message(settings.max_pixels),
         ws_per_message_deflate=False,
         ws_ping_interval=10,
@@ -113,9 +124,14 @@ def _announcement(site: Site) -> str:
 @contextmanager
 def _process_settings(server: uvicorn.Server) -> Iterator[None]:
     """Sets the signal handlers, the GIL's interval and the collector, until it ends."""
+
+    def stop(number: int, frame: object) -> None:
+        server.force_exit = server.should_exit and number == signal.SIGINT
+        server.should_exit = True
+
     on_main_thread = threading.current_thread() is threading.main_thread()
-    signals = HANDLED_SIGNALS if on_main_thread else ()
-    handlers = {number: signal.signal(number, server.handle_exit) for number in signals}
+    signals = _STOP_SIGNALS if on_main_thread else []
+    handlers = {number: signal.signal(number, stop) for number in signals}
     interval = sys.getswitchinterval()
     sys.setswitchinterval(_GIL_SWITCH_SECONDS)
     gc.freeze()  # a pass over all that has been imported would hold up every viewer
@@ -134,8 +150,7 @@ def _run(server: uvicorn.Server, listener: socket.socket) -> None:
     except RuntimeError:
         pass
     else:  # as in a notebook; a thread can run only one event loop
-        with ThreadPoolExecutor(1, "sparsecast-serve") as thread:
-            return thread.submit(server.run, [listener]).result()
+        return DaemonPool(1, "sparsecast-serve").submit(server.run, [listener]).result()
     server.run([listener])
 
 

@@ -18,6 +18,7 @@ from sparsecast_client.sources import LazyFrame, Source
 from ..streams.hub import Hub
 from ..streams.stream import Event
 from ..tasks import until_one_ends
+from ..threads import in_thread
 from .ingest import Ingest
 from .registry import IngestRegistry
 
@@ -113,5 +114,5 @@ class Feed:
         elif offer.size or ingest.stream.info:
             ingest.add_frame(*offer)
         else:  # the first frame is converted to learn the stream's size
-            first = await asyncio.to_thread(offer.frame)
+            first = await in_thread(offer.frame)
             ingest.add_frame(lambda: first, (first.width, first.height), offer.fps)

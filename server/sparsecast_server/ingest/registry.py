@@ -12,6 +12,7 @@ from ..encoding.renditions import EncodeContext
 from ..recording.archive import Archive
 from ..recording.recorder import recording
 from ..streams.hub import Hub
+from ..threads import in_thread
 from .ingest import Ingest
 
 _GOODBYE_SECONDS = 0.1  # a publisher's goodbye may arrive this long after its successor's hello
@@ -47,7 +48,7 @@ class IngestRegistry:
             if self._archive:
                 # Waiting for a slow disk comes last, when the name is free again.
                 finish = stack.enter_context(recording(stream, self._archive))
-                last.push_async_callback(asyncio.to_thread, finish)
+                last.push_async_callback(in_thread, finish)
             stack.push_async_callback(ingest.close)
             yield ingest
 

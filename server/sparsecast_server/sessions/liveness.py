@@ -5,7 +5,7 @@ import asyncio
 from sparsecast_client.protocol import Ping, StreamError
 
 from .peer import Peer
-from .transport import protocol_of
+from .transport import wire_of
 
 _PROBE_SECONDS = 1.0
 _PROBES = 7  # unanswered in a row; with the wait for the first, a name is free within 9 s
@@ -18,18 +18,18 @@ async def watch_liveness(peer: Peer, version: int) -> None:
     app only the protocol's own ping can be sent, which needs version 2. Probes are counted, not
     timed, so that a pause of this server condemns nobody.
     """
-    protocol = protocol_of(peer.scope)
+    wire = wire_of(peer.scope)
     heard = 0
     unanswered = 0
     while unanswered < _PROBES:
         await asyncio.sleep(_PROBE_SECONDS)
         before = heard
-        heard = protocol.bytes_received if protocol else peer.received
+        heard = wire.bytes_received if wire else peer.received
         if heard != before:
             unanswered = 0
-        elif protocol:
+        elif wire:
             unanswered += 1
-            protocol.ping()
+            wire.ping()
         elif version >= 2:
             unanswered += 1
             await peer.send(Ping())

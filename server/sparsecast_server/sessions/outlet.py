@@ -8,7 +8,7 @@ from typing import Protocol
 from websockets.frames import Frame, Opcode
 
 from .peer import Peer
-from .transport import ObservedProtocol, protocol_of
+from .transport import Wire, wire_of
 
 
 class Payload:
@@ -36,17 +36,15 @@ class Outlet(Protocol):
 class _DirectOutlet:
     """Under `serve`, straight to the socket."""
 
-    def __init__(self, protocol: ObservedProtocol) -> None:
-        self._protocol = protocol
-        self._transport = protocol.transport
+    def __init__(self, wire: Wire) -> None:
+        self._wire = wire
 
     def write(self, payload: Payload) -> None:
-        if not (self._protocol.close_sent or self._transport.is_closing()):
-            self._transport.write(payload.framed)
+        self._wire.write(payload.framed)
 
     @property
     def unsent_bytes(self) -> int:
-        return self._transport.get_write_buffer_size()
+        return self._wire.unsent_bytes
 
     async def run(self) -> None:
         await asyncio.Future()
@@ -75,5 +73,5 @@ class _AsgiOutlet:
 
 
 def outlet_to(peer: Peer) -> Outlet:
-    protocol = protocol_of(peer.scope)
-    return _DirectOutlet(protocol) if protocol else _AsgiOutlet(peer)
+    wire = wire_of(peer.scope)
+    return _DirectOutlet(wire) if wire else _AsgiOutlet(peer)

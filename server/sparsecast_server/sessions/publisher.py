@@ -1,6 +1,5 @@
 """A publisher's session: its messages go to the stream's ingest."""
 
-import asyncio
 import time
 
 from sparsecast import Dictionary
@@ -24,6 +23,7 @@ from ..ingest.pictures import accept_picture
 from ..ingest.processing import ProcessedFeed
 from ..node import Node
 from ..tasks import until_one_ends
+from ..threads import in_thread
 from .liveness import watch_liveness
 from .peer import Peer, unexpected
 
@@ -44,7 +44,7 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) ->
                 await peer.send(uplink.on_probe(time.perf_counter(), sent / 1000, len(padding)))
                 continue
             case Atoms(data=data):
-                ingest.stream.add_dictionary(await asyncio.to_thread(Dictionary.from_bytes, data))
+                ingest.stream.add_dictionary(await in_thread(Dictionary.from_bytes, data))
             case Status(live=False) if version >= 2:
                 ingest.go_offline()
                 continue

@@ -1,34 +1,67 @@
-"""What `serve` knows of a WebSocket, and ASGI hides."""
+"""What `serve` knows of a WebSocket, and ASGI hides.
 
+It comes from a class that uvicorn does not promise to keep. Where that has changed, sessions go
+through ASGI alone, as in a mounted app.
+"""
+
+import asyncio
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame, Opcode
 
 _EXTENSION = "sparsecast.transport"
+_NEEDED = ("scope", "transport", "close_sent")
 
 
-class ObservedProtocol(WebSocketsSansIOProtocol):
-    """uvicorn's WebSocket, with its transport, pings, and the bytes of a message in progress."""
+class Wire:
+    """A WebSocket's transport, its pings, and the bytes of a message in progress."""
 
-    bytes_received = 0
+    def __init__(self, protocol: Any) -> None:
+        self._protocol = protocol
+        self._transport: asyncio.Transport = protocol.transport
 
-    def data_received(self, data: bytes) -> None:
-        self.bytes_received += len(data)
-        super().data_received(data)
+    @property
+    def bytes_received(self) -> int:
+        return int(self._protocol.bytes_received)
 
-    async def run_asgi(self) -> None:
-        extensions: Any = self.scope.setdefault("extensions", {})
-        extensions[_EXTENSION] = self
-        await super().run_asgi()
+    @property
+    def unsent_bytes(self) -> int:
+        return self._transport.get_write_buffer_size()
+
+    def write(self, frame: bytes) -> None:
+        """Takes a whole WebSocket frame. It is dropped once the socket is closing."""
+        if not (self._protocol.close_sent or self._transport.is_closing()):
+            self._transport.write(frame)
 
     def ping(self) -> None:
-        if not (self.close_sent or self.transport.is_closing()):
-            self.conn.send_ping(b"")
-            self.transport.write(b"".join(self.conn.data_to_send()))
+        self.write(Frame(Opcode.PING, b"").serialize(mask=False))
 
 
-def protocol_of(scope: Mapping[str, Any]) -> ObservedProtocol | None:
+def websocket_protocol() -> type[asyncio.Protocol] | Literal["auto"]:
+    """Returns uvicorn's `ws` option, for connections whose scope has a Wire if that can be done."""
+    try:
+        from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+    except ImportError:
+        return "auto"
+
+    class ObservedProtocol(WebSocketsSansIOProtocol):
+        bytes_received = 0
+
+        def data_received(self, data: bytes) -> None:
+            self.bytes_received += len(data)
+            super().data_received(data)
+
+        async def run_asgi(self) -> None:
+            if all(hasattr(self, name) for name in _NEEDED):
+                scope: Any = self.scope
+                scope["extensions"] = {**scope.get("extensions", {}), _EXTENSION: Wire(self)}
+            await super().run_asgi()
+
+    return ObservedProtocol
+
+
+def wire_of(scope: Mapping[str, Any]) -> Wire | None:
     """None in a mounted app."""
-    protocol: ObservedProtocol | None = (scope.get("extensions") or {}).get(_EXTENSION)
-    return protocol
+    wire: Wire | None = (scope.get("extensions") or {}).get(_EXTENSION)
+    return wire
