@@ -15,6 +15,8 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from sparsecast_client.protocol import StreamError
+
 from .admission import Admission
 from .recording.archive import Archive
 from .streams.hub import Hub
@@ -74,7 +76,7 @@ class Metrics:
             buckets=_SECONDS,
             registry=registry,
         )
-        self.refusals = Counter(
+        self._refusals = Counter(
             "sparsecast_refusals", "Clients turned away", ["code"], registry=registry
         )
         readings: dict[str, tuple[str, Callable[[], float]]] = {
@@ -89,6 +91,9 @@ class Metrics:
         }
         for name, (about, read) in readings.items():
             Gauge(f"sparsecast_{name}", about, registry=registry).set_function(read)
+
+    def count_refusal(self, refusal: StreamError) -> None:
+        self._refusals.labels(refusal.code).inc()
 
     def render(self, streams: list[Stream]) -> bytes:
         visible = CollectorRegistry()

@@ -40,7 +40,7 @@ class Node:
     """It runs once, between `start` and `stop`.
 
     Attributes:
-        feeds: The server's own streams. After adding one, call `run_new_feeds`.
+        feeds: The server's own streams. When one comes to need a place, call `run_feed`.
         handshakes: Sockets that have yet to say hello.
         stopping: Ends the responses that would go on for ever.
     """
@@ -67,7 +67,7 @@ class Node:
         self._loop: asyncio.AbstractEventLoop | None = None
         self._tasks: list[asyncio.Task[None]] = []
         self._ticked = asyncio.Event()
-        self._running_feeds: set[str] = set()
+        self._feed_tasks: dict[str, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
         await self.hub.start()
@@ -75,14 +75,26 @@ class Node:
         self._tasks.append(asyncio.create_task(self._keep_time()))
         if self.archive:
             self._tasks.append(asyncio.create_task(self._keep_limits(self.archive)))
-        self._start_feeds()
+        for name in list(self.feeds):
+            self._start_feed(name)
+        await self._await_feeds()
+
+    async def _await_feeds(self) -> None:
+        """Lets the request that started a mounted app find what was pushed before it."""
+        streams = self.hub.streams
+        names = [name for name, feed in dict(self.feeds).items() if feed.has_frame]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_TICK):
+                while not all(name in streams and streams[name].info for name in names):  # noqa: ASYNC110
+                    await asyncio.sleep(_TICK / 100)
 
     async def stop(self) -> None:
         self._loop = None
         self.stopping.set()
-        for task in self._tasks:
+        tasks = [*self._tasks, *self._feed_tasks.values()]
+        for task in tasks:
             task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*tasks, return_exceptions=True)
         await self.hub.stop()
 
     async def viewer_refusal(self, name: str) -> str | None:
@@ -96,18 +108,22 @@ class Node:
             await self._ticked.wait()
         return refusal
 
-    def run_new_feeds(self) -> None:
+    def run_feed(self, name: str) -> None:
         """Any thread may call it."""
         if loop := self._loop:
             with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(self._start_feeds)
+                loop.call_soon_threadsafe(self._start_feed, name)
 
-    def _start_feeds(self) -> None:
-        for name, feed in dict(self.feeds).items():
-            if self._loop and name not in self._running_feeds:
-                self._running_feeds.add(name)
-                work = feed.run(self.ingests, self.hub, self.settings.quality)
-                self._tasks.append(asyncio.create_task(work))
+    def _start_feed(self, name: str) -> None:
+        if self._loop and name not in self._feed_tasks:
+            self._feed_tasks[name] = asyncio.create_task(self._run_feed(name))
+
+    async def _run_feed(self, name: str) -> None:
+        quality = self.settings.quality
+        try:
+            await self.feeds[name].run(self.ingests, self.hub, quality, self.metrics.count_refusal)
+        finally:
+            del self._feed_tasks[name]
 
     async def _keep_time(self) -> None:
         while True:

@@ -11,10 +11,10 @@ import numpy as np
 from sparsecast import Dictionary, Encoder, Frame, MediaError
 from sparsecast.encoding.focus import Boxes
 from sparsecast_client.protocol import check_name
-from sparsecast_client.sources import Source
 
 from .access import Access
-from .ingest.feed import Feed
+from .ingest.feed import Feed, PushedFeed
+from .ingest.own_sources import OwnSources
 from .ingest.processing import FrameFunction, ProcessedFeed
 from .node import Node, NodeThread
 from .recording.archive import Archive
@@ -45,7 +45,8 @@ class Service:
     """Checks the settings and warms the encoder up when made; runs between `start` and `stop`.
 
     A mounted app gets no lifespan events, and meets its event loop only at its first request.
-    With `standby`, streams are recorded and shared with other nodes from a thread until then.
+    With `standby`, streams are processed, recorded and shared with other nodes from a thread until
+    then.
     """
 
     def __init__(self, settings: Settings, standby: bool = False) -> None:
@@ -53,24 +54,25 @@ class Service:
         self.access = Access(settings)
         dictionary = Dictionary.load(settings.dictionary)
         self.backend = _warm_up(settings, dictionary)
-        named = settings.source | ({"demo": "demo"} if settings.demo else {})
-        self._feeds = {name: Feed(name) for name in named}
+        self._sources = OwnSources(settings)
+        self._feeds: dict[str, Feed] = dict(self._sources.feeds)
         self.node = Node(settings, dictionary, _make_archive(settings), self._feeds)
-        self._sources = {name: Source(text, ca=settings.source_ca) for name, text in named.items()}
-        for source in self._sources.values():
-            if not source.remote:
-                source.open()
-        self._source_threads: dict[str, threading.Thread] = {}
+        self._sources.open_local()
         self._lock = threading.Lock()
-        self._may_stand_by = standby and bool(settings.record or settings.broker)
+        self._may_stand_by = standby
         self._standby: NodeThread | None = None
         self._starting: asyncio.Task[None] | None = None
+        self._stopping: asyncio.Task[None] | None = None
         self._pid: int | None = None  # of the process that started it
-        if self._feeds:
-            self._run_feeds()
+        for name in self._feeds:
+            self._run_feed(name)
 
     async def start(self) -> None:
-        """Does nothing if the service is running."""
+        """Does nothing if the service is running. It may be started again after `stop`."""
+        if self._stopping:
+            await asyncio.shield(self._stopping)
+        if self._starting and self._starting.get_loop().is_closed():
+            self._replace_node()  # as under a test client that gives each request a loop
         if not self._starting:
             self._pid = os.getpid()
             self._starting = asyncio.create_task(self._start())
@@ -80,16 +82,34 @@ class Service:
     async def _start(self) -> None:
         await self._end_standby()
         await self.node.start()
-        self._start_sources()
+        self._sources.start()
 
     async def stop(self) -> None:
-        """Ends every stream and recording. The service cannot be started again."""
+        """Ends every stream and recording. The functions given to `process` are kept."""
         if self._starting:
             await self.start()
-        await self._end_standby()
-        await self.node.stop()
-        for source in self._sources.values():
-            source.stop.set()
+        self._stopping = self._stopping or asyncio.create_task(self._stop())
+        await asyncio.shield(self._stopping)
+
+    async def _stop(self) -> None:
+        try:
+            await self._end_standby()
+            await self.node.stop()
+        finally:
+            self._sources.stop()
+            for feed in list(self._feeds.values()):
+                feed.put(None)
+            self._sources = OwnSources(self.settings)
+            self._feeds |= self._sources.feeds
+            self._replace_node()
+            self._stopping = None
+
+    def _new_node(self) -> Node:
+        return Node(self.settings, self.node.dictionary, self.node.archive, self._feeds)
+
+    def _replace_node(self) -> None:
+        self.node = self._new_node()
+        self._starting = None
 
     def push(
         self,
@@ -100,30 +120,31 @@ class Service:
     ) -> None:
         """Gives the stream `name` a Frame or an RGB array, from any thread. It never blocks.
 
-        None marks the stream offline until the next frame.
+        None marks the stream offline until the next frame, and frees its place among
+        `max_streams`. A stream that finds no place is logged, and its viewers are told.
 
         Raises:
             RuntimeError: This process was forked from the one that runs the service.
         """
         self._check_process()
         made = None if frame is None else Frame.of(frame, data, focus)
-        if name not in self._feeds:
-            self._feeds.setdefault(check_name(name), Feed(name))
-            self._run_feeds()
-        feed = self._feeds[name]
+        feed = self._feeds.get(name) or self._feeds.setdefault(check_name(name), PushedFeed(name))
         if isinstance(feed, ProcessedFeed):
             raise ValueError(f"{name} is made by processing {feed.source}; push to another name")
-        if made:
-            feed.put_frame(made)
-        else:
+        if not made:
             feed.put(None)
+            return
+        was_offline = not feed.has_frame
+        feed.put_frame(made)
+        if was_offline:
+            self._run_feed(name)
 
     def process(self, source: str, name: str, function: FrameFunction) -> None:
         """Publishes as `name` what `function` makes of the newest frame of `source`.
 
         It is a plain or async function of a Frame, and runs on a thread of its own. It returns
-        a Frame, an RGB array, or None to publish nothing. If it raises, viewers are told so
-        until a call succeeds.
+        a Frame, an RGB array, either with its data as a pair, or None to publish nothing. If it
+        raises or hangs, viewers are told so until a call succeeds.
 
         Raises:
             ValueError: `name` is `source`, or is one of the server's own streams already.
@@ -137,20 +158,21 @@ class Service:
         if self._feeds.setdefault(name, feed) is not feed:
             raise ValueError(f"{name} is one of the server's own streams already")
         self.access.derive(name, source)
-        self._run_feeds()
+        self._run_feed(name)
 
     def _check_process(self) -> None:
         if self._pid not in (None, os.getpid()):
             raise RuntimeError("the server runs in the parent process; use publish in a child")
 
-    def _run_feeds(self) -> None:
+    def _run_feed(self, name: str) -> None:
+        processed = isinstance(self._feeds[name], ProcessedFeed)
+        works_unwatched = processed or self.settings.record or self.settings.broker
         with self._lock:
-            if self._may_stand_by and not self._standby:
-                spare = Node(self.settings, self.node.dictionary, self.node.archive, self._feeds)
-                self._standby = NodeThread(spare)
-                self._start_sources()
+            if works_unwatched and self._may_stand_by and not self._standby:
+                self._standby = NodeThread(self._new_node())
+                self._sources.start()
             node = self._standby.node if self._standby else self.node
-        node.run_new_feeds()
+        node.run_feed(name)
 
     async def _end_standby(self) -> None:
         with self._lock:
@@ -159,12 +181,3 @@ class Service:
             self._may_stand_by = False
         if standby:
             await in_thread(standby.stop)
-
-    def _start_sources(self) -> None:
-        for name, source in self._sources.items():
-            thread = self._source_threads.get(name)
-            if not (thread and thread.is_alive()):  # a fork leaves the standby's threads behind
-                play = self._feeds[name].play
-                thread = threading.Thread(None, play, "sparsecast-source", [source], daemon=True)
-                self._source_threads[name] = thread
-                thread.start()

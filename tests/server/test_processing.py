@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from sparsecast_client import StreamError, publish, watch
+from sparsecast_server import create_app
+from sparsecast_server.ingest import processing
 from tests.support import clip, eventually, publishing
 
 GREY = np.full((48, 64), 60, np.uint8)
@@ -111,3 +113,37 @@ def test_mistakes_are_named(mounted):
         app.service.push("out", GREY)
     with pytest.raises(StreamError, match="own streams"), publish(f"{app.base}/streams/out"):
         pass
+
+
+@pytest.mark.parametrize("image", [lambda frame: frame, lambda frame: frame.to_rgb()])
+def test_the_function_may_return_an_image_and_its_data(mounted, image):
+    app = mounted()
+    app.service.process("cam", "out", lambda frame: (image(frame), {"boxes": [[1, 2, 30, 40]]}))
+    app.service.push("cam", clip(1)[0].at(7))
+    frame = next(watch(f"{app.base}/streams/out", timeout=20))
+    assert (frame.data, frame.timestamp) == ({"boxes": [[1, 2, 30, 40]]}, 7)
+
+
+def test_it_runs_before_the_first_request():
+    service, calls = create_app().state.service, SimpleQueue()
+    service.push("cam", GREY)
+    service.process("cam", "out", calls.put)
+    assert calls.get(timeout=20).width == 64
+    asyncio.run(service.stop())
+
+
+def test_a_hung_function_is_reported_and_goes_offline_with_its_source(mounted, caplog, monkeypatch):
+    monkeypatch.setattr(processing, "_HUNG_SECONDS", 1)
+    app, free = mounted(), threading.Event()
+    app.service.process("cam", "out", lambda frame: (frame.data or free.wait(60)) and frame)
+    with watch(f"{app.base}/streams/out", timeout=20) as viewer:
+        app.service.push("cam", GREY, {"quick": True})
+        next(viewer)
+        app.service.push("cam", GREY)
+        assert eventually(lambda: viewer.problem) == "Processing has given no result for over 1 s."
+        assert "has not returned from a frame of cam" in caplog.text
+        app.service.push("cam", None)
+        eventually(lambda: not viewer.live)
+        free.set()
+        app.service.push("cam", GREY, {"quick": True})
+        eventually(lambda: viewer.live and not viewer.problem)

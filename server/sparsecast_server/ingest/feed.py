@@ -35,12 +35,23 @@ class _Offer(NamedTuple):
 
 
 class Feed:
+    """Keeps its stream's place on the server, also while its source is offline."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self._wanted = threading.Event()  # set while someone is watching or recording
         self._newest: _Offer | None = None
         self._unsent = deque[_Offer | None](maxlen=_KEPT_OFFERS)
         self._wake: Callable[[], object] = lambda: None
+
+    @property
+    def has_frame(self) -> bool:
+        return self._newest is not None
+
+    @property
+    def needs_place(self) -> bool:
+        """Whether it is to take one of the server's `max_streams`."""
+        return True
 
     def put(
         self, frame: LazyFrame | None, size: tuple[int, int] | None = None, fps: float | None = None
@@ -65,19 +76,44 @@ class Feed:
         finally:
             offline()
 
-    async def run(self, registry: IngestRegistry, hub: Hub, quality: Quality) -> None:
-        """Holds the stream's name, and takes it again after any failure."""
+    async def run(
+        self,
+        registry: IngestRegistry,
+        hub: Hub,
+        quality: Quality,
+        on_refusal: Callable[[StreamError], object],
+    ) -> None:
+        """Holds the stream's name while it `needs_place`, and takes it again after any failure."""
         said = ""
-        while True:
+        while self.needs_place:
             try:
                 async with registry.open(self._name, quality, "") as ingest:
                     await until_one_ends(self.supply(ingest, hub), ingest.failure())
             except Exception as error:
                 if str(error) != said:
-                    expected = isinstance(error, StreamError | ValueError)
-                    logger.warning("%s: %s", self._name, error, exc_info=not expected)
+                    self._report(error, on_refusal)
                 said = str(error)
-                await asyncio.sleep(_RETRY_SECONDS)
+                await self._wait_to_retry(error, hub)
+
+    def _report(self, error: Exception, on_refusal: Callable[[StreamError], object]) -> None:
+        if isinstance(error, StreamError):
+            on_refusal(error)
+            hint = "; raise max_streams" if error.code == "limit" else ""
+            logger.warning("the frames of %s are refused: %s%s", self._name, error, hint)
+        else:
+            logger.warning("%s: %s", self._name, error, exc_info=not isinstance(error, ValueError))
+
+    async def _wait_to_retry(self, error: Exception, hub: Hub) -> None:
+        """Meanwhile the viewers of a stream for which there is no room are told so."""
+        stream = hub.hold(self._name)
+        try:
+            if isinstance(error, StreamError) and error.code == "limit" and not stream.info:
+                stream.set_problem(f"The stream is refused: {error}.")
+            await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            if not (self.needs_place or stream.info):
+                stream.set_problem("")
+            hub.release(stream)
 
     async def supply(self, ingest: Ingest, hub: Hub) -> None:
         """Passes frames on, for as long as this node holds the name."""
@@ -103,6 +139,8 @@ class Feed:
                     if offer is not forwarded:
                         await self._pass_on(ingest, offer)
                         forwarded = offer
+                if not self.needs_place:
+                    return
                 await wake_up.wait()
         finally:
             ingest.stream.unsubscribe(follow_demand)
@@ -116,3 +154,11 @@ class Feed:
         else:  # the first frame is converted to learn the stream's size
             first = await in_thread(offer.frame)
             ingest.add_frame(lambda: first, (first.width, first.height), offer.fps)
+
+
+class PushedFeed(Feed):
+    """Gives its place up while it is offline, since a program may push under ever new names."""
+
+    @property
+    def needs_place(self) -> bool:
+        return self.has_frame

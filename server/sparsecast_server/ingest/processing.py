@@ -6,7 +6,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import closing
 from queue import SimpleQueue
@@ -22,13 +22,25 @@ from .feed import Feed
 from .ingest import Ingest
 
 FrameFunction = Callable[[Frame], Any]
-"""Returns, or as a coroutine gives, a Frame, an RGB array, or None to publish nothing."""
+"""Returns, or as a coroutine gives, a Frame or an RGB array, that and its data, or None."""
 
 _Outcome = Frame | BaseException | None
 _Jobs = SimpleQueue[tuple[Arrival, Future[_Outcome]] | None]
 _LOG_SECONDS = 30.0  # between tracebacks of one type, since a fault tends to strike every frame
+_HUNG_SECONDS = 5.0  # for one call; a detector on a small board takes a second or two
+_HUNG_FACTOR = 3  # times the last call's duration, for a function that is slower than that
 
 logger = logging.getLogger("sparsecast")
+
+
+def _frame_of(result: Any) -> Frame | None:
+    data = None
+    is_pair = isinstance(result, tuple | list) and len(result) == 2
+    if is_pair and isinstance(result[1], Mapping | None):
+        result, data = result
+    elif isinstance(result, tuple) and result and hasattr(result[0], "shape"):
+        raise TypeError("a processing function returns an image, or an image and a mapping of data")
+    return None if result is None else Frame.of(result, data)
 
 
 class ProcessedFeed(Feed):
@@ -40,6 +52,7 @@ class ProcessedFeed(Feed):
         self._function = function
         self._calling = threading.Lock()  # a call may outlive the ingest that it was made for
         self._logged: dict[type, float] = {}
+        self._last_call_seconds = 0.0
 
     async def supply(self, ingest: Ingest, hub: Hub) -> None:
         jobs = _Jobs()
@@ -63,13 +76,32 @@ class ProcessedFeed(Feed):
             ingest.sources = tuple(dict.fromkeys([self.source, *tap.stream.sources]))
             future = Future[_Outcome]()
             jobs.put((arrival, future))
-            outcome = await asyncio.wrap_future(future)
+            watchdog = asyncio.create_task(self._report_hang(tap, ingest))
+            try:
+                outcome = await asyncio.wrap_future(future)
+            finally:
+                watchdog.cancel()
             failed = isinstance(outcome, BaseException)
             # Viewers get the type alone, because a message may hold paths or secrets.
             problem = f"Processing failed with {type(outcome).__name__}." if failed else ""
             ingest.stream.set_problem(problem)
             if isinstance(outcome, Frame):
                 self.put_frame(outcome)
+
+    async def _report_hang(self, tap: FrameTap, ingest: Ingest) -> None:
+        """Runs beside a call. Once that is overdue, it also follows the source going offline."""
+        seconds = round(max(_HUNG_SECONDS, _HUNG_FACTOR * self._last_call_seconds))
+        await asyncio.sleep(seconds)
+        logger.warning(
+            "%s: the function has not returned from a frame of %s for %d s",
+            self._name,
+            self.source,
+            seconds,
+        )
+        ingest.stream.set_problem(f"Processing has given no result for over {seconds} s.")
+        while arrival := tap.newest:
+            await tap.after(arrival)
+        self.put(None)
 
     def _work(self, jobs: _Jobs) -> None:
         with asyncio.Runner() as runner:
@@ -89,10 +121,10 @@ class ProcessedFeed(Feed):
             return error
 
     def _call(self, frame: Frame, runner: asyncio.Runner) -> Frame | None:
+        began = time.monotonic()
         result = self._function(frame)
         if inspect.isawaitable(result):
             result = runner.get_loop().run_until_complete(result)
-        if result is None:
-            return None
-        made = Frame.of(result)
-        return made.at(frame.timestamp) if made.timestamp is None else made
+        self._last_call_seconds = time.monotonic() - began
+        made = _frame_of(result)
+        return made.at(frame.timestamp) if made and made.timestamp is None else made

@@ -69,8 +69,10 @@ class IngestRegistry:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_HANDOVER_SECONDS), self._left:
                         await self._left.wait_for(lambda: self._ingests.get(name) is not old)
-        if name in self._ingests:
-            raise StreamError("taken", f"{name} already has a publisher")
         limit = self._context.settings.max_streams
         if len(self._ingests) >= limit:
+            await asyncio.sleep(_GOODBYE_SECONDS)  # for a stream that is just ending
+        if name in self._ingests:
+            raise StreamError("taken", f"{name} already has a publisher")
+        if sum(not ingest.closing for ingest in self._ingests.values()) >= limit:
             raise StreamError("limit", f"the server is at its limit of {limit} streams")

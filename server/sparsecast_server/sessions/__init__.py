@@ -57,5 +57,5 @@ async def serve_socket(socket: WebSocket, node: Node, access: Access, name: str)
         pass
     except (StreamError, ValueError) as error:
         refusal = error if isinstance(error, StreamError) else StreamError("protocol", str(error))
-        node.metrics.refusals.labels(refusal.code).inc()
+        node.metrics.count_refusal(refusal)
         await peer.refuse(refusal)
