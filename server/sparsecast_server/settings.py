@@ -1,17 +1,27 @@
 """Everything that an operator can set, by flag, environment variable or TOML file."""
 
-import codecs
-import tomllib
+import os
+import re
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sparsecast.arguments import bit_rate
 from sparsecast.encoding.live import Quality
 from sparsecast.frame import MAX_PIXELS
 from sparsecast_client.protocol import StreamError, check_name
 from sparsecast_kernels.formats import NEWEST
+
+from .settings_file import BACKSLASH_HINT, read_toml
 
 
 class SettingsError(ValueError):
@@ -20,6 +30,15 @@ class SettingsError(ValueError):
 
 def _about(description: str, default: Any = None, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
+
+
+def _checked_path(text: str) -> str:
+    """Returns it with ~ expanded, which no shell has done in a file or after NAME=."""
+    if not text.strip():
+        raise ValueError("it is empty; give a path, or leave the setting out")
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError(f"it has a control character, as from \\n or \\t; {BACKSLASH_HINT}")
+    return os.path.expanduser(text)
 
 
 class Tokens(BaseModel):
@@ -82,6 +101,24 @@ class Settings(Tokens):
         "A redis:// URL that joins several servers into one service.", repr=False
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: object, about: ValidationInfo) -> object:
+        kind = cls.model_fields[about.field_name or ""].annotation
+        if isinstance(value, bool) and {int, float} & {kind, *get_args(kind)}:
+            raise ValueError("it must be a number, not true or false")
+        return value
+
+    @field_validator("record", "source_ca", "tls_cert", "tls_key", "dictionary", mode="before")
+    @classmethod
+    def _check_path(cls, value: object) -> object:
+        return _checked_path(os.fspath(value)) if isinstance(value, str | os.PathLike) else value
+
+    @field_validator("source")
+    @classmethod
+    def _check_sources(cls, sources: dict[str, str]) -> dict[str, str]:
+        return {name: _checked_path(source) for name, source in sources.items()}
+
     @field_validator("bitrate", mode="before")
     @classmethod
     def _parse_bitrate(cls, value: object) -> float | None:
@@ -118,7 +155,10 @@ class Settings(Tokens):
     @classmethod
     def load(cls, file: Path | None = None, **overrides: Any) -> Self:
         """Settings from a TOML file, with `overrides` on top. Raises SettingsError."""
-        values = _read_toml(file) if file else {}
+        try:
+            values = read_toml(file) if file else {}
+        except ValueError as error:
+            raise SettingsError(str(error)) from None
         try:
             return cls(**values | overrides)
         except ValidationError as error:
@@ -129,19 +169,3 @@ class Settings(Tokens):
             raise SettingsError(
                 f"{where}{name or 'settings'}: {problem.removeprefix('Value error, ')}"
             ) from None
-
-
-def _read_toml(file: Path) -> dict[str, Any]:
-    try:
-        data = file.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        values = tomllib.loads(
-            "\n".join(data.decode("utf-16" if wide else "utf-8-sig").splitlines())
-        )
-    except OSError as error:
-        raise SettingsError(f"cannot read {file}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{file} is not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{file} is not valid TOML: {error}") from None
-    return {name.replace("-", "_"): value for name, value in values.items()}

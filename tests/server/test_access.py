@@ -173,6 +173,15 @@ def test_a_settings_file_as_any_editor_saves_it(tmp_path, encoding):
         ("port = -1", "port: .* 0"),
         ("port =", "not valid TOML"),
         ("watch_token = ''", "watch_token"),
+        ("record = ''", "record: it is empty"),
+        ("[source]\ncam = ' '", "source: it is empty"),
+        ("port = true", "port: it must be a number"),
+        ("keep-hours = true", "keep_hours: it must be a number"),
+        ('record = "C:\\temp\\new"', "record: it has a control character.*single quotes"),
+        ('[source]\ncam = "D:\\footage.mp4"', "source: it has a control character"),
+        ('record = "C:\\Users\\me"', "not valid TOML.*single quotes"),
+        ('record = "C:\\videos"', "not valid TOML.*single quotes"),
+        ("[streams.a]\nwatch-token = 'x'\nwatch_token = 'y'", "streams.a.watch_token: .* twice"),
         ("[source]\n'a/b' = 0", "a stream's name"),
     ],
 )
@@ -180,6 +189,18 @@ def test_a_bad_setting_is_named(tmp_path, text, cause):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(SettingsError, match=cause):
         Settings.load(tmp_path / "a.toml")
+
+
+def test_paths_start_at_home_and_hyphens_work_in_any_table(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    lines = [f"{key} = '~/{key}'" for key in ("record", "tls-cert", "tls-key", "dictionary")]
+    lines += ["source.my-file = '~/a.mp4'", "streams.front-door.watch-token = 'x'"]
+    (tmp_path / "a.toml").write_text("\n".join(lines))
+    settings = Settings.load("~/a.toml")
+    assert (settings.record, settings.tls_key) == (tmp_path / "record", tmp_path / "tls-key")
+    assert settings.dictionary == f"{tmp_path}/dictionary"
+    assert settings.source == {"my-file": f"{tmp_path}/a.mp4"}
+    assert settings.streams["front-door"].watch_token == "x"
 
 
 def test_a_variable_beats_the_file(monkeypatch):
