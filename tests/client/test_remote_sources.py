@@ -14,6 +14,7 @@ import threading
 import time
 from contextlib import contextmanager, suppress
 from functools import partial
+from urllib.request import parse_http_list, parse_keqv_list
 
 import pytest
 from PIL import Image
@@ -120,6 +121,40 @@ def test_a_password_with_reserved_characters_works_once_it_is_escaped(scheme):
             assert shade_of(eventually(lambda: seen)[0]) == 99
         with pytest.raises(MediaError, match=r"password was refused.*%2F"):
             Source(url.replace("//", "//me:wrong@") + "/v").open()
+
+
+@pytest.mark.parametrize(
+    ("offers", "separator", "chosen"),
+    [
+        (["SHA-256"], "", "SHA-256"),
+        (["MD5", "SHA-256"], "\nWWW-Authenticate: ", "SHA-256"),
+        (["Unknown", "sha-256-sess", "MD5"], ", ", "sha-256-sess"),
+        (["MD5-sess"], "", "MD5-sess"),
+    ],
+)
+def test_digest_answers_the_strongest_challenge(offers, separator, chosen):
+    def digest(*parts):
+        name = chosen.removesuffix("-sess").replace("-", "")
+        return hashlib.new(name, ":".join(parts).encode()).hexdigest()
+
+    def camera(request):
+        items = parse_http_list(request.headers.get("Authorization", "").removeprefix("Digest "))
+        if given := parse_keqv_list(items):
+            secret = digest("me", "a, b", "sésame")
+            if chosen.endswith("-sess"):
+                secret = digest(secret, "n", given["cnonce"])
+            proof = digest(
+                secret, "n", given["nc"], given["cnonce"], "auth", digest("GET", "/v?a=1")
+            )
+            if (given["response"], given["algorithm"], given["opaque"]) == (proof, chosen, "o"):
+                return answer(request, image(99))
+        fields = 'realm="a, b", nonce="n", opaque="o", qop="auth-int, auth"'
+        challenges = separator.join(f"Digest {fields}, algorithm={each}" for each in offers)
+        headers = f'WWW-Authenticate: Basic realm="cam"\nWWW-Authenticate: {challenges}'
+        request.wfile.write(f"HTTP/1.0 401 No\n{headers}\n\n".encode())
+
+    with web_server(camera) as url, playing(url.replace("//", "//me:sésame@") + "/v?a=1") as seen:
+        assert shade_of(eventually(lambda: seen)[0]) == 99
 
 
 def test_a_cameras_password_does_not_follow_a_redirect():

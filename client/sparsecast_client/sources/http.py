@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit, urlunsplit
 
 from ..address import is_loopback
+from .digest import DigestHandler
 from .trust import Trust
 
 _URL_PUNCTUATION = "%/?&=:@;,+$!*'()[]~"  # left as it is when spaces and accents are escaped
@@ -68,7 +69,7 @@ class HttpClient:
             _HttpsHandler(self._trust),
             urllib.request.UnknownHandler(),
             urllib.request.HTTPRedirectHandler(),
-            urllib.request.HTTPDigestAuthHandler(self._passwords),
+            DigestHandler(self._passwords),
             urllib.request.HTTPBasicAuthHandler(self._passwords),
             urllib.request.HTTPDefaultErrorHandler(),
             urllib.request.HTTPErrorProcessor(),
