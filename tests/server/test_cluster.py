@@ -2,9 +2,11 @@
 
 import re
 import signal
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
+from urllib.parse import urlsplit
 
 import msgpack
 import numpy as np
@@ -19,7 +21,16 @@ from sparsecast_server.cluster import messages
 from sparsecast_tools.bench.throttle import Throttle
 from tests.server.test_access import socket_to
 from tests.server.test_live import catch_up, echo, raw_viewer
-from tests.support import clip, custom_dictionary, eventually, packets_of, publishing
+from tests.support import (
+    clip,
+    custom_dictionary,
+    eventually,
+    free_port,
+    packets_of,
+    process,
+    program,
+    publishing,
+)
 
 
 @pytest.fixture(params=["one process", "two nodes"])
@@ -208,3 +219,19 @@ def test_messages_of_version_1_and_of_later_versions_are_understood():
     assert messages.parse(msgpack.packb(old)) == messages.Subscription(**old, version=1)
     newer = msgpack.packb(old | {"version": 3, "colour": "red"})
     assert messages.parse(newer) == messages.Subscription(**old, version=3)
+
+
+def test_a_node_leaves_a_redis_that_has_become_a_replica(serve, redis, tmp_path):
+    """The throttle stands for an address that leads new connections to the primary."""
+    old_port, new_port = urlsplit(redis.url).port, free_port()
+    second = [program("redis-server"), "--bind", "127.0.0.1", "--port", new_port, "--save", ""]
+    with redis(), process(second, new_port, cwd=tmp_path, stdout=subprocess.DEVNULL):
+        with Throttle("127.0.0.1", old_port) as address:
+            server = serve("--broker", f"redis://127.0.0.1:{address.port}")
+            with publishing(server.url("cam")):
+                eventually(lambda: Redis(port=old_port).keys("*lease*"))
+                address.target = "127.0.0.1", new_port
+                Redis(port=old_port).replicaof("127.0.0.1", new_port)
+                eventually(lambda: Redis(port=new_port).keys("*lease*"))
+                eventually(lambda: b"ready" in server.get("/readyz")[1])
+            server.stop()

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.client import PubSub
+from redis.exceptions import MasterDownError, ReadOnlyError
 
 from . import messages
 from .messages import Message
@@ -197,3 +198,7 @@ class Shard:
             command.settle(result)
             if isinstance(result, Exception):
                 self._note_trouble(result)
+        for result in results:
+            # After a failover the old primary is a replica, and its address leads to the new one.
+            if isinstance(result, ReadOnlyError | MasterDownError):
+                raise result
