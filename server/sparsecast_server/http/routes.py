@@ -105,6 +105,17 @@ async def dictionary_file(request: Request, name: str) -> Response:
     )
 
 
+@_get("/certificate.crt")
+def own_certificate(request: Request) -> Response:
+    """Under this type a phone offers to install it. Any TLS client is shown it anyway."""
+    settings = _service(request).settings
+    if not (settings.self_signed and settings.tls_cert):
+        raise HTTPException(404, "this server has no self-signed certificate")
+    from .certificate import in_der
+
+    return Response(in_der(settings.tls_cert), media_type="application/x-x509-ca-cert")
+
+
 @_get("/healthz")
 async def health() -> dict[str, str]:
     return {"status": "ok"}
