@@ -1,6 +1,7 @@
 """Shows a stream in a notebook's cell, by the kernel's own channel to its page."""
 
 import ssl
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -16,9 +17,13 @@ except ImportError as error:
 from .address import Address
 from .assets import WEB
 from .connection import Connection, ConnectOptions
-from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
+from .jupyter import has_pages
+from .protocol import Ack, Atoms, Coded, Hello, Pause, Status, StreamError
 
 __all__ = ["show"]
+
+_CHECK_SECONDS = 2.0  # between questions to Jupyter's server while a cell runs
+_SILENT_SECONDS = 8.0  # after which a page that had been answering during the cell has gone
 
 
 def _player_state(status: Status) -> dict[str, str]:
@@ -37,6 +42,7 @@ class _Forwarder(Connection):
         self._received_before = 0
         self._acknowledged = 0
         self._delay = 0.0
+        self._checked = 0.0
 
     def hello(self) -> Hello:
         return Hello("watch", dictionaries=list(self._widget.dictionaries))
@@ -65,6 +71,19 @@ class _Forwarder(Connection):
             widget.send(packet, [message.data])
         if widget.cell_is_running or not isinstance(message, Coded):
             self.acknowledge(self._received)
+        if time.monotonic() - self._checked > _CHECK_SECONDS:
+            self._pause_while_unseen()
+            self._checked = time.monotonic()
+
+    def _pause_while_unseen(self) -> None:
+        """Jupyter's server stores all that a kernel sends while no page is connected."""
+        if not self._widget.is_unseen():
+            return
+        self.socket.send(bytes(Pause(True)))
+        while not self.closed and self._widget.is_unseen():
+            with self.changed:
+                self.changed.wait_for(lambda: self.closed, _CHECK_SECONDS)
+        self.socket.send(bytes(Pause(False)))
 
     def acknowledge(self, count: int) -> None:
         with self.changed, suppress(OSError, WebSocketException):
@@ -94,6 +113,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
         self._shell = get_ipython()
         super().__init__(files=_player_files())
         self.cell_is_running = True
+        self._heard: float | None = None  # when a page last spoke, during this cell
         self._options = options
         self._views = 0
         self.on_msg(self._on_page_message)
@@ -106,7 +126,22 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
             self.close()
             raise
 
+    def is_unseen(self) -> bool:
+        """Whether a cell runs on although its page has gone."""
+        silence = None if self._heard is None else time.monotonic() - self._heard
+        if not self.cell_is_running or (silence is not None and silence < _CHECK_SECONDS):
+            return False
+        connected = None
+        with suppress(ImportError, RuntimeError):  # it is not IPython's kernel
+            from ipykernel.connect import get_connection_file
+
+            connected = has_pages(get_connection_file())
+        if connected is None:
+            return silence is not None and silence > _SILENT_SECONDS
+        return not connected
+
     def _on_cell_start(self, info: object) -> None:
+        self._heard = None
         self.cell_is_running = True
 
     def _on_cell_end(self, result: object) -> None:
@@ -124,6 +159,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
             self._forwarder = None
 
     def _on_page_message(self, widget: object, content: dict[str, Any], buffers: object) -> None:
+        self._heard = time.monotonic()
         if content["type"] == "ack" and self._forwarder:
             self._forwarder.acknowledge(content["count"])
         elif content["type"] == "shown":

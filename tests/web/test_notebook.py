@@ -100,6 +100,21 @@ def test_a_stream_plays_in_a_cell_again_and_again(serve, open_notebook):
     page.evaluate("jupyterapp.commands.execute('notebook:interrupt-kernel')")
 
 
+def test_a_running_cell_stops_sending_once_its_tab_has_closed(serve, open_notebook):
+    server = serve()
+    lines = "import time", "from sparsecast_client.notebook import show"
+    page = open_notebook(
+        "\n".join([*lines, f"display(show({server.url('cam')!r}))", "time.sleep(200)"])
+    )
+    with publishing(server.url("cam")):
+        run_cell(page, 0)
+        canvas(page)
+        assert server.metric('sparsecast_renditions{stream="cam"}')
+        page.close()
+        eventually(lambda: not server.metric('sparsecast_renditions{stream="cam"}'), 40)
+        assert server.streams()["cam"]["viewers"] == 1
+
+
 def test_a_refusal_is_raised_in_the_cell(serve):
     with pytest.raises(StreamError, match="token"):
         show(serve("--watch-token", "hush").url("cam"))
