@@ -78,6 +78,8 @@ class Hello(Message):
     """The newest version that the client speaks, if that is above `version`."""
     width: int = 0
     """A viewer's first `Fit`."""
+    preview: bool = True
+    """Whether a distant viewer takes a small picture while its link is measured."""
 
     def agreed_version(self) -> int:
         """The newest version that both ends speak. Raises StreamError if there is none."""
@@ -102,6 +104,8 @@ class Welcome(Message):
     """Whether a user chose the preset, which a publisher then keeps under any load."""
     processed: list[str] = field(default_factory=list)
     """The streams that this server makes of a publisher's."""
+    max_message_rate: int = 1000
+    """Of a publisher, each second."""
 
 
 @dataclass(frozen=True)
@@ -183,6 +187,8 @@ class Coded(Message):
     """False if a later acknowledgement may cover this packet too."""
     sent: int = 0
     """From a publisher that has sent probes: milliseconds on their clock."""
+    full_size: list[int] | None = None
+    """With a publisher's key frame: its source's width and height, which it may have halved."""
 
 
 @dataclass(frozen=True)
@@ -206,6 +212,10 @@ class Status(Message):
     live: bool
     problem: str = ""
     """To a viewer, why the source gives no frames."""
+    full_size: list[int] | None = None
+    """To a viewer, the source's width and height, which a thin link may have halved."""
+    age: float = field(default=0.0, compare=False)
+    """To a viewer, the seconds since the source's newest frame."""
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,8 @@ class Uplink(Connection):
             if dictionary:
                 encoder = encoder or LinkEncoder(quality, dictionary, version)
                 packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
-                self._send(Coded(bytes(packet), sent=self._milliseconds()))
+                full_size = [frame.width, frame.height] if packet.key else None
+                self._send(Coded(bytes(packet), sent=self._milliseconds(), full_size=full_size))
             else:
                 self._send(Picture.of(frame))
             self.sent += first_time

@@ -5,10 +5,12 @@ import ssl
 import time
 import weakref
 from collections import deque
-from typing import Self
+from typing import NamedTuple, Self
 
 from sparsecast import Decoder, Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
+from sparsecast.encoding.scaling import Size, full_size_of
+from sparsecast.frame import MAX_SIDE, Reception
 
 from . import cache
 from .address import Address
@@ -19,6 +21,20 @@ _BACKLOG_BYTES = 256 << 20
 _POLL_SECONDS = 0.1
 
 
+class _Arrival(NamedTuple):
+    message: Coded
+    time: float
+    full_sizes: list[Size]
+    """The stream's, if the server has given it."""
+
+
+def _full_sizes(status: Status) -> list[Size]:
+    match status.full_size:
+        case [width, height] if max(width, height) <= MAX_SIDE:
+            return [(width, height)]
+    return []
+
+
 class _Downlink(Connection):
     """Holds either the newest frame, or every packet that has not been asked for yet."""
 
@@ -27,7 +43,7 @@ class _Downlink(Connection):
         self._every_frame = every_frame
         self._decoder = Decoder()
         self._known = set(shipped_ids())
-        self._backlog: deque[Coded] = deque()
+        self._backlog: deque[_Arrival] = deque()
         self._backlog_bytes = 0
         self._newest: Frame | None = None
         self.live = False
@@ -41,30 +57,38 @@ class _Downlink(Connection):
         self._known.add(dictionary.id)
 
     def hello(self) -> Hello:
-        return Hello("watch", dictionaries=sorted(self._known))
+        return Hello("watch", dictionaries=sorted(self._known), preview=not self._every_frame)
 
     def talk(self) -> None:
         count = 0
         self.live = False
+        full_sizes: list[Size] = []
         for message in self.messages():
             if isinstance(message, Status):
                 self.live = message.live
                 self.problem = message.problem
+                full_sizes = _full_sizes(message)
                 continue
             if isinstance(message, Atoms):
                 self._learn(dictionary := Dictionary.from_bytes(message.data))
                 cache.remember(dictionary)
             elif isinstance(message, Coded):
-                self._receive(message)
+                self._receive(_Arrival(message, time.monotonic(), full_sizes))
             count += 1
             if not isinstance(message, Coded) or message.ack:
                 self.socket.send(bytes(Ack(count)))
 
-    def _receive(self, message: Coded) -> None:
-        frame = None if self._every_frame else self._decoder.decode(message.data)
+    def _decode(self, arrival: _Arrival) -> Frame:
+        frame = self._decoder.decode(arrival.message.data)
+        full_size = full_size_of((frame.width, frame.height), arrival.full_sizes)
+        return frame.received(Reception(arrival.time, full_size))
+
+    def _receive(self, arrival: _Arrival) -> None:
+        message = arrival.message
+        frame = None if self._every_frame else self._decode(arrival)
         with self.changed:
             if self._every_frame:
-                self._backlog.append(message)
+                self._backlog.append(arrival)
                 self._backlog_bytes += len(message.data)
                 if self._backlog_bytes > _BACKLOG_BYTES:
                     raise MemoryError(
@@ -81,10 +105,10 @@ class _Downlink(Connection):
             self.changed.wait_for(lambda: self._newest or self._backlog or self.closed, seconds)
         while self._backlog and not self._newest:
             with self.changed:
-                message = self._backlog.popleft()
-                self._backlog_bytes -= len(message.data)
-            frame = self._decoder.decode(message.data)
-            self._newest = frame if message.show else None
+                arrival = self._backlog.popleft()
+                self._backlog_bytes -= len(arrival.message.data)
+            frame = self._decode(arrival)
+            self._newest = frame if arrival.message.show else None
         return bool(self._newest) or self.closed
 
     def take(self) -> Frame | None:

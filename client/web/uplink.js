@@ -8,6 +8,7 @@ import { SendWindow } from "./send_window.js";
 
 const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
 
+const KEY = 0x80; // among a packet's flags
 const NOISE_BYTES = 65536; // more than deflate's window, so a probe cannot be compressed
 
 const seconds = () => performance.now() / 1000;
@@ -98,10 +99,12 @@ export class Uplink {
     const time = seconds();
     const timestamp = Date.now() / 1000;
     const pixels = await toPicture(frame, this.mode !== "jpeg", this.#welcome.max_pixels);
+    /** @type {Message} */
     const picture = { ...pixels, timestamp };
     if (this.mode !== "packets") return this.#carry({ type: "picture", ...picture });
+    const size = [picture.width, picture.height];
     this.#encoder?.encode({ picture, time, ...source, linkBitrate: this.#window.bitrate }).then(
-      (data) => this.#carry({ type: "coded", data }),
+      (data) => this.#carry({ type: "coded", data, ...data[0] & KEY ? { full_size: size } : {} }),
       (error) => this.#publisher.leaveEncodingToServer(error.message),
     );
   }

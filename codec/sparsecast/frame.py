@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,6 +79,15 @@ def host_pixels(picture: Any) -> Plane:
     return np.ascontiguousarray(pixels if pixels.shape[2] > 1 else pixels.repeat(3, axis=2))
 
 
+class Reception(NamedTuple):
+    """How a frame of a live stream reached this program, for a writer that saves the stream."""
+
+    time: float
+    """By `time.monotonic`."""
+    full_size: tuple[int, int]
+    """The width and height that it had before a thin link made it smaller."""
+
+
 class Frame:
     """An immutable 4:2:0 picture. Make one with `from_planes`, `from_rgb` or `from_bgr`.
 
@@ -87,9 +96,10 @@ class Frame:
         timestamp: Seconds, rounded to the microsecond, or None.
         look: The colour matrix, range and pixel aspect.
         attachments: Its data and focus boxes, packed.
+        reception: None unless a viewer received it.
     """
 
-    __slots__ = ("attachments", "look", "planes", "timestamp")
+    __slots__ = ("attachments", "look", "planes", "reception", "timestamp")
 
     def __init__(
         self,
@@ -97,6 +107,7 @@ class Frame:
         timestamp: float | None,
         look: Look,
         attachments: Attachments = Attachments(),
+        reception: Reception | None = None,
     ) -> None:
         for plane in planes:
             plane.setflags(write=False)
@@ -104,6 +115,7 @@ class Frame:
         self.timestamp = timestamp
         self.look = look
         self.attachments = attachments
+        self.reception = reception
 
     @classmethod
     def of(
@@ -193,10 +205,14 @@ class Frame:
 
     def at(self, timestamp: float | None) -> "Frame":
         """The same picture with another timestamp."""
-        return Frame(self.planes, checked_timestamp(timestamp), self.look, self.attachments)
+        timestamp = checked_timestamp(timestamp)
+        return Frame(self.planes, timestamp, self.look, self.attachments, self.reception)
 
     def attached(self, attachments: Attachments) -> "Frame":
-        return Frame(self.planes, self.timestamp, self.look, attachments)
+        return Frame(self.planes, self.timestamp, self.look, attachments, self.reception)
+
+    def received(self, reception: Reception | None) -> "Frame":
+        return Frame(self.planes, self.timestamp, self.look, self.attachments, reception)
 
     def with_data(self, data: Mapping[str, Any] | None) -> "Frame":
         """The same picture with a JSON-like mapping of up to 64 KiB, or with None without one.

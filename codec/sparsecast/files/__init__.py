@@ -9,7 +9,7 @@ from ..arguments import number
 from ..errors import MediaError
 from ..urls import is_url, public_name
 from . import records
-from .output import Writer
+from .output import Timing, Writer
 from .spc_reader import SpcReader
 from .spc_writer import SpcWriter
 
@@ -40,8 +40,8 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
     reader can `seek`, and takes Decoder's `backend` and `threads`.
 
     Writing gives an object with `write(frame)`. The extension picks .spc, .y4m, .mp4, .mkv or
-    .png; "-" is y4m on standard output. It takes `fps` and `overwrite`, and for .spc any
-    argument of Encoder.
+    .png; "-" is y4m on standard output. It takes `fps`, `overwrite` and `real_time`, and for
+    .spc any argument of Encoder.
 
     Raises:
         MediaError: The file cannot be read, or exists and may not be replaced.
@@ -61,15 +61,16 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
         return MediaReader(path, **options)
     if mode != "w":
         raise ValueError(f'mode must be "r" or "w", not {mode!r}')
-    fps = number("fps", options.pop("fps", 30), 0.01, 1000)
+    fps = number("fps", options.pop("fps"), 0.01, 1000) if "fps" in options else None
+    timing = Timing(fps, options.pop("real_time", False))
     overwrite = options.pop("overwrite", False)
     suffix = ".y4m" if os.fspath(path) == "-" else Path(path).suffix.lower()
     if suffix == ".spc":
-        return SpcWriter(path, fps, overwrite, **options)
+        return SpcWriter(path, timing, overwrite, **options)
     from .media_writer import WRITERS
 
     if suffix not in WRITERS:
         raise MediaError(
             f"cannot write {os.fspath(path)}: end its name in .spc, {', '.join(WRITERS)}"
         )
-    return WRITERS[suffix](Path(path), fps, overwrite, **options)
+    return WRITERS[suffix](Path(path), timing, overwrite, **options)

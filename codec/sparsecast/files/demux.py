@@ -10,10 +10,10 @@ import av
 from av.container import Flags, InputContainer
 
 from ..errors import MediaError
+from .output import DEFAULT_FPS
 
 CodedPacket: TypeAlias = "av.Packet[Any]"
 
-DEFAULT_FPS = 30.0
 _GENERATE_PTS = cast(int, Flags.gen_pts.value)
 _TS_DISCONT = cast(int, av.format.Flags.ts_discont.value)
 _NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)

@@ -12,7 +12,6 @@ from av.container import InputContainer
 from ..errors import MediaError
 from ..frame import Frame
 from .demux import (
-    DEFAULT_FPS,
     has_clock_jumps,
     nominal_fps,
     open_container,
@@ -20,6 +19,7 @@ from .demux import (
     video_stream,
 )
 from .folders import images_in
+from .output import DEFAULT_FPS
 from .video_decoder import DAMAGED, DecodedFrame, VideoDecoder
 
 _DURATION_SLACK = 2.5  # frames by which a sound file's stated duration may exceed its packets'

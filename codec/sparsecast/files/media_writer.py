@@ -1,10 +1,8 @@
-"""Writes frames as y4m, MP4, MKV or PNG. A file keeps its first frame's size."""
+"""Writes frames as MP4, MKV or PNG. A video keeps its first frame's size."""
 
 import re
-import sys
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
 
 import av
 import numpy as np
@@ -13,48 +11,25 @@ from ..errors import MediaError
 from ..frame import Frame
 from .convert import fitted, square_pixels, to_av
 from .images import image_bytes
-from .output import Writer, check_writable, create
+from .output import Timing, Writer, check_writable, create
+from .y4m_writer import Y4mWriter
 
 _CLOCK = Fraction(1, 90000)
-
-
-class Y4mWriter(Writer):
-    """The format has no timestamps, so each frame is written once, at the nominal rate."""
-
-    def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
-        super().__init__(fps)
-        self._target = path, overwrite
-        self._to_stdout = str(path) == "-"
-        if not self._to_stdout:
-            check_writable(path, overwrite)
-        self._file: BinaryIO
-        self._first: Frame | None = None
-
-    def _write(self, frame: Frame, time: float) -> None:
-        if not self._first:
-            self._file = sys.stdout.buffer if self._to_stdout else create(*self._target)
-            self._first = frame
-            rate = Fraction(self.fps).limit_denominator(1001)
-            self._file.write(
-                f"YUV4MPEG2 W{frame.width} H{frame.height} F{rate.numerator}:{rate.denominator} Ip "
-                f"A{frame.look.aspect[0]}:{frame.look.aspect[1]} C420jpeg "
-                f"XCOLORRANGE={'FULL' if frame.look.full_range else 'LIMITED'}\n".encode()
-            )
-        planes = fitted(frame, self._first).planes
-        self._file.write(b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes)]))
-
-    def close(self) -> None:
-        if self._to_stdout:
-            sys.stdout.buffer.flush()
-        elif self._first:
-            self._file.close()
+_MIN_TICKS = 90  # Matroska counts milliseconds, so frames are kept at least one apart
+# Each half second reaches the file complete in itself, so a killed program loses no more. On
+# closing, an MP4 becomes an ordinary one that is not fragmented.
+_MUXER_OPTIONS = {
+    "mp4": {"movflags": "hybrid_fragmented+empty_moov", "frag_duration": "500000"},
+    "matroska": {"cluster_time_limit": "500"},
+}
+_X264_OPTIONS = {"crf": "14", "preset": "veryfast", "tune": "zerolatency"}  # it holds no frame back
 
 
 class PngWriter(Writer):
     """`a%04d.png` numbers its frames from 1; `a.png` is followed by `a-000002.png` and so on."""
 
-    def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
-        super().__init__(fps)
+    def __init__(self, path: Path, timing: Timing, overwrite: bool) -> None:
+        super().__init__(timing)
         self._path = path
         self._overwrite = overwrite
 
@@ -74,25 +49,27 @@ class PngWriter(Writer):
 class H264Writer(Writer):
     """Visually lossless H.264. An odd size needs 4:4:4, since 4:2:0 H.264 has none."""
 
-    def __init__(self, path: Path, fps: float, overwrite: bool) -> None:
-        super().__init__(fps)
+    max_step = 6 * 3600  # a sample of an MP4 lasts under 2**31 ticks
+
+    def __init__(self, path: Path, timing: Timing, overwrite: bool) -> None:
+        super().__init__(timing)
         check_writable(path, overwrite)
         self._path = path
         self._overwrite = overwrite
         self._container: av.container.OutputContainer
         self._closed = False
         self._first: Frame | None = None
-        self._tick = -100
+        self._last: av.VideoFrame | None = None
+        self._tick = 0
 
     def _start(self, frame: Frame) -> None:
         create(self._path, self._overwrite).close()
         kind = "matroska" if self._path.suffix.lower() == ".mkv" else "mp4"
         # By name, because PyAV loses a KeyboardInterrupt, and the data, in a file object's write.
-        self._container = av.open(f"file:{self._path}", "w", format=kind)
+        options = _MUXER_OPTIONS[kind] | {"flush_packets": "1"}
+        self._container = av.open(f"file:{self._path}", "w", kind, container_options=options)
         rate = Fraction(self.fps).limit_denominator(1001)
-        self._stream = self._container.add_stream(
-            "libx264", rate, {"crf": "14", "preset": "veryfast"}
-        )
+        self._stream = self._container.add_stream("libx264", rate, dict(_X264_OPTIONS))
         context = self._stream.codec_context
         picture = to_av(frame)
         context.width = frame.width
@@ -117,10 +94,18 @@ class H264Writer(Writer):
                 plane.repeat(2, 0).repeat(2, 1)[: frame.height, : frame.width] for plane in chroma
             ]
             picture = av.VideoFrame.from_ndarray(np.stack([y, *full]), format="yuv444p")
-        # Matroska counts milliseconds, so frames are kept at least one apart.
-        self._tick = max(round((time - (self._first.timestamp or 0)) / _CLOCK), self._tick + 90)
-        picture.pts = self._tick
+        tick = round((time - (self._first.timestamp or 0)) / _CLOCK)
+        if self._last:
+            longest = round(self.max_step / _CLOCK)
+            while tick - self._tick > longest:  # the stream was offline for hours
+                self._show(self._last, self._tick + longest)
+            tick = max(tick, self._tick + _MIN_TICKS)
+        self._show(picture, tick)
+
+    def _show(self, picture: av.VideoFrame, tick: int) -> None:
+        picture.pts = self._tick = tick
         picture.time_base = _CLOCK
+        self._last = picture
         self._mux(picture)
 
     def _mux(self, picture: av.VideoFrame | None) -> None:

@@ -1,10 +1,14 @@
 """What every writer shares: its file is new, and its frames have rising times."""
 
+import math
 import os
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 from ..errors import MediaError
 from ..frame import Frame
+from .write_clock import WriteClock
+
+DEFAULT_FPS = 30.0
 
 
 def create(path: str | os.PathLike[str], overwrite: bool, buffering: int = -1) -> BinaryIO:
@@ -25,24 +29,41 @@ def check_writable(path: str | os.PathLike[str], overwrite: bool) -> None:
         os.remove(path)
 
 
-class Writer:
-    """Takes a Frame or an RGB array at a time. Frames with no timestamp follow at `fps`."""
+class Timing(NamedTuple):
+    """What the caller has said about a file's time."""
 
-    def __init__(self, fps: float) -> None:
-        self.fps = fps
+    fps: float | None = None
+    real_time: bool = False
+    """Whether a live stream must last as long as it took, also if its clock runs fast or slow."""
+
+
+def _at_full_size(frame: Frame) -> Frame:
+    if not frame.reception or frame.reception.full_size == (frame.width, frame.height):
+        return frame
+    from .convert import resized  # it imports PyAV, which takes a while
+
+    return resized(frame, *frame.reception.full_size).received(frame.reception)
+
+
+class Writer:
+    """Takes a Frame or an RGB array at a time. Frames with no timestamp follow at `fps`.
+
+    A viewer's frames are saved at the stream's full size, and at the times that they came where
+    their timestamps fail.
+    """
+
+    max_step = math.inf
+    """The longest time between frames that the format holds, in seconds."""
+
+    def __init__(self, timing: Timing) -> None:
+        self.fps = timing.fps or DEFAULT_FPS
         self.frame_count = 0
-        self._last: float | None = None
-        self._shift = 0.0
+        self._clock = WriteClock(1 / self.fps, self.max_step, timing.real_time)
 
     def write(self, frame: Frame | Any) -> None:
-        frame = Frame.of(frame)
-        following = 0.0 if self._last is None else self._last + 1 / self.fps
-        time = following if frame.timestamp is None else frame.timestamp + self._shift
-        if self._last is not None and time <= self._last:  # the source's clock was set back
-            self._shift += following - time
-            time = following
+        frame = _at_full_size(Frame.of(frame))
+        time = self._clock.place(frame.timestamp, frame.reception.time if frame.reception else None)
         self._write(frame.at(time), time)
-        self._last = time
         self.frame_count += 1
 
     def _write(self, frame: Frame, time: float) -> None:

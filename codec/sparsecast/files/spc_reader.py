@@ -108,6 +108,16 @@ class SpcReader:
         record = next(self._records(records.START, records.KEY), None)
         return Packet.parse(record.payload).header.sequence if record else None
 
+    def sizes(self) -> set[tuple[int, int]]:
+        """Returns the width and height of each key frame that is whole."""
+        found = set()
+        for _, _, offset in self.keys:
+            with suppress(DecodeError, StopIteration):
+                record = next(self._records(offset, records.KEY))
+                if sequence := Packet.parse(record.payload).header.sequence:
+                    found.add((sequence.width, sequence.height))
+        return found
+
     def _find_dictionary(self, name: str) -> None:
         while name not in self._known and not find_shipped(name):
             if not (record := next(self._unsearched, None)):

@@ -11,7 +11,7 @@ from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
 from ..packet import Packet
 from . import records
-from .output import Writer, check_writable, create
+from .output import Timing, Writer, check_writable, create
 from .records import Record
 
 
@@ -101,10 +101,10 @@ class SpcWriter(Writer):
     """Encodes frames into a file. Without `keyint`, there is a key frame every four seconds."""
 
     def __init__(
-        self, path: str | os.PathLike[str], fps: float, overwrite: bool, **options: Any
+        self, path: str | os.PathLike[str], timing: Timing, overwrite: bool, **options: Any
     ) -> None:
-        super().__init__(fps)
-        self._encoder = StreamEncoder(EncoderConfig.checked(fps=fps, **options))
+        super().__init__(timing)
+        self._encoder = StreamEncoder(EncoderConfig.checked(fps=self.fps, **options))
         self._pipeline = Pipeline[float](self._encoder)
         self._clocked = "keyint" not in options
         self._target = path, overwrite

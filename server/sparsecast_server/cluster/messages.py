@@ -34,6 +34,8 @@ class Announcement(Message):
     """The fields of its StreamInfo, or None while it is offline."""
     format_version: int = 1
     problem: str = ""
+    age: float = 0.0
+    """Seconds since its newest frame."""
 
 
 @dataclass(frozen=True)

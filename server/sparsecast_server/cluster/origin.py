@@ -75,9 +75,11 @@ class Origin:
             self._bus.command("SET", key, bytes(dictionary), "EX", _DICTIONARY_SECONDS)
 
     def _announce(self) -> None:
-        info = self._stream.info
+        stream = self._stream
+        info = stream.info
+        facts = vars(info) if info else None
         announcement = Announcement(
-            self._bus.node, vars(info) if info else None, self._stream.version, self._stream.problem
+            self._bus.node, facts, stream.version, stream.problem, stream.age
         )
         self._bus.publish(of_stream("facts", self._name), announcement)
         key = of_stream("info", self._name)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 from sparsecast import Dictionary, Packet
 from sparsecast_kernels.formats import NEWEST
@@ -23,6 +24,13 @@ class _Mirror:
     in_step: bool = False
     held: list[tuple[Packet, float]] = field(default_factory=list)
     """Packets kept from the stream until it is in step, so that viewers see no old frames."""
+
+
+def _stream_info(facts: dict[str, Any]) -> StreamInfo:
+    """An older origin gives no sources and no full size."""
+    lists = (tuple(facts.get(name, ())) for name in ("ladder", "sources", "full_size"))
+    ladder, sources, full_size = lists
+    return StreamInfo(facts["width"], facts["height"], facts["fps"], ladder, sources, full_size)
 
 
 class Relay:
@@ -110,12 +118,10 @@ class Relay:
         moved = message.node != self._origin
         self._origin = message.node
         self._heard = time.monotonic()
-        size = message.facts["width"], message.facts["height"]
-        ladder = tuple(message.facts["ladder"])
-        sources = tuple(message.facts.get("sources", ()))
         self._stream.set_problem(message.problem)
         self._stream.set_version(min(message.format_version, NEWEST))
-        self._stream.set_info(StreamInfo(*size, message.facts["fps"], ladder, sources))
+        self._stream.set_age(message.age)
+        self._stream.set_info(_stream_info(message.facts))
         if moved:
             for track, mirror in self._mirrors.items():
                 if not mirror.gop.startswith(self._origin):

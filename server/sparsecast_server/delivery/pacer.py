@@ -51,7 +51,10 @@ class Spared(NamedTuple):
 
 
 class Pacer:
-    def __init__(self, now: float, handshake_rtt: float, can_probe: bool = False) -> None:
+    def __init__(
+        self, now: float, handshake_rtt: float, can_probe: bool = False, preview: bool = True
+    ) -> None:
+        self._preview = preview
         self.delay = 0.0
         """Seconds from a recent frame's arrival at the server to its decoding by the viewer."""
         self._bandwidth = BandwidthEstimator(now, handshake_rtt)
@@ -77,7 +80,7 @@ class Pacer:
     @property
     def has_chosen(self) -> bool:
         """False while the choice of `rendition` waits for the probes."""
-        return not self._is_probing or self._bandwidth.rtt >= _DISTANT
+        return not self._is_probing or (self._preview and self._bandwidth.rtt >= _DISTANT)
 
     def is_open(self, now: float) -> bool:
         return not self._is_probing and self._window.is_open(now)

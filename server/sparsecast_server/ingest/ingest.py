@@ -41,6 +41,7 @@ class Ingest:
         self._decoder: LazyDecoder | None = None
         self._rate = FrameRate()
         self._size = 0, 0
+        self._full_size: tuple[int, int] | None = None  # of a publisher that encodes
         self._failed = asyncio.Event()
         self._error: Exception
 
@@ -73,13 +74,14 @@ class Ingest:
             raise ValueError(_MIXED)
         self._queue(frame, size, fps)
 
-    def add_packet(self, data: bytes) -> None:
-        """Takes a packet that the publisher encoded. Raises ValueError."""
+    def add_packet(self, data: bytes, full_size: list[int] | None = None) -> None:
+        """Takes a packet that the publisher encoded, and its source's size. Raises ValueError."""
         if self._frames.newest and not self._decoder:
             raise ValueError(_MIXED)
         packet = Packet.parse(data)
         if sequence := packet.header.sequence:
             check_pixels(sequence.width, sequence.height, self._context.settings.max_pixels)
+            self._note_full_size(full_size or [sequence.width, sequence.height])
             name = sequence.dictionary_id
             dictionary = self.stream.dictionaries.get(name) or find_shipped(name)
             if not dictionary:
@@ -100,6 +102,12 @@ class Ingest:
         frame = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
         self._queue(frame, (gop.sequence.width, gop.sequence.height), None)
 
+    def _note_full_size(self, size: list[int]) -> None:
+        if len(size) != 2:
+            raise ValueError("full_size must be a width and a height")
+        check_pixels(size[0], size[1], self._context.settings.max_pixels)
+        self._full_size = size[0], size[1]
+
     def _queue(self, frame: LazyFrame, size: tuple[int, int] | None, fps: float | None) -> None:
         now = time.monotonic()
         self._size = size or self._frames.size or self._size
@@ -117,7 +125,10 @@ class Ingest:
             fps = self._rate.measured(time.monotonic())
             ladder = bitrate_ladder(self._quality, *self._size, self._rate.fps)
             digits = 1 if fps >= 1 else 3
-            self.stream.set_info(StreamInfo(*self._size, round(fps, digits), ladder, self.sources))
+            full_size = self._full_size or self._size
+            self.stream.set_info(
+                StreamInfo(*self._size, round(fps, digits), ladder, self.sources, full_size)
+            )
 
     async def snapshot(self) -> bytes | None:
         newest = self._frames.newest

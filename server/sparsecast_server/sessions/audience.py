@@ -50,7 +50,8 @@ class Audience:
     def _stream_state(self) -> tuple[object, ...]:
         """All that viewers act on, which leaves out the frame rate's jitter."""
         stream = self._stream
-        shape = stream.info and (stream.info.width, len(stream.info.ladder), stream.sources)
+        info = stream.info
+        shape = info and (info.width, len(info.ladder), info.sources, info.full_size)
         return shape, stream.problem, stream.version
 
     def _on_event(self, event: Event) -> None:

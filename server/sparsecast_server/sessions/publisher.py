@@ -36,8 +36,8 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) ->
         match await peer.receive():
             case Picture() as picture:
                 ingest.add_frame(*accept_picture(picture, max_pixels))
-            case Coded(data, sent=sent):
-                ingest.add_packet(data)
+            case Coded(data, sent=sent, full_size=full_size):
+                ingest.add_packet(data, full_size)
                 if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, len(data)):
                     await peer.send(estimate)
             case Probe(sent, padding) if version >= 2:

@@ -64,7 +64,7 @@ class _ViewerSession:
         self._fetches_dictionaries = hello.dictionaries is None
         self._known_dictionaries = set(hello.dictionaries or ())
         self._version = hello.agreed_version()
-        self._pacer = Pacer(time.monotonic(), rtt, can_probe=self._version >= 2)
+        self._pacer = Pacer(time.monotonic(), rtt, self._version >= 2, hello.preview)
         self._width = hello.width
         self._paused = False
         self._window_was_closed = False
@@ -120,7 +120,9 @@ class _ViewerSession:
                 case Pause(paused):
                     self._paused = paused
                     self._pacer.rejoin(time.monotonic())
-                    self.send_due()
+                    if not paused:
+                        self._status = None  # the picture that comes next may be an old one
+                    self._on_change()
                 case Fit(width) if self._version >= 2:
                     self._width = width
                     self._on_change()
@@ -135,7 +137,8 @@ class _ViewerSession:
             self._refuse(error)
             return
         info = self._stream.info
-        status = Status(bool(info), self._stream.problem)
+        full_size = list(info.full_size or (info.width, info.height)) if info else None
+        status = Status(bool(info), self._stream.problem, full_size, round(self._stream.age, 1))
         if status != self._status:
             self._status = status
             self._write(status)

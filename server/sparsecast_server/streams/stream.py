@@ -1,5 +1,6 @@
 """A named stream on one server. Only its own methods change it, on the event loop."""
 
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from ..encoding.frame_queue import Arrival
 from .gop_cache import GopCache
 from .tracks import rendition_of, track_of, version_of
 
+_STALLED_SECONDS = 2.0  # a new stream also has no frame rate, but for less long
 _MOST_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
 
 
@@ -27,6 +29,8 @@ class StreamInfo:
     """The most bits per second that each rendition takes, the largest first."""
     sources: tuple[str, ...] = ()
     """The streams that it is processed from, the nearest first. Their watch tokens guard it."""
+    full_size: tuple[int, ...] = ()
+    """Its width and height before a publisher on a thin link halved them."""
 
 
 @dataclass
@@ -77,6 +81,7 @@ class Stream:
         self._info: StreamInfo | None = None
         self._problem = ""
         self._newest_frame: Arrival | None = None
+        self._last_arrival = 0.0
         self._frame_takers = 0
         self._version = NEWEST
         self._gops: dict[int, GopCache] = {}
@@ -104,6 +109,11 @@ class Stream:
     def newest_frame(self) -> Arrival | None:
         """None unless its source is live, and on this node."""
         return self._newest_frame
+
+    @property
+    def age(self) -> float:
+        """Seconds since its source's newest frame, on whichever node; 0 while offline."""
+        return time.monotonic() - self._last_arrival if self._info else 0.0
 
     @property
     def gops(self) -> Mapping[int, GopCache]:
@@ -146,9 +156,9 @@ class Stream:
 
     @property
     def bitrate(self) -> float:
-        """Of the full-size rendition, since its last key frame; 0 while it is not encoded."""
+        """Of the full-size rendition, since its last key frame; 0 while nothing is encoded."""
         gop = self._gops.get(self.main_track) or self._gops.get(track_of(0, 1))
-        if not gop:
+        if not gop or (self._info and not self._info.fps and self.age > _STALLED_SECONDS):
             return 0.0
         return gop.bitrate
 
@@ -196,6 +206,10 @@ class Stream:
         if info != self._info:
             self._info = info
             self._notify(Change.INFO)
+
+    def set_age(self, seconds: float) -> None:
+        """For a relay, which sees no frames of a stream that nobody there watches."""
+        self._last_arrival = time.monotonic() - seconds
 
     def set_problem(self, problem: str) -> None:
         if problem != self._problem:
@@ -248,6 +262,7 @@ class Stream:
     def add_frame(self, arrival: Arrival) -> None:
         self._stats.frames += 1
         self._newest_frame = arrival
+        self._last_arrival = arrival.time
         self._notify(Change.FRAME)
 
     def count_encoding(self, dropped: int, stage_seconds: Mapping[str, float]) -> None:

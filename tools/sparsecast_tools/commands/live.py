@@ -13,7 +13,7 @@ from sparsecast import Frame, MediaError
 from sparsecast_client.sources import Source
 
 from .. import window
-from .options import format_option, overwrite_option, quality_options, watch_token_option
+from .options import format_option, given, overwrite_option, quality_options, watch_token_option
 from .outputs import write_frames
 from .report import progress
 from .signals import stop_on_sigterm
@@ -64,7 +64,7 @@ def publish(
     click.echo(f"Sent {publisher.sent} frames and dropped {publisher.dropped}.", err=True)
 
 
-def _save(frames: Iterable[Frame], output: str, overwrite: bool) -> None:
+def _save(frames: Iterable[Frame], output: str, **options: Any) -> None:
     received = False
 
     def noted() -> Iterator[Frame]:
@@ -74,7 +74,7 @@ def _save(frames: Iterable[Frame], output: str, overwrite: bool) -> None:
             yield frame
 
     with suppress(KeyboardInterrupt):
-        write_frames(noted(), output, overwrite=overwrite)
+        write_frames(noted(), output, real_time=True, **options)
     if not received:
         raise MediaError(f"no frame had come, so {output} was not written")
 
@@ -82,6 +82,11 @@ def _save(frames: Iterable[Frame], output: str, overwrite: bool) -> None:
 @click.command()
 @click.argument("url")
 @click.option("--output", "-o", help="Save as .y4m, .mp4, .mkv, .png or .spc; - is y4m on stdout.")
+@click.option(
+    "--fps",
+    type=click.FloatRange(0.01, 1000),
+    help="The frame rate of y4m.  [default: the stream's if it is steady, or 30]",
+)
 @click.option("--frames", type=click.IntRange(1), help="Stop after this many.")
 @click.option(
     "--timeout", type=click.FloatRange(0), help="Give up after this many seconds without a frame."
@@ -93,6 +98,7 @@ def _save(frames: Iterable[Frame], output: str, overwrite: bool) -> None:
 def watch(
     url: str,
     output: str | None,
+    fps: float | None,
     frames: int | None,
     overwrite: bool,
     ca: str | None,
@@ -104,7 +110,7 @@ def watch(
     wanted = islice(viewer, frames)
     with suppress(KeyboardInterrupt), closing(viewer):
         if output:
-            _save(progress(wanted, frames), output, overwrite)
+            _save(progress(wanted, frames), output, overwrite=overwrite, **given({"fps": fps}))
         elif window.has_display():
             window.show(wanted)
         elif frames:

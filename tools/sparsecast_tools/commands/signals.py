@@ -26,11 +26,13 @@ class _Handler:
 
 
 def stop_on_sigterm() -> None:
-    """Makes SIGTERM act like Ctrl-C. A repeat of either leaves the clean-up two seconds."""
+    """Makes SIGTERM and a closed terminal act like Ctrl-C. A repeat leaves two seconds to end."""
     handler = _Handler()
     for name in ("SIGTERM", "SIGINT", "SIGBREAK"):  # the last is how Windows asks a child to stop
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, handler)
 
 
 @contextmanager

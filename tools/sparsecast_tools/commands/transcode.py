@@ -11,7 +11,9 @@ import click
 
 import sparsecast
 from sparsecast import Frame, MediaError
+from sparsecast.encoding.scaling import full_size_of
 from sparsecast.files import is_spc
+from sparsecast.files.spc_reader import SpcReader
 
 from .options import (
     backend_option,
@@ -27,6 +29,15 @@ from .report import progress, report
 from .signals import stop_on_sigterm
 
 
+def _at_full_size(first: Frame, reader: object, output: str) -> Frame:
+    """A video keeps its first size, and a recording may start while a thin link has halved it."""
+    if not isinstance(reader, SpcReader) or Path(output).suffix.lower() in (".spc", ".png"):
+        return first
+    from sparsecast.files.convert import resized
+
+    return resized(first, *full_size_of((first.width, first.height), reader.sizes()))
+
+
 def _transcode(
     source: str, output: str, reading: dict[str, Any], writing: dict[str, Any]
 ) -> dict[str, Any]:
@@ -36,7 +47,7 @@ def _transcode(
     with sparsecast.open(source, **reading) as reader:
         if not (first := next(reader, None)):
             raise MediaError(f"{source} holds no whole frame")
-        last = first
+        last = first = _at_full_size(first, reader, output)
 
         def frames() -> Iterator[Frame]:
             nonlocal last
