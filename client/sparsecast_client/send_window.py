@@ -1,5 +1,6 @@
 """Paces a publisher by the server's acknowledgements."""
 
+import math
 from collections import deque
 
 _QUEUEING = 0.15  # seconds beyond the RTT after which a frame counts as queueing
@@ -7,6 +8,7 @@ _MOST_FPS = 60  # the frame rate that a full window can carry
 _RETRANSMISSION = 0.1  # seconds more for packets, so that a lost segment drops no frame
 _LONGEST_BACKLOG = 0.6  # seconds; the encoder's buffer
 _SLOW_SECONDS = 3.0  # of frames that all queue; a busy moment of the server's is shorter
+_MESSAGE_RATE_SHARE = 0.8  # of the server's limit; the rest is for messages that arrive bunched
 
 
 class SendWindow:
@@ -15,10 +17,13 @@ class SendWindow:
     Attributes:
         bitrate: The server's estimate of the link, or 0. With one, a packet is given the time
             that it needs at that rate. Without, a round trip's worth of frames may be in flight.
+        next_send: The earliest time for another message, however open the window is.
     """
 
-    def __init__(self, rtt: float) -> None:
+    def __init__(self, rtt: float, max_message_rate: float = math.inf) -> None:
         self.bitrate = 0
+        self.next_send = -math.inf
+        self._interval = 1 / (_MESSAGE_RATE_SHARE * max_message_rate)
         self._rtt = min(rtt, 1.0)
         self._departures: deque[float] = deque()  # when each message should have left
         self._acknowledged = 0
@@ -41,6 +46,10 @@ class SendWindow:
         """Whether the link has been too slow for seconds."""
         queueing = 0.0 if self._queueing_since is None else self._last_ack - self._queueing_since
         return max(queueing, self._lateness(now)) > _SLOW_SECONDS
+
+    def hold(self, now: float, seconds: float = 0) -> None:
+        """Spaces the next message by `seconds`, and by what the server's limit asks."""
+        self.next_send = now + max(seconds, self._interval)
 
     def sent(self, now: float, size: int) -> None:
         departure = max(now, self._departures[-1]) if self._departures else now

@@ -122,9 +122,10 @@ class Uplink(Connection):
             self.changed.notify_all()
 
     def talk(self) -> None:
+        assert self.welcome
         ended = threading.Event()
         with self.changed:
-            self._window = SendWindow(self.rtt)
+            self._window = SendWindow(self.rtt, max(self.welcome.max_message_rate, 1))
             self._encodes_here = None
             if not self._is_probed:  # an older server measures nothing
                 self._choose_encoder(raw_fits=self.address.local)
@@ -168,6 +169,7 @@ class Uplink(Connection):
             with self.changed:
                 self._sending = False
                 self.changed.notify_all()
+                self.changed.wait_for(ended.is_set, self._window.next_send - time.monotonic())
                 self.changed.wait_for(lambda: ended.is_set() or self._may_send())
                 if ended.is_set():
                     return
@@ -175,6 +177,8 @@ class Uplink(Connection):
                 first_time = self._never_sent
                 self._pending = self._never_sent = False
                 self._sending = True
+                seconds = encoder.data_seconds(self._window.bitrate) if encoder else 0
+                self._window.hold(time.monotonic(), seconds)
             if frame is None:
                 encoder = None  # the server forgets the stream, so a key frame must come next
                 if self.welcome.version >= 2:

@@ -5,7 +5,10 @@ import { SEND_WINDOW as T } from "./encoder/tuning.js";
 export class SendWindow {
   /** The server's estimate of the link, or 0. */
   bitrate = 0;
+  /** The earliest time for another message, however open the window is. */
+  nextSend = -Infinity;
   #rtt;
+  #interval;
   /** @type {number[]} When each message should have left. */
   #departures = [];
   #acknowledged = 0;
@@ -14,8 +17,14 @@ export class SendWindow {
   #lastAck = 0;
 
   /** @param {number} rtt In seconds, as all times are. */
-  constructor(rtt) {
+  constructor(rtt, maxMessageRate = Infinity) {
     this.#rtt = Math.min(rtt, 1);
+    this.#interval = 1 / (T.MESSAGE_RATE_SHARE * maxMessageRate);
+  }
+
+  /** @param {number} now */
+  hold(now) {
+    this.nextSend = now + this.#interval;
   }
 
   /** @param {number} now */

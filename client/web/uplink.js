@@ -32,7 +32,8 @@ export class Uplink {
   constructor(publisher, welcome) {
     this.#publisher = publisher;
     this.#welcome = welcome;
-    this.#window = new SendWindow(seconds() - publisher.connection.greeted / 1000);
+    const rtt = seconds() - publisher.connection.greeted / 1000;
+    this.#window = new SendWindow(rtt, welcome.max_message_rate);
     this.#probe(0);
   }
 
@@ -82,7 +83,8 @@ export class Uplink {
   get isOpen() {
     const encoderIsFree = this.mode !== "packets" ||
       Number(this.#encoder?.backlog) < LONGEST_BACKLOG;
-    return this.mode !== "probing" && encoderIsFree && this.#window.isOpen(seconds());
+    const isDue = seconds() >= this.#window.nextSend;
+    return this.mode !== "probing" && encoderIsFree && isDue && this.#window.isOpen(seconds());
   }
 
   /** Whether raw frames were chosen for a link that no longer carries them. */
@@ -97,6 +99,7 @@ export class Uplink {
    */
   async send(frame, source) {
     const time = seconds();
+    this.#window.hold(time);
     const timestamp = Date.now() / 1000;
     const pixels = await toPicture(frame, this.mode !== "jpeg", this.#welcome.max_pixels);
     /** @type {Message} */

@@ -2,6 +2,7 @@
 
 import os
 import time
+from itertools import islice
 
 import pytest
 
@@ -88,3 +89,24 @@ def test_a_newcomer_starts_at_a_size_that_its_link_carries(
             with watch(f"http://127.0.0.1:{link.port}/streams/cam", timeout=20) as viewer:
                 assert next(viewer).width in first
                 eventually(lambda: next(viewer).width == later, 40)
+
+
+@pytest.mark.parametrize("encode", ["server", "local"])
+def test_a_fast_publisher_and_its_viewer_stay_under_the_message_rate(serve, encode):
+    server, (frame,) = serve("--max-message-rate", 10), clip(1, 16, 16)
+    with (
+        publish(server.url("cam"), encode=encode, reconnect=False) as stream,
+        watch(server.url("cam"), timeout=20, reconnect=False) as viewer,
+    ):
+        while stream.sent < 25:
+            stream.send(frame)
+            time.sleep(0.001)
+        stream.send(frame.at(7))
+        eventually(lambda: next(viewer).timestamp == 7)
+    assert stream.dropped and not server.metric('sparsecast_refusals_total{code="limit"}')
+
+
+def test_a_viewer_may_acknowledge_more_frames_than_the_message_rate(serve):
+    server = serve("--max-message-rate", 5, "--demo")
+    with watch(server.url("demo"), timeout=20, reconnect=False) as viewer:
+        assert len(list(islice(viewer, 40))) == 40

@@ -1,15 +1,21 @@
 """A publisher's rate, against a simulated link and clock."""
 
 import heapq
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sparsecast import Dictionary, Frame
+from sparsecast.encoding.live import Quality
 from sparsecast.encoding.scaling import halvings_for
+from sparsecast_client import link_encoder
+from sparsecast_client.link_encoder import LinkEncoder
 from sparsecast_client.send_window import SendWindow
 from sparsecast_server.delivery.uplink import UplinkControl
+from tests.support import clip
 
 CEILING = 2e6
 WEIGHTS = (2.1, 0.4, 0.7, 0.4)
@@ -112,3 +118,30 @@ def test_size_falls_after_the_bit_rate_and_does_not_flap():
 
     assert [halvings(rate, 0) for rate in (2e6, 400e3, 200e3, 60e3, 1)] == [0, 0, 1, 2, 3]
     assert halvings(400e3, 1) == 1 and halvings(500e3, 1) == 0
+
+
+def sent_over(link_bitrate, frames, monkeypatch, **quality):
+    """The sizes of ten seconds of packets, from a 30 fps source whose frames may have to wait."""
+    encoder = LinkEncoder(Quality(preset_named=True, **quality), Dictionary.load("default"), 2)
+    sizes, now = [], 0
+    monkeypatch.setattr(link_encoder, "time", SimpleNamespace(monotonic=lambda: now))
+    while now < 10:
+        sizes.append(len(encoder.encode(frames[len(sizes) % len(frames)], 30, link_bitrate)))
+        now += max(1 / 30, encoder.data_seconds(link_bitrate))
+    return sizes
+
+
+@pytest.mark.parametrize(("data_bytes", "full_rate"), [(0, True), (700, True), (5000, False)])
+def test_a_frames_data_takes_its_share_of_the_link(monkeypatch, data_bytes, full_rate):
+    frames = [frame.with_data({"t": "x" * data_bytes}) for frame in clip(20, 160, 128, speed=7)]
+    sizes = sent_over(300e3, frames, monkeypatch, bitrate=1e6)
+    assert 8 * sum(sizes) / 10 == pytest.approx(300e3, rel=0.1)
+    assert (len(sizes) >= 300) == full_rate
+
+
+def test_a_key_frame_is_a_short_burst_on_the_link(monkeypatch):
+    noise = [Frame.from_rgb(np.random.default_rng(0).integers(0, 256, (360, 480), np.uint8))]
+    unbounded, bounded = (
+        max(sent_over(link, noise, monkeypatch, bitrate=2e6)) for link in (0, 3e6)
+    )
+    assert bounded < 0.2 * 3e6 / 8 < unbounded

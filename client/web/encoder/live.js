@@ -147,6 +147,8 @@ export class LiveEncoder {
       Math.max(Math.min(ceiling, this.linkBitrate), T.LOWEST_BITRATE),
       fps,
     );
+    const burstBytes = T.BURST_SECONDS * this.linkBitrate / 8;
+    this.#rateControl.burstBytes = Math.max(burstBytes, T.LEAST_BURST_BYTES);
     let lowestQp = this.#quality.qp ?? 0;
     if (this.#rest) lowestQp = this.#rest.isAtRest(space, time) ? T.REST_QP : CONFIG.DEFAULT_QP;
     const packet = encoder.encode({

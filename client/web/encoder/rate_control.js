@@ -10,6 +10,8 @@ const { TIERS } = GOP;
 const { HIGHEST_QP, QP_PER_HALVING } = SIZE_MODEL;
 
 export class RateControl {
+  /** No frame aims at more. */
+  burstBytes = Infinity;
   #bitrate = 0;
   #fps = 0;
   #backlog = 0;
@@ -43,7 +45,7 @@ export class RateControl {
    */
   #within(seconds, qp, lowestQp) {
     const cap = this.#bytes(Math.max(T.LARGEST_BACKLOG - this.#backlog, 1 / this.#fps));
-    return new FrameBudget(qp, lowestQp, this.#bytes(seconds), cap);
+    return new FrameBudget(qp, lowestQp, Math.min(this.#bytes(seconds), this.burstBytes), cap);
   }
 
   /** @param {number} qp */

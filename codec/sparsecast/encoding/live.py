@@ -24,6 +24,9 @@ _OPTIONS = ("qp", "bitrate", "preset", "solver")
 _CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit/s at 720p30
 _LOWEST_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
 _LOWEST_BITRATE = 1000  # that an encoder takes
+# A frame's time on the link. A longer burst loses several segments, and holds up the next frames.
+_BURST_SECONDS = 0.15
+_LEAST_BURST_BYTES = 40_000  # on a thin link a smaller key frame would cost more than its wait
 _FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
 _FIRST_FPS = 30.0
 _LOWEST_FPS = 0.1
@@ -205,7 +208,8 @@ class LiveEncoder:
         source_pixels = frame.width * frame.height * self._share
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
         ceiling = min(ceiling, self.link_bitrate)
-        self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)))
+        burst_bytes = max(_BURST_SECONDS * self.link_bitrate / 8, _LEAST_BURST_BYTES)
+        self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)), burst_bytes)
         packet = self._encoder.encode(frame, key or self._gop_bytes > _MOST_GOP_BYTES, now)
         self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)
         return packet

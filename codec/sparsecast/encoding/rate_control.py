@@ -38,9 +38,14 @@ def _clamp(value: float, low: float, high: float) -> float:
 
 
 class RateControl:
-    """Its qps are those before adaptive quantisation adds its offsets."""
+    """Its qps are those before adaptive quantisation adds its offsets.
+
+    Attributes:
+        burst_bytes: No frame aims at more.
+    """
 
     def __init__(self, bitrate: float, fps: float) -> None:
+        self.burst_bytes = math.inf
         self._bitrate = bitrate
         self._fps = fps
         self._backlog = 0.0
@@ -60,7 +65,8 @@ class RateControl:
     def _within(self, seconds: float, qp: float, lowest_qp: float) -> FrameBudget:
         """Aims at `seconds` of bits at most, and never overfills the bucket."""
         cap = self._bytes(max(_LARGEST_BACKLOG - self._backlog, 1 / self._fps))
-        return FrameBudget(qp, math.inf, math.inf, lowest_qp).limited(self._bytes(seconds), cap)
+        aim = min(self._bytes(seconds), self.burst_bytes)
+        return FrameBudget(qp, math.inf, math.inf, lowest_qp).limited(aim, cap)
 
     def change_budget(self, qp: float) -> FrameBudget:
         """For a changed picture, which may fill the bucket."""

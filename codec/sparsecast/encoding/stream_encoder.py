@@ -66,14 +66,15 @@ class StreamEncoder:
             raise ValueError("no frame has been encoded yet")
         return self._frame_coder
 
-    def retarget(self, target: RateTarget) -> None:
+    def retarget(self, target: RateTarget, burst_bytes: float = math.inf) -> None:
+        """Under a bit rate, no frame aims at more than `burst_bytes`."""
         self._target = target
         if target.bitrate is None:
             self._rate_control = None
-        elif self._rate_control:
-            self._rate_control.retarget(target.bitrate, target.fps)
-        else:
-            self._rate_control = RateControl(target.bitrate, target.fps)
+            return
+        self._rate_control = self._rate_control or RateControl(target.bitrate, target.fps)
+        self._rate_control.retarget(target.bitrate, target.fps)
+        self._rate_control.burst_bytes = burst_bytes
 
     def set_effort(self, preset: Preset, threads: int) -> None:
         """From the next frame on. It needs no key frame."""

@@ -25,6 +25,9 @@ class _TokenBucket:
         self._filled = now
         return self._tokens >= 0
 
+    def give_back(self) -> None:
+        self._tokens += 1
+
 
 class Peer:
     def __init__(self, socket: WebSocket, message_rate: int) -> None:
@@ -49,6 +52,10 @@ class Peer:
         if not self._bucket.take(time.monotonic()):
             raise StreamError("limit", f"over the limit of {self._message_rate} messages a second")
         return parse(data)
+
+    def excuse_last(self) -> None:
+        """Leaves the last message out of the rate, because the server had asked for it."""
+        self._bucket.give_back()
 
     async def send(self, message: Message) -> None:
         await self.send_bytes(bytes(message))

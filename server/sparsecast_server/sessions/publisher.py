@@ -41,6 +41,7 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) ->
                 if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, len(data)):
                     await peer.send(estimate)
             case Probe(sent, padding) if version >= 2:
+                peer.excuse_last()  # there are a dozen at most
                 await peer.send(uplink.on_probe(time.perf_counter(), sent / 1000, len(padding)))
                 continue
             case Atoms(data=data):
@@ -75,9 +76,16 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
         dictionary = node.dictionary.for_version(format_version)
         options = quality.options() | {"dictionary": dictionary.id}
         processed = _processed_from(node, name)
-        await peer.send(
-            Welcome(options, max_pixels, version, format_version, quality.preset_named, processed)
+        welcome = Welcome(
+            options,
+            max_pixels,
+            version,
+            format_version,
+            quality.preset_named,
+            processed,
+            node.settings.max_message_rate,
         )
+        await peer.send(welcome)
         await until_one_ends(
             _receive(peer, ingest, max_pixels, version),
             watch_liveness(peer, version),

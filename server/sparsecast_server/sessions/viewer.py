@@ -106,11 +106,15 @@ class _ViewerSession:
         raise await self._refusal
 
     async def _receive(self) -> None:
+        acknowledged = 0
         while True:
             message = await self._peer.receive()
             self._leave_multicast()
             match message:
                 case Ack(count):
+                    if count > acknowledged:
+                        acknowledged = count
+                        self._peer.excuse_last()
                     for delay in self._pacer.acknowledge(count, time.monotonic()):
                         self._node.metrics.delay.observe(delay)
                     if self._window_was_closed:
