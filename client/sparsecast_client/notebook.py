@@ -26,10 +26,10 @@ _CHECK_SECONDS = 2.0  # between questions to Jupyter's server while a cell runs
 _SILENT_SECONDS = 8.0  # after which a page that had been answering during the cell has gone
 
 
-def _player_state(status: Status) -> dict[str, str]:
+def _player_state(status: Status) -> dict[str, Any]:
     if status.problem:
         return {"state": "error", "text": status.problem}
-    return {"state": "live" if status.live else "offline"}
+    return {"state": "live" if status.live else "offline", "age": status.age}
 
 
 class _Forwarder(Connection):

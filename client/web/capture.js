@@ -42,7 +42,7 @@ export async function* eachFrame(track, video) {
   }
   for await (const _ of ticks(track.getSettings().frameRate || 30)) {
     if (track.readyState !== "live") return;
-    if (video.videoWidth) yield video;
+    if (video.videoWidth && !track.muted) yield video;
   }
 }
 

@@ -37,7 +37,9 @@ export class Connection {
     if (this.#closed) return;
     const socket = this.#socket = new WebSocket(url);
     socket.binaryType = "arraybuffer";
+    let hasOpened = false;
     socket.onopen = () => {
+      hasOpened = true;
       this.greeted = performance.now();
       this.send({ type: "hello", version: 1, max_version: PROTOCOL_VERSION, ...hello });
     };
@@ -51,9 +53,23 @@ export class Connection {
     socket.onclose = () => {
       if (this.#closed) return;
       this.onmessage({ type: "lost" });
+      if (!hasOpened) this.#explainFailure(url);
       setTimeout(() => this.#open(url, hello), this.#wait * (0.5 + Math.random() / 2));
       this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT_MS);
     };
+  }
+
+  /**
+   * A browser hides why a WebSocket was refused, so the same address is asked by HTTP. A POST
+   * always names its origin.
+   * @param {string} url
+   */
+  async #explainFailure(url) {
+    const answer = await fetch(url.replace(/^ws/, "http"), { method: "POST" }).catch(() => null);
+    const isOurs = answer?.status === 403 && answer.headers.has("Sparsecast-Refusal");
+    const message = isOurs && await answer.text().catch(() => "");
+    const isStillDown = !this.#closed && this.#socket?.readyState !== WebSocket.OPEN;
+    if (message && isStillDown) this.onmessage({ type: "refusal", code: "forbidden", message });
   }
 
   /**

@@ -12,6 +12,8 @@ const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byte
 export class Forwarded {
   #bytes = 0;
   #paused = false;
+  /** Seconds that the next picture was old when it was sent. */
+  #age = 0;
   #queue = Promise.resolve();
 
   /**
@@ -40,8 +42,10 @@ export class Forwarded {
 
   /** @param {Message} message */
   async #handle(message) {
-    if (message.type === "state") tell(message);
-    else if (message.type === "packet") this.#play(message);
+    if (message.type === "state") {
+      this.#age = message.age ?? 0;
+      tell(message);
+    } else if (message.type === "packet") this.#play(message);
     else {
       for (const file of message.files) {
         const dictionary = await parseDictionary(bytesOf(file));
@@ -54,7 +58,9 @@ export class Forwarded {
   #play({ data, show, delay, count }) {
     this.#bytes += data.byteLength;
     try {
-      this.outlet.feed(bytesOf(data), show && !this.#paused ? { bytes: this.#bytes, delay } : null);
+      const info = { bytes: this.#bytes, delay, age: this.#age };
+      this.outlet.feed(bytesOf(data), show && !this.#paused ? info : null);
+      if (show) this.#age = 0;
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error; // a late view waits for a key frame
     }

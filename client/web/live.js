@@ -10,6 +10,8 @@ export class Live {
   #count = 0;
   #bytes = 0;
   #delay = 0;
+  /** Seconds that the next picture was old when it was sent. */
+  #age = 0;
   #paused = false;
   #refused = false;
   #version = 1;
@@ -50,6 +52,12 @@ export class Live {
 
   seek() {}
 
+  #pictureInfo() {
+    const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age };
+    this.#age = 0;
+    return info;
+  }
+
   /** @param {Message} message */
   async #handle(message) {
     switch (message.type) {
@@ -61,6 +69,7 @@ export class Live {
         if (this.#hello.width) this.fit(this.#hello.width);
         return;
       case "status":
+        this.#age = message.age ?? 0;
         if (message.problem) return tell({ type: "state", state: "error", text: message.problem });
         return tell({ type: "state", state: message.live ? "live" : "offline" });
       case "refusal":
@@ -79,10 +88,7 @@ export class Live {
       case "coded":
         this.#delay = message.delay || this.#delay;
         this.#bytes += message.data.length;
-        this.outlet.feed(
-          message.data,
-          message.show === false ? null : { bytes: this.#bytes, delay: this.#delay },
-        );
+        this.outlet.feed(message.data, message.show === false ? null : this.#pictureInfo());
         break;
       default:
         return;

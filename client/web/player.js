@@ -2,21 +2,24 @@
  * `<sparsecast-player src="http://host:8000/streams/cam">` shows a stream on a canvas.
  *
  * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`.
- * It sets `state` on itself, and fires "state" and, after each paint, "picture", whose detail has
+ * It sets `state` on itself, which for a stream with a source is "live", "stalled" or "paused".
+ * It fires "state" and, after each paint, "picture", whose detail has
  * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize.
  */
 
 import { withoutCredentials } from "./address.js";
 import { Annotations } from "./annotations.js";
 import { Controls } from "./controls.js";
+import { ageText, Freshness } from "./freshness.js";
 import { drawOverlay } from "./overlay.js";
 import { Zoom } from "./zoom.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
 
 /** @type {Record<string, string>} */
-const NOTICES = { connecting: "Connecting…", offline: "Offline" };
+const NOTICES = { connecting: "Connecting…", offline: "Offline", paused: "Paused" };
 const METER_MS = 2000;
+const STALL_CHECK_MS = 200;
 
 function startWorker() {
   const url = withoutCredentials(new URL("worker.js", import.meta.url));
@@ -49,6 +52,11 @@ export class SparsecastPlayer extends HTMLElement {
   #attached = false;
   /** @type {{at: number, bytes: number}[]} */
   #paints = [];
+  #freshness = new Freshness();
+  /** @type {Message} The worker's last word on its source. */
+  #reported = {};
+  /** @type {ReturnType<typeof setInterval> | undefined} */
+  #stallCheck;
   #syncPause = () =>
     this.#worker?.postMessage({ type: "pause", paused: this.#paused || document.hidden });
 
@@ -57,12 +65,13 @@ export class SparsecastPlayer extends HTMLElement {
     if (getComputedStyle(this).position === "static") this.style.position = "relative";
     this.canvas.style.cssText = "grid-area:1/1;width:100%;max-height:inherit;object-fit:fill";
     this.#notice.style.cssText =
-      "grid-area:1/1;z-index:1;place-self:center;padding:.5em 1em;border-radius:2em;background:#000b;color:#fff;font:16px system-ui";
+      "grid-area:1/1;z-index:1;margin:6px;padding:.3em .8em;border-radius:2em;background:#000b;color:#fff;font:16px system-ui";
     this.#notice.role = "status";
     this.replaceChildren(this.canvas, this.#annotations.element, this.#notice);
     this.#resizes.observe(this);
     this.#resizes.observe(this.canvas);
     document.addEventListener("visibilitychange", this.#syncPause);
+    this.#stallCheck = setInterval(() => this.#showState(), STALL_CHECK_MS);
     this.#attached = true;
     this.#showControls();
     this.#restart();
@@ -70,6 +79,7 @@ export class SparsecastPlayer extends HTMLElement {
 
   disconnectedCallback() {
     document.removeEventListener("visibilitychange", this.#syncPause);
+    clearInterval(this.#stallCheck);
     this.#resizes.disconnect();
     this.#zoom.set(1);
     this.#attached = false;
@@ -120,6 +130,7 @@ export class SparsecastPlayer extends HTMLElement {
     this.#paused = paused;
     this.#controls.showPaused(paused);
     this.#syncPause();
+    this.#showState();
   }
 
   #showControls() {
@@ -147,6 +158,8 @@ export class SparsecastPlayer extends HTMLElement {
     this.#worker?.terminate();
     this.#worker = null;
     this.#paints = [];
+    this.#freshness = new Freshness();
+    this.#reported = {};
     const source = this.getAttribute("src");
     this.#notice.hidden = true;
     if (!this.#attached || !(source || this.#file || this.#openPort)) return;
@@ -172,9 +185,32 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   /** @param {Message} message */
-  #setState({ state, text = NOTICES[state] ?? "" }) {
-    this.#paused ||= state === "ended";
-    if (state === "ended") this.#controls.showPaused(true);
+  #setState(message) {
+    this.#reported = message;
+    this.#paused ||= message.state === "ended";
+    if (message.state === "ended") this.#controls.showPaused(true);
+    this.#announce(this.#trueState());
+  }
+
+  /** Returns the reported state, unless that says "live" of a picture that does not move. */
+  #trueState() {
+    if (this.#reported.state !== "live") return this.#reported;
+    if (this.#paused) return { state: "paused" };
+    const age = this.#freshness.overdueAge(performance.now() / 1000);
+    return age ? { state: "stalled", text: `Last picture ${ageText(age)} ago` } : this.#reported;
+  }
+
+  #showState() {
+    if (this.#reported.state !== "live") return;
+    const shown = this.#trueState();
+    const ageChanged = shown.text && shown.text !== this.#notice.textContent;
+    if (ageChanged || shown.state !== this.getAttribute("state")) this.#announce(shown);
+  }
+
+  /** @param {Message} message */
+  #announce({ state, text = NOTICES[state] ?? "" }) {
+    const keepsPictureClear = state === "paused" || state === "stalled";
+    this.#notice.style.placeSelf = keepsPictureClear ? "start end" : "center";
     this.#notice.textContent = text;
     this.#notice.hidden = !text;
     this.setAttribute("state", state);
@@ -182,7 +218,9 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   /** @param {Message} picture */
-  #paint({ pixels, blocks, width, height, aspect, bytes, delay, time, duration, data, dataSize }) {
+  #paint(picture) {
+    const { pixels, blocks, width, height, aspect, bytes, delay, time, duration } = picture;
+    const { data, dataSize, age = 0 } = picture;
     this.#worker?.postMessage({ type: "painted" });
     const { canvas } = this,
       context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
@@ -199,6 +237,8 @@ export class SparsecastPlayer extends HTMLElement {
     this.#annotations.draw(data, dataSize);
 
     const now = performance.now();
+    this.#freshness.notePicture(now / 1000, age);
+    this.#showState();
     this.#paints = [...this.#paints.filter(({ at }) => at > now - METER_MS), { at: now, bytes }];
     const [first] = this.#paints, seconds = (now - first.at) / 1000 || Infinity;
     const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;

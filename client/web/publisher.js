@@ -5,7 +5,8 @@ import { Connection } from "./connection.js";
 import { Uplink } from "./uplink.js";
 
 // A still screen gives no frames, so its last one is repeated: quickly while the encoder sharpens
-// it, and then slowly, for the key frames that newcomers need.
+// it, and then slowly, for the key frames that newcomers need. A camera that gives none has
+// frozen, and must not look live.
 const STILL_MS = 250;
 const SHARPENING_MS = 3000;
 const QUICK_REPEAT_MS = 50;
@@ -95,19 +96,19 @@ export class Publisher {
     let newest;
     let captured = 0;
     let offered = 0;
+    const isScreen = track.contentHint === "text";
     /** @param {VideoFrame | HTMLVideoElement} frame */
     const offer = async (frame) => {
       offered = performance.now();
       if (this.#uplink?.hasOutgrownLink) this.#reconnect();
       const sourceFps = track.getSettings().frameRate || 30;
-      const keepsSize = track.contentHint === "text";
-      if (this.#uplink?.isOpen) await this.#uplink.send(frame, { sourceFps, keepsSize });
+      if (this.#uplink?.isOpen) await this.#uplink.send(frame, { sourceFps, keepsSize: isScreen });
       else if (this.mode !== "probing") this.dropped++;
     };
     const repeat = setInterval(() => {
       const still = performance.now() - captured;
       const isDue = still < SHARPENING_MS || performance.now() - offered > SLOW_REPEAT_MS;
-      if (newest && still > STILL_MS && isDue) offer(newest);
+      if (newest && isScreen && still > STILL_MS && isDue) offer(newest);
     }, QUICK_REPEAT_MS);
     const release = () => newest && "close" in newest && newest.close();
     try {

@@ -14,6 +14,7 @@ player.addEventListener("picture", (/** @type {CustomEvent} */ { detail }) => {
   if (performance.now() - updated < 250) return;
   updated = performance.now();
   element("size").textContent = `${detail.width}×${detail.height}`;
+  if (player.getAttribute("state") !== "live") return;
   element("fps").textContent = `${detail.fps.toFixed(0)} fps`;
   element("bitrate").textContent = rate(detail.bitrate);
   element("delay").textContent = `${Math.round(1000 * detail.delay)} ms`;
@@ -22,6 +23,7 @@ player.addEventListener("state", (/** @type {CustomEvent} */ { detail: { state }
   element("state").textContent = element("state").dataset.state = state;
   if (state !== "live") {
     for (const id of ["fps", "bitrate", "delay"]) element(id).textContent = "–";
+    if (state === "stalled") element("fps").textContent = "0 fps";
   }
 });
 element("data").onclick = () => {

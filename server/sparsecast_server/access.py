@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from .settings import Settings
 
 
-def _host_and_port(netloc: str) -> tuple[str, int | None]:
+def host_and_port(netloc: str) -> tuple[str, int | None]:
     try:
         parts = urlsplit(f"//{netloc}")
         return (parts.hostname or "").rstrip("."), parts.port
@@ -22,7 +22,7 @@ class Access:
         self._settings = settings
         machine = socket.gethostname()
         names = ["localhost", settings.host, machine, f"{machine}.local", *settings.allow_host]
-        self._names = {_host_and_port(name)[0] for name in names} - {""}
+        self._names = {host_and_port(name)[0] for name in names} - {""}
         self._origins = {origin.lower().rstrip("/") for origin in settings.allow_origin}
         self._sources: dict[str, str] = {}  # of the streams that this server processes
 
@@ -71,18 +71,23 @@ class Access:
 
     def knows_host(self, host: str) -> bool:
         """A foreign name that resolves to this machine is how a page would slip past Origin."""
-        name = _host_and_port(host)[0]
+        name = host_and_port(host)[0]
         try:
             ipaddress.ip_address(name)
         except ValueError:
             return name in self._names or "*" in self._names
         return True
 
+    @property
+    def has_origin_patterns(self) -> bool:
+        """Whether `allow_origin` has an entry that only a browser's frame-ancestors understands."""
+        return any("*" in origin or "://" not in origin for origin in self._origins)
+
     def knows_origin(self, origin: str | None, host: str) -> bool:
         if origin is None or origin.lower() in self._origins or "*" in self._origins:
             return True
-        page = _host_and_port(origin.partition("://")[2])
-        server = _host_and_port(host)
+        page = host_and_port(origin.partition("://")[2])
+        server = host_and_port(host)
         # Some proxies pass the host on without its port.
         return bool(page[0]) and (
             page == server or (server == (page[0], None) and page[0] in self._settings.allow_host)
