@@ -1,7 +1,10 @@
 /** Draws a frame's boxes, points, lines and text as SVG, which is sharp at any size. */
 
+import { shapesIn, textsIn, unwrapped } from "./shapes.js";
+
 /** @typedef {import("./msgpack.js").Message} Message */
-/** @typedef {[number, number]} Point */
+/** @typedef {import("./shapes.js").Point} Point */
+/** @typedef {import("./shapes.js").Shape} Shape */
 
 const COLOURS = ["#5eead4", "#ffc440", "#f472b6", "#a3e635", "#7db4ff", "#fb923c", "#c9a7ff"];
 const LINE_HEIGHT = 18; // pixels of the screen, as are the widths and margins below
@@ -18,39 +21,30 @@ function shape(tag, attributes) {
   return element;
 }
 
-/**
- * @param {unknown} value
- * @returns {any[]}
- */
-const listOf = (value) => Array.isArray(value) ? value : value === undefined ? [] : [value];
-
 /** @param {unknown} value */
-const textOf = (value) => ["string", "number"].includes(typeof value) ? `${value}` : "";
+const textOf = (value) =>
+  ["string", "number"].includes(typeof unwrapped(value)) ? `${unwrapped(value)}` : "";
 
 /**
- * @param {unknown} value
- * @returns {value is number[]}
+ * Reads CSS, or red, green and blue from 0 to 255 or from 0 to 1.
+ * @param {unknown} color
  */
-const isNumbers = (value) =>
-  Array.isArray(value) && value.length >= 2 && value.every(Number.isFinite);
-
-/**
- * An item is a mapping, or just the value of its main key.
- * @param {unknown} items
- * @param {string} key
- * @returns {Message[]}
- */
-const itemsOf = (items, key) =>
-  listOf(items).map((item) =>
-    item && typeof item === "object" && !Array.isArray(item) ? item : { [key]: item }
-  );
+function cssColour(color) {
+  const channels = Array.isArray(color) ? color.flat().slice(0, 3) : [];
+  if (channels.length === 3 && channels.every(Number.isFinite)) {
+    const scale = Math.max(...channels) <= 1 ? 255 : 1;
+    return `rgb(${channels.map((channel) => Math.round(scale * channel)).join(", ")})`;
+  }
+  return typeof color === "string" && CSS.supports("color", color) ? color : null;
+}
 
 /**
  * Its own colour, or one that stays with its track or its label.
  * @param {Message} item
  */
 function colourOf({ color, id, track_id, label }) {
-  if (typeof color === "string" && CSS.supports("color", color)) return color;
+  const own = cssColour(color);
+  if (own) return own;
   const letters = [...textOf(id ?? track_id ?? label)];
   const hash = letters.reduce((sum, letter) => (31 * sum + letter.charCodeAt(0)) >>> 0, 0);
   return COLOURS[hash % COLOURS.length];
@@ -59,7 +53,8 @@ function colourOf({ color, id, track_id, label }) {
 /** @param {Message} item */
 function captionOf({ label, score, id, track_id }) {
   const track = textOf(id ?? track_id);
-  const parts = [track && `#${track}`, textOf(label), Number.isFinite(score) && score.toFixed(2)];
+  const rounded = Number.isFinite(unwrapped(score)) && unwrapped(score).toFixed(2);
+  const parts = [track && `#${track}`, textOf(label), rounded];
   return parts.filter(Boolean).join(" ");
 }
 
@@ -121,36 +116,36 @@ class Drawing {
     });
   }
 
-  /** @param {Message} item */
-  box(item) {
-    if (!isNumbers(item.xyxy) || item.xyxy.length < 4) return;
-    const [left, top, right, bottom] = item.xyxy;
+  /** @param {Shape} shape */
+  box({ path: [start, end], item, isFirst }) {
+    if (!start || !end) return;
+    const [left, top] = start;
+    const [right, bottom] = end;
     this.#stroke(`M${left} ${top}H${right}V${bottom}H${left}Z`, 2, item);
-    this.#caption(item, left, right, top);
+    if (isFirst) this.#caption(item, left, right, top);
   }
 
-  /** @param {Message} item */
-  point(item) {
-    if (!isNumbers(item.xy)) return;
-    const [x, y] = item.xy;
-    this.#stroke(`M${x} ${y}h0`, 7, item);
-    this.#caption(item, x, x, y);
+  /**
+   * A missing point breaks the line, and a point between two gaps is a dot.
+   * @param {Shape} shape
+   * @param {number} width
+   */
+  path({ path, item, isFirst }, width) {
+    const moves = path.map((point, i) => {
+      if (!point) return "";
+      return path[i - 1] ? `L${point.join(" ")}` : `M${point.join(" ")}h0`;
+    });
+    this.#stroke(moves.join(""), width, item);
+    const [x, y] = /** @type {Point} */ (path.find(Boolean));
+    if (isFirst) this.#caption(item, x, x, y);
   }
 
-  /** @param {Message} item */
-  line(item) {
-    const given = listOf(item.points);
-    const points = isNumbers(given) ? [given.slice(0, 2), given.slice(2, 4)] : given;
-    if (points.length < 2 || !points.every(isNumbers)) return;
-    this.#stroke(`M${points.map(([x, y]) => `${x} ${y}`).join("L")}`, 2, item);
-    this.#caption(item, points[0][0], points[0][0], points[0][1]);
-  }
-
-  /** @param {Message} item */
-  text(item) {
+  /** @param {{item: Message, at: Point | null}} text */
+  text({ item, at }) {
     const fill = item.color ? colourOf(item) : "#fff";
-    textOf(item.text).split("\n").forEach((line, row) => {
-      if (isNumbers(item.xy)) this.#label(line, item.xy, { dy: row * LINE_HEIGHT, fill });
+    const lines = textOf(item.text);
+    (lines ? lines.split("\n") : []).forEach((line, row) => {
+      if (at) this.#label(line, at, { dy: row * LINE_HEIGHT, fill });
       else this.#label(line, [0, 0], { dx: 8, dy: 4 + ++this.#cornerLines * LINE_HEIGHT, fill });
     });
   }
@@ -200,10 +195,10 @@ export class Annotations {
   draw(data, size) {
     if (!data) return this.element.replaceChildren();
     const drawing = new Drawing(size);
-    for (const item of itemsOf(data.lines, "points")) drawing.line(item);
-    for (const item of itemsOf(data.boxes, "xyxy")) drawing.box(item);
-    for (const item of itemsOf(data.points, "xy")) drawing.point(item);
-    for (const item of itemsOf(data.text, "text")) drawing.text(item);
+    for (const line of shapesIn(data, "lines")) drawing.path(line, 2);
+    for (const box of shapesIn(data, "boxes")) drawing.box(box);
+    for (const point of shapesIn(data, "points")) drawing.path(point, 7);
+    for (const text of textsIn(data)) drawing.text(text);
     this.element.replaceChildren(...drawing.elements());
   }
 }

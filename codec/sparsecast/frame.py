@@ -23,6 +23,7 @@ from .pixels import (
     needs_pil_conversion,
     uint8_array,
 )
+from .shapes import warn_of_undrawable
 
 MAX_SIDE = 8192
 MAX_PIXELS = 36_000_000
@@ -217,10 +218,14 @@ class Frame:
     def with_data(self, data: Mapping[str, Any] | None) -> "Frame":
         """The same picture with a JSON-like mapping of up to 64 KiB, or with None without one.
 
+        Shapes that a player cannot draw are logged, once for each key and cause.
+
         Raises:
             TypeError, ValueError: The data is not JSON-like, or is too large.
         """
         packed = b"" if data is None else pack_data(data, self.width, self.height)
+        if packed:
+            warn_of_undrawable(unpack_data(packed)[0])
         return self.attached(self.attachments._replace(data=packed))
 
     def with_focus(self, focus: Boxes | None) -> "Frame":

@@ -23,7 +23,11 @@ CYCLE = []
 CYCLE.append(CYCLE)
 
 
-@given(st.dictionaries(st.text(), VALUES, max_size=4))
+@given(
+    st.dictionaries(
+        st.text() | st.sampled_from(["boxes", "points", "lines", "text", "xy"]), VALUES, max_size=4
+    )
+)
 def test_any_json_like_data_comes_out_of_the_decoder(data):
     assert Decoder().decode(Encoder().encode(FRAME.with_data(data))).data == data
 

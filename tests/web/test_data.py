@@ -3,14 +3,17 @@
 import sys
 
 import cv2
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import sparsecast
+from sparsecast import shapes
 from sparsecast.files.convert import resized
 from sparsecast_client import publish, watch
 from tests.support import ROOT, clip, eventually, free_port, process
 from tests.web.pictures import CAMERA, canvas
+from tests.web.shapes import DRAWN, WARNED
 
 expect.set_options(timeout=30_000)
 
@@ -112,3 +115,31 @@ def test_an_img_plays_multipart_jpeg(serve, visit):
         eventually(lambda: page.evaluate("image.naturalWidth") == 320)
         stream.send(clip(1)[0])
         eventually(lambda: page.evaluate("image.naturalWidth") == 64)
+
+
+def test_what_detectors_give_is_drawn_without_a_warning(serve, visit, caplog, monkeypatch):
+    monkeypatch.setattr(shapes, "_warned", set())
+    server = serve()
+    page = visit(server.url("cam"))
+    with publish(server.url("cam")) as stream:
+        for number, (key, value, path) in enumerate(DRAWN):
+            stream.send(CAMERA, {key: value, "text": f"case {number}"})
+            expect(page.get_by_text(f"case {number}", exact=True)).to_be_visible()
+            paths = page.locator("sparsecast-player > svg path").all()
+            assert "".join(each.get_attribute("d") for each in paths) == path, (key, value)
+        box = {"xyxy": [[9, 90, 99, 99]], "score": [[0.5]], "id": [3], "label": ["cat"]}
+        colours = (255, 0, 9), (0, 0.5, 1, 1), np.uint8([[1, 2, 3]])
+        stream.send(CAMERA, {"boxes": [box | {"color": colour} for colour in colours]})
+        expect(page.locator("svg text")).to_have_text(["#3 cat 0.50"] * 3)
+        strokes = [each.get_attribute("stroke") for each in page.locator("svg svg path").all()]
+    assert strokes == ["rgb(255, 0, 9)", "rgb(0, 128, 255)", "rgb(1, 2, 3)"]
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(("key", "value", "cause"), WARNED)
+def test_what_cannot_be_drawn_gets_one_warning(key, value, cause, caplog, monkeypatch):
+    monkeypatch.setattr(shapes, "_warned", set())
+    for _ in range(2):
+        assert key in CAMERA.with_data({key: value}).data
+    (warning,) = caplog.messages
+    assert repr(key) in warning and cause in warning and "; " in warning
