@@ -133,6 +133,17 @@ def check_the_server_streams_and_records(folder):
             assert next(iter(reader))
 
 
+def check_names_of_devices_are_recorded(folder):
+    with server("--record", folder, "--source", "con=demo", "--source", "nul.a=demo") as (host, _):
+        deadline = time.monotonic() + 30
+        while len(found := json.loads(fetch(f"http://{host}/api/recordings"))) < 2:
+            assert time.monotonic() < deadline, found
+            time.sleep(0.2)
+        assert {each["stream"] for each in found} == {"con", "nul.a"}
+        for each in found:
+            fetch(f"http://{host}/api/recordings/{each['stream']}/{each['file']}")
+
+
 def check_a_self_signed_server(folder):
     with server("--demo", "--self-signed") as (host, child):
         line = next(line for line in child.stdout if b"certificate: " in line)
