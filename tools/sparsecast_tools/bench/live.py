@@ -25,8 +25,12 @@ _JPEG_LEVELS = (3, 6, 13, 31)
 _AV1 = {"preset": "10", "maxrate": "0", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=2"}
 PEERS = {
     "SVT-AV1": Peer("libsvtav1", "libdav1d", _AV1),
-    "x264 veryfast": Peer("libx264", "h264", {"preset": "veryfast", "tune": "zerolatency"}),
+    "x264 veryfast": Peer("libx264", "h264", {"preset": "veryfast", "tune": "zerolatency,psnr"}),
+    "x264 veryfast, for SSIM": Peer(
+        "libx264", "h264", {"preset": "veryfast", "tune": "zerolatency,ssim"}
+    ),
 }
+"""x264's own tuning is for the eye, and loses by both measures, so it has a row for each."""
 
 logger = logging.getLogger("sparsecast")
 
