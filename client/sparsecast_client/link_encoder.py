@@ -6,6 +6,7 @@ import time
 from sparsecast import Dictionary, Frame, Packet
 from sparsecast.encoding.live import LiveEncoder, Quality
 from sparsecast.encoding.scaling import halved, halvings_for
+from sparsecast_kernels.formats import Tool, tools_of
 
 _MAX_DATA_SHARE = 0.75  # of the link; beyond it the frame rate falls, so that the video keeps some
 _DATA_WEIGHT = 0.1  # of the latest frame's data in their mean size, which so spans about ten
@@ -14,7 +15,7 @@ _DATA_WEIGHT = 0.1  # of the latest frame's data in their mean size, which so sp
 class LinkEncoder:
     def __init__(self, quality: Quality, dictionary: Dictionary, version: int) -> None:
         self._encoder = LiveEncoder(quality, dictionary, version=version)
-        self._carries_data = version >= 2
+        self._carries_data = Tool.SIDE_DATA in tools_of(version)
         self._halvings = 0
         self._data_bits: float | None = None  # a frame's, on average
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from sparsecast_kernels.formats import FORMATS, NEWEST
+from sparsecast_kernels.formats import FORMATS, NEWEST, Tool, tools_of
 from sparsecast_kernels.layout import Geometry
 
 from .attachments import DATA_KIND, Attachments
@@ -23,7 +23,7 @@ _KEY = 0x80
 _TIMED = 0x40
 _SIDE_DATA = 0x20
 _STEP_OFFSETS = 0x10
-_DISTANCES = (3, 1, 2, 4)  # by the two lowest flags; format 1 lacks the first
+_DISTANCES = (3, 1, 2, 4)  # by the two lowest flags
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
 
 
@@ -96,7 +96,8 @@ class SequenceHeader:
 
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry(-(-self.width // 16), -(-self.height // 16), self.slice_rows, self.version)
+        blocks = -(-self.width // 16), -(-self.height // 16)
+        return Geometry(*blocks, self.slice_rows, tools_of(self.version))
 
     def __bytes__(self) -> bytes:
         colour = MATRICES.index(self.look.matrix) << 1 | self.look.full_range
@@ -199,8 +200,13 @@ class Header(NamedTuple):
 
     def check_version(self, version: int) -> None:
         """Raises DecodeError if the header uses what the key frame's format lacks."""
-        if version == 1 and (self.has_step_offsets or self.side_data or self.distance == 3):
-            raise DecodeError("the packet's flags are not those of format 1")
+        tools = tools_of(version)
+        if (
+            (self.has_step_offsets and Tool.STEP_OFFSETS not in tools)
+            or (self.side_data and Tool.SIDE_DATA not in tools)
+            or (self.distance == 3 and Tool.ANY_DISTANCE not in tools)
+        ):
+            raise DecodeError(f"the packet's flags are not those of format {version}")
 
 
 def verify(data: bytes, header: Header, reference: ChainState) -> ChainState:

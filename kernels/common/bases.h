@@ -1,29 +1,29 @@
 // The fixed integer matrices and filters of the format.
 #pragma once
-#include "types.h"
+#include "formats.h"
 
 // clang-format off
 // Interpolation taps over 64, for the pixels from -2 to +3.
 TABLE i8 TAPS[20][6] = {
-    // Format 1, at each eighth of a pixel.
+    // At each eighth of a pixel.
     {0, 0, 64, 0, 0, 0},    {1, -5, 62, 8, -3, 1},  {2, -9, 57, 17, -4, 1}, {2, -9, 49, 28, -7, 1},
     {2, -9, 39, 39, -9, 2}, {1, -7, 28, 49, -9, 2}, {1, -4, 17, 57, -9, 2}, {1, -3, 8, 62, -5, 1},
-    // Format 2's chroma is bilinear. Sharper taps, applied frame after frame, grow coloured speckle.
+    // BILINEAR_CHROMA. Sharper taps, applied frame after frame, grow coloured speckle.
     {0, 0, 64, 0, 0, 0},    {0, 0, 56, 8, 0, 0},    {0, 0, 48, 16, 0, 0},   {0, 0, 40, 24, 0, 0},
     {0, 0, 32, 32, 0, 0},   {0, 0, 24, 40, 0, 0},   {0, 0, 16, 48, 0, 0},   {0, 0, 8, 56, 0, 0},
-    // Format 2's luma, at each quarter.
+    // SOFT_LUMA_TAPS, at each quarter.
     {0, 0, 64, 0, 0, 0},    {2, -8, 56, 18, -5, 1}, {2, -9, 39, 39, -9, 2}, {1, -5, 18, 56, -8, 2}};
 // clang-format on
 
 // The row of TAPS for a vector's component. It is 0 at a whole pixel.
 INLINE int luma_phase(const FrameContext& fc, int quarters) {
   int fraction = quarters & 3;
-  return fraction && fc.version > 1 ? 16 + fraction : 2 * fraction;
+  return fraction && fc.tools & SOFT_LUMA_TAPS ? 16 + fraction : 2 * fraction;
 }
 
 INLINE int chroma_phase(const FrameContext& fc, int eighths) {
   int fraction = eighths & 7;
-  return fraction && fc.version > 1 ? 8 + fraction : fraction;
+  return fraction && fc.tools & BILINEAR_CHROMA ? 8 + fraction : fraction;
 }
 
 // The place in bank 0 of each frequency, line by line.

@@ -34,7 +34,7 @@ INLINE int delta_rate(MotionVector v, MotionVector from) {
   return (bit_length(magnitude(v.x - from.x)) + bit_length(magnitude(v.y - from.y))) * 2 * BIT;
 }
 
-INLINE int price_beside(MotionVector v, MotionVector a, MotionVector b) {
+INLINE int rate_given(MotionVector v, MotionVector a, MotionVector b) {
   if (v == a || v == b) return a == b ? 0 : MERGE_RATE;
   return NEW_RATE + min(delta_rate(v, a), delta_rate(v, b));
 }
@@ -42,7 +42,7 @@ INLINE int price_beside(MotionVector v, MotionVector a, MotionVector b) {
 // A vector pays for its own symbols, and for part of what it does to the next blocks'. The weights
 // of 6/8 and 5/8 are tuned: they add up to over 1, which favours a smooth field.
 INLINE int vector_rate(MotionVector v, const Neighbours& n) {
-  return (6 * price_beside(v, n.left, n.up) + 5 * price_beside(v, n.right, n.down)) >> 3;
+  return (6 * rate_given(v, n.left, n.up) + 5 * rate_given(v, n.right, n.down)) >> 3;
 }
 
 // The vectors worth a try before any search, or false for one that repeats an earlier one.

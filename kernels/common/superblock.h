@@ -5,7 +5,7 @@
 #include "search.h"
 #include "still.h"
 
-// In 16ths. An even field also makes the mode symbols cheaper, which price_beside does not count.
+// In 16ths. An even field also makes the mode symbols cheaper, which rate_given does not count.
 constexpr int MERGE_GAIN_WEIGHT = 26;
 constexpr int SPLIT_BLOCK_RATE = 240;  // typical, beyond the first quarter's vector
 
@@ -40,7 +40,7 @@ struct Superblock {
       for (int column = left; column < right; column++) {
         const Block& block = at(column, row);
         Neighbours n = neighbours(fc, column, row);
-        rate += price_beside(block.vectors[0], n.left, n.up) + is_split(block) * SPLIT_BLOCK_RATE;
+        rate += rate_given(block.vectors[0], n.left, n.up) + is_split(block) * SPLIT_BLOCK_RATE;
       }
     return rate;
   }
@@ -52,7 +52,7 @@ struct Superblock {
       differences += at(left - 1, row).vectors[1] != v;
     for (int column = left + 1; column < right && top; column++)
       differences += at(column, top - 1).vectors[2] != v;
-    return price_beside(v, outer.left, outer.up) + differences * MERGE_RATE +
+    return rate_given(v, outer.left, outer.up) + differences * MERGE_RATE +
            next_rate([&](const Block&, int) { return v; });
   }
 

@@ -105,7 +105,7 @@ struct StillErrors {
 };
 
 // Sums over a sample of a frame's blocks.
-struct Survey {
+struct SizeEstimate {
   i64 blocks, residual_rate, motion_rate, inter_error, variance;
 };
 
@@ -191,7 +191,7 @@ struct FrameContext {
   int first_bank[KINDS], bank_count[KINDS];
 
   int columns, rows, slice_rows;
-  int version;  // of the format
+  int tools;  // see formats.h
   int key, layer, tier;
   int has_step_offsets;
   MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero

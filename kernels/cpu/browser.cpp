@@ -2,6 +2,7 @@
 #include "simd.h"
 // The shared code needs the types above.
 #include "../common/contexts.h"
+#include "../common/formats.h"
 #include "../common/steps.h"
 
 namespace {
@@ -36,7 +37,7 @@ EXPORT int sc_scratch_size(int columns, int rows) {
 }
 
 EXPORT void sc_set_geometry(int version, int columns, int rows, int slice_rows, Block* scratch) {
-  fc.version = version;
+  fc.tools = tools_of(version);
   fc.columns = columns;
   fc.rows = rows;
   fc.slice_rows = slice_rows;
@@ -48,13 +49,14 @@ EXPORT void sc_set_geometry(int version, int columns, int rows, int slice_rows, 
 // A picture is its Y, U and V planes end to end, and then the tables that each slice ended with.
 EXPORT int sc_picture_size() {
   int slices = (fc.rows + fc.slice_rows - 1) / fc.slice_rows;
-  return pixel_bytes() + (fc.version > 1 ? slices * CONTEXTS * SYMBOLS * sizeof(u16) : 0);
+  return pixel_bytes() +
+         (fc.tools & INHERITED_CDFS ? slices * CONTEXTS * SYMBOLS * sizeof(u16) : 0);
 }
 
 EXPORT void sc_set_frame(int key, int layer, int has_step_offsets, int luma_step, int chroma_step,
                          u8* reference, u8* picture) {
   int blocks = fc.columns * fc.rows;
-  bool carries = fc.version > 1;
+  bool carries = fc.tools & INHERITED_CDFS;
   bool inherits = carries && !key && luma_step > MIN_STEP;
   fc.key = key;
   fc.layer = layer;

@@ -43,7 +43,7 @@ bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, b
   Reader reader(starting_cdfs(fc, slice, spare), data, size);
   if (!reader.starts_in_range()) return false;
   Syntax syntax(fc, reader);
-  if (!slice && fc.version > 1 && !syntax.filter_gains()) return false;
+  if (!slice && fc.tools & LOOP_FILTER && !syntax.filter_gains()) return false;
   Deblocker deblocker(fc);
   int first = slice * fc.slice_rows;
   int end = min(first + fc.slice_rows, fc.rows);

@@ -7,7 +7,7 @@
 // The shared block code calls the functions above.
 #include "../common/intra.h"
 #include "../common/superblock.h"
-#include "../common/survey.h"
+#include "../common/size_estimate.h"
 
 namespace {
 
@@ -84,13 +84,14 @@ EXPORT void sc_merge_superblocks(const FrameContext* fc, const Team* team, int s
 }
 
 // Adds to `totals`.
-EXPORT void sc_survey(const FrameContext* fc, const Team* team, int spacing, Survey* totals) {
+EXPORT void sc_estimate_size(const FrameContext* fc, const Team* team, int spacing,
+                             SizeEstimate* totals) {
   SearchScratch space;
   IntraEdge edge;
-  Survey own{};
+  SizeEstimate own{};
   share_rows(*fc, team, BAND, [&](int row) {
-    for (int column = first_surveyed(row, spacing); column < fc->columns; column += spacing)
-      survey_block(*fc, space, edge, column, row, own);
+    for (int column = first_sampled(row, spacing); column < fc->columns; column += spacing)
+      estimate_block(*fc, space, edge, column, row, own);
   });
   for (unsigned i = 0; i < sizeof own / sizeof(i64); i++)
     __atomic_fetch_add(&totals->blocks + i, (&own.blocks)[i], __ATOMIC_RELAXED);
@@ -150,7 +151,7 @@ EXPORT void sc_write(const FrameContext* fc, const Team* team, u8* out, i64 room
     Cdfs spare;
     Writer writer(starting_cdfs(*fc, slice, spare), out + slice * room, histogram);
     Syntax syntax(*fc, writer);
-    if (!slice && fc->version > 1) syntax.filter_gains();
+    if (!slice && fc->tools & LOOP_FILTER) syntax.filter_gains();
     int first = slice * fc->slice_rows;
     for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++) syntax.row(row);
     sizes[slice] = writer.finish();

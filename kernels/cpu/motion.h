@@ -94,7 +94,7 @@ INLINE void interpolate_chroma(const FrameContext& fc, MotionScratch& s, int x, 
 template <int N>
 ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
                             u8* out) {
-  if (fc.version > 1)
+  if (fc.tools & BILINEAR_CHROMA)
     interpolate_chroma<N, 2>(fc, s, x, y, v, out);
   else
     interpolate_chroma<N, 6>(fc, s, x, y, v, out);

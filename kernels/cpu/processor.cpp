@@ -1,4 +1,6 @@
-// What Python asks before it trusts a library: which one the processor runs, and its layout.
+// What Python asks before it chooses a library: which one the processor runs, its layout, and what
+// a format needs.
+#include "../common/formats.h"
 #include "simd.h"
 
 #ifdef __x86_64__
@@ -26,3 +28,5 @@ EXPORT int sc_vector_level() {
 }
 
 EXPORT int sc_context_size() { return sizeof(FrameContext); }
+
+EXPORT int sc_tools_of(int version) { return tools_of(version); }

@@ -14,7 +14,7 @@ struct Picture {
 
 // What the host reads after a wait.
 struct Report {
-  Survey survey;
+  SizeEstimate totals;
   FilterState filter;
   i64 details;
 };
@@ -27,7 +27,7 @@ struct DeviceFrame {
   Picture picture;
   u32* counters;
   u32* list;  // of the blocks that need a pursuit
-  Survey* survey;
+  SizeEstimate* totals;
   float* far_directions;  // [warp][MAX_ATOMS][atom]
 
   // These are in pinned host memory, which kernels reach directly.

@@ -1,26 +1,26 @@
-// The inter stage, the survey and pursuit alone, a warp to a block or a patch. The twin of
+// The inter stage, the size estimate and pursuit alone, a warp to a block or a patch. The twin of
 // cpu/encoder.cpp's.
 #include "frame.cuh"
 #include "row.cuh"
 // The shared block code calls the functions above.
-#include "../common/survey.h"
+#include "../common/size_estimate.h"
 
 // Warps per thread block; sparsecast_kernels/cuda/modules.py has the same. Two thread blocks of
 // code_inter fill the shared memory and the registers of an sm_86 multiprocessor.
 constexpr int WARPS = 4, PURSUING_WARPS = 8;
 
 // A warp to each place of the lattice, some of which lie beyond the picture.
-extern "C" __global__ void survey(Frame frame, int spacing) {
+extern "C" __global__ void estimate_size(Frame frame, int spacing) {
   __shared__ SearchScratch spaces[WARPS];
   __shared__ IntraEdge edges[WARPS];
   const FrameContext& fc = frame->fc;
   int across = (fc.columns + spacing - 1) / spacing;
   int row = warp_in_grid() / across;
-  int column = first_surveyed(row, spacing) + warp_in_grid() % across * spacing;
+  int column = first_sampled(row, spacing) + warp_in_grid() % across * spacing;
   if (row >= fc.rows || column >= fc.columns) return;
-  Survey own{};
-  survey_block(fc, spaces[warp_in_block()], edges[warp_in_block()], column, row, own);
-  Survey& totals = *frame->survey;
+  SizeEstimate own{};
+  estimate_block(fc, spaces[warp_in_block()], edges[warp_in_block()], column, row, own);
+  SizeEstimate& totals = *frame->totals;
   add_to(totals.blocks, own.blocks);
   add_to(totals.residual_rate, own.residual_rate);
   add_to(totals.motion_rate, own.motion_rate);

@@ -8,7 +8,7 @@ extern "C" __global__ void prepare(DeviceFrame* frame, const DeviceFrame* host) 
   __syncthreads();
   const FrameContext& fc = frame->fc;
   for (int i = threadIdx.x; i < COUNTERS + fc.rows; i += blockDim.x) frame->counters[i] = 0;
-  if (!threadIdx.x) *frame->survey = Survey{};
+  if (!threadIdx.x) *frame->totals = SizeEstimate{};
   u32* offsets = reinterpret_cast<u32*>(const_cast<i8*>(fc.step_offsets));
   for (int i = threadIdx.x; fc.has_step_offsets && 4 * i < fc.columns * fc.rows; i += blockDim.x)
     offsets[i] = reinterpret_cast<const u32*>(frame->host_step_offsets)[i];
@@ -65,7 +65,7 @@ extern "C" __global__ void sum_errors(Frame frame) {
   const FrameContext& fc = frame->fc;
   int index = thread_in_grid();
   int error = index < fc.columns * fc.rows ? fc.stats[index].inter_error : 0;
-  add_to(frame->survey->inter_error, total(error));
+  add_to(frame->totals->inter_error, total(error));
 }
 
 INLINE void export_details(const DeviceFrame& frame, int index) {
@@ -99,5 +99,5 @@ extern "C" __global__ void export_symbols(Frame frame) {
 
 // One thread.
 extern "C" __global__ void report(Frame frame) {
-  if (!threadIdx.x) *frame->report = {*frame->survey, *frame->fc.filter, frame->counters[DETAILS]};
+  if (!threadIdx.x) *frame->report = {*frame->totals, *frame->fc.filter, frame->counters[DETAILS]};
 }

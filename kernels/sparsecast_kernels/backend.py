@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .layout import ATOMS, Array, FrameParams, Geometry, Planes, Survey, Symbols
+from .layout import ATOMS, Array, FrameParams, Geometry, Planes, SizeEstimate, Symbols
 from .problem import Problem
 from .tables import Tables
 
@@ -77,7 +77,7 @@ class Workspace(Protocol):
     def merge_superblocks(self, sizes: Sequence[int]) -> None:
         """Gives squares of each size in turn, in blocks, one vector where that is cheaper."""
 
-    def survey(self, spacing: int) -> Survey:
+    def estimate_size(self, spacing: int) -> SizeEstimate:
         """Estimates the rates of one block in `spacing`, a power of two. It changes nothing."""
 
     def code_inter(self) -> None:

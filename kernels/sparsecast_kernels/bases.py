@@ -17,14 +17,14 @@ TAPS = np.array(
     ],
     np.int32,
 )
-"""Interpolation taps over 64 at each eighth of a pixel, in format 1."""
+"""Interpolation taps over 64 at each eighth of a pixel."""
 BILINEAR_TAPS = np.array([(0, 0, 64 - 8 * i, 8 * i, 0, 0) for i in range(8)], np.int32)
-"""Format 2's for chroma."""
+"""Those of Tool.BILINEAR_CHROMA."""
 LUMA_TAPS = np.array(
     [(0, 0, 64, 0, 0, 0), (2, -8, 56, 18, -5, 1), (2, -9, 39, 39, -9, 2), (1, -5, 18, 56, -8, 2)],
     np.int32,
 )
-"""Format 2's for luma, at each quarter."""
+"""Those of Tool.SOFT_LUMA_TAPS, at each quarter."""
 
 
 def rounded_shift(values: Array, bits: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import host_array
 from .backend import Codes
 from .entropy import Cdfs, Entropy
+from .formats import Tool
 from .host import HostWorkspace
 from .layout import (
     BLOCK,
@@ -22,7 +23,7 @@ from .layout import (
     Geometry,
     Plane,
     Planes,
-    Survey,
+    SizeEstimate,
     Symbols,
     pad_planes,
 )
@@ -59,7 +60,7 @@ class CpuWorkspace(HostWorkspace):
         self._entropy = Entropy(geometry, tables, self._symbols)
         self._kernels = self._entropy.kernels
         self._prepared = cache(partial(_call_on, self._entropy))
-        self._totals = (c.c_int64 * len(Survey._fields))()
+        self._totals = (c.c_int64 * len(SizeEstimate._fields))()
         self._fc = self._entropy.fc
         self._fc.cursors = address(self._cursors)
         self._caches = mostly_unused(geometry.blocks, COST_CACHE)
@@ -138,10 +139,10 @@ class CpuWorkspace(HostWorkspace):
             self._run("sc_merge_superblocks", size, 0)
             self._run("sc_merge_superblocks", size, 1)
 
-    def survey(self, spacing: int) -> Survey:
+    def estimate_size(self, spacing: int) -> SizeEstimate:
         c.memset(self._totals, 0, c.sizeof(self._totals))
-        self._run("sc_survey", spacing, c.addressof(self._totals))
-        return Survey(*self._totals)
+        self._run("sc_estimate_size", spacing, c.addressof(self._totals))
+        return SizeEstimate(*self._totals)
 
     def code_inter(self) -> None:
         self._run("sc_code_inter")
@@ -167,7 +168,7 @@ class CpuWorkspace(HostWorkspace):
     def decode(self, slices: Sequence[bytes]) -> None:
         self._entropy.read(slices, pixels=True, threads=self.threads)
         self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
-        if self._geometry.version >= 2:
+        if self._geometry.tools & Tool.LOOP_FILTER:
             self._run("sc_find_corrections", False)
             self._run("sc_apply_corrections")
 

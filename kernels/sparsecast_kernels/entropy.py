@@ -8,6 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from .backend import MalformedSlice
+from .formats import Tool
 from .layout import BLOCK_TERMS, CONTEXTS, SYMBOLS, Array, FrameParams, Geometry, Symbols
 from .library import kernels
 from .memory import address, mostly_unused, uninitialised
@@ -49,7 +50,7 @@ class Entropy:
     def begin(self, params: FrameParams, inherited: Cdfs, adapted: Cdfs) -> None:
         """Takes the tables that the reference ended with, and room for this frame's."""
         self.fc.set_params(params)
-        carries = self.geometry.version >= 2
+        carries = self.geometry.tools & Tool.INHERITED_CDFS
         self.fc.inherited_cdfs = inherited.address if carries and params.inherits_tables else None
         self.fc.adapted_cdfs = adapted.address if carries else None
 

@@ -1,18 +1,35 @@
-"""What differs between the format's versions. client/web/formats.js mirrors it."""
+"""What differs between the format's versions: their coding tools, and their dictionaries."""
 
 import math
+from enum import IntFlag, auto
+from functools import cache
 from typing import NamedTuple
 
 from .layout import CONTEXTS, FILTERS_SHAPE, FORMAT_1_CONTEXTS, KINDS
+from .library import load
+
+
+class Tool(IntFlag):
+    """A coding tool. common/formats.h explains each, and says which version has it."""
+
+    SOFT_LUMA_TAPS = auto()
+    BILINEAR_CHROMA = auto()
+    STEP_OFFSETS = auto()
+    LOOP_FILTER = auto()
+    INHERITED_CDFS = auto()
+    ANY_DISTANCE = auto()
+    SIDE_DATA = auto()
 
 
 class Format(NamedTuple):
+    """The shape of a dictionary. formats.js has the same."""
+
     kinds: int
-    """Kinds of patch, each with banks of its own in a dictionary."""
+    """Kinds of patch, each with banks of its own."""
     contexts: int
-    """Probability tables in a dictionary."""
+    """Probability tables."""
     filter_taps: int
-    """Of all the loop filters in a dictionary together."""
+    """Of all the loop filters together."""
 
 
 FORMATS = {
@@ -20,3 +37,10 @@ FORMATS = {
     2: Format(len(KINDS), CONTEXTS, math.prod(FILTERS_SHAPE)),
 }
 NEWEST = max(FORMATS)
+
+
+@cache
+def tools_of(version: int) -> Tool:
+    if version not in FORMATS:
+        raise ValueError(f"there is no format version {version}")
+    return Tool(load("processor").sc_tools_of(version))

@@ -82,12 +82,12 @@ BLOCK_STATS = np.dtype(
 
 
 class Geometry(NamedTuple):
-    """A picture's size in 16x16 blocks, the rows of blocks in each slice, and its format."""
+    """A picture's size in 16x16 blocks, the rows of blocks in each slice, and its tools."""
 
     columns: int
     rows: int
     slice_rows: int
-    version: int = 1
+    tools: int = 0
 
     @property
     def blocks(self) -> int:
@@ -191,7 +191,7 @@ class FrameParams(NamedTuple):
         return not self.key and self.luma.step > MIN_STEP
 
 
-class Survey(NamedTuple):
+class SizeEstimate(NamedTuple):
     """Sums over a sample of a frame's blocks. The errors are luma's, as in BLOCK_STATS."""
 
     blocks: int

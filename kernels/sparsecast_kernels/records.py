@@ -53,7 +53,7 @@ class FrameContext(c.Structure):
             setattr(self, name, address(getattr(tables, name)))
 
     def set_geometry(self, geometry: Geometry) -> None:
-        self.columns, self.rows, self.slice_rows, self.version = geometry
+        self.columns, self.rows, self.slice_rows, self.tools = geometry
 
     def set_params(self, params: FrameParams) -> None:
         self.key = params.key

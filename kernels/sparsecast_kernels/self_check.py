@@ -10,7 +10,7 @@ from .backend import Backend, Workspace
 from .bases import DCT_BANK
 from .colour import yuv_weights
 from .cpu import CpuBackend
-from .formats import NEWEST
+from .formats import NEWEST, tools_of
 from .layout import (
     ATOMS,
     CONTEXTS,
@@ -61,7 +61,7 @@ def _tables() -> Tables:
 
 
 def _geometry(size: tuple[int, int]) -> Geometry:
-    return Geometry(*size, -(-size[1] // 2), NEWEST)
+    return Geometry(*size, -(-size[1] // 2), tools_of(NEWEST))
 
 
 def _scene(size: tuple[int, int], index: int) -> Array:
@@ -107,7 +107,7 @@ def _frame_results(encoder: Workspace, decoder: Workspace, size: tuple[int, int]
             yield "load" if index else "load_rgb", b"".join(map(bytes, encoder.source()))
         for name, stage in _stages(encoder, params.key).items():
             if index < 2 and name == ("code_inter" if index else "code_intra"):
-                yield "survey", repr(encoder.survey(2)).encode()
+                yield "estimate_size", repr(encoder.estimate_size(2)).encode()
             stage()
             if index < 2 and name in ("search", "refine_merge", "merge_superblocks"):
                 yield name, bytes(encoder.symbols().blocks["vectors"].copy())

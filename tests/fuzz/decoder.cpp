@@ -50,8 +50,8 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
     *picture = {filled<u8>(256 * blocks, 3), filled<u8>(64 * blocks, 4),
                 filled<u8>(64 * blocks, 5)};
   FilterState filter{};
-  fc.version = data[2] & 8 ? 1 : 2;
-  fc.has_step_offsets = fc.version > 1 && data[2] & 16;
+  fc.tools = tools_of(data[2] & 8 ? 1 : 2);
+  fc.has_step_offsets = fc.tools & STEP_OFFSETS && data[2] & 16;
   fc.layer = data[2] >> 5 & 1;
   fc.filters = filters;
   fc.filter = &filter;

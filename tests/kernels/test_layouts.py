@@ -5,6 +5,7 @@ import subprocess
 
 from sparsecast_kernels import layout, records
 from sparsecast_kernels.cuda import records as cuda_records
+from sparsecast_kernels.formats import Tool
 from tests.support import ROOT, program
 
 NESTED = {name: kind for name, kind in records.FrameContext._fields_ if name in ("luma", "speed")}
@@ -43,12 +44,15 @@ def claims():
     for name, value in vars(layout).items():
         if name.isupper() and isinstance(value, int) and name not in PYTHON_ONLY:
             yield f"{name} == {value}"
+    for tool in Tool:
+        yield f"{tool.name} == {tool.value}"
     yield f"COUNTERS == {cuda_records.COUNTERS}"
     yield f"sizeof(CostCache) == {layout.COST_CACHE.itemsize}"
 
 
 def complaints(claims):
-    headers = "".join(f'#include "{name}.h"\n' for name in ("contexts", "problem", "loop_filter"))
+    names = "contexts", "formats", "problem", "loop_filter"
+    headers = "".join(f'#include "{name}.h"\n' for name in names)
     emulator = f'#include "{ROOT}/tests/cuda/emulator.h"\n#include "../cuda/frame.cuh"\n'
     source = (
         emulator + headers + "".join(f'static_assert({claim}, "{claim}");\n' for claim in claims)

@@ -25,7 +25,7 @@ import { ENTROPY, LAYOUT, RECORDS } from "./tuning.js";
  * @property {ArrayBufferView[]} tables
  */
 
-const PARAMS_BYTES = 256; // room for a Params, or for a Survey
+const PARAMS_BYTES = 256; // room for a Params, or for a SizeEstimate
 
 export class EncoderWorkspace extends Workspace {
   blockCount = this.columns * this.rows;
@@ -112,7 +112,7 @@ export class EncoderWorkspace extends Workspace {
   /** @param {number} spacing */
   survey(spacing) {
     const totals = new BigInt64Array(this.memory(0), this.#record, 5).fill(0n);
-    this.run("sc_survey", spacing, this.#record);
+    this.run("sc_estimate_size", spacing, this.#record);
     const [blocks, residualRate, motionRate, interError, variance] = Array.from(totals, Number);
     return { blocks, residualRate, motionRate, interError, variance };
   }

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsecast_kernels.backend import Workspace
+from sparsecast_kernels.formats import Tool
 from sparsecast_kernels.layout import LOWEST_STEP_OFFSET, Array, Geometry
 
 from .gop import TIERS, GopPosition
@@ -39,7 +40,7 @@ class QpOffsets(NamedTuple):
 class AdaptiveQuantiser:
     def __init__(self, geometry: Geometry) -> None:
         shape = geometry.rows, geometry.columns
-        self._per_block = geometry.version >= 2
+        self._per_block = geometry.tools & Tool.STEP_OFFSETS
         self._places = np.indices(shape, np.float32)
         self._last_places = np.array(shape, np.float32)[:, None, None] - 1
         self._mirrored = np.pad(np.arange(geometry.blocks).reshape(shape), _BLUR_REACH, "symmetric")

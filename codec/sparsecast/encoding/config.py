@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from sparsecast_kernels.formats import NEWEST
+from sparsecast_kernels.formats import NEWEST, Tool, tools_of
 from sparsecast_kernels.layout import SOLVERS
 
 from ..arguments import bit_rate, choice, integer, number
@@ -43,6 +43,10 @@ class EncoderConfig:
     threads: int
     layers: int
     version: int
+
+    @property
+    def tools(self) -> Tool:
+        return tools_of(self.version)
 
     @classmethod
     def checked(

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from sparsecast_kernels import Backend
 from sparsecast_kernels.backend import FrameBuffer
-from sparsecast_kernels.layout import FrameParams, Plane, Quantiser, Survey, cropped
+from sparsecast_kernels.formats import Tool
+from sparsecast_kernels.layout import FrameParams, Plane, Quantiser, SizeEstimate, cropped
 
 from ..dictionary import Dictionary
 from ..frame import Frame, Look
@@ -112,10 +113,10 @@ class FrameCoder:
         self.workspace.merge_superblocks(preset.superblocks)
         self.end_stage("settle")  # the name that users' metrics know it by
 
-    def survey(self, params: FrameParams) -> Survey:
+    def survey(self, params: FrameParams) -> SizeEstimate:
         self._use(params)
         octaves = (self.sequence.geometry.blocks // _SURVEYED_BLOCKS).bit_length()
-        return self.workspace.survey(min(1 << max(octaves - 1, 0), _WIDEST_SURVEY_SPACING))
+        return self.workspace.estimate_size(min(1 << max(octaves - 1, 0), _WIDEST_SURVEY_SPACING))
 
     def code(self, params: FrameParams) -> CodedFrame:
         """With the vectors of the last search. It may be repeated with other parameters."""
@@ -136,7 +137,7 @@ class FrameCoder:
         self.end_stage("intra")
         stages.deblock()
         self.end_stage("deblock")
-        if self.sequence.version >= 2:
+        if self.sequence.geometry.tools & Tool.LOOP_FILTER:
             stages.loop_filter()
             self.end_stage("filter")
         slices = stages.write_later()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from sparsecast_kernels.layout import FrameParams, Survey
+from sparsecast_kernels.layout import FrameParams, SizeEstimate
 
 from .coded_frame import CodedFrame
 from .frame_coder import FrameCoder
@@ -44,7 +44,7 @@ class FrameFitter:
         self._model = model
         self._params_at = params_at
         self._params = params_at(qp)
-        self._surveys: dict[float, Survey] = {}
+        self._surveys: dict[float, SizeEstimate] = {}
         self._coded_sizes: dict[float, int] = {}  # by qp
         self._search()
 
@@ -54,7 +54,7 @@ class FrameFitter:
             self._coder.search(self._params, self._preset)
             self._surveys.clear()
 
-    def survey(self, qp: float) -> Survey:
+    def survey(self, qp: float) -> SizeEstimate:
         if qp not in self._surveys:
             self._surveys[qp] = self._coder.survey(self._params_at(qp))
         return self._surveys[qp]

@@ -1,7 +1,7 @@
 """Tells a scene cut or a scroll from the prediction error of a frame's inter stage."""
 
 from sparsecast_kernels.backend import Workspace
-from sparsecast_kernels.layout import Survey
+from sparsecast_kernels.layout import SizeEstimate
 
 _JUMP = 2.0  # times the expected error; a lower one codes too many camera frames twice
 _SUDDEN_JUMP = 10.0  # fast motion and fades stay under this, though they may pass for cuts
@@ -21,7 +21,7 @@ class ChangeDetector:
     def has_changed(self, inter_error: int, distance: int) -> bool:
         return self._has_jumped(inter_error, distance, _JUMP)
 
-    def is_sudden(self, survey: Survey, distance: int) -> bool:
+    def is_sudden(self, survey: SizeEstimate, distance: int) -> bool:
         error = survey.inter_error * self._blocks / survey.blocks
         return self._has_jumped(error, distance, _SUDDEN_JUMP)
 
@@ -30,7 +30,7 @@ class ChangeDetector:
         return error > factor * expected + _NOISE * self._blocks
 
     @staticmethod
-    def is_cut(survey: Survey) -> bool:
+    def is_cut(survey: SizeEstimate) -> bool:
         """Whether a changed frame has little in common with its reference, at any vector."""
         return survey.inter_error > _CUT_SHARE * survey.variance
 

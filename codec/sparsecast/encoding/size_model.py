@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sparsecast_kernels.layout import BIT, Survey
+from sparsecast_kernels.layout import BIT, SizeEstimate
 
 QP_PER_HALVING = 5.5
 """The rise in qp that halves a stream's size. The step doubles every 6, and more levels vanish."""
@@ -57,7 +57,7 @@ class SizeModel:
         self._ratio = _FIRST_RATIOS[key]
         self.qp_per_halving = _FRAME_QP_PER_HALVING[key]
 
-    def size(self, survey: Survey, qp_rise: float) -> float:
+    def size(self, survey: SizeEstimate, qp_rise: float) -> float:
         """`qp_rise` is from the motion search's qp to the survey's."""
         motion_rate = survey.motion_rate * 2 ** (-qp_rise / _QP_PER_MOTION_HALVING)
         block_rate = (survey.residual_rate + motion_rate) / survey.blocks + self._block_rate

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sparsecast_kernels import Backend, BackendError, select_backend
+from sparsecast_kernels.formats import Tool
 from sparsecast_kernels.layout import Array, FrameParams
 
 from ..attachments import DATA_KIND, unpack_focus
@@ -107,7 +108,7 @@ class StreamEncoder:
         A GPU fetches the `upcoming` frame meanwhile.
         """
         boxes = checked_boxes(focus)
-        if boxes and self.config.version == 1:
+        if boxes and Tool.STEP_OFFSETS not in self.config.tools:
             raise ValueError("focus needs format version 2, and this encoder writes version 1")
         try:
             return self._encode(self._source_of(frame), key, time, boxes, upcoming)
@@ -186,13 +187,13 @@ class StreamEncoder:
 
     def _focus_of(self, source: SourcePicture, boxes: list[Array]) -> Array | None:
         """The blocks in the boxes, and in those that the frame came with."""
-        if source.attachments.focus and self.config.version >= 2:
+        if source.attachments.focus and Tool.STEP_OFFSETS in self.config.tools:
             boxes = boxes + unpack_focus(source.attachments.focus, source.width, source.height)
         return focused_blocks(boxes, source.width, source.height) if boxes else None
 
     def _take_side_data(self, source: SourcePicture, coder: FrameCoder) -> None:
         data = source.attachments.data
-        if data and self.config.version == 1:
+        if data and Tool.SIDE_DATA not in self.config.tools:
             if not self._has_left_data_out:
                 logger.warning("format 1 carries no data, so its readers get the video alone")
             self._has_left_data_out = True
@@ -287,7 +288,7 @@ class StreamEncoder:
 
     def _has_changed(self, position: GopPosition) -> bool:
         """A changed frame moves to the base layer, which format 1's distances do not allow."""
-        if position.key or (position.layer and self.config.version == 1):
+        if position.key or (position.layer and Tool.ANY_DISTANCE not in self.config.tools):
             return False
         coder = self.frame_coder
         return self._changes.has_changed(coder.workspace.inter_error(), coder.distance)

@@ -15,7 +15,7 @@ from ..layout import (
     Array,
     FrameParams,
     Geometry,
-    Survey,
+    SizeEstimate,
     Symbols,
 )
 from ..memory import address, aligned
@@ -47,8 +47,8 @@ class Exports:
         frame.host_terms = address(terms)
         self._addresses = frame.host_vectors, frame.host_details
 
-    def totals(self) -> Survey:
-        return Survey(*self._report["survey"][0].tolist())
+    def totals(self) -> SizeEstimate:
+        return SizeEstimate(*self._report["totals"][0].tolist())
 
     def take_report(self) -> None:
         """Keeps what the symbols need of it, since the next frame's first kernels overwrite it."""

@@ -17,7 +17,9 @@ BLOCK_THREADS = {
     **dict.fromkeys(("report", "clear_terms", "set_gains", "reconstruct_intra"), WARP),
     "code_intra": 3 * WARP,
     **dict.fromkeys(("mark_still", "search", "refine_merge", "merge_superblocks"), 4 * WARP),
-    **dict.fromkeys(("survey", "early_skip", "reconstruct_inter", "find_corrections"), 4 * WARP),
+    **dict.fromkeys(
+        ("estimate_size", "early_skip", "reconstruct_inter", "find_corrections"), 4 * WARP
+    ),
     **dict.fromkeys(("export_symbols", "pursue_patches", "solve"), 4 * WARP),
     **dict.fromkeys(("prepare", "pad_planes", "to_yuv", "sum_errors", "code_inter"), 8 * WARP),
     **dict.fromkeys(("deblock", "apply_corrections"), 8 * WARP),

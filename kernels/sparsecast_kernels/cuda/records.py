@@ -4,12 +4,12 @@ import ctypes as c
 
 import numpy as np
 
-from ..layout import FILTER_STATE, Survey
+from ..layout import FILTER_STATE, SizeEstimate
 from ..records import FrameContext
 
 COUNTERS = 5
 REPORT = np.dtype(
-    [("survey", "<i8", len(Survey._fields)), ("filter", FILTER_STATE), ("details", "<i8")]
+    [("totals", "<i8", len(SizeEstimate._fields)), ("filter", FILTER_STATE), ("details", "<i8")]
 )
 
 
@@ -27,7 +27,7 @@ class DeviceFrame(c.Structure):
     _fields_ = [
         ("fc", FrameContext),
         ("picture", Picture),
-        *((name, c.c_void_p) for name in ("counters", "list", "survey", "far_directions")),
+        *((name, c.c_void_p) for name in ("counters", "list", "totals", "far_directions")),
         *((name, c.c_void_p) for name in ("host_step_offsets", "report", "host_vectors")),
         *((name, c.c_void_p) for name in ("host_details", "host_terms", "host_stats")),
     ]

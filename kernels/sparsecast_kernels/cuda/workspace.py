@@ -10,6 +10,7 @@ import cupy
 import numpy as np
 
 from ..entropy import Cdfs
+from ..formats import Tool
 from ..layout import (
     ATOMS,
     BLOCK,
@@ -24,7 +25,7 @@ from ..layout import (
     FrameParams,
     Geometry,
     Planes,
-    Survey,
+    SizeEstimate,
     Symbols,
 )
 from ..memory import address
@@ -108,7 +109,7 @@ class CudaWorkspace:
         fc.cursors = zeros(4)
         frame.counters = zeros(4 * (COUNTERS + geometry.rows))
         frame.list = zeros(4 * blocks)
-        frame.survey = zeros(8 * len(Survey._fields))
+        frame.totals = zeros(8 * len(SizeEstimate._fields))
         multiprocessors = cupy.cuda.runtime.deviceGetAttribute(
             cupy.cuda.runtime.cudaDevAttrMultiProcessorCount, self._on_device.device
         )
@@ -213,14 +214,14 @@ class CudaWorkspace:
             self._on_checkerboard("merge_superblocks", size, size, 0)
             self._on_checkerboard("merge_superblocks", size, size, 1)
 
-    def _totals(self) -> Survey:
+    def _totals(self) -> SizeEstimate:
         self._add("report", 1)
         self._run()
         return self._exports.totals()
 
-    def survey(self, spacing: int) -> Survey:
+    def estimate_size(self, spacing: int) -> SizeEstimate:
         columns, rows = self._geometry[:2]
-        self._add_stage("survey", WARP * rows * -(-columns // spacing), spacing)
+        self._add_stage("estimate_size", WARP * rows * -(-columns // spacing), spacing)
         return self._totals()
 
     def code_inter(self) -> None:
@@ -289,7 +290,7 @@ class CudaWorkspace:
     def decode(self, slices: Sequence[bytes]) -> None:
         self._exports.entropy.begin(*self._coding)
         self._exports.entropy.read(slices, pixels=False, threads=self.threads)
-        columns, rows, height, version = self._geometry
+        columns, rows, height, tools = self._geometry
         blocks, terms, filter_state = self._exports.symbols
         with self._on_device:
             self._memory.upload(self._fc.blocks, blocks)
@@ -302,6 +303,6 @@ class CudaWorkspace:
         self._add_stage("reconstruct_inter", WARP * self._geometry.blocks)
         self._add_stage("reconstruct_intra", WARP * rows)
         self.deblock()
-        if version >= 2:
+        if tools & Tool.LOOP_FILTER:
             self._correct(measuring=False)
         self._run()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import host_array
 from ..backend import Codes
+from ..formats import Tool
 from ..host import HostWorkspace
 from ..layout import (
     FILTER_GROUPS,
@@ -16,7 +17,7 @@ from ..layout import (
     FrameParams,
     Geometry,
     Planes,
-    Survey,
+    SizeEstimate,
     Symbols,
     pad_planes,
 )
@@ -33,9 +34,9 @@ from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
 from .reconstruct import reconstruct_block
 from .search import refine_merge_block, search_block
+from .size_estimate import estimate_size
 from .still import mark_still_square
 from .superblock import merge_superblock
-from .survey import survey
 from .syntax import code_gains, code_slice
 
 
@@ -86,7 +87,7 @@ class ReferenceWorkspace(HostWorkspace):
         blocks = self._grid, self._step_offsets, self._stats
         self._fc = FrameContext(self._geometry, self._tables, params, *pictures, *blocks)
         self._picture = picture
-        if reference and params.inherits_tables and self._geometry.version >= 2:
+        if reference and params.inherits_tables and self._geometry.tools & Tool.INHERITED_CDFS:
             self._starting_cdfs = reference.cdfs
         else:
             self._starting_cdfs = [self._tables.cdfs] * self._geometry.slices
@@ -116,8 +117,8 @@ class ReferenceWorkspace(HostWorkspace):
             for place in self._places(parity, size):
                 merge_superblock(self._fc, *place, size)
 
-    def survey(self, spacing: int) -> Survey:
-        return survey(self._fc, spacing)
+    def estimate_size(self, spacing: int) -> SizeEstimate:
+        return estimate_size(self._fc, spacing)
 
     def code_inter(self) -> None:
         for place in self._places():
@@ -148,7 +149,7 @@ class ReferenceWorkspace(HostWorkspace):
     def _code_slices(self, coders: Sequence[Coder]) -> None:
         params = self._fc.params
         height = self._geometry.slice_rows
-        if self._geometry.version >= 2:
+        if self._geometry.tools & Tool.LOOP_FILTER:
             self._gains = code_gains(coders[0], params.layer, self._gains)
         for index, coder in enumerate(coders):
             rows = self._grid[index * height : (index + 1) * height]
@@ -172,7 +173,7 @@ class ReferenceWorkspace(HostWorkspace):
             block = self._grid[row][column]
             reconstruct_block(fc.tables, fc.params, block, pictures, (column, row), fc.geometry)
         self.deblock()
-        if self._geometry.version >= 2:
+        if self._geometry.tools & Tool.LOOP_FILTER:
             self._loop_filter().apply(self._gains)
 
 

@@ -42,7 +42,7 @@ class BlockContext:
         self.pursuits = [Pursuit(fc.tables, self.params, kind) for kind in range(len(KINDS))]
 
     def predict(self, vectors: list[MotionVector]) -> BlockSamples:
-        return predict_block(self.fc.reference, vectors, *self.place, self.fc.geometry.version)
+        return predict_block(self.fc.reference, vectors, *self.place, self.fc.geometry.tools)
 
     def store_stats(self, source: BlockSamples, inter_error: int, decoded: BlockSamples) -> None:
         column, row = self.place

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..bases import BILINEAR_TAPS, LUMA_TAPS, TAPS, rounded_shift
+from ..formats import Tool
 from ..layout import Array, Planes
 
 MotionVector = tuple[int, int]
@@ -22,9 +23,12 @@ def area(plane: Array, x: int, y: int, size: int) -> Array:
 
 
 @cache
-def _filters(size: int, version: int, luma: bool) -> Array:
+def _filters(size: int, tools: int, luma: bool) -> Array:
     """By fraction of a pixel, the matrix that interpolates a line."""
-    taps = (TAPS[::2] if luma else TAPS) if version == 1 else LUMA_TAPS if luma else BILINEAR_TAPS
+    if luma:
+        taps = LUMA_TAPS if tools & Tool.SOFT_LUMA_TAPS else TAPS[::2]
+    else:
+        taps = BILINEAR_TAPS if tools & Tool.BILINEAR_CHROMA else TAPS
     return np.array(
         [sum(t * np.eye(size, size + 5, i, int) for i, t in enumerate(p)) for p in taps]
     )
@@ -39,20 +43,20 @@ def _interpolate(plane: Array, x: int, y: int, vector: MotionVector, filters: Ar
 
 
 def interpolate_luma(
-    plane: Array, x: int, y: int, vector: MotionVector, size: int, version: int
+    plane: Array, x: int, y: int, vector: MotionVector, size: int, tools: int
 ) -> Array:
     """A prediction that is not yet clipped."""
-    return _interpolate(plane, x, y, vector, _filters(size, version, luma=True))
+    return _interpolate(plane, x, y, vector, _filters(size, tools, luma=True))
 
 
 def predict_block(
-    reference: Planes, vectors: list[MotionVector], column: int, row: int, version: int
+    reference: Planes, vectors: list[MotionVector], column: int, row: int, tools: int
 ) -> BlockSamples:
     parts = 1 if len(set(vectors)) == 1 else 2
     samples = np.empty((16, 16), np.int64), np.empty((8, 8), np.int64), np.empty((8, 8), np.int64)
     for plane, out in zip(reference, samples, strict=True):
         size = len(out) // parts
-        filters = _filters(size, version, luma=len(out) == 16)
+        filters = _filters(size, tools, luma=len(out) == 16)
         for quarter, vector in enumerate(vectors[: parts * parts]):
             x, y = quarter % 2 * size, quarter // 2 * size
             corner = column * len(out) + x, row * len(out) + y

@@ -17,7 +17,7 @@ def delta_rate(v: MotionVector, near: MotionVector) -> int:
     return (abs(v[0] - near[0]).bit_length() + abs(v[1] - near[1]).bit_length()) * 2 * BIT
 
 
-def price_beside(v: MotionVector, a: MotionVector, b: MotionVector) -> int:
+def rate_given(v: MotionVector, a: MotionVector, b: MotionVector) -> int:
     if v in (a, b):
         return 0 if a == b else MERGE_RATE
     return NEW_RATE + min(delta_rate(v, a), delta_rate(v, b))
@@ -52,10 +52,7 @@ class Neighbours(NamedTuple):
         )
 
     def rate(self, v: MotionVector) -> int:
-        return (
-            6 * price_beside(v, self.left, self.up) + 5 * price_beside(v, self.right, self.down)
-            >> 3
-        )
+        return 6 * rate_given(v, self.left, self.up) + 5 * rate_given(v, self.right, self.down) >> 3
 
     def motion_rate(self, vectors: list[MotionVector]) -> int:
         if len(set(vectors)) == 1:

@@ -45,7 +45,7 @@ def reconstruct_block(
         u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)
         samples = predict_intra(outer, block.modes[0]), u, v
     else:
-        samples = predict_block(reference, block.vectors, column, row, geometry.version)
+        samples = predict_block(reference, block.vectors, column, row, geometry.tools)
     for patch in range(PATCHES):
         pixels = patch_of(samples, patch, block.large and patch == 0)
         if block.intra and block.split and patch < 4:

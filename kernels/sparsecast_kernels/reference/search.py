@@ -40,7 +40,7 @@ class _Area:
 
     def predict(self, v: MotionVector) -> Array:
         fc = self.bc.fc
-        return interpolate_luma(fc.reference[0], *self._corner, v, self.size, fc.geometry.version)
+        return interpolate_luma(fc.reference[0], *self._corner, v, self.size, fc.geometry.tools)
 
     def cost(self, v: MotionVector) -> int:
         return residual_cost(self.source - self.predict(v), self.bc.params.luma.inverse_lambda)

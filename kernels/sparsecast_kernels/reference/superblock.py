@@ -5,7 +5,7 @@ from itertools import product
 from ..layout import STILL_SIZE
 from .context import FrameContext
 from .motion import MotionVector
-from .motion_field import MERGE_RATE, Neighbours, price_beside
+from .motion_field import MERGE_RATE, Neighbours, rate_given
 from .search import motion_cost
 
 MERGE_GAIN_WEIGHT = 26
@@ -35,7 +35,7 @@ class _Superblock:
         rate = self._next_rate(None)
         for place, vectors in self.own.items():
             near = Neighbours.of(self._grid, *place)
-            rate += price_beside(vectors[0], near.left, near.up)
+            rate += rate_given(vectors[0], near.left, near.up)
             rate += SPLIT_BLOCK_RATE * (len(set(vectors)) > 1)
         return rate
 
@@ -43,7 +43,7 @@ class _Superblock:
         left, top = self.columns.start, self.rows.start
         beside = [self._grid[y][left - 1].vectors[1] for y in self.rows[1:] if left]
         beside += [self._grid[top - 1][x].vectors[2] for x in self.columns[1:] if top]
-        first = price_beside(v, self.outer.left, self.outer.up)
+        first = rate_given(v, self.outer.left, self.outer.up)
         return first + MERGE_RATE * sum(other != v for other in beside) + self._next_rate(v)
 
 

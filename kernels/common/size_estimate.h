@@ -7,7 +7,7 @@
 constexpr int TERM_RATE = 112;  // 7 bits; rate control calibrates the total
 
 // A lattice, on which each row and column of blocks has its share. `spacing` is a power of two.
-INLINE int first_surveyed(int row, int spacing) { return 5 * row & (spacing - 1); }
+INLINE int first_sampled(int row, int spacing) { return 5 * row & (spacing - 1); }
 
 INLINE void predict_open_loop(const FrameContext& fc, SearchScratch& s, IntraEdge& edge, int column,
                               int row, int mode) {
@@ -39,8 +39,8 @@ INLINE int residual_rate(const FrameContext& fc, SearchScratch& s) {
 }
 
 // Adds one block to `totals`. In a predicted frame its motion must have been searched.
-INLINE void survey_block(const FrameContext& fc, SearchScratch& s, IntraEdge& edge, int column,
-                         int row, Survey& totals) {
+INLINE void estimate_block(const FrameContext& fc, SearchScratch& s, IntraEdge& edge, int column,
+                           int row, SizeEstimate& totals) {
   Block block = motion_only(fc.blocks[row * fc.columns + column]);
   bool still = fc.blocks[row * fc.columns + column].still;
   int to_beat = 1 << 30;

@@ -1,6 +1,6 @@
-"""A frame's size from a sample of its blocks; the twin of common/survey.h."""
+"""A frame's size from a sample of its blocks; the twin of common/size_estimate.h."""
 
-from ..layout import Survey
+from ..layout import SizeEstimate
 from .context import BlockContext, FrameContext, variance
 from .estimates import residual_cost
 from .inter import CODED_RATE, BlockResidual, open_loop_mode
@@ -22,7 +22,7 @@ def _residual_rate(residual: BlockResidual, key: bool) -> int:
     return sum(PATCH_RATE + TERM_RATE * count for count in counts if count is not None)
 
 
-def _survey_block(fc: FrameContext, column: int, row: int) -> Survey:
+def _estimate_block(fc: FrameContext, column: int, row: int) -> SizeEstimate:
     bc = BlockContext(fc, column, row)
     block = fc.grid[row][column]
     key = fc.params.key
@@ -44,13 +44,13 @@ def _survey_block(fc: FrameContext, column: int, row: int) -> Survey:
         prediction = y, u, v
     coded = key or not block.still
     rate = _residual_rate(BlockResidual(bc, source, prediction), key) if coded else 0
-    return Survey(1, rate, motion_rate, inter_error, variance(source[0]))
+    return SizeEstimate(1, rate, motion_rate, inter_error, variance(source[0]))
 
 
-def survey(fc: FrameContext, spacing: int) -> Survey:
+def estimate_size(fc: FrameContext, spacing: int) -> SizeEstimate:
     blocks = [
-        _survey_block(fc, column, row)
+        _estimate_block(fc, column, row)
         for row in range(fc.geometry.rows)
         for column in range(5 * row % spacing, fc.geometry.columns, spacing)
     ]
-    return Survey(*map(sum, zip(*blocks, strict=True)))
+    return SizeEstimate(*map(sum, zip(*blocks, strict=True)))
