@@ -1,0 +1,91 @@
+// A backend, as the frame driver sees it. The driver says which stage runs when, and the backend
+// runs it over the whole frame. sparsecast_kernels/records.py mirrors the records.
+#pragma once
+#include "../common/formats.h"
+#include "references.h"
+
+enum Stage {
+  BEGIN,              // takes `params`, `reference` and `recon` for the stages that follow
+  CLEAR_MOTION,       // sets every vector to zero
+  FETCH_LUMA,         // sets `source_luma` and `reference_luma`
+  SEARCH,             // finds each block's motion, from the vectors that it holds
+  REFINE_MERGE,       // (parity) gives half of the blocks a neighbour's vector, where that pays
+  MERGE_SUPERBLOCKS,  // (size) gives squares of so many blocks one vector, where that pays
+  ESTIMATE_SIZE,      // (spacing) sets `estimate` from one block in so many, and changes nothing
+  CODE_INTER,         // predicts, pursues, decides and reconstructs each block from the reference
+  SUM_INTER_ERROR,    // sets `inter_error`
+  CODE_INTRA,         // the same from decoded neighbours: all of a key frame, or where it may pay
+  WRITE,              // sets `stats` and `vectors`, and entropy-codes the slices now or later
+  MEASURE_SLICES,     // sets `slice_sizes`
+  READ,               // reads the slices and reconstructs the frame; fails if one is malformed
+  DEBLOCK,            // (is_encoding)
+  APPLY_LOOP_FILTER,  // (is_encoding) an encoder first chooses the gains
+  MARK,               // (span) charges the time since the last mark to a span
+};
+
+// What the stages' time is reported under. Merge refinement is SETTLE in users' metrics.
+enum Span {
+  LOAD_SPAN,
+  SEARCH_SPAN,
+  SETTLE_SPAN,
+  ESTIMATE_SPAN,
+  INTER_SPAN,
+  INTRA_SPAN,
+  DEBLOCK_SPAN,
+  FILTER_SPAN,
+  ENTROPY_SPAN,
+  SPANS
+};
+
+constexpr int NO_ARGUMENT = -1;
+
+struct Stages {
+  // Each clears `failed` once it has succeeded.
+  void (*runner)(Stages*, int stage, int argument);
+  void (*probe)(Stages*, int span);  // is told of the end of each span, unless it is null
+
+  // What stages leave for the driver, in the host's memory.
+  const u8 *source_luma, *reference_luma;
+  const BlockStats* stats;      // of a frame in the base layer
+  const MotionVector* vectors;  // each block's first, `vector_stride` apart
+  int* slice_sizes;
+  SizeEstimate estimate;
+  i64 inter_error;
+
+  // What the driver leaves for stages.
+  i8* step_offsets;
+  FrameParams params;
+  int reference, recon;  // slots; a key frame's are the same
+
+  int columns, rows, slice_rows, tools;
+  int vector_stride;
+  int is_timed;
+  int failed;  // then no stage runs until the caller has cleared it
+  References references;
+
+  int blocks() const { return columns * rows; }
+  int slices() const { return (rows + slice_rows - 1) / slice_rows; }
+
+  void run(Stage stage, int argument = NO_ARGUMENT) {
+    if (failed) return;
+    failed = true;
+    runner(this, stage, argument);
+  }
+
+  void end(Span span) {
+    if (probe && !failed) {
+      failed = true;
+      probe(this, span);
+    }
+    if (is_timed) run(MARK, span);
+  }
+};
+
+// The in-loop filters, in their order.
+inline void filter_frame(Stages& stages, bool is_encoding) {
+  stages.run(DEBLOCK, is_encoding);
+  stages.end(DEBLOCK_SPAN);
+  if (!(stages.tools & LOOP_FILTER)) return;
+  stages.run(APPLY_LOOP_FILTER, is_encoding);
+  stages.end(FILTER_SPAN);
+}
