@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/* kernels/lab/*)
-NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/lab/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
+KERNELS := $(wildcard kernels/*.py kernels/common/* kernels/cpu/* kernels/driver/* kernels/lab/*)
+NATIVE := $(wildcard kernels/common/* kernels/cpu/* kernels/driver/* kernels/lab/* kernels/cuda/* tests/*/*.cpp tests/*/*.h tests/*/*/*.h)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' pyproject.toml)
 PLATFORMS ?= manylinux_2_17_x86_64 manylinux_2_17_aarch64 macosx_11_0_x86_64 macosx_11_0_arm64 win_amd64
 SCRIPTS := client/web $(wildcard tests/*/*.js)

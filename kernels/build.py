@@ -16,13 +16,12 @@ KERNELS = Path(__file__).resolve().parent
 NATIVE = KERNELS / "sparsecast_kernels" / "native"
 WEB = KERNELS.parent / "client" / "web"
 
-NATIVE_SOURCES = tuple(
-    f"cpu/{name}"
-    for name in ("encoder", "decoder", "solvers", "colour", "thread_pool", "processor")
-)
+_DECODER = ("driver/decoder", "cpu/decoder", "cpu/colour")
+_ENCODER = (*_DECODER, "driver/encoder", "driver/tables", "cpu/encoder")
+NATIVE_SOURCES = (*_ENCODER, "cpu/solvers", "cpu/thread_pool", "cpu/processor")
 LAB_SOURCES = ("lab/coder", "lab/patterns", "lab/atoms")
-DECODER_SOURCES = ("cpu/decoder", "cpu/colour", "cpu/browser")
-ENCODER_SOURCES = (*DECODER_SOURCES, "cpu/encoder", "cpu/browser_encoder")
+DECODER_SOURCES = (*_DECODER, "cpu/browser")
+ENCODER_SOURCES = (*_ENCODER, "cpu/browser", "cpu/browser_encoder")
 
 # A multiply-add is fused only where the source says so: every vector level must round alike.
 FLAGS = [

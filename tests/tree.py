@@ -14,6 +14,7 @@ FOLDERS = [
     "codec/sparsecast",
     "kernels/sparsecast_kernels",
     "kernels/common",
+    "kernels/driver",
     "kernels/cpu",
     "kernels/cuda",
     "kernels/lab",

@@ -44,12 +44,6 @@ export const hex = (bytes) => Array.from(bytes, (b) => b.toString(16).padStart(2
 /** @param {Uint8Array} bytes */
 export const viewOf = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
-/** @param {number} code */
-export function stepOf(code) {
-  code = Math.min(Math.max(code, 0), 191);
-  return (16 + code % 16) << (code >> 4);
-}
-
 /**
  * @param {Uint8Array} data
  * @param {number} at
@@ -128,18 +122,7 @@ export function parseHeader(data) {
   if (flags & SIDE_DATA) [sideData, end] = parseSideData(data, end);
   const distance = key ? 0 : DISTANCES[flags & 3];
   const hasStepOffsets = Boolean(flags & STEP_OFFSETS);
-  const leastVersion = hasStepOffsets || sideData.length || distance === 3 ? 2 : 1;
-  return {
-    number,
-    layer,
-    distance,
-    stepCode,
-    sequence,
-    hasStepOffsets,
-    sideData,
-    leastVersion,
-    end,
-  };
+  return { number, layer, distance, stepCode, sequence, hasStepOffsets, sideData, end };
 }
 
 /**
@@ -161,18 +144,19 @@ export function parseFrameData(sideData) {
 }
 
 /**
- * Where each slice starts in the packet, and where the last one ends.
  * @param {Uint8Array} data
  * @param {number} at
  * @param {number} count
+ * @returns {[number[], number]} each slice's size, and where the first one starts
  */
-export function sliceBounds(data, at, count) {
-  const starts = [0];
-  for (let size; starts.length < count; starts.push(starts[starts.length - 1] + size)) {
+export function parseSliceSizes(data, at, count) {
+  const sizes = [];
+  let total = 0;
+  for (let size; sizes.length < count - 1; total += size) {
     [size, at] = varint(data, at);
+    sizes.push(size);
   }
-  if (at + starts[count - 1] > data.length - 2) {
-    throw new DecodeError("the packet's slices are longer than the packet");
-  }
-  return [...starts.map((start) => at + start), data.length - 2];
+  const last = data.length - 2 - at - total;
+  if (last < 0) throw new DecodeError("the packet's slices are longer than the packet");
+  return [[...sizes, last], at];
 }

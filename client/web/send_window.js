@@ -1,6 +1,11 @@
-/** Paces a publisher by the server's acknowledgements. The twin of send_window.py. */
+/** Paces a publisher by the server's acknowledgements. send_window.py explains the constants. */
 
-import { SEND_WINDOW as T } from "./encoder/tuning.js";
+const QUEUEING = 0.15;
+const MAX_FPS = 60;
+const RETRANSMISSION = 0.1;
+const MAX_BACKLOG = 0.6;
+const SLOW_SECONDS = 3;
+const MESSAGE_RATE_SHARE = 0.8;
 
 export class SendWindow {
   /** The server's estimate of the link, or 0. */
@@ -19,7 +24,7 @@ export class SendWindow {
   /** @param {number} rtt In seconds, as all times are. */
   constructor(rtt, maxMessageRate = Infinity) {
     this.#rtt = Math.min(rtt, 1);
-    this.#interval = 1 / (T.MESSAGE_RATE_SHARE * maxMessageRate);
+    this.#interval = 1 / (MESSAGE_RATE_SHARE * maxMessageRate);
   }
 
   /** @param {number} now */
@@ -34,14 +39,14 @@ export class SendWindow {
 
   /** @param {number} now */
   isOpen(now) {
-    if (this.bitrate) return this.#lateness(now) < T.QUEUEING + T.RETRANSMISSION;
-    return this.#departures.length < 2 + this.#rtt * T.MOST_FPS && this.#lateness(now) < T.QUEUEING;
+    if (this.bitrate) return this.#lateness(now) < QUEUEING + RETRANSMISSION;
+    return this.#departures.length < 2 + this.#rtt * MAX_FPS && this.#lateness(now) < QUEUEING;
   }
 
   /** @param {number} now */
   isCongested(now) {
     const queueing = this.#lastAck - (this.#queueingSince ?? this.#lastAck);
-    return Math.max(queueing, this.#lateness(now)) > T.SLOW_SECONDS;
+    return Math.max(queueing, this.#lateness(now)) > SLOW_SECONDS;
   }
 
   /**
@@ -51,7 +56,7 @@ export class SendWindow {
   sent(now, size) {
     const start = Math.max(now, this.#departures.at(-1) ?? now);
     this.#departures.push(
-      this.bitrate ? Math.min(start + 8 * size / this.bitrate, now + T.LONGEST_BACKLOG) : start,
+      this.bitrate ? Math.min(start + 8 * size / this.bitrate, now + MAX_BACKLOG) : start,
     );
   }
 
@@ -61,7 +66,7 @@ export class SendWindow {
    */
   acknowledge(count, now) {
     this.#lastAck = now;
-    if (this.#lateness(now) < T.QUEUEING) this.#queueingSince = null;
+    if (this.#lateness(now) < QUEUEING) this.#queueingSince = null;
     else this.#queueingSince ??= now;
     this.#departures.splice(0, count - this.#acknowledged);
     this.#acknowledged = count;

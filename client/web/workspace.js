@@ -1,15 +1,8 @@
-/** The WebAssembly memory of one stream, laid out for its size and dictionary. */
-
-/** The kernels' Team when there is one thread. */
-export const ALONE = 0;
-
-const PICTURES = 4; // one for each temporal layer, and the one being coded
-const ALIGNMENT = 64;
-const PAGE = 65536;
+/** One stream in a WebAssembly instance's memory. kernels/cpu/browser.cpp lays it out. */
 
 export class Workspace {
   /**
-   * @param {any} kernels
+   * @param {any} kernels The instance's exports. Whatever stream it held is forgotten.
    * @param {import("./packet.js").SequenceHeader} sequence
    * @param {import("./dictionary.js").Dictionary} dictionary
    */
@@ -19,67 +12,44 @@ export class Workspace {
     this.columns = Math.ceil(sequence.width / 16);
     this.rows = Math.ceil(sequence.height / 16);
     this.slices = Math.ceil(this.rows / sequence.sliceRows);
-    /** @type {number} Where the layout ends so far. */
-    this.end = kernels.sc_heap();
-    /** @type {number} The FrameContext. */
-    this.context = kernels.sc_context();
-    const words = this.store(dictionary.words);
-    const filters = this.store(dictionary.filters);
-    const counts = this.store(dictionary.bankCounts);
-    kernels.sc_set_dictionary(words, words + 2 * dictionary.atomWords, filters, counts);
-    const { columns, rows } = this;
-    this.blocks = this.take(kernels.sc_scratch_size(columns, rows));
-    kernels.sc_set_geometry(sequence.version, columns, rows, sequence.sliceRows, this.blocks);
-    this.pictures = Array.from({ length: PICTURES }, () => this.take(kernels.sc_picture_size()));
+    kernels.sc_reset();
+    const atoms = this.store(dictionary.words);
+    const cdfs = atoms + 2 * dictionary.atomWords;
+    const tables = [atoms, cdfs, this.store(dictionary.filters), this.store(dictionary.bankCounts)];
+    const geometry = [this.columns, this.rows, sequence.sliceRows];
+    /** @type {number} What the frame driver sees of the stream. */
+    this.stages = kernels.sc_start_stream(sequence.version, ...geometry, ...tables);
   }
 
   /**
-   * Adds `size` bytes to the layout.
-   * @param {number} size
-   * @returns {number} Their address.
+   * Returns a view of the memory, which lasts until that next grows.
+   * @param {number} start
+   * @param {number} length
    */
-  take(size) {
-    const start = Math.ceil(this.end / ALIGNMENT) * ALIGNMENT;
-    this.end = start + size;
-    return start;
+  bytes(start, length) {
+    return new Uint8Array(this.kernels.memory.buffer, start, length);
   }
 
   /**
-   * Adds a copy of `values` to the layout.
+   * Returns the address of a lasting copy.
    * @param {ArrayBufferView} values
-   * @returns {number} Its address.
+   * @returns {number}
    */
   store({ buffer, byteOffset, byteLength }) {
-    const start = this.take(byteLength);
-    new Uint8Array(this.memory(0), start).set(new Uint8Array(buffer, byteOffset, byteLength));
+    const start = this.kernels.sc_allocate(byteLength);
+    this.bytes(start, byteLength).set(new Uint8Array(buffer, byteOffset, byteLength));
     return start;
   }
 
-  /**
-   * The memory, grown to hold `extra` bytes after the layout.
-   * @param {number} extra
-   * @returns {ArrayBuffer}
-   */
-  memory(extra) {
-    const { memory } = this.kernels;
-    const missing = this.end + extra - memory.buffer.byteLength;
-    if (missing > 0) memory.grow(Math.ceil(missing / PAGE));
-    return memory.buffer;
+  get sliceSizes() {
+    return new Int32Array(this.kernels.memory.buffer, this.kernels.sc_slice_sizes(), this.slices);
   }
 
   /**
-   * Where a picture's Y, U and V start.
+   * Returns where a picture's Y, U and V start.
    * @param {number} picture
    */
   planes(picture) {
     return [0, 256, 320].map((bytes) => picture + bytes * this.columns * this.rows);
-  }
-
-  /**
-   * A picture that none of the references holds.
-   * @param {{picture: number}[]} references
-   */
-  freePicture(references) {
-    return this.pictures.find((at) => !references.some(({ picture }) => picture === at)) ?? 0;
   }
 }

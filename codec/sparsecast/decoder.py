@@ -2,23 +2,17 @@
 
 import os
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from sparsecast_kernels import select_backend
-from sparsecast_kernels.backend import FrameBuffer, MalformedSlice, Workspace
+from sparsecast_kernels.driver import FrameDecoder
+from sparsecast_kernels.errors import MalformedSlice
 from sparsecast_kernels.formats import FORMATS
-from sparsecast_kernels.layout import FrameParams, Quantiser, cropped
+from sparsecast_kernels.layout import cropped
 
 from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
 from .frame import Frame
-from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, step_of, verify
-
-
-class _Reference(NamedTuple):
-    number: int
-    chain: ChainState
-    picture: FrameBuffer
+from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, verify
 
 
 class Decoder:
@@ -37,8 +31,8 @@ class Decoder:
     ) -> None:
         self._backend = select_backend("cpu" if backend == "auto" else backend, threads)
         self._dictionaries: dict[str, Dictionary] = {}
-        self._stream: tuple[SequenceHeader, Workspace] | None = None
-        self._references: dict[int, _Reference] = {}
+        self._stream: tuple[SequenceHeader, FrameDecoder] | None = None
+        self._chains: dict[int, ChainState] = {}  # by the driver's slot
         self._last = 0
         for source in (
             [dictionaries]
@@ -64,50 +58,41 @@ class Decoder:
             raise TypeError(f"decode takes a packet's bytes, not {type(data).__name__}")
         data = bytes(data)
         header, at = Header.parse(data)
-        reference = self._reference_of(header)
-        chain = verify(data, header, reference.chain)
-        sequence, workspace = self._stream_of(header)
+        chain = verify(data, header, self._reference_chain(header))
+        sequence, driver = self._stream_of(header)
         header.check_version(sequence.version)
         slices = split_slices(data, at, sequence.geometry.slices)
-
-        params = FrameParams(
-            bool(header.sequence),
-            Quantiser(step_of(header.step_code)),
-            Quantiser(step_of(header.step_code + sequence.chroma_offset)),
-            layer=header.layer,
-            has_step_offsets=header.has_step_offsets,
-        )
-        picture = workspace.new_buffer()
-        workspace.begin(params, reference.picture, picture)
+        if header.sequence:
+            driver.begin(0, 0, 0)
+        steps = header.step_code, sequence.chroma_offset, header.has_step_offsets
         try:
-            workspace.decode(slices)
+            slot = driver.finish(slices, header.number, header.layer, *steps)
         except MalformedSlice:
             raise DecodeError("the packet's symbols do not describe a frame") from None
 
-        self._stream = (sequence, workspace)
+        self._stream = (sequence, driver)
         self._last = header.number
-        self._references = {n: kept for n, kept in self._references.items() if n < header.layer}
-        self._references[header.layer] = _Reference(header.number, chain, picture)
+        self._chains[slot] = chain
         timestamp = None if header.elapsed is None else chain.microseconds / 1e6
-        planes = cropped(workspace.planes(picture), sequence.width, sequence.height)
+        planes = cropped(driver.workspace.planes(slot), sequence.width, sequence.height)
         return Frame(planes, timestamp, sequence.look, header.attachments)
 
-    def _reference_of(self, header: Header) -> _Reference:
+    def _reference_chain(self, header: Header) -> ChainState:
+        """Also begins a predicted frame. A key frame waits until its header has been checked."""
         if header.sequence:
-            return _Reference(0, ChainState(), None)
-        if not self._references:
+            return ChainState()
+        if not self._stream:
             raise DecodeError("the stream must start with a key frame")
-        wanted = (header.number - header.distance) % 256
-        if 0 < (header.number - self._last) % 256 <= header.distance:
-            for layer, reference in self._references.items():
-                if reference.number == wanted and layer <= header.layer:
-                    return reference
-        raise DecodeError(
-            f"packet {header.number} is out of order: it needs frame {wanted}, "
-            f"and the last one decoded was {self._last}"
-        )
+        slot = self._stream[1].begin(header.number, header.layer, header.distance)
+        if slot is None:
+            raise DecodeError(
+                f"packet {header.number} is out of order: "
+                f"it needs frame {(header.number - header.distance) % 256}, "
+                f"and the last one decoded was {self._last}"
+            )
+        return self._chains[slot]
 
-    def _stream_of(self, header: Header) -> tuple[SequenceHeader, Workspace]:
+    def _stream_of(self, header: Header) -> tuple[SequenceHeader, FrameDecoder]:
         if self._stream and header.sequence in (None, self._stream[0]):
             return self._stream
         assert header.sequence
@@ -117,4 +102,5 @@ class Decoder:
             raise DecodeError(
                 f"the stream needs the custom dictionary {name}; pass it in `dictionaries`"
             )
-        return header.sequence, self._backend.workspace(header.sequence.geometry, dictionary.tables)
+        workspace = self._backend.workspace(header.sequence.geometry, dictionary.tables)
+        return header.sequence, FrameDecoder(workspace)

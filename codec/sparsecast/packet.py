@@ -7,14 +7,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sparsecast_kernels.formats import FORMATS, NEWEST, Tool, tools_of
-from sparsecast_kernels.layout import Geometry
+from sparsecast_kernels.layout import MAX_LAYERS, MAX_STEP_CODE, Geometry
 
 from .attachments import DATA_KIND, Attachments
 from .errors import DecodeError
 from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
 
-MAX_STEP_CODE = 191
-MAX_LAYERS = 3
 MAX_DISTANCE = 4
 """Frames back to a reference."""
 MAX_TIMESTAMP_BYTES = 8
@@ -25,12 +23,6 @@ _SIDE_DATA = 0x20
 _STEP_OFFSETS = 0x10
 _DISTANCES = (3, 1, 2, 4)  # by the two lowest flags
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
-
-
-def step_of(code: int) -> int:
-    """A quantiser step, in 32nds of a pixel value, from its one-byte code."""
-    code = min(max(code, 0), MAX_STEP_CODE)
-    return 16 + code % 16 << code // 16
 
 
 def varint(value: int) -> bytes:

@@ -133,7 +133,7 @@ INLINE void code_inter_block(const FrameContext& fc, InterScratch& s, int column
   PatchErrors& errors = s.errors;
   BlockResidual& r = s.residual;
   if (!predict_inter(fc, s, motion_only(stored), column, row, errors) ||
-      take_block_residual(fc, s, errors, r) < fc.speed.least_block_gain)
+      take_block_residual(fc, s, errors, r) < fc.speed.min_block_gain)
     return skip_block(fc, s, column, row, errors);
   // The RD decision between coding the residual and skipping the block.
   u8 large;

@@ -1,8 +1,9 @@
-// Format 2's second in-loop filter, against ringing and noise in luma. It is a nonlinear adaptive
-// loop filter as in VVC: each 8x8 quarter is classed by the direction and activity of its
+// LOOP_FILTER: a second in-loop filter, against ringing and noise in luma. It is a nonlinear
+// adaptive loop filter as in VVC: each 8x8 quarter is classed by the direction and activity of its
 // Laplacians, and each class has a Wiener filter on clipped differences from the centre pixel.
 // The filters are learned and stored in the dictionary. A frame sends only a gain for each group.
 #pragma once
+#include "contexts.h"
 #include "steps.h"
 
 constexpr int FILTER_REACH = 2;
@@ -66,4 +67,16 @@ INLINE void choose_gains(FilterState& state) {
     state.gains[group] = best_gain(state.sums[group][0], state.sums[group][1]);
     state.sums[group][0] = state.sums[group][1] = 0;
   }
+}
+
+// The syntax, with which the first slice starts. Returns false for a gain that is too large.
+template <class Coder>
+INLINE bool code_filter_gains(const FrameContext& fc, Coder& coder) {
+  for (int group = 0; group < FILTER_GROUPS; group++) {
+    int context = GAIN_CONTEXT + (fc.layer > 0) * FILTER_GROUPS + group;
+    int gain = coder.symbol(context, Coder::READS ? 0 : fc.filter->gains[group]);
+    if (gain > MAX_GAIN) return false;
+    fc.filter->gains[group] = gain;
+  }
+  return true;
 }

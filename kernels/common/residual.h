@@ -101,7 +101,7 @@ INLINE void take_pair(const FrameContext& fc, SearchScratch& s, int kind, int fi
 
 // Early termination: where the DCT promises too little, no bank is tried.
 INLINE bool is_promising(const FrameContext& fc, const Residual& r) {
-  return r.significant && r.gain() > fc.speed.least_gain;
+  return r.significant && r.gain() > fc.speed.min_gain;
 }
 
 INLINE Cost code_patch(const FrameContext& fc, BlockScratch& s, int kind, int mode, int slot,

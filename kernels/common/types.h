@@ -34,6 +34,7 @@ constexpr int ATOMS = 64;  // per bank; also the samples in an atom
 constexpr int MAX_BANKS = 16;
 constexpr int PATCHES = 6;  // four luma quarters, then U and V
 constexpr int BLOCK_TERMS = PATCHES * ATOMS;
+constexpr int MAX_BLOCK_BYTES = 7 * BLOCK_TERMS;  // a symbol takes up to 16 bits, and a term 50
 // Quarter pixels. The difference of two vectors has to fit the 13 plain bits of the largest number.
 constexpr int MAX_VECTOR = 4096;
 constexpr int SHIFTS = 4;  // the most whole-picture motions that a frame's search is given
@@ -150,22 +151,43 @@ struct FilterState {
   int gains[FILTER_GROUPS];
 };
 
-// How hard the encoder looks; layout.py explains each field.
+// How hard the encoder looks. driver/presets.h has the values.
 struct SpeedSettings {
   int solver;
-  int banks, pursuits, least_gain, least_block_gain;
-  int both_layouts;
-  int intra_trials, intra_split_cost;
-  int gradient_steps, sub_pel_rounds;
-  int early_exit, full_pel_cost, wide_search_cost, split_cost;
-  int intra_floor, intra_margin;
-  float skip_threshold;
-  int still_ratio;
-  int filter_groups;
+  int banks;           // to correlate a patch with, the likeliest first
+  int pursuits;        // how many of those get a pursuit
+  int min_gain;        // a patch is left alone unless bank 0's estimate promises to save this
+  int min_block_gain;  // an inter block is skipped unless its patches together promise this
+  int both_layouts;    // luma is coded as one patch and as four when their estimates are this close
+  int intra_trials;  // 0: five modes; 1: eight and the best's neighbours; 2: all; 3: two are coded
+  int intra_split_cost;  // over this, an intra block is coded in quarters as well
+  int gradient_steps;    // the most vectors that a descent along the gradients tries
+  int sub_pel_rounds;    // of trying the vectors a quarter of a pixel away
+  int early_exit;        // under this cost, a candidate vector ends the search
+  int full_pel_cost;     // over this, the search goes beyond sub-pixel steps
+  int wide_search_cost;  // over this, distant vectors are tried
+  int split_cost;        // over this, quarters get their own search
+  int intra_floor;       // intra is considered where coding the residual saves more than this
+  int intra_margin;      // and tried when its estimate is under so many 16ths of the motion's
+  float skip_threshold;  // the cost of error under which a patch is left alone
+  int still_ratio;       // a still block may keep so many 16ths of the error that tier 0 left
+  int filter_groups;     // how many groups get the loop filter: intra, coded, then moved blocks
+};
+
+// What is fixed for one coding of a frame. A decoder has only what the packet's header gives.
+struct FrameParams {
+  int key, layer;
+  int tier;       // the frame's place in the qp cascade, the finest being 0
+  int step_code;  // luma's step, as the packet gives it
+  int has_step_offsets;
+  MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
+  float motion_scale;           // from the vectors that the blocks hold to their first guesses
+  Quantiser luma, chroma;
+  SpeedSettings speed;
 };
 
 // All that a kernel needs for one frame.
-struct FrameContext {
+struct FrameContext : FrameParams {
   FrameBuffer source, reference, recon;
   FrameBuffer padded_source;  // for the last row of blocks; only it and the row above are there
   Block* blocks;
@@ -192,12 +214,6 @@ struct FrameContext {
 
   int columns, rows, slice_rows;
   int tools;  // see formats.h
-  int key, layer, tier;
-  int has_step_offsets;
-  MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
-  float motion_scale;           // from the vectors that the blocks hold to their first guesses
-  Quantiser luma, chroma;
-  SpeedSettings speed;
 };
 
 // These serve scalars and SIMD vectors alike. Floats are never NaN here, so each is one

@@ -1,15 +1,10 @@
-// What client/web/encoder needs besides the encoder's stages and browser.cpp.
-#include "simd.h"
+// What client/web/encoder needs besides the frame driver and browser.cpp.
+#include "../common/contexts.h"
+#include "browser.h"
+
+EXPORT void sc_prepare_tables(const FrameContext*, const u8* atom_rates);
 
 namespace {
-
-// The part of a FrameContext that changes with the qp. JavaScript writes it as 32-bit words.
-struct Params {
-  int tier;
-  MotionVector shifts[SHIFTS];
-  Quantiser luma, chroma;
-  SpeedSettings speed;
-};
 
 // Each sample is the mean of a square of `side` samples, which are STEP bytes apart in a line.
 template <int STEP>
@@ -33,37 +28,34 @@ void load_line(const u8* from, int stride, int side, u8* to, int width) {
 
 }  // namespace
 
-EXPORT void sc_set_search_tables(FrameContext* fc, const i16* spectra, const float* grams,
-                                 const u8* rates, const float* atom_rates, const i16* typical_rates,
-                                 const u8* bank_order) {
-  fc->spectra = spectra;
-  fc->grams = grams;
-  fc->rates = rates;
-  fc->atom_rates = atom_rates;
-  fc->typical_rates = typical_rates;
-  fc->bank_order = bank_order;
+// Adds what an encoder needs to a stream that has been started. Returns the source picture.
+EXPORT u8* sc_equip_encoder(const u8* atom_rates) {
+  FrameContext& fc = stages.fc;
+  int blocks = stages.blocks();
+  int bank_samples = (fc.first_bank[KINDS - 1] + fc.bank_count[KINDS - 1]) * ATOMS * ATOMS;
+  fc.spectra = allocate<i16>(bank_samples);
+  fc.grams = allocate<float>(bank_samples);
+  fc.rates = allocate<u8>(CONTEXTS * SYMBOLS);
+  fc.atom_rates = allocate<float>(KINDS * 2 * DENSITIES * ATOMS);
+  fc.typical_rates = allocate<i16>(KINDS * 2 * ATOMS);
+  fc.bank_order = allocate<u8>((GAP_CONTEXT - BANK_CONTEXT) * MAX_BANKS);
+  sc_prepare_tables(&fc, atom_rates);
+
+  fc.source = fc.padded_source = planes_of(allocate<u8>(384 * blocks), blocks);
+  fc.terms = allocate<Term>(2 * blocks * BLOCK_TERMS);
+  fc.caches = allocate<CostCache>(blocks);
+  fc.cursors = allocate<u32>(fc.rows);
+  fc.step_offsets = stages.step_offsets = allocate<i8>(blocks);
+  stages.stats = fc.stats = allocate<BlockStats>(blocks);
+  stages.vectors = fc.blocks->vectors;
+  stages.vector_stride = sizeof(Block) / sizeof(MotionVector);
+  stages.slice_room = fc.slice_rows * fc.columns * MAX_BLOCK_BYTES;
+  stages.slice_data = allocate<u8>(stages.slices() * stages.slice_room);
+  stages.runner = sc_run_encoder_stage;
+  return fc.source.y;
 }
 
-EXPORT void sc_set_encoder_buffers(FrameContext* fc, u8* source, Term* terms, i8* step_offsets,
-                                   CostCache* caches, BlockStats* stats, u32* cursors) {
-  int blocks = fc->columns * fc->rows;
-  fc->source = fc->padded_source = {source, source + 256 * blocks, source + 320 * blocks};
-  fc->terms = terms;
-  fc->step_offsets = step_offsets;
-  fc->caches = caches;
-  fc->stats = stats;
-  fc->cursors = cursors;
-}
-
-EXPORT void sc_set_params(FrameContext* fc, const Params* params) {
-  fc->tier = params->tier;
-  for (int i = 0; i < SHIFTS; i++) fc->shifts[i] = params->shifts[i];
-  fc->luma = params->luma;
-  fc->chroma = params->chroma;
-  fc->speed = params->speed;
-}
-
-EXPORT void sc_set_motion_scale(FrameContext* fc, float scale) { fc->motion_scale = scale; }
+EXPORT u8* sc_slice(int slice) { return stages.slice_data + slice * stages.slice_room; }
 
 // Reduces a plane to width by height by a box filter of `side`, a power of two, and repeats its
 // last column and line to fill `to`. `step` is 2 for NV12's chroma, and otherwise 1.

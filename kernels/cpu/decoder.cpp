@@ -1,11 +1,10 @@
-// The decoder's entry points, native and in WebAssembly. Any number of threads may call one
-// as a Team; together they do the work once.
+// The decoder's stages, native and in WebAssembly, and those that it shares with the encoder.
 #include "deblock.h"
 #include "intra_prediction.h"
 #include "loop_filter.h"
 #include "patch.h"
+#include "stages.h"
 #include "syntax.h"
-#include "team.h"
 // The shared block code calls the functions above.
 #include "../common/reconstruct.h"
 
@@ -16,8 +15,6 @@ constexpr bool ONE_THREAD = true;
 #else
 constexpr bool ONE_THREAD = false;
 #endif
-
-int slice_count(const FrameContext& fc) { return (fc.rows + fc.slice_rows - 1) / fc.slice_rows; }
 
 bool is_copy(const Block& block) { return !load<u64>(block.counts) && !packed(block.vectors[0]); }
 
@@ -43,7 +40,7 @@ bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, b
   Reader reader(starting_cdfs(fc, slice, spare), data, size);
   if (!reader.starts_in_range()) return false;
   Syntax syntax(fc, reader);
-  if (!slice && fc.tools & LOOP_FILTER && !syntax.filter_gains()) return false;
+  if (!slice && fc.tools & LOOP_FILTER && !code_filter_gains(fc, reader)) return false;
   Deblocker deblocker(fc);
   int first = slice * fc.slice_rows;
   int end = min(first + fc.slice_rows, fc.rows);
@@ -60,59 +57,65 @@ bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, b
   return true;
 }
 
-}  // namespace
-
-// Slice i is data[bounds[i]] up to data[bounds[i + 1]]. Fills the blocks and terms and, with
-// `pixels`, the picture, all but the edges between slices. Returns 0 if a slice is malformed.
-EXPORT int sc_decode(const FrameContext* fc, const Team* team, const u8* data, const int* bounds,
-                     int pixels) {
+// Fills the blocks and terms, and the picture all but the edges between slices.
+bool read_slices(CpuStages& s) {
   bool sound = true;
-  share(team, slice_count(*fc), [&](int slice) {
-    sound &=
-        decode_slice(*fc, slice, data + bounds[slice], bounds[slice + 1] - bounds[slice], pixels);
-  });
+  auto read = [&](int slice) {
+    const u8* data = s.slice_data;
+    for (int earlier = 0; earlier < slice; earlier++) data += s.slice_sizes[earlier];
+    if (!decode_slice(s.fc, slice, data, s.slice_sizes[slice], s.pictures[s.recon])) sound = false;
+  };
+  run_as_team(s.workers, [&](const Team* team) { share(team, s.slices(), read); }, s.slices());
   return sound;
 }
 
-// Deblocks all but the edges between slices.
-EXPORT void sc_deblock(const FrameContext* fc, const Team* team) {
-  Deblocker deblocker(*fc);
-  share(team, slice_count(*fc), [&](int slice) {
-    int first = slice * fc->slice_rows;
-    for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++)
+void deblock_inside_slices(const FrameContext& fc, const Team* team, int slices) {
+  Deblocker deblocker(fc);
+  share(team, slices, [&](int slice) {
+    int first = slice * fc.slice_rows;
+    for (int row = first; row < min(first + fc.slice_rows, fc.rows); row++)
       deblocker.row(row, row > first);
   });
 }
 
-EXPORT void sc_deblock_slice_edges(const FrameContext* fc) {
-  Deblocker deblocker(*fc);
-  for (int row = fc->slice_rows; row < fc->rows; row += fc->slice_rows) deblocker.top(row);
+void deblock_slice_edges(const FrameContext& fc) {
+  Deblocker deblocker(fc);
+  for (int row = fc.slice_rows; row < fc.rows; row += fc.slice_rows) deblocker.top(row);
 }
 
-// The loop filter's first pass. An encoder, which is `measuring`, also sums what sets the gains.
-EXPORT void sc_find_corrections(const FrameContext* fc, const Team* team, int measuring) {
-  MotionScratch scratch;
-  i64 sums[FILTER_GROUPS][2] = {};
-  share(team, fc->rows, [&](int row) {
-    for (int column = 0, index = row * fc->columns; column < fc->columns; column++, index++) {
-      int group = filter_group(fc->blocks[index]);
-      if (!needs_corrections(*fc, group, measuring)) continue;
-      i8* corrections = fc->corrections + 256L * index;
-      find_corrections(*fc, scratch, column, row, group, corrections);
-      if (measuring) measure_corrections(*fc, column, row, corrections, sums[group]);
-    }
-  });
-  for (int i = 0; i < 2 * FILTER_GROUPS; i++)
-    __atomic_fetch_add(&fc->filter->sums[i / 2][i % 2], sums[i / 2][i % 2], __ATOMIC_RELAXED);
+void begin(CpuStages& s) {
+  FrameContext& fc = s.fc;
+  static_cast<FrameParams&>(fc) = s.params;
+  if (s.pictures[s.recon]) {
+    fc.reference = planes_of(s.pictures[s.reference], s.blocks());
+    fc.recon = planes_of(s.pictures[s.recon], s.blocks());
+  }
+  if (!(fc.tools & INHERITED_CDFS)) return;
+  // The finest step inherits nothing, which gives an encoder a packet of known size.
+  bool inherits = !fc.key && fc.luma.step > MIN_STEP;
+  long slot_size = long(s.slices()) * CONTEXTS * SYMBOLS;
+  fc.inherited_cdfs = inherits ? s.cdfs + s.reference * slot_size : nullptr;
+  fc.adapted_cdfs = s.cdfs + s.recon * slot_size;
 }
 
-EXPORT void sc_apply_corrections(const FrameContext* fc, const Team* team) {
-  share(team, fc->rows, [&](int row) {
-    for (int column = 0, index = row * fc->columns; column < fc->columns; column++, index++) {
-      int group = filter_group(fc->blocks[index]);
-      if (needs_corrections(*fc, group, false))
-        apply_corrections(*fc, column, row, fc->corrections + 256L * index,
-                          fc->filter->gains[group]);
-    }
-  });
+}  // namespace
+
+void sc_run_decoder_stage(Stages* stages, int stage, int argument) {
+  CpuStages& s = *static_cast<CpuStages*>(stages);
+  switch (stage) {
+    case BEGIN:
+      begin(s);
+      break;
+    case READ:
+      if (!read_slices(s)) return;
+      break;
+    case DEBLOCK:
+      if (argument) s.spread<deblock_inside_slices>(s.slices());
+      deblock_slice_edges(s.fc);
+      break;
+    case APPLY_LOOP_FILTER:
+      apply_loop_filter(s, argument);
+      break;
+  }
+  s.failed = false;
 }

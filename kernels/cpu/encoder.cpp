@@ -1,9 +1,9 @@
-// The encoder's stages. Any number of threads may call one as a Team;
+// The encoder's stages. The threads of a Team run a kernel side by side;
 // together they do the work once, and the result does not depend on how they split it.
 #include "intra_prediction.h"
 #include "row.h"
+#include "stages.h"
 #include "syntax.h"
-#include "team.h"
 // The shared block code calls the functions above.
 #include "../common/intra.h"
 #include "../common/superblock.h"
@@ -46,92 +46,186 @@ INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScrat
     store_intra_block(fc, s, better);
 }
 
-}  // namespace
-
 // Parity 0 first marks the still squares.
-EXPORT void sc_search(const FrameContext* fc, const Team* team, int parity) {
+void search(const FrameContext& fc, const Team* team, int parity) {
   MotionScratch space;
-  share(team, (fc->rows + STILL_SIZE - 1) / STILL_SIZE, [&](int band) {
+  share(team, (fc.rows + STILL_SIZE - 1) / STILL_SIZE, [&](int band) {
     int top = band * STILL_SIZE;
-    int bottom = min(top + STILL_SIZE, fc->rows);
-    for (int left = 0; left < fc->columns; left += STILL_SIZE) {
-      int right = min(left + STILL_SIZE, fc->columns);
-      if (!parity) mark_still_square(*fc, left, top);
-      bool still = fc->blocks[top * fc->columns + left].still;
+    int bottom = min(top + STILL_SIZE, fc.rows);
+    for (int left = 0; left < fc.columns; left += STILL_SIZE) {
+      int right = min(left + STILL_SIZE, fc.columns);
+      if (!parity) mark_still_square(fc, left, top);
+      bool still = fc.blocks[top * fc.columns + left].still;
       for (int row = top; row < bottom && !(still && parity); row++) {
-        prefetch_next_band(*fc, left, top, row - top, !parity);
+        prefetch_next_band(fc, left, top, row - top, !parity);
         for (int column = left + ((row + parity) & 1); column < right && !still; column += 2)
-          search_block(*fc, space, column, row, parity);
+          search_block(fc, space, column, row, parity);
       }
     }
   });
 }
 
-EXPORT void sc_refine_merge(const FrameContext* fc, const Team* team, int parity) {
+void refine_merge(const FrameContext& fc, const Team* team, int parity) {
   MotionScratch space;
-  share_rows(*fc, team, BAND, [&](int row) {
-    for (int column = (row + parity) & 1; column < fc->columns; column += 2)
-      refine_merge_block(*fc, space, column, row);
+  share_rows(fc, team, BAND, [&](int row) {
+    for (int column = (row + parity) & 1; column < fc.columns; column += 2)
+      refine_merge_block(fc, space, column, row);
   });
 }
 
-EXPORT void sc_merge_superblocks(const FrameContext* fc, const Team* team, int size, int parity) {
+void merge_superblocks(const FrameContext& fc, const Team* team, int size, int parity) {
   MotionScratch space;
-  share(team, (fc->rows + size - 1) / size, [&](int y) {
-    for (int x = (y + parity) & 1; x * size < fc->columns; x += 2)
-      merge_superblock(*fc, space, x * size, y * size, size);
+  share(team, (fc.rows + size - 1) / size, [&](int y) {
+    for (int x = (y + parity) & 1; x * size < fc.columns; x += 2)
+      merge_superblock(fc, space, x * size, y * size, size);
   });
 }
 
 // Adds to `totals`.
-EXPORT void sc_estimate_size(const FrameContext* fc, const Team* team, int spacing,
-                             SizeEstimate* totals) {
+void estimate_size(const FrameContext& fc, const Team* team, int spacing, SizeEstimate* totals) {
   SearchScratch space;
   IntraEdge edge;
   SizeEstimate own{};
-  share_rows(*fc, team, BAND, [&](int row) {
-    for (int column = first_sampled(row, spacing); column < fc->columns; column += spacing)
-      estimate_block(*fc, space, edge, column, row, own);
+  share_rows(fc, team, BAND, [&](int row) {
+    for (int column = first_sampled(row, spacing); column < fc.columns; column += spacing)
+      estimate_block(fc, space, edge, column, row, own);
   });
   for (unsigned i = 0; i < sizeof own / sizeof(i64); i++)
     __atomic_fetch_add(&totals->blocks + i, (&own.blocks)[i], __ATOMIC_RELAXED);
 }
 
-// Sets the gains from the sums, and clears those for the next frame.
-EXPORT void sc_choose_gains(const FrameContext* fc) { choose_gains(*fc->filter); }
-
-EXPORT void sc_code_inter(const FrameContext* fc, const Team* team) {
+void code_inter(const FrameContext& fc, const Team* team) {
   InterScratch space;
-  share_rows(*fc, team, BAND, [&](int row) {
-    fc->cursors[row] = 0;
-    const Block* blocks = fc->blocks + row * fc->columns;
-    for (int column = 0; column < fc->columns; column++) {
+  share_rows(fc, team, BAND, [&](int row) {
+    fc.cursors[row] = 0;
+    const Block* blocks = fc.blocks + row * fc.columns;
+    for (int column = 0; column < fc.columns; column++) {
       int run = 0;
-      while (column + run < fc->columns && blocks[column + run].still) run++;
-      if (run) copy_blocks(*fc, column, run, row);
+      while (column + run < fc.columns && blocks[column + run].still) run++;
+      if (run) copy_blocks(fc, column, run, row);
       column += run;
-      if (column == fc->columns) break;
+      if (column == fc.columns) break;
       auto below = [&](int rows) {
-        return long(min(row + rows, fc->rows - 1)) * fc->columns + column;
+        return long(min(row + rows, fc.rows - 1)) * fc.columns + column;
       };
-      prefetch_blocks(fc->source, below(1), 1, true);
-      prefetch_blocks(fc->reference, below(2), 1, true);
-      prefetch_blocks(fc->recon, below(1), 1, true);
-      code_inter_block(*fc, space, column, row);
+      prefetch_blocks(fc.source, below(1), 1, true);
+      prefetch_blocks(fc.reference, below(2), 1, true);
+      prefetch_blocks(fc.recon, below(1), 1, true);
+      code_inter_block(fc, space, column, row);
     }
   });
 }
 
-EXPORT void sc_code_intra(const FrameContext* fc, const Team* team) {
+i64 sum_inter_error(const FrameContext& fc) {
+  i64 sum = 0;
+  for (int i = 0; i < fc.columns * fc.rows; i++) sum += fc.stats[i].inter_error;
+  return sum;
+}
+
+void code_intra(const FrameContext& fc, const Team* team) {
   BlockScratch space;
   IntraScratch intra;
-  share_rows(*fc, team, fc->slice_rows, [&](int row) {
-    if (fc->key) fc->cursors[row] = 0;
-    for (int column = 0; column < fc->columns; column++)
-      if (fc->key || fc->blocks[row * fc->columns + column].cost)
-        code_intra_block(*fc, space, intra, column, row);
+  share_rows(fc, team, fc.slice_rows, [&](int row) {
+    if (fc.key) fc.cursors[row] = 0;
+    for (int column = 0; column < fc.columns; column++)
+      if (fc.key || fc.blocks[row * fc.columns + column].cost)
+        code_intra_block(fc, space, intra, column, row);
   });
 }
+
+// Pursuit alone, on `count` spectra of one kind. `levels` is (count, 64) and starts at zero.
+[[maybe_unused]] void pursue_patches(const FrameContext& fc, const Team* team, int kind, int count,
+                                     const i16* spectra, const u8* modes, u8* banks, i16* levels,
+                                     Cost* costs) {
+  constexpr int CHUNK = 256;
+  PursuitScratch space;
+  SparseCode code;
+  const Quantiser& quantiser = kind == CHROMA ? fc.chroma : fc.luma;
+  share(team, (count + CHUNK - 1) / CHUNK, [&](int chunk) {
+    for (i64 i = chunk * CHUNK; i < min(chunk * CHUNK + CHUNK, count); i++) {
+      auto coefficients = load<Coefficients>(spectra + i * ATOMS);
+      int estimate = estimate_cost(fc, quantiser, kind, 0, coefficients);
+      costs[i] = pursue(fc, quantiser, space, coefficients, estimate, kind, modes[i], code);
+      banks[i] = u8(code.bank);
+      for (int t = 0; t < code.count; t++)
+        levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;
+    }
+  });
+}
+
+void write_slices(CpuStages& s) {
+  const FrameContext& fc = s.fc;
+  auto write = [&](int slice) {
+    Cdfs spare;
+    Writer writer(starting_cdfs(fc, slice, spare), s.slice_data + slice * s.slice_room,
+                  s.histogram);
+    Syntax syntax(fc, writer);
+    if (!slice && fc.tools & LOOP_FILTER) code_filter_gains(fc, writer);
+    int first = slice * fc.slice_rows;
+    for (int row = first; row < min(first + fc.slice_rows, fc.rows); row++) syntax.row(row);
+    s.slice_sizes[slice] = writer.finish();
+  };
+  int threads = s.histogram ? 1 : s.slices();
+  run_as_team(s.workers, [&](const Team* team) { share(team, s.slices(), write); }, threads);
+}
+
+// Only the last rows of a source that is read in place have been padded so far.
+void fetch_luma(CpuStages& s) {
+  const FrameContext& fc = s.fc;
+  if (fc.source.y != fc.padded_source.y)
+    __builtin_memcpy(fc.padded_source.y, fc.source.y, 256L * fc.columns * (fc.rows - 1));
+  s.source_luma = fc.padded_source.y;
+  s.reference_luma = s.pictures[s.reference];
+}
+
+}  // namespace
+
+void sc_run_encoder_stage(Stages* stages, int stage, int argument) {
+  CpuStages& s = *static_cast<CpuStages*>(stages);
+  switch (stage) {
+    case CLEAR_MOTION:
+      __builtin_memset(s.fc.blocks, 0, s.blocks() * sizeof(Block));
+      break;
+    case FETCH_LUMA:
+      fetch_luma(s);
+      break;
+    case SEARCH:
+      for (int parity = 0; parity < 2; parity++) s.spread<search>(parity);
+      break;
+    case REFINE_MERGE:
+      s.spread<refine_merge>(argument);
+      break;
+    case MERGE_SUPERBLOCKS:
+      for (int parity = 0; parity < 2; parity++) s.spread<merge_superblocks>(argument, parity);
+      break;
+    case ESTIMATE_SIZE:
+      s.estimate = {};
+      s.spread<estimate_size>(argument, &s.estimate);
+      break;
+    case CODE_INTER:
+      s.spread<code_inter>();
+      break;
+    case SUM_INTER_ERROR:
+      s.inter_error = sum_inter_error(s.fc);
+      break;
+    case CODE_INTRA:
+      s.spread<code_intra>();
+      break;
+    case WRITE:
+      write_slices(s);
+      break;
+    case MARK:
+      s.ticks[argument] += ticks_now() - s.last_mark;
+      s.last_mark = ticks_now();
+      break;
+    default:
+      return sc_run_decoder_stage(stages, stage, argument);
+  }
+  s.failed = false;
+}
+
+#ifndef __wasm__
+EXPORT u64 sc_ticks() { return ticks_now(); }
 
 // Fills the blocks from what a GPU sends: see export_symbols in cuda/transfer.cu.
 EXPORT void sc_unpack_blocks(const FrameContext* fc, const u32* vectors, const Block* details,
@@ -144,35 +238,10 @@ EXPORT void sc_unpack_blocks(const FrameContext* fc, const u32* vectors, const B
   for (int i = 0; i < count; i++) blocks[details[i].cost] = details[i];
 }
 
-// Writes slice i at out + i * room, and its length to sizes[i]. `histogram` may be null.
-EXPORT void sc_write(const FrameContext* fc, const Team* team, u8* out, i64 room, int* sizes,
-                     u32* histogram) {
-  share(team, (fc->rows + fc->slice_rows - 1) / fc->slice_rows, [&](int slice) {
-    Cdfs spare;
-    Writer writer(starting_cdfs(*fc, slice, spare), out + slice * room, histogram);
-    Syntax syntax(*fc, writer);
-    if (!slice && fc->tools & LOOP_FILTER) syntax.filter_gains();
-    int first = slice * fc->slice_rows;
-    for (int row = first; row < min(first + fc->slice_rows, fc->rows); row++) syntax.row(row);
-    sizes[slice] = writer.finish();
-  });
-}
-
-// Pursuit alone, on `count` spectra of one kind. `levels` is (count, 64) and starts at zero.
-EXPORT void sc_pursue(const FrameContext* fc, const Team* team, int kind, int count,
+EXPORT void sc_pursue(const FrameContext* fc, const Workers* workers, int kind, int count,
                       const i16* spectra, const u8* modes, u8* banks, i16* levels, Cost* costs) {
-  constexpr int CHUNK = 256;
-  PursuitScratch space;
-  SparseCode code;
-  const Quantiser& quantiser = kind == CHROMA ? fc->chroma : fc->luma;
-  share(team, (count + CHUNK - 1) / CHUNK, [&](int chunk) {
-    for (i64 i = chunk * CHUNK; i < min(chunk * CHUNK + CHUNK, count); i++) {
-      auto coefficients = load<Coefficients>(spectra + i * ATOMS);
-      int estimate = estimate_cost(*fc, quantiser, kind, 0, coefficients);
-      costs[i] = pursue(*fc, quantiser, space, coefficients, estimate, kind, modes[i], code);
-      banks[i] = u8(code.bank);
-      for (int t = 0; t < code.count; t++)
-        levels[i * ATOMS + code.terms[t].atom] = code.terms[t].level;
-    }
+  run_as_team(workers, [&](const Team* team) {
+    pursue_patches(*fc, team, kind, count, spectra, modes, banks, levels, costs);
   });
 }
+#endif

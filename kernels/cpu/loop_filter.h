@@ -1,6 +1,7 @@
-// The loop filter's pixel loops, two quarters side by side.
+// The loop filter's pixel loops, two quarters side by side, and its passes over a frame.
 #pragma once
 #include "motion.h"
+#include "stages.h"
 // The shared code calls the functions above.
 #include "../common/loop_filter.h"
 
@@ -173,4 +174,37 @@ INLINE void apply_corrections(const FrameContext& fc, int column, int row, const
     i16x16 change = (correction_line(corrections, y) * i16(gain) + 8) >> 4;
     store(pixels, narrow(widen(load<u8x16>(pixels)) + change));
   }
+}
+
+// An encoder, which is `measuring`, also sums what sets the gains.
+inline void find_all_corrections(const FrameContext& fc, const Team* team, bool measuring) {
+  MotionScratch scratch;
+  i64 sums[FILTER_GROUPS][2] = {};
+  share(team, fc.rows, [&](int row) {
+    for (int column = 0, index = row * fc.columns; column < fc.columns; column++, index++) {
+      int group = filter_group(fc.blocks[index]);
+      if (!needs_corrections(fc, group, measuring)) continue;
+      i8* corrections = fc.corrections + 256L * index;
+      find_corrections(fc, scratch, column, row, group, corrections);
+      if (measuring) measure_corrections(fc, column, row, corrections, sums[group]);
+    }
+  });
+  for (int i = 0; i < 2 * FILTER_GROUPS; i++)
+    __atomic_fetch_add(&fc.filter->sums[i / 2][i % 2], sums[i / 2][i % 2], __ATOMIC_RELAXED);
+}
+
+inline void apply_all_corrections(const FrameContext& fc, const Team* team) {
+  share(team, fc.rows, [&](int row) {
+    for (int column = 0, index = row * fc.columns; column < fc.columns; column++, index++) {
+      int group = filter_group(fc.blocks[index]);
+      if (needs_corrections(fc, group, false))
+        apply_corrections(fc, column, row, fc.corrections + 256L * index, fc.filter->gains[group]);
+    }
+  });
+}
+
+inline void apply_loop_filter(CpuStages& stages, bool is_encoding) {
+  stages.spread<find_all_corrections>(is_encoding);
+  if (is_encoding) choose_gains(*stages.fc.filter);
+  stages.spread<apply_all_corrections>();
 }

@@ -227,12 +227,9 @@ void mpgbp(const Problem& p, float* correlations, int* indices, float* values) {
   mark_end(p, count, indices, values);
 }
 
-}  // namespace
-
 // Each thread has BATCH lines of `padded` floats in `scratch`, and twice the `room` that an Omp's
 // directions take. Both are multiples of 16.
-EXPORT void sc_solve(const Problem* problem, const Team* team, float* scratch, i64 room) {
-  const Problem p = *problem;
+void solve(const Problem p, const Team* team, float* scratch, i64 room) {
   i64 lines = i64(BATCH) * p.padded;
   scratch += (lines + 2 * room) * (team ? team->self : 0);
   share(team, (p.signal_count + BATCH - 1) / BATCH, [&](int batch) {
@@ -251,4 +248,10 @@ EXPORT void sc_solve(const Problem* problem, const Team* team, float* scratch, i
         (i + 1 < count ? omp<2> : omp<1>)(p, correlations, scratch + lines, room, first + i);
     }
   });
+}
+
+}  // namespace
+
+EXPORT void sc_solve(const Problem* problem, const Workers* workers, float* scratch, i64 room) {
+  run_as_team(workers, [&](const Team* team) { solve(*problem, team, scratch, room); });
 }

@@ -21,17 +21,6 @@ class Syntax {
 
   u32 next_term = 0;  // where in the list the next term that is read goes
 
-  // The first slice of format 2 starts with these. Returns false for a gain that is too large.
-  bool filter_gains() {
-    for (int group = 0; group < FILTER_GROUPS; group++) {
-      int context = GAIN_CONTEXT + (fc.layer > 0) * FILTER_GROUPS + group;
-      int gain = coder.symbol(context, READS ? 0 : fc.filter->gains[group]);
-      if (gain > MAX_GAIN) return false;
-      set(fc.filter->gains[group], gain);
-    }
-    return true;
-  }
-
   // Returns false if what was read cannot be a block.
   INLINE bool row(int row) {
     Block* block = fc.blocks + row * fc.columns;
@@ -156,14 +145,8 @@ class Syntax {
     return MODE_CONTEXT + (distinct - 1) * 16 + activity(left) * 4 + activity(up);
   }
 
-  // As a difference, modulo 16, from the nearest earlier block that has terms.
   void step_offset(Block& block) {
-    bool from_left = left && has_terms(*left);
-    bool from_up = up && has_terms(*up);
-    int predicted = from_left ? left->step_offset : from_up ? up->step_offset : last_step_offset;
-    int context = from_left + from_up + (from_left && from_up && up->step_offset != predicted);
-    int difference = coder.symbol(STEP_CONTEXT + context, (block.step_offset - predicted) & 15);
-    last_step_offset = ((predicted + difference - LOWEST_STEP_OFFSET) & 15) + LOWEST_STEP_OFFSET;
+    last_step_offset = code_step_offset(coder, block.step_offset, left, up, last_step_offset);
     set(block.step_offset, last_step_offset);
   }
 

@@ -16,6 +16,24 @@ struct Team {
   Stretch* stretches;
 };
 
+// The threads that may help with a call, by their mailboxes. See thread_pool.cpp.
+struct Workers {
+  i64 count;
+  struct Mailbox* boxes[MAX_THREADS - 1];
+};
+
+void run_task(const Workers&, int max_threads, void (*task)(void*, const Team*), void* context);
+
+// Runs `body` here, and on the workers that come in time. `workers` may be null.
+template <class Body>
+INLINE void run_as_team(const Workers* workers, Body body, int max_threads = MAX_THREADS) {
+  auto task = [](void* context, const Team* team) { (*static_cast<Body*>(context))(team); };
+#ifndef __wasm__
+  if (workers) return run_task(*workers, max_threads, task, &body);
+#endif
+  task(&body, nullptr);
+}
+
 template <class Body>
 INLINE void share(const Team* team, int items, Body body) {
   Stretch whole{};

@@ -1,27 +1,23 @@
-// Hands a kernel to worker threads. A worker spins for a moment after each one, because waking
-// a sleeping thread can take as long as a whole stage.
+// Hands a task to worker threads. A worker spins while it is held and for a moment after, because
+// waking a sleeping thread can take as long as a whole stage.
 #include "team.h"
 
 namespace {
 
-// Every kernel takes a record, a Team and at most seven more pointers or integers.
-using Kernel = int (*)(i64, const Team*, i64, i64, i64, i64, i64, i64, i64);
-
 struct Task {
-  Kernel kernel;
-  const i64* arguments;
+  void (*function)(void*, const Team*);
+  void* context;
   int threads;
   Stretch stretches[MAX_THREADS];
 
-  int run(int self) {
-    const i64* a = arguments;
+  void run(int self) {
     Team team{self, threads, stretches};
-    return kernel(a[0], &team, a[1], a[2], a[3], a[4], a[5], a[6], a[7]);
+    function(context, &team);
   }
 };
 
 enum State : i64 { IDLE, POSTED, TAKEN, DONE };
-constexpr int SPINS = 50000;  // about a millisecond, which bridges the gaps within a frame
+constexpr int SPINS = 50000;  // about a millisecond, which bridges the gaps between calls
 
 INLINE void relax() {
 #ifdef __x86_64__
@@ -38,42 +34,40 @@ INLINE bool change(i64* state, i64 from, i64 to) {
 
 }  // namespace
 
-// Four zeroed words to Python.
+// Four zeroed words to Python, which sets the first while a call may have work.
 struct Mailbox {
-  i64 state;
+  i64 is_held, state;
   Task* task;
-  i64 self, result;
+  i64 self;
 };
 
-// A worker's work: returns once no task has been under way for a millisecond or so.
+// A worker's work. Returns once it has not been held for a millisecond or so.
 EXPORT void sc_worker_loop(Mailbox* box) {
   for (int spin = 0; spin < SPINS; spin++, relax()) {
-    if (__atomic_load_n(&box->state, __ATOMIC_RELAXED) == DONE) spin = 0;
+    if (__atomic_load_n(&box->is_held, __ATOMIC_RELAXED)) spin = 0;
     if (!change(&box->state, POSTED, TAKEN)) continue;
-    box->result = box->task->run(int(box->self));
+    box->task->run(int(box->self));
     __atomic_store_n(&box->state, DONE, __ATOMIC_RELEASE);
-    spin = 0;
   }
 }
 
-// Runs a kernel here and on the workers that come in time. Returns 0 if any run of it did.
-EXPORT int sc_run_parallel(Kernel kernel, const i64* arguments, Mailbox** boxes, int count) {
+void run_task(const Workers& workers, int max_threads, void (*function)(void*, const Team*),
+              void* context) {
   Task task;
-  task.kernel = kernel;
-  task.arguments = arguments;
-  task.threads = min(count + 1, MAX_THREADS);
+  task.function = function;
+  task.context = context;
+  task.threads = min(int(workers.count) + 1, max_threads);
   for (int i = 0; i < task.threads; i++) task.stretches[i].taken = 0;
   for (int i = 1; i < task.threads; i++) {
-    boxes[i - 1]->task = &task;
-    boxes[i - 1]->self = i;
-    __atomic_store_n(&boxes[i - 1]->state, POSTED, __ATOMIC_RELEASE);
+    Mailbox& box = *workers.boxes[i - 1];
+    box.task = &task;
+    box.self = i;
+    __atomic_store_n(&box.state, POSTED, __ATOMIC_RELEASE);
   }
-  bool sound = task.run(0);
+  task.run(0);
   for (int i = 1; i < task.threads; i++) {
-    Mailbox& box = *boxes[i - 1];
+    Mailbox& box = *workers.boxes[i - 1];
     if (change(&box.state, POSTED, IDLE)) continue;
     while (!change(&box.state, DONE, IDLE)) relax();
-    sound &= box.result != 0;
   }
-  return sound;
 }

@@ -1,6 +1,7 @@
 """Per-pixel and per-patch loops: a NumPy reference, native CPU code and CUDA."""
 
-from .backend import Backend, BackendError
+from .backend import Backend
+from .errors import BackendError
 
 __all__ = ["BACKENDS", "Backend", "BackendError", "select_backend"]
 

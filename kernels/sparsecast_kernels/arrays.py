@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .backend import BackendError
+from .errors import BackendError
 
 _CUDA_MEMORY = (2, 13)  # DLPack's kDLCUDA and kDLCUDAManaged
 

@@ -1,89 +1,94 @@
 """The native CPU backend: buffers owned here, loops in kernels/cpu."""
 
 import ctypes as c
-from collections.abc import Sequence
-from functools import cache, cached_property, partial
-from typing import NamedTuple
+import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .arrays import host_array
 from .backend import Codes
-from .entropy import Cdfs, Entropy
-from .formats import Tool
-from .host import HostWorkspace
+from .cpu_stages import CpuStages
+from .errors import MalformedSlice
 from .layout import (
     BLOCK,
+    BLOCK_STATS,
     BLOCK_TERMS,
     COST_CACHE,
     FILTER_STATE,
+    SPANS,
     TERM,
     Array,
     FrameParams,
     Geometry,
     Plane,
     Planes,
-    SizeEstimate,
     Symbols,
     pad_planes,
 )
 from .library import kernels
 from .memory import address, aligned, mostly_unused, uninitialised
 from .problem import Problem
-from .records import DECODER_TABLES, ENCODER_TABLES, FrameContext, ProblemRecord, plane_addresses
+from .records import FrameContext, ProblemRecord, plane_addresses
 from .tables import Tables
-from .thread_pool import Call, prepared, run_call, run_parallel
+from .thread_pool import lent_workers
+from .workspace import LateSlices, Workspace
 
 _SOLVER_BATCH = 24  # as in cpu/solvers.cpp
 
 
-class CpuBuffer(NamedTuple):
-    pixels: Plane
-    addresses: tuple[int, int, int]
-    cdfs: Cdfs
+class CpuWorkspace(Workspace):
+    """The driver calls its stages natively, with no Python between them."""
 
-
-def _call_on(entropy: Entropy, kernel: str, *arguments: int) -> Call:
-    return prepared(entropy.kernels, kernel, entropy.pointer, *arguments)
-
-
-class CpuWorkspace(HostWorkspace):
     def __init__(self, geometry: Geometry, tables: Tables, threads: int) -> None:
-        super().__init__(geometry, threads)
-        self._tables = tables
-        self._symbols = Symbols(
+        symbols = Symbols(
             aligned((geometry.rows, geometry.columns), BLOCK),
             mostly_unused(2 * geometry.blocks * BLOCK_TERMS, TERM),
             aligned(1, FILTER_STATE),
         )
-        self._cursors = aligned(geometry.rows, np.uint32)
-        self._entropy = Entropy(geometry, tables, self._symbols)
-        self._kernels = self._entropy.kernels
-        self._prepared = cache(partial(_call_on, self._entropy))
-        self._totals = (c.c_int64 * len(SizeEstimate._fields))()
-        self._fc = self._entropy.fc
-        self._fc.cursors = address(self._cursors)
-        self._caches = mostly_unused(geometry.blocks, COST_CACHE)
-        self._corrections = mostly_unused(256 * geometry.blocks, np.int8)
-        self._fc.corrections = address(self._corrections)
-        self._fc.step_offsets = address(self._step_offsets)
-        self._fc.caches = address(self._caches)
-        self._fc.stats = address(self._stats)
+        self._cpu = CpuStages(geometry, tables, symbols)
+        super().__init__(geometry, threads, self._cpu.record)
+        self._tables = tables
+        self._pictures: dict[int, Plane] = {}
+        self._clock = 0.0, 0  # seconds and ticks, at the last load
+        self._fc = self.stages.fc
+        self._arrays = {
+            "cursors": aligned(geometry.rows, np.uint32),
+            "caches": mostly_unused(geometry.blocks, COST_CACHE),
+            "corrections": mostly_unused(256 * geometry.blocks, np.int8),
+            "step_offsets": aligned(geometry.blocks, np.int8),
+            "stats": aligned(geometry.blocks, BLOCK_STATS),
+        }
+        for name, array in self._arrays.items():
+            setattr(self._fc, name, address(array))
+        self.stages.step_offsets = self._fc.step_offsets
+        self.stages.stats = self._fc.stats
+        self.stages.vectors = address(symbols.blocks["vectors"])
+        self.stages.vector_stride = BLOCK.itemsize // 4
+
+    def drive(self, entry: Callable[..., Any], *arguments: Any) -> None:
+        super().drive(self._cpu.call, self.threads, entry, *arguments)
+
+    def _unexplained_failure(self) -> BaseException:
+        return MalformedSlice()
 
     @cached_property
     def _padded(self) -> Planes:
-        return self._geometry.planes_in(mostly_unused(384 * self._geometry.blocks, np.uint8))
+        return self.geometry.planes_in(mostly_unused(384 * self.geometry.blocks, np.uint8))
 
     @cached_property
     def _padded_addresses(self) -> tuple[int, int, int]:
-        return plane_addresses(address(self._padded[0]), self._geometry)
+        return plane_addresses(address(self._padded[0]), self.geometry)
 
-    def new_buffer(self) -> CpuBuffer:
-        pixels, start = uninitialised(384 * self._geometry.blocks)
-        return CpuBuffer(pixels, plane_addresses(start, self._geometry), Cdfs(self._geometry))
+    def renew(self, slot: int) -> None:
+        picture, start = uninitialised(384 * self.geometry.blocks)
+        self._pictures[slot] = picture
+        self.stages.pictures[slot] = start
 
-    def planes(self, picture: CpuBuffer) -> Planes:
-        return self._geometry.planes_in(picture.pixels)
+    def planes(self, slot: int) -> Planes:
+        return self.geometry.planes_in(self._pictures[slot])
 
     def load(self, planes: Planes) -> None:
         self._start_clock()
@@ -91,9 +96,10 @@ class CpuWorkspace(HostWorkspace):
 
     def _point_at(self, planes: Planes) -> None:
         if not self._fc.spectra:
-            self._fc.set_tables(self._tables, ENCODER_TABLES, address)
+            self._tables.attach(self._fc)
+            self._cpu.prepare_to_write()
         self._source = y, u, v = planes  # alive for as long as the frame context points at it
-        columns, rows = self._geometry[:2]
+        columns, rows = self.geometry[:2]
         in_place = y.shape[1] == 16 * columns and all(plane.flags.c_contiguous for plane in planes)
         if not in_place:
             pad_planes(planes, self._padded)
@@ -108,69 +114,33 @@ class CpuWorkspace(HostWorkspace):
         self._start_clock()
         self._point_at(CpuBackend().to_yuv(weights, np.ascontiguousarray(pixels)))
 
-    def vectors(self) -> Array:
-        return self._symbols.blocks["vectors"][:, :, 0]
+    def load_slices(self, slices: Sequence[bytes]) -> None:
+        self._cpu.load_slices(slices)
 
     def source(self) -> Planes:
         return pad_planes(self._source, self._padded)
 
-    def clear_motion(self) -> None:
-        self._symbols.blocks[:] = 0
-
-    def begin(self, params: FrameParams, reference: CpuBuffer | None, picture: CpuBuffer) -> None:
-        self._entropy.begin(params, (reference or picture).cdfs, picture.cdfs)
-        self._fc.reference = (reference or picture).addresses
-        self._fc.recon = picture.addresses
-
-    def _run(self, kernel: str, *arguments: int) -> None:
-        run_call(self._kernels, self.threads, self._prepared(kernel, *arguments))
-
-    def search(self, motion_scale: float) -> None:
-        self._fc.motion_scale = motion_scale
-        self._run("sc_search", 0)
-        self._run("sc_search", 1)
-
-    def refine_merge(self, passes: int) -> None:
-        for turn in range(passes):
-            self._run("sc_refine_merge", turn % 2)
-
-    def merge_superblocks(self, sizes: Sequence[int]) -> None:
-        for size in sizes:
-            self._run("sc_merge_superblocks", size, 0)
-            self._run("sc_merge_superblocks", size, 1)
-
-    def estimate_size(self, spacing: int) -> SizeEstimate:
-        c.memset(self._totals, 0, c.sizeof(self._totals))
-        self._run("sc_estimate_size", spacing, c.addressof(self._totals))
-        return SizeEstimate(*self._totals)
-
-    def code_inter(self) -> None:
-        self._run("sc_code_inter")
-
-    def code_intra(self) -> None:
-        self._run("sc_code_intra")
-
-    def deblock(self) -> None:
-        self._run("sc_deblock")
-        self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
-
-    def loop_filter(self) -> None:
-        self._run("sc_find_corrections", True)
-        self._kernels.sc_choose_gains(self._entropy.pointer)
-        self._run("sc_apply_corrections")
-
     def symbols(self) -> Symbols:
-        return self._symbols
+        return self._cpu.symbols
 
-    def write(self, histogram: Array | None = None) -> list[bytes]:
-        return self._entropy.write(histogram, self.threads)
+    def written(self) -> LateSlices:
+        return self._cpu.written().copy
 
-    def decode(self, slices: Sequence[bytes]) -> None:
-        self._entropy.read(slices, pixels=True, threads=self.threads)
-        self._kernels.sc_deblock_slice_edges(self._entropy.pointer)
-        if self._geometry.tools & Tool.LOOP_FILTER:
-            self._run("sc_find_corrections", False)
-            self._run("sc_apply_corrections")
+    def count_symbols(self, histogram: Array) -> None:
+        self._cpu.count_symbols(histogram)
+
+    def _start_clock(self) -> None:
+        if self.stages.is_timed:
+            self.stages.last_mark = self._cpu.kernels.sc_ticks()
+            self._clock = time.perf_counter(), self.stages.last_mark
+
+    def take_seconds(self) -> dict[str, float]:
+        """Stages count the processor's ticks, whose rate is measured from the last load."""
+        seconds = time.perf_counter() - self._clock[0]
+        tick = seconds / max(self._cpu.kernels.sc_ticks() - self._clock[1], 1)
+        spent = zip(SPANS, self.stages.ticks[:], strict=True)
+        self.stages.ticks = ()
+        return {span: ticks * tick for span, ticks in spent if ticks}
 
 
 class CpuBackend:
@@ -189,17 +159,17 @@ class CpuBackend:
     def pursue(
         self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
     ) -> Codes:
-        fc = FrameContext()
+        fc = FrameContext.of(params)
         count = len(spectra)
-        fc.set_tables(tables, DECODER_TABLES + ENCODER_TABLES, address)
-        fc.set_params(params)
+        tables.attach(fc)
         inputs: list[Array] = [
             np.ascontiguousarray(spectra, np.int16),
             np.ascontiguousarray(modes, np.uint8),
         ]
         codes = Codes.empty(count)
         rest = kind, count, *map(address, [*inputs, codes.banks, codes.levels, codes.costs])
-        run_parallel(self._kernels, self._threads, "sc_pursue", c.addressof(fc), *rest)
+        with lent_workers(self._kernels, self._threads) as workers:
+            self._kernels.sc_pursue(c.addressof(fc), workers, *rest)
         return codes
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
@@ -215,14 +185,9 @@ class CpuBackend:
         scratch = aligned(
             self._threads * (_SOLVER_BATCH * len(problem.gram) + 2 * room), np.float32
         )
-        run_parallel(
-            kernels(wide=True),
-            self._threads,
-            "sc_solve",
-            c.addressof(record),
-            address(scratch),
-            room,
-        )
+        library = kernels(wide=True)
+        with lent_workers(library, self._threads) as workers:
+            library.sc_solve(c.addressof(record), workers, address(scratch), room)
         return indices, values
 
     def to_yuv(self, weights: Array, pixels: Array) -> Planes:

@@ -7,7 +7,8 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from .backend import Backend, BackendError
+from .backend import Backend
+from .errors import BackendError
 
 INSTALL = "pip install 'sparsecast[cuda12]' (or [cuda13], from driver 580 and Turing cards on)"
 

@@ -1,5 +1,6 @@
-"""The constants and records of kernels/common, as Python sees them."""
+"""The constants and records of kernels/common and kernels/driver, as Python sees them."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ ATOMS = 64
 MAX_BANKS = 16
 PATCHES = 6
 BLOCK_TERMS = PATCHES * ATOMS
+MAX_BLOCK_BYTES = 7 * BLOCK_TERMS
 SYMBOLS = 16
 DENSITIES = 8
 ATOM_UNIT = 4096
@@ -22,9 +24,18 @@ MAX_VECTOR = 4096
 MAX_ATOMS = 24
 STILL_SIZE = 4
 MAX_COEFFICIENT = 32639
-LOWEST_STEP_OFFSET = -8
+MIN_STEP_OFFSET = -8
+MAX_STEP_OFFSET = 7
+MAX_STEP_CODE = 191
 MIN_STEP = 16
 MAX_STEP = 31 << 11
+MAX_LAYERS = 3
+SLOTS = MAX_LAYERS + 1
+CYCLE = 4
+CHROMA_OFFSET = -11
+MAX_QP = 75
+
+SPANS = ("load", "search", "settle", "estimate", "inter", "intra", "deblock", "filter", "entropy")
 
 KINDS = ("inter_small", "inter_large", "intra_small", "intra_large", "chroma")
 INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA = range(len(KINDS))
@@ -81,6 +92,27 @@ BLOCK_STATS = np.dtype(
 )
 
 
+class Stage(IntEnum):
+    """driver/stages.h explains each."""
+
+    BEGIN = 0
+    CLEAR_MOTION = 1
+    FETCH_LUMA = 2
+    SEARCH = 3
+    REFINE_MERGE = 4
+    MERGE_SUPERBLOCKS = 5
+    ESTIMATE_SIZE = 6
+    CODE_INTER = 7
+    SUM_INTER_ERROR = 8
+    CODE_INTRA = 9
+    WRITE = 10
+    MEASURE_SLICES = 11
+    READ = 12
+    DEBLOCK = 13
+    APPLY_LOOP_FILTER = 14
+    MARK = 15
+
+
 class Geometry(NamedTuple):
     """A picture's size in 16x16 blocks, the rows of blocks in each slice, and its tools."""
 
@@ -112,83 +144,51 @@ class Quantiser(NamedTuple):
     """A step, in 32nds of a pixel value, and what errors cost at it; see common/types.h."""
 
     step: int
-    scale: float = 0.0
-    weight: float = 0.0
-    slope: float = 0.0
-    inverse_lambda: float = 0.0
-    sixteenths: int = 0
-    weight_q15: int = 0
-
-    @classmethod
-    def with_lambda(cls, step: int, squared_error_per_bit: float) -> "Quantiser":
-        inverse_lambda = BIT / squared_error_per_bit
-        weight = inverse_lambda * (step / 32) ** 2
-        fixed_point = min(2**19 // step, 32767), min(round(128 * weight), 32767)
-        return cls(step, 4 / step, weight, 0.5 / weight, inverse_lambda, *fixed_point)
+    scale: float
+    weight: float
+    slope: float
+    inverse_lambda: float
+    sixteenths: int
+    weight_q15: int
 
 
 class SpeedSettings(NamedTuple):
-    """How hard the encoder looks."""
+    """How hard the encoder looks; common/types.h explains each field."""
 
-    solver: int = 0
-    banks: int = 1
-    """Banks to correlate a patch with, the likeliest first."""
-    pursuits: int = 1
-    """How many of those get a pursuit."""
-    least_gain: int = 0
-    """A patch is left alone unless bank 0's estimated cost promises to save this much."""
-    least_block_gain: int = 0
-    """An inter block is skipped unless its patches together promise this much."""
-    both_layouts: int = 0
-    """Luma is coded as one patch and as four when their estimates are this close."""
-    intra_trials: int = 0
-    """0: five modes; 1: eight and the best one's neighbours; 2: all; 3: two are coded."""
-    intra_split_cost: int = 0
-    """The cost over which an intra block is coded in quarters as well."""
-    gradient_steps: int = 1
-    """The most vectors that a descent along the gradients tries."""
-    sub_pel_rounds: int = 1
-    """Rounds of trying the vectors a quarter of a pixel away."""
-    early_exit: int = 0
-    """The cost under which a candidate vector ends the search."""
-    full_pel_cost: int = 0
-    """The cost over which the search goes beyond sub-pixel steps."""
-    wide_search_cost: int = 0
-    """The cost over which distant vectors are tried."""
-    split_cost: int = 0
-    """The cost over which quarters get their own search."""
-    intra_floor: int = 0
-    """Intra is considered where coding the residual saves more than this cost."""
-    intra_margin: int = 0
-    """Intra is tried when its estimated cost is under this many sixteenths of the motion's."""
-    skip_threshold: float = 0.0
-    """The cost of error under which a patch is left alone."""
-    still_ratio: int = 0
-    """A still block may keep this many sixteenths of the error that tier 0 left in it."""
-    filter_groups: int = FILTER_GROUPS
-    """How many groups of blocks get the loop filter: intra, then coded, then moved ones."""
+    solver: int
+    banks: int
+    pursuits: int
+    min_gain: int
+    min_block_gain: int
+    both_layouts: int
+    intra_trials: int
+    intra_split_cost: int
+    gradient_steps: int
+    sub_pel_rounds: int
+    early_exit: int
+    full_pel_cost: int
+    wide_search_cost: int
+    split_cost: int
+    intra_floor: int
+    intra_margin: int
+    skip_threshold: float
+    still_ratio: int
+    filter_groups: int
 
 
 class FrameParams(NamedTuple):
-    """What is fixed for one frame. A decoder needs only what the packet's header gives."""
+    """What is fixed for one coding of a frame; common/types.h explains each field."""
 
     key: bool
+    layer: int
+    tier: int
+    step_code: int
+    has_step_offsets: bool
+    shifts: tuple[tuple[int, int], ...]
+    motion_scale: float
     luma: Quantiser
     chroma: Quantiser
-    speed: SpeedSettings = SpeedSettings()
-    step_code: int = 0
-    """Luma's step as the packet gives it."""
-    layer: int = 0
-    has_step_offsets: bool = False
-    shifts: tuple[tuple[int, int], ...] = ()
-    """Up to SHIFTS long vectors that every block tries, as after a scroll."""
-    tier: int = 0
-    """The frame's place in the qp cascade, the finest being 0."""
-
-    @property
-    def inherits_tables(self) -> bool:
-        """In format 2. The finest step does not, which gives an encoder a packet of known size."""
-        return not self.key and self.luma.step > MIN_STEP
+    speed: SpeedSettings
 
 
 class SizeEstimate(NamedTuple):

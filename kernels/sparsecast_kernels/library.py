@@ -6,22 +6,33 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from .backend import BackendError
+from .errors import BackendError
 from .records import FrameContext
 
 LEVELS = ("baseline", "avx2", "avx512")
 LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
 
 _SIGNATURES = {
-    "sc_run_parallel": "ipppi",
+    "sc_prepare_tables": "vpp",
+    "sc_preset": "pi",
+    "sc_set_qp": "vppdd",
+    "sc_set_quantiser": "vpid",
+    "sc_start_encoder": "vpp",
+    "sc_begin_encoding": "vppipiiiidddd",
+    "sc_finish_encoding": "vpiddddd",
+    "sc_encode_unmoved": "vppii",
+    "sc_begin_decoding": "ipiii",
+    "sc_finish_decoding": "ipiiiii",
+    "sc_run_encoder_stage": "vpii",
+    "sc_ticks": "l",
     "sc_worker_loop": "vp",
-    "sc_deblock_slice_edges": "vp",
-    "sc_choose_gains": "vp",
+    "sc_pursue": "vppiippppp",
+    "sc_solve": "vpppl",
     "sc_unpack_blocks": "vpppi",
     "sc_to_yuv": "vppiiippp",
     "sc_to_rgb": "vppppiiiip",
 }
-_TYPES = {"p": c.c_void_p, "i": c.c_int, "l": c.c_int64, "f": c.c_float}
+_TYPES = {"p": c.c_void_p, "i": c.c_int, "l": c.c_int64, "f": c.c_float, "d": c.c_double}
 
 
 def declare(library: c.CDLL, signatures: dict[str, str]) -> c.CDLL:

@@ -1,29 +1,30 @@
 """A dictionary in the forms that the kernels read."""
 
+import ctypes as c
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .bases import SCAN, atom_spectra
-from .layout import (
-    ATOM_UNIT,
-    ATOMS,
-    BANK_CONTEXT,
-    BIT,
-    CONTEXTS,
-    GAP_CONTEXT,
-    MAX_BANKS,
-    SYMBOLS,
-    Array,
-)
-from .memory import aligned_copy
+from .layout import ATOMS, BANK_CONTEXT, CONTEXTS, GAP_CONTEXT, KINDS, MAX_BANKS, SYMBOLS, Array
+from .library import kernels
+from .memory import address, aligned, aligned_copy
+from .records import DECODER_TABLES, Address, FrameContext
 
-_TYPICAL_DENSITY = 2  # three atoms in a patch
-_HIGHEST_TYPICAL_RATE = 220  # with which a patch's estimate fits 16 bits
+
+class SearchTables(NamedTuple):
+    """What only an encoder reads. FrameContext in common/types.h explains each."""
+
+    spectra: Array
+    grams: Array
+    rates: Array
+    atom_rates: Array
+    typical_rates: Array
+    bank_order: Array
 
 
 class Tables:
-    """Shared by every stream that uses the dictionary. A decoder never builds the lazy ones.
+    """Every stream that uses the dictionary shares them.
 
     Args:
         bank_counts: Banks per patch kind.
@@ -49,47 +50,35 @@ class Tables:
         self.cdfs = aligned_copy(np.tile(np.arange(SYMBOLS) * 4096, (CONTEXTS, 1)), np.uint16)
         self.cdfs[: len(cdfs)] = cdfs
         self.filters = aligned_copy(filters, np.int16)
-        self._atom_rates = atom_rates
+        self.stored_atom_rates = aligned_copy(atom_rates, np.uint8)
+
+    def attach(self, fc: FrameContext, locate: Address = address, search: bool = True) -> None:
+        """Points a frame context at the tables. A decoder needs none of those for `search`."""
+        fc.first_bank = self.first_banks
+        fc.bank_count = self.bank_counts
+        for name in DECODER_TABLES:
+            setattr(fc, name, locate(getattr(self, name)))
+        for name, table in self.search._asdict().items() if search else ():
+            setattr(fc, name, locate(table))
+
+    @cached_property
+    def search(self) -> SearchTables:
+        banks = len(self.atoms)
+        tables = SearchTables(
+            aligned((banks, ATOMS // 2, ATOMS, 2), np.int16),
+            aligned((banks, ATOMS, ATOMS), np.float32),
+            aligned(self.cdfs.shape, np.uint8),
+            aligned(self.stored_atom_rates.shape, np.float32),
+            aligned((len(KINDS), 2, ATOMS), np.int16),
+            aligned((GAP_CONTEXT - BANK_CONTEXT, MAX_BANKS), np.uint8),
+        )
+        fc = FrameContext(**{name: address(table) for name, table in tables._asdict().items()})
+        self.attach(fc, search=False)
+        kernels().sc_prepare_tables(c.addressof(fc), address(self.stored_atom_rates))
+        return tables
 
     @cached_property
     def atom_spectra(self) -> Array:
         """(banks, atoms, frequencies) as whole float64 numbers."""
-        return atom_spectra(self.atoms).astype(np.float64)
-
-    @cached_property
-    def spectra(self) -> Array:
-        """The same as int16, laid out for multiplying pairs of frequencies."""
-        pairs = self.atom_spectra.reshape(-1, ATOMS, ATOMS // 2, 2)
-        return aligned_copy(pairs.transpose(0, 2, 1, 3), np.int16)
-
-    @cached_property
-    def grams(self) -> Array:
-        spectra = self.atom_spectra
-        return aligned_copy(spectra @ spectra.transpose(0, 2, 1) / ATOM_UNIT**2, np.float32)
-
-    @cached_property
-    def rates(self) -> Array:
-        """(contexts, 16) uint8, in sixteenths of a bit."""
-        widths: Array = np.diff(self.cdfs.astype(np.int64), append=65536) + 1
-        return aligned_copy(np.rint(BIT * np.log2(65536 / widths)).clip(0, 255), np.uint8)
-
-    @cached_property
-    def atom_rates(self) -> Array:
-        """float32 sixteenths of a bit, with bank 0's in raster order of frequency."""
-        rates = aligned_copy(self._atom_rates * (BIT / 8), np.float32)
-        rates[:, 0][..., SCAN] = rates[:, 0].copy()
-        return rates
-
-    @cached_property
-    def typical_rates(self) -> Array:
-        """(kinds, 2, 64) int16, for estimates. They include a bit for the rounding error."""
-        rates = self.atom_rates[:, :, _TYPICAL_DENSITY] + BIT
-        return aligned_copy(np.minimum(rates, _HIGHEST_TYPICAL_RATE), np.int16)
-
-    @cached_property
-    def bank_order(self) -> Array:
-        """(bank contexts, 16) uint8: bank 0, then the others from the cheapest."""
-        rates = self.rates[BANK_CONTEXT:GAP_CONTEXT].astype(np.int64)
-        rates[np.arange(MAX_BANKS) >= np.repeat(self.bank_counts, 16)[:, None]] = 256
-        rates[:, 0] = -1
-        return aligned_copy(np.argsort(rates, axis=1, kind="stable"), np.uint8)
+        by_atom = self.search.spectra.transpose(0, 2, 1, 3)
+        return by_atom.reshape(-1, ATOMS, ATOMS).astype(np.float64)

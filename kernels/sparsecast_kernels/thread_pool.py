@@ -1,15 +1,13 @@
-"""Runs one kernel on several threads at once; see cpu/thread_pool.cpp."""
+"""Lends worker threads to a native call; see cpu/thread_pool.cpp."""
 
 import ctypes as c
 import os
 import sys
 import threading
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_Arguments = c.c_int64 * 8
-
-Call = tuple[Any, Any]
-"""A kernel and its arguments."""
+_MAX_THREADS = 64  # as in cpu/team.h
 
 
 def usable_processors() -> int:
@@ -21,15 +19,22 @@ def usable_processors() -> int:
 class _Worker:
     def __init__(self, library: c.CDLL) -> None:
         self._mailbox = (c.c_int64 * 4)()
-        self.wanted = threading.Event()
+        self._wanted = threading.Event()
         self.address = c.addressof(self._mailbox)
         threading.Thread(
             target=self._work, args=(library,), name="sparsecast-kernel", daemon=True
         ).start()
 
+    def hold(self) -> None:
+        self._mailbox[0] = True
+        self._wanted.set()
+
+    def release(self) -> None:
+        self._mailbox[0] = False
+
     def _work(self, library: c.CDLL) -> None:
-        while self.wanted.wait():
-            self.wanted.clear()
+        while self._wanted.wait():
+            self._wanted.clear()
             library.sc_worker_loop(self._mailbox)
 
 
@@ -52,28 +57,17 @@ class _ThreadPool:
 _pools: dict[int, _ThreadPool] = {}  # by process id, because a forked child inherits no threads
 
 
-def run_parallel(library: c.CDLL, threads: int, kernel: str, *arguments: int) -> bool:
-    """Calls a kernel on up to `threads` threads, with their Team after its first argument.
-
-    Arguments are integers and addresses. Returns False if the kernel returned 0 on any thread.
-    """
-    return run_call(library, threads, prepared(library, kernel, *arguments))
-
-
-def prepared(library: c.CDLL, kernel: str, *arguments: int) -> Call:
-    return getattr(library, kernel), _Arguments(*arguments)
-
-
-def run_call(library: c.CDLL, threads: int, call: Call) -> bool:
-    """Like `run_parallel`, for a call that is made again and again."""
-    if threads == 1:
-        return bool(library.sc_run_parallel(*call, None, 0))
+@contextmanager
+def lent_workers(library: c.CDLL, threads: int) -> Iterator[int]:
+    """Yields the address of a Workers record, with which a call runs on up to `threads` threads."""
     pool = _pools.get(os.getpid()) or _pools.setdefault(os.getpid(), _ThreadPool())
-    workers = pool.take(library, threads - 1)
+    workers = pool.take(library, min(threads, _MAX_THREADS) - 1)
     try:
         for worker in workers:
-            worker.wanted.set()
-        boxes = (c.c_void_p * len(workers))(*(worker.address for worker in workers))
-        return bool(library.sc_run_parallel(*call, boxes, len(workers)))
+            worker.hold()
+        record = (c.c_int64 * _MAX_THREADS)(len(workers), *(each.address for each in workers))
+        yield c.addressof(record)
     finally:
+        for worker in workers:
+            worker.release()
         pool.free += workers

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sparsecast import DecodeError, Decoder, Encoder, Frame, Look, Packet
 from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import quality
-from sparsecast_kernels.layout import MAX_VECTOR
+from sparsecast_kernels.layout import MAX_VECTOR, Stage
 from tests.support import clip, custom_dictionary, packets_of, same
 
 SIDES = st.sampled_from([1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 47, 65])
@@ -215,9 +215,11 @@ def test_the_longest_vectors_can_be_coded_beside_each_other():
     for frame in clip(2):
         encoder.encode(frame)
     workspace = encoder._stream.frame_coder.workspace
-    workspace.clear_motion()
+    workspace._cpu.run(Stage.CLEAR_MOTION)
     vectors = workspace.symbols().blocks["vectors"]
     vectors[0], vectors[1], vectors[1, 1:] = MAX_VECTOR, MAX_VECTOR - 1, -MAX_VECTOR
     expected = vectors.copy()
-    workspace.decode(workspace.write())
+    workspace._cpu.run(Stage.WRITE)
+    workspace.load_slices(workspace.written()())
+    workspace._cpu.run(Stage.READ)
     assert np.array_equal(vectors, expected)

@@ -1,9 +1,8 @@
 import json
-from dataclasses import replace
 
 import pytest
 
-from sparsecast.encoding.presets import PRESETS
+from sparsecast_kernels.driver import presets
 from tests.codec.compression import CASES, PINNED, holds, measure
 
 EXPECTED = json.loads(PINNED.read_text())
@@ -29,13 +28,12 @@ def test_size_and_psnr_are_as_pinned(case):
         {"intra_trials": 0},
         {"filter_groups": 0},
         {"merge_passes": 0},
-        {"superblocks": ()},
+        {"superblocks": 0},
     ],
     ids=lambda off: next(iter(off)),
 )
 def test_the_pins_notice_a_tool_that_is_switched_off(monkeypatch, off):
-    preset = PRESETS["realtime"]
-    if off.keys() <= set(preset.speed._fields):
-        off = {"speed": preset.speed._replace(**off)}
-    monkeypatch.setitem(PRESETS, "realtime", replace(preset, **off))
+    ((name, value),) = off.items()
+    preset = presets()["realtime"]
+    monkeypatch.setattr(preset if hasattr(preset, name) else preset.speed, name, value)
     assert not holds(measure(**CASES[USUAL]), EXPECTED[USUAL])

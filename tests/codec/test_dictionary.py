@@ -24,7 +24,7 @@ def test_the_shipped_dictionaries_are_small_and_named_by_content():
 
 
 def test_the_default_banks_need_real_pursuit():
-    assert np.abs(Dictionary.load("default").tables.grams[1:16] - np.eye(64)).max() > 0.1
+    assert np.abs(Dictionary.load("default").tables.search.grams[1:16] - np.eye(64)).max() > 0.1
 
 
 def test_a_file_round_trips(tmp_path):

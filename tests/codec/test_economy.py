@@ -2,13 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from sparsecast import Frame
 from sparsecast.encoding.config import EncoderConfig
-from sparsecast.encoding.scroll import find_shifts
-from sparsecast.encoding.size_model import HIGHEST_QP, qp_for_size
 from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast.metrics import psnr
 from sparsecast_client.demo import demo_frame
@@ -45,22 +41,19 @@ def test_still_squares_are_not_searched_and_wake_at_a_small_change():
     assert psnr(shown[1][48:52, 80:84], u[48:52, 80:84]) > 24
 
 
-@given(st.floats(2, 9), st.floats(50, 1e5), st.floats(0, 51))
-def test_the_qp_for_a_size_is_found_whatever_the_slope(qp_per_halving, aim, start):
-    def size_at(qp):
-        return 2e4 * 2 ** ((30 - qp) / qp_per_halving)
-
-    qp = qp_for_size(size_at, 5, aim, start, lowest=0)
-    assert qp in (0, HIGHEST_QP) or size_at(qp) == pytest.approx(aim, rel=0.15)
-
-
-@pytest.mark.parametrize(("across", "down"), [(0, 77), (0, -150), (61, 0), (-200, 0)])
-def test_a_scroll_is_found_to_the_pixel(across, down):
-    page = np.random.default_rng(0).integers(0, 2, (700, 900), np.uint8) * 200
-    before = page[200:520, 220:700]
-    after = page[200 + down : 520 + down, 220 + across : 700 + across]
-    assert (4 * across, 4 * down) in find_shifts(after, before)[:2]
-    assert find_shifts(page[:320, :480], page[340:660, 400:880]) == ()
+@pytest.mark.parametrize("share", [0.7, 0.4, 0.15])
+def test_a_target_size_is_met_at_the_first_coding(share):
+    spans = []
+    frames = clip(4, 640, 368)
+    usual = StreamEncoder(EncoderConfig.checked(20, backend="cpu")).encode(frames[0])
+    cap = round(share * len(usual))
+    config = EncoderConfig.checked(20, max_frame_bytes=cap, keyint=1, backend="cpu")
+    encoder = StreamEncoder(config, spans.append)
+    for frame in frames:
+        spans.clear()
+        packet = encoder.encode(frame)
+    assert spans.count("entropy") == 1
+    assert 0.8 * cap < len(packet) <= cap
 
 
 @pytest.mark.parametrize("size", [8, 16])

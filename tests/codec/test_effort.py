@@ -80,4 +80,4 @@ def test_only_an_unnamed_preset_gives_way_and_it_needs_no_key_frame(quality, ada
         packet = encoder.encode(frame, index / 20)
         encoder.report_time(index / 20, (index + 1) / 20)
         assert decoder.decode(packet) and packet.key == (index == 0)
-    assert (encoder._encoder.config.preset is not before) == adapts
+    assert (encoder._encoder.config.preset != before) == adapts

@@ -13,7 +13,7 @@ from sparsecast.encoding.pipeline import Pipeline
 from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast_client import publish, watch
 from sparsecast_kernels import gpu
-from sparsecast_kernels.entropy import Entropy
+from sparsecast_kernels.cpu_stages import CpuStages
 from sparsecast_tools.bench import codec, streams
 from tests.conftest import HAS_GPU
 from tests.cuda import mock_driver
@@ -137,8 +137,8 @@ def test_uploads_and_entropy_coding_run_beside_the_kernels(cuda, monkeypatch):
         state.log.append(("entropy", None))
         return write(*arguments)
 
-    write = Entropy.write
-    monkeypatch.setattr(Entropy, "write", logged)
+    write = CpuStages.written
+    monkeypatch.setattr(CpuStages, "written", logged)
     pipeline = Pipeline(StreamEncoder(EncoderConfig.checked(backend="cuda")))
     for frame in clip(6):
         state.log.clear()

@@ -1,5 +1,6 @@
 """The check that a GPU must pass before it is trusted, and the emulator that stands in for one."""
 
+import ctypes
 import logging
 import os
 import re
@@ -11,8 +12,11 @@ import pytest
 
 from sparsecast import BackendError, Encoder
 from sparsecast_kernels import gpu, self_check
-from sparsecast_kernels.cpu import CpuBackend, CpuWorkspace
+from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.cuda import modules
+from sparsecast_kernels.layout import Stage
+from sparsecast_kernels.library import kernels
+from sparsecast_kernels.records import StagesRecord
 from sparsecast_tools import gpu_report
 from tests.conftest import HAS_GPU
 from tests.cuda import nvrtc
@@ -101,24 +105,34 @@ def test_the_kernels_are_clean_under_sanitizers(cuda):
 @pytest.mark.parametrize(
     "stage",
     [
-        "search",
-        "refine_merge",
-        "merge_superblocks",
-        "code_inter",
-        "code_intra",
-        "deblock",
-        "loop_filter",
+        Stage.SEARCH,
+        Stage.REFINE_MERGE,
+        Stage.MERGE_SUPERBLOCKS,
+        Stage.ESTIMATE_SIZE,
+        Stage.CODE_INTER,
+        Stage.SUM_INTER_ERROR,
+        Stage.CODE_INTRA,
+        Stage.DEBLOCK,
+        Stage.APPLY_LOOP_FILTER,
     ],
+    ids=lambda stage: stage.name,
 )
-def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(monkeypatch, stage):
-    def run_in_key_frames(workspace, *arguments):
-        if workspace._fc.key:
-            working(workspace, *arguments)
+def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(stage):
+    @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int, ctypes.c_int)
+    def runner(address, wanted, argument):
+        stages = StagesRecord.from_address(address)
+        if wanted != stage or stages.params.key:
+            kernels().sc_run_encoder_stage(address, wanted, argument)
+        stages.failed = False
 
-    expected, working = self_check.results(CpuBackend()), getattr(CpuWorkspace, stage)
-    assert self_check.results(CpuBackend()) == expected
-    monkeypatch.setattr(CpuWorkspace, stage, run_in_key_frames)
-    assert self_check.results(CpuBackend()) != expected
+    class Lazy(CpuBackend):
+        def workspace(self, geometry, tables):
+            workspace = super().workspace(geometry, tables)
+            workspace.stages.runner = ctypes.cast(runner, ctypes.c_void_p)
+            return workspace
+
+    assert not any(self_check.differences(CpuBackend(), self_check.SIZES[0]).values())
+    assert any(self_check.differences(Lazy(), self_check.SIZES[0]).values())
 
 
 def test_auto_keeps_small_frames_on_the_cpu(cuda, monkeypatch):

@@ -4,6 +4,9 @@
 #include <string.h>
 
 #include "../../kernels/cpu/decoder.cpp"
+#include "../../kernels/driver/decoder.cpp"
+
+void run_task(const Workers&, int, void (*)(void*, const Team*), void*) { abort(); }
 
 template <class T>
 static T* filled(int count, u32 seed) {
@@ -36,36 +39,43 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   static const u16* cdfs = tables();
   static const i16* filters = filter_taps();
   if (size < 6) return 0;
-  FrameContext fc{};
-  fc.columns = 1 + data[0] % 6, fc.rows = 1 + data[1] % 3, fc.key = data[2] & 1;
-  fc.slice_rows = data[2] & 2 ? fc.rows : (fc.rows + 1) / 2;
-  fc.luma.step = fc.chroma.step = (16 + data[3] % 16) << data[3] % 192 / 16;
+  CpuStages stages{};
+  FrameContext& fc = stages.fc;
+  stages.runner = sc_run_decoder_stage;
+  fc.columns = stages.columns = 1 + data[0] % 6;
+  fc.rows = stages.rows = 1 + data[1] % 3;
+  fc.slice_rows = stages.slice_rows = data[2] & 2 ? fc.rows : (fc.rows + 1) / 2;
+  fc.tools = stages.tools = tools_of(data[2] & 8 ? 1 : 2);
   fc.atoms = atoms, fc.cdfs = cdfs;
   for (int kind = 0; kind < KINDS; kind++)
     fc.first_bank[kind] = 4 * kind, fc.bank_count[kind] = 1 + data[4] % 4;
   int blocks = fc.columns * fc.rows, length = int(size) - 6;
   fc.blocks = filled<Block>(blocks, 2);
   fc.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
-  for (FrameBuffer* picture : (FrameBuffer*[]){&fc.reference, &fc.recon})
-    *picture = {filled<u8>(256 * blocks, 3), filled<u8>(64 * blocks, 4),
-                filled<u8>(64 * blocks, 5)};
+  stages.reference = data[2] & 1 ? 0 : 1;
+  for (int slot = 0; slot < 2; slot++) stages.pictures[slot] = filled<u8>(384 * blocks, 3 + slot);
   FilterState filter{};
-  fc.tools = tools_of(data[2] & 8 ? 1 : 2);
-  fc.has_step_offsets = fc.tools & STEP_OFFSETS && data[2] & 16;
-  fc.layer = data[2] >> 5 & 1;
   fc.filters = filters;
   fc.filter = &filter;
   fc.corrections = filled<i8>(256 * blocks, 7);
-  fc.adapted_cdfs = static_cast<u16*>(malloc(2 * CONTEXTS * SYMBOLS * sizeof(u16)));
-  int bounds[3] = {0, fc.slice_rows == fc.rows ? length : min<int>(data[5], length), length};
-  bool pixels = !(data[2] & 4);
-  if (sc_decode(&fc, nullptr, data + 6, bounds, pixels) && pixels) {
-    sc_deblock_slice_edges(&fc);
-    sc_find_corrections(&fc, nullptr, false);
-    sc_apply_corrections(&fc, nullptr);
+  constexpr int TABLE_WORDS = CONTEXTS * SYMBOLS;
+  stages.cdfs = static_cast<u16*>(malloc(2 * stages.slices() * TABLE_WORDS * sizeof(u16)));
+  for (int slice = 0; slice < stages.slices(); slice++)
+    memcpy(stages.cdfs + (stages.slices() + slice) * TABLE_WORDS, cdfs, TABLE_WORDS * sizeof(u16));
+  int first = fc.slice_rows == fc.rows ? length : min<int>(data[5], length);
+  int sizes[2] = {first, length - first};
+  stages.slice_sizes = sizes;
+  stages.slice_data = const_cast<u8*>(data + 6);
+  bool has_step_offsets = fc.tools & STEP_OFFSETS && data[2] & 16;
+  u8* recon = stages.pictures[0];
+  if (data[2] & 4) {  // only the symbols, as for a GPU
+    stages.pictures[0] = nullptr;
+    stages.runner = [](Stages* s, int stage, int) {
+      if (stage == BEGIN || stage == READ) sc_run_decoder_stage(s, stage, 0);
+    };
   }
-  for (FrameBuffer picture : (FrameBuffer[]){fc.reference, fc.recon})
-    free(picture.y), free(picture.u), free(picture.v);
-  free(fc.blocks), free(fc.terms), free(fc.corrections), free(fc.adapted_cdfs);
+  sc_finish_decoding(&stages, 0, data[2] >> 5 & 1, data[3] % 192, 0, has_step_offsets);
+  free(recon), free(stages.pictures[1]), free(stages.cdfs);
+  free(fc.blocks), free(fc.terms), free(fc.corrections);
   return 0;
 }

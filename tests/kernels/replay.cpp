@@ -1,23 +1,17 @@
-// Encodes and decodes the second frame of a one-slice stream from inputs on stdin, each after
-// its length. Writes the slice, the encoder's picture and the decoder's. For aarch64 Linux, with
-// no C library, which would take minutes to cross-compile.
-#include "../../kernels/common/types.h"
+// Encodes and decodes a one-slice stream at qp 27, in the memory layout that a browser uses. Stdin
+// has its columns, rows and frames, the dictionary and the pictures, each after its length. It
+// writes each slice, and then each decoded picture. For aarch64 Linux, with no C library, which
+// would take minutes to cross-compile.
+#define __builtin_wasm_memory_size(index) ~0UL
+#define __builtin_wasm_memory_grow(index, pages) 0
+#include "../../kernels/cpu/browser.cpp"
+#include "../../kernels/cpu/browser_encoder.cpp"
+#include "../../kernels/driver/decoder.cpp"
+#include "../../kernels/driver/encoder.cpp"
 
-extern "C" {
-void sc_search(const FrameContext*, const void*, int);
-void sc_refine_merge(const FrameContext*, const void*, int);
-void sc_merge_superblocks(const FrameContext*, const void*, int, int);
-void sc_find_corrections(const FrameContext*, const void*, int);
-void sc_choose_gains(const FrameContext*);
-void sc_apply_corrections(const FrameContext*, const void*);
-void sc_code_inter(const FrameContext*, const void*);
-void sc_code_intra(const FrameContext*, const void*);
-void sc_deblock(const FrameContext*, const void*);
-void sc_write(const FrameContext*, const void*, u8*, i64, int*, u32*);
-int sc_decode(const FrameContext*, const void*, const u8*, const int*, int);
-}
+asm(".bss\n.balign 64\n.globl __heap_base\n__heap_base: .skip 1 << 25\n.text");
 
-constexpr long READ = 63, WRITE = 64, EXIT = 93;
+constexpr long SYS_READ = 63, SYS_WRITE = 64, SYS_EXIT = 93;
 
 static long system_call(long number, long file, void* data = nullptr, long size = 0) {
   register long x8 asm("x8") = number, x0 asm("x0") = file, x2 asm("x2") = size;
@@ -26,20 +20,10 @@ static long system_call(long number, long file, void* data = nullptr, long size 
   return x0;
 }
 
-alignas(64) static u8 arena[8 << 20];
-static u8* unused = arena;
-
-template <class T>
-T* zeros(long count) {
-  u8* start = unused;
-  unused += (count * sizeof(T) + 63) / 64 * 64;
-  return reinterpret_cast<T*>(start);
-}
-
 static u8* read_bytes(long size) {
-  u8* data = zeros<u8>(size);
+  u8* data = sc_allocate(size);
   for (long done = 0, got; done < size; done += got)
-    if ((got = system_call(READ, 0, data + done, size - done)) <= 0) system_call(EXIT, 2);
+    if ((got = system_call(SYS_READ, 0, data + done, size - done)) <= 0) system_call(SYS_EXIT, 2);
   return data;
 }
 
@@ -49,46 +33,44 @@ T* next() {
 }
 
 extern "C" __attribute__((visibility("default"))) void _start() {
-  FrameContext* fc = next<FrameContext>();
-  int blocks = fc->columns * fc->rows, *bounds = zeros<int>(2);
-  auto picture = [&](u8* y) { return FrameBuffer{y, y + 256 * blocks, y + 320 * blocks}; };
-  fc->source = fc->padded_source = picture(next<u8>());
-  fc->reference = picture(next<u8>());
-  fc->atoms = next<i16>(), fc->cdfs = next<u16>(), fc->spectra = next<i16>(),
-  fc->grams = next<float>();
-  fc->rates = next<u8>();
-  fc->atom_rates = next<float>();
-  fc->bank_order = next<u8>();
-  fc->filters = next<i16>();
-  fc->typical_rates = next<i16>();
-  fc->step_offsets = next<i8>();
-  fc->stats = next<BlockStats>();
-  fc->inherited_cdfs = next<u16>();
-  fc->adapted_cdfs = nullptr;
-  fc->caches = zeros<CostCache>(blocks);
-  fc->filter = zeros<FilterState>(1);
-  fc->corrections = zeros<i8>(256 * blocks);
-  fc->blocks = zeros<Block>(blocks), fc->terms = zeros<Term>(2 * blocks * BLOCK_TERMS),
-  fc->cursors = zeros<u32>(fc->rows);
-  u8 *pixels = zeros<u8>(2 * 384 * blocks), *slice = zeros<u8>(7 * BLOCK_TERMS * blocks);
+  sc_reset();
+  const int* shape = next<int>();
+  int columns = shape[0], rows = shape[1], frames = shape[2], bytes = 384 * columns * rows;
+  auto *atoms = next<i16>(), *filters = next<i16>();
+  auto* cdfs = next<u16>();
+  auto* bank_counts = next<u8>();
+  sc_start_stream(2, columns, rows, rows, atoms, cdfs, filters, bank_counts);
+  u8* source = sc_equip_encoder(next<u8>());
+  auto* encoder = reinterpret_cast<Encoder*>(sc_allocate(sc_encoder_size(columns, rows)));
+  sc_start_encoder(encoder, &stages);
 
-  fc->recon = picture(pixels);
-  for (int parity = 0; parity < 2; parity++) sc_search(fc, nullptr, parity);
-  for (int parity = 0; parity < 2; parity++) sc_refine_merge(fc, nullptr, parity);
-  for (int size = 2; size <= 8; size *= 2)
-    for (int parity = 0; parity < 2; parity++) sc_merge_superblocks(fc, nullptr, size, parity);
-  sc_code_inter(fc, nullptr);
-  sc_code_intra(fc, nullptr);
-  sc_deblock(fc, nullptr);
-  sc_find_corrections(fc, nullptr, true);
-  sc_choose_gains(fc);
-  sc_apply_corrections(fc, nullptr);
-  sc_write(fc, nullptr, slice, 0, bounds + 1, nullptr);
-  fc->recon = picture(pixels + 384 * blocks);
-  int sound = sc_decode(fc, nullptr, slice, bounds, 1);
-  sc_find_corrections(fc, nullptr, false);
-  sc_apply_corrections(fc, nullptr);
-  system_call(WRITE, 1, slice, bounds[1]);
-  system_call(WRITE, 1, pixels, 2 * 384 * blocks);
-  system_call(EXIT, !sound);
+  struct Packet {
+    FrameResult result;
+    u8* slice;
+    int size;
+  }* packets = allocate<Packet>(frames);
+  constexpr int TIERS[] = {0, 2, 1, 2};
+  for (int number = 0, phase = 0; number < frames; number++, phase++) {
+    __builtin_memcpy(source, next<u8>(), bytes);
+    sc_begin_encoding(encoder, &REALTIME, OMP, nullptr, number, phase, 0, TIERS[phase % CYCLE], 27,
+                      UNLIMITED, UNLIMITED, 27);
+    sc_finish_encoding(encoder, 0, UNLIMITED, 27, UNLIMITED, UNLIMITED, 27);
+    if (encoder->result.is_changed) phase = 0;
+    int size = *sc_slice_sizes();
+    packets[number] = {encoder->result, sc_allocate(size), size};
+    __builtin_memcpy(packets[number].slice, sc_slice(0), size);
+    system_call(SYS_WRITE, 1, sc_slice(0), size);
+  }
+
+  bool sound = true;
+  for (int number = 0; number < frames; number++) {
+    auto [result, slice, size] = packets[number];
+    sc_set_slices(slice);
+    *sc_slice_sizes() = size;
+    sound &= sc_begin_decoding(&stages, number, 0, result.distance) &&
+             sc_finish_decoding(&stages, number, 0, result.step_code, CHROMA_OFFSET,
+                                result.has_step_offsets);
+    system_call(SYS_WRITE, 1, sc_picture(sc_recon_slot()), bytes);
+  }
+  system_call(SYS_EXIT, !sound);
 }

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from sparsecast import Decoder, Dictionary, Encoder, mpgbp, omp
-from sparsecast.encoding.cost_model import frame_params
-from sparsecast.encoding.presets import PRESETS
+from sparsecast.packet import Header
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.bases import forward_dct
 from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
+from sparsecast_kernels.driver import frame_params
 from sparsecast_kernels.layout import KINDS, Geometry, cropped
 from sparsecast_kernels.reference import colour
 from tests.support import ROOT, clip, extreme_clip, packets_of, program, same, scrolling
@@ -89,7 +89,7 @@ def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
     batch = forward_dct(residuals.astype(int)), random.integers(0, 16, len(residuals))
     atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
     batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
-    params = frame_params(PRESETS["quality"], solver, 25, key=False)
+    params = frame_params("quality", solver, 25, key=False)
     ours, theirs = (
         select_backend(name).pursue(tables, params, kind, *batch) for name in (backend, "reference")
     )
@@ -133,43 +133,24 @@ def test_an_unknown_vector_level_is_refused(monkeypatch):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the other tests run on NEON there")
 def test_the_neon_build_writes_the_same_bytes_under_qemu(tmp_path):
-    """replay.cpp repeats one frame's stages on a copy of a FrameContext and all that it points at."""
     build = runpy.run_path(str(ROOT / "kernels" / "build.py"))
-    sources = [
-        ROOT / "tests/kernels/replay.cpp",
-        *(ROOT / f"kernels/{name}.cpp" for name in build["NATIVE_SOURCES"]),
-    ]
+    names = "cpu/encoder", "cpu/decoder", "cpu/thread_pool", "driver/tables"
+    sources = [ROOT / "tests/kernels/replay.cpp", *(ROOT / f"kernels/{name}.cpp" for name in names)]
     target = ["-target", "aarch64-freestanding", "-o", tmp_path / "replay"]
     subprocess.run(
         [sys.executable, "-m", "ziglang", "c++", *build["FLAGS"], *target, *sources], check=True
     )
 
-    frames, encoder = clip(2, 96, 64, speed=3), Encoder(backend="cpu")
-    packets = [bytes(encoder.encode(frames[0]))]
-    coder, tables = encoder._stream.frame_coder, encoder.dictionary.tables
-    stats = coder.workspace.stats().copy()
-    packets.append(bytes(encoder.encode(frames[1])))
-    fc = coder.workspace._fc
-    arrays = [
-        tables.atoms,
-        tables.cdfs,
-        tables.spectra,
-        tables.grams,
-        tables.rates,
-        tables.atom_rates,
-        tables.bank_order,
-        tables.filters,
-        tables.typical_rates,
-        coder.workspace._step_offsets,
-        stats,
-        coder._reference.buffer.cdfs.tables,
-    ]
-    pictures = [
-        b"".join(map(bytes, frame.planes)) for frame in (frames[1], Decoder().decode(packets[0]))
-    ]
-    parts = [bytes(fc), *pictures, *map(bytes, arrays)]
+    frames = clip(6, 96, 64, speed=3) + scrolling(96, 64, (0, 0, 0, 0, 0, 20))
+    packets = packets_of([frame.at(None) for frame in frames], backend="cpu")
+    tables = Dictionary.load("default").tables
+    arrays = tables.atoms, tables.filters, tables.cdfs, tables.bank_counts, tables.stored_atom_rates
+    parts = [bytes(np.int32([6, 4, len(frames)])), *map(bytes, arrays)]
+    parts += [b"".join(map(bytes, frame.planes)) for frame in frames]
     given = b"".join(len(part).to_bytes(4, "little") + part for part in parts)
     output = subprocess.run(
         [program("qemu-aarch64"), tmp_path / "replay"], input=given, capture_output=True, check=True
     ).stdout
-    assert output == packets[1][3:-2] + 2 * b"".join(map(bytes, encoder.reconstruction().planes))
+    slices = [packet[Header.parse(packet)[1] : -2] for packet in packets]
+    planes = [plane for frame in map(Decoder().decode, packets) for plane in frame.planes]
+    assert output == b"".join([*slices, *map(bytes, planes)])

@@ -29,7 +29,7 @@ def symbols_in(vector):
     )
     for packet, expected in zip(vector.packets, vector.hashes, strict=True):
         assert digest(decoder.decode(packet)) == expected
-        decoder._stream[1].write(seen)
+        decoder._stream[1].workspace.count_symbols(seen)
     return seen
 
 

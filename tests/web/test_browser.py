@@ -69,7 +69,8 @@ def natively(dictionary, packets):
             yield "DecodeError"
             continue
         rgba = np.pad(frame.to_rgb(), ((0, 0), (0, 0), (0, 1)), constant_values=255)
-        padded = decoder._references[max(decoder._references)].picture.pixels
+        workspace = decoder._stream[1].workspace
+        padded = workspace._pictures[workspace.stages.recon]
         yield [text(hashlib.sha256(array.tobytes()).digest()) for array in (rgba, padded)]
 
 

@@ -1,17 +1,17 @@
-"""The browser's encoder is held to Python's: the same frames give the same bytes."""
+"""The browser's encoder, beside Python's."""
 
 import numpy as np
 import pytest
 
-from sparsecast import Dictionary, Frame, Look
-from sparsecast.encoding.effort import EffortControl
+from sparsecast import Decoder, Dictionary, Frame, Look, Packet
+from sparsecast.encoding.effort import LADDER, EffortControl
 from sparsecast.encoding.live import Quality
 from sparsecast.encoding.scaling import halvings_for
+from sparsecast.metrics import bd_rate, psnr
 from sparsecast_client.protocol import Picture
 from sparsecast_client.send_window import SendWindow
 from sparsecast_tools.bench.browser import encode_in, encode_natively, page_with
 from tests.support import clip, custom_dictionary, extreme_clip, scrolling
-from tests.web import tuning
 
 DEFAULT = Dictionary.load("default")
 
@@ -25,33 +25,57 @@ def story():
     return moving + still + page + other
 
 
-def check_same_bytes(browser, frames, quality, fps=30, dictionary=DEFAULT, pictures=None):
+def encode_both(browser, frames, quality, fps=30, dictionary=DEFAULT, pictures=Picture.of):
+    """Returns Python's packets, and the browser's."""
     times = [5 + number / fps for number in range(len(frames))]
     frames = [frame.at(1.8e9 - time) for frame, time in zip(frames, times, strict=True)]
-    messages = [bytes((pictures or Picture.of)(frame)) for frame in frames]
-    with page_with(browser, dictionary, messages) as page:
+    with page_with(browser, dictionary, [bytes(pictures(frame)) for frame in frames]) as page:
         _, packets = encode_in(page, quality, times)
-    _, expected = encode_natively(frames, dictionary, quality, times)
-    assert list(map(len, packets)) == list(map(len, expected))
-    assert packets == expected
+    return encode_natively(frames, dictionary, quality, times)[1], packets
+
+
+def size_and_psnr(frames, packets, dictionary=DEFAULT):
+    decoded = list(map(Decoder(dictionaries=[dictionary]).decode, packets))
+    assert [(f.width, f.height, f.look) for f in decoded] == [
+        (f.width, f.height, f.look) for f in frames
+    ]
+    lumas = (np.concatenate([f.planes[0].ravel() for f in each]) for each in (frames, decoded))
+    return sum(map(len, packets)), psnr(*lumas)
 
 
 @pytest.mark.parametrize(
-    ("options", "fps"),
+    ("options", "name", "values", "fps"),
     [
-        ({}, 30),
-        ({"bitrate": "12k"}, 30),
-        ({"bitrate": "400k", "preset": "fast"}, 12),
-        ({"qp": 20, "solver": "mpgbp", "preset": "quality"}, 60),
+        ({}, "bitrate", ("20k", "60k", "200k"), 30),
+        ({"preset": "fast"}, "bitrate", ("12k", "50k", "400k"), 12),
+        ({"solver": "mpgbp", "preset": "quality"}, "qp", (22, 32, 42), 60),
     ],
 )
-def test_a_live_stream_has_the_same_bytes(browser, options, fps):
-    check_same_bytes(browser, story(), Quality().updated(options), fps)
+def test_it_is_within_3_percent_of_python_by_bd_rate(browser, options, name, values, fps):
+    frames = story()
+    qualities = [Quality().updated(options | {name: value}) for value in values]
+    streams = zip(*(encode_both(browser, frames, each, fps) for each in qualities), strict=True)
+    native, web = ([size_and_psnr(frames, packets) for packets in side] for side in streams)
+    assert abs(bd_rate(native, web)) < 3
+    assert [size for size, _ in web] == pytest.approx([size for size, _ in native], rel=0.03)
 
 
-def test_slices_tiny_and_extreme_pictures_and_another_dictionary_have_the_same_bytes(browser):
+def check_alike(browser, frames, quality, dictionary=DEFAULT, pictures=Picture.of):
+    streams = encode_both(browser, frames, quality, 30, dictionary, pictures)
+    native, web = (size_and_psnr(frames, packets, dictionary) for packets in streams)
+    assert web == pytest.approx(native, rel=0.01)
+    headers = ([Packet.parse(packet).header for packet in packets] for packets in streams)
+    for theirs, ours in zip(*headers, strict=True):
+        assert (ours.sequence, ours.elapsed) == (theirs.sequence, theirs.elapsed)
+
+
+def test_key_frames_timestamps_and_sharpening_at_rest_are_alike(browser):
+    check_alike(browser, story(), Quality())
+
+
+def test_slices_tiny_and_extreme_pictures_and_another_dictionary_are_alike(browser):
     frames = clip(6, 200, 600) + clip(5, 1, 1) + clip(5, 17, 33) + extreme_clip() * 2
-    check_same_bytes(browser, frames, Quality(bitrate=3e6), dictionary=custom_dictionary())
+    check_alike(browser, frames, Quality(bitrate=3e6), custom_dictionary())
 
 
 def test_nv12_and_rgba_are_read_as_the_server_reads_them(browser):
@@ -60,18 +84,13 @@ def test_nv12_and_rgba_are_read_as_the_server_reads_them(browser):
         data = y.tobytes() + np.dstack([u, v]).tobytes()
         return Picture("nv12", data, frame.width, frame.height, frame.timestamp)
 
-    check_same_bytes(browser, clip(3, 75, 51), Quality(), pictures=nv12)
+    def rgba(frame):
+        return Picture("rgba", pixels.tobytes(), 75, 51, frame.timestamp)
+
     pixels = np.random.default_rng(0).integers(0, 256, (51, 75, 4), np.uint8)
-    check_same_bytes(
-        browser,
-        [Frame.from_rgb(pixels)],
-        Quality(),
-        pictures=lambda frame: Picture("rgba", pixels.tobytes(), 75, 51, frame.timestamp),
-    )
-
-
-def test_the_constants_are_pythons():
-    assert tuning.PATH.read_text() == tuning.text(), "run python -m tests.web.tuning"
+    for frames, pictures in ((clip(3, 75, 51), nv12), ([Frame.from_rgb(pixels)], rgba)):
+        planar = encode_both(browser, frames, Quality())[1]
+        assert encode_both(browser, frames, Quality(), pictures=pictures)[1] == planar
 
 
 @pytest.fixture
@@ -149,10 +168,10 @@ def test_a_slow_device_lowers_its_effort_and_then_its_size_unless_it_shares_text
       for (let i = 0, width; i < 80; i++) {
         const packet = encoder.encode({ picture, time: now, sourceFps: 30, linkBitrate: 1e6, keepsSize });
         width = parseHeader(packet).sequence?.width ?? width;
-        steps.add(`${width} wide, ${live.preset.speed.banks} banks`);
+        steps.add(`${width} wide, ${live.preset}`);
       }
       return [...steps];
     }"""
-    steps = [f"{width} wide, {banks} banks" for width in (256, 128) for banks in (4, 2, 1)]
+    steps = [f"{width} wide, {preset}" for width in (256, 128) for preset in LADDER]
     assert page.evaluate(script, False) == steps
     assert page.evaluate(script, True) == steps[:3]

@@ -9,12 +9,17 @@ import av
 import numpy as np
 
 from sparsecast import BackendError, Dictionary, Frame
-from sparsecast.encoding.cost_model import frame_params
 from sparsecast.encoding.frame_coder import FrameCoder
-from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import gpu, self_check
 from sparsecast_kernels.backend import Backend
 from sparsecast_kernels.colour import yuv_weights
+from sparsecast_kernels.driver import (
+    FrameBudget,
+    FrameDecoder,
+    FramePlace,
+    frame_params,
+    presets,
+)
 from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import ATOMS, INTER_SMALL
 from sparsecast_kernels.problem import Problem
@@ -23,7 +28,8 @@ from sparsecast_kernels.thread_pool import usable_processors
 from .bench import codec, peers
 
 _QP = 27
-_PRESET = PRESETS["realtime"]
+_PRESET = "realtime"
+_BUDGET = FrameBudget(_QP, 1e9, 1e9, _QP)  # has the size estimated, and changes nothing
 _LOW_LATENCY = {"preset": "p1", "tune": "ull", "zerolatency": "1", "delay": "0"}
 _NVENC = peers.Peer("h264_nvenc", "h264", _LOW_LATENCY | {"qp": "{}"})
 
@@ -39,27 +45,18 @@ def _frame_kernels(backend: Backend, frames: list[Frame]) -> list[Row]:
     decoder: Any = backend.workspace(coder.sequence.geometry, dictionary.tables)
     encoder.marks_kernels = decoder.marks_kernels = True
     rows: dict[tuple[str, str], float] = {}
-    picture = None
+    frame_decoder = FrameDecoder(decoder)
     for number in (0, 1, 0, 1):
-        params = frame_params(_PRESET, "omp", _QP, key=not number)
         if number:
             encoder.load(frames[1].planes)
         else:
             encoder.load_rgb(yuv_weights("bt601", False, False), frames[0].to_rgb())
-        coder.begin(number, 0, None)
-        if number:
-            coder.search(params, _PRESET)
-        coder.survey(params)
-        coder.code_inter(params)
-        encoder.inter_error()
-        coder.keep(coder.finish())
-        seconds = encoder.take_seconds()
-        reference = picture
-        picture = decoder.new_buffer()
-        decoder.begin(params, reference, picture)
-        decoder.decode(encoder.write())
-        encoder.take_seconds()
-        seconds = decoder.take_seconds() | seconds
+        coder.driver.begin(presets()[_PRESET], "omp", None, FramePlace(number, 0, 0, 0), _BUDGET)
+        header = coder.finish(number, 0, None, _BUDGET, math.inf).packet.header
+        frame_decoder.begin(number, 0, header.distance)
+        steps = header.step_code, coder.sequence.chroma_offset, header.has_step_offsets
+        decoder.planes(frame_decoder.finish(encoder.written()(), number, 0, *steps))
+        seconds = decoder.take_seconds() | encoder.take_seconds()
         work = "a predicted frame" if number else "a key frame"
         rows |= {(work, name): spent for name, spent in seconds.items() if name != "entropy"}
     return [

@@ -1,6 +1,14 @@
-/** Keeps the encoder within its frames' time. The twin of effort.py, for one thread. */
+/** Keeps the encoder within its frames' time. effort.py explains the constants. */
 
-import { EFFORT as T } from "./tuning.js";
+export const LADDER = ["realtime", "fast", "least effort"];
+
+const WINDOW_SECONDS = 0.4;
+const MIN_FRAMES = 4;
+const OVERLOADED = 0.8;
+const MAX_LOAD_AFTER_STEP = 0.65;
+const STEP_COST = 1.7;
+const FIRST_HOLD_OFF = 2;
+const MAX_HOLD_OFF = 60;
 
 export class EffortControl {
   /** How many steps the encoder has eased off by. */
@@ -10,10 +18,10 @@ export class EffortControl {
   #busy = 0;
   #frames = 0;
   /** @type {number | null} */
-  #roomySince = null;
+  #headroomSince = null;
   /** @type {number | null} */
   #steppedBack = null;
-  #patience = T.FIRST_PATIENCE;
+  #holdOff = FIRST_HOLD_OFF;
 
   /**
    * @param {number} seconds What a frame took, up to `now`.
@@ -28,7 +36,7 @@ export class EffortControl {
     this.#busy += seconds;
     this.#frames++;
     const elapsed = now - this.#windowStart;
-    if (elapsed < T.WINDOW_SECONDS || this.#frames < T.FEWEST_FRAMES) return;
+    if (elapsed < WINDOW_SECONDS || this.#frames < MIN_FRAMES) return;
     this.#judge(this.#busy / elapsed, now);
     this.level = Math.min(this.level, levels - 1);
     this.#windowStart = now;
@@ -41,14 +49,14 @@ export class EffortControl {
    * @param {number} now
    */
   #judge(load, now) {
-    if (load * T.STEP_COST > T.ROOMY) {
-      this.#roomySince = null;
-      if (load > T.OVERLOADED) this.#relieve(now);
+    if (load * STEP_COST > MAX_LOAD_AFTER_STEP) {
+      this.#headroomSince = null;
+      if (load > OVERLOADED) this.#relieve(now);
     } else if (this.level) {
-      this.#roomySince ??= now;
-      if (now - this.#roomySince < this.#patience) return;
+      this.#headroomSince ??= now;
+      if (now - this.#headroomSince < this.#holdOff) return;
       this.level--;
-      this.#roomySince = null;
+      this.#headroomSince = null;
       this.#steppedBack = now;
     }
   }
@@ -56,10 +64,8 @@ export class EffortControl {
   /** @param {number} now */
   #relieve(now) {
     if (this.#steppedBack !== null) {
-      const tooSoon = now - this.#steppedBack < 2 * this.#patience;
-      this.#patience = tooSoon
-        ? Math.min(2 * this.#patience, T.LONGEST_PATIENCE)
-        : T.FIRST_PATIENCE;
+      const tooSoon = now - this.#steppedBack < 2 * this.#holdOff;
+      this.#holdOff = tooSoon ? Math.min(2 * this.#holdOff, MAX_HOLD_OFF) : FIRST_HOLD_OFF;
       this.#steppedBack = null;
     }
     this.level++;

@@ -1,122 +1,139 @@
-/** Codes one frame: runs the kernels' stages in order. The twin of frame_coder.py. */
+/** Has the frame driver code frames of one size, and makes packets of its slices. */
 
-import { clamp, rint } from "./numbers.js";
+import { yuvWeights } from "../colour.js";
+import { Workspace } from "../workspace.js";
 import { packFrame } from "./packer.js";
-import { findShifts } from "./scroll.js";
-import { FRAME_CODER as T } from "./tuning.js";
 
-/** @typedef {import("./cost_model.js").FrameParams} FrameParams */
-/** @typedef {import("./workspace.js").EncoderWorkspace} EncoderWorkspace */
-/** @typedef {ReturnType<EncoderWorkspace["survey"]>} Survey */
-/** @typedef {ReturnType<typeof packFrame>} CodedFrame */
-/** @typedef {{number: number, picture: number, check: number, microseconds: number}} Reference */
+/**
+ * A picture message of the protocol, in the format "i420", "nv12" or "rgba".
+ * @typedef {object} Picture
+ * @property {string} format
+ * @property {Uint8Array} data
+ * @property {number} width
+ * @property {number} height
+ * @property {number} timestamp
+ * @property {string} [matrix]
+ * @property {boolean} [full_range]
+ */
+/** @typedef {import("./gop.js").GopPosition} GopPosition */
+/** @typedef {import("./rate_control.js").FrameBudget} FrameBudget */
 
-/** @param {number} height */
-export function sliceRowsFor(height) {
-  const rows = Math.ceil(height / 16);
-  if (rows <= T.ONE_SLICE_ROWS) return rows;
-  return Math.ceil(rows / (2 * Math.ceil(rows / T.SLICE_PAIR_ROWS)));
-}
+export const FORMAT_VERSION = 2;
+/** By falling effort, as in kernels/driver/presets.h. */
+const PRESETS = ["quality", "realtime", "fast", "least effort"];
+const SOLVERS = ["omp", "mpgbp"];
+const NO_FOCUS = 0;
 
+/** @param {FrameBudget} budget */
+const fieldsOf = ({ qp, target, cap, minQp }) => [qp, target, cap, minQp];
+
+/** Call `load`, `begin` and `finish` for each frame. */
 export class FrameCoder {
-  /** Frames back to the reference; 0 in a key frame. */
-  distance = 0;
-  /** @type {Reference[]} By temporal layer. */
-  #references = [];
-  #reference = { number: 0, picture: 0, check: 0, microseconds: 0 };
-  #frame = { number: 0, layer: 0, picture: 0, microseconds: 0, hasStepOffsets: false };
-  /** @type {number[][]} */
-  #shifts = [];
-  #stepCode = 0;
-  #searchedDistance = 1;
-
-  /** @param {EncoderWorkspace} space */
-  constructor(space) {
-    this.space = space;
-  }
+  #space;
+  #source;
+  #weights;
+  #driver;
+  /** @type {{check: number, microseconds: number}[]} By the driver's slot. */
+  #chains = [];
 
   /**
-   * @param {import("./gop.js").GopPosition} position
-   * @param {number} timestamp
-   * @param {Int8Array | null} stepOffsets
-   * @param {boolean} changed Whether to look for a scroll.
+   * The kernels expect memory that starts as zeros, so each coder has an instance of its own.
+   * @param {WebAssembly.Module} module
+   * @param {import("../dictionary.js").Dictionary} dictionary
+   * @param {{width: number, height: number, colour: number}} shape
    */
-  begin({ number, layer }, timestamp, stepOffsets, changed) {
-    const { space } = this;
-    const picture = space.freePicture(this.#references);
-    const lower = number ? this.#references.slice(0, Math.max(layer, 1)).findLast(Boolean) : null;
-    this.#reference = lower ?? { number: 0, picture, check: 0, microseconds: 0 };
-    this.distance = number - this.#reference.number;
-    const microseconds = rint(timestamp * 1e6);
-    this.#frame = { number, layer, picture, microseconds, hasStepOffsets: Boolean(stepOffsets) };
-    if (stepOffsets) space.loadStepOffsets(stepOffsets);
-    const [source, reference] = [space.source, this.#reference.picture].map((at) => space.luma(at));
-    this.#shifts = changed ? findShifts(source, reference, 16 * space.columns) : [];
-  }
-
-  /** @param {FrameParams} params */
-  #use(params) {
-    const { layer, hasStepOffsets, picture } = this.#frame;
-    const steps = [params.luma.step, params.chroma.step];
-    const pictures = [this.#reference.picture, picture];
-    this.space.kernels.sc_set_frame(params.key, layer, hasStepOffsets, ...steps, ...pictures);
-    this.space.setParams(params, layer, this.#shifts);
-    this.#stepCode = params.stepCode;
-  }
-
-  /**
-   * @param {FrameParams} params
-   * @param {import("./cost_model.js").Preset} preset
-   */
-  search(params, preset) {
-    const { space } = this;
-    this.#use(params);
-    space.kernels.sc_set_motion_scale(space.context, this.distance / this.#searchedDistance);
-    this.#searchedDistance = this.distance;
-    for (const parity of [0, 1]) space.run("sc_search", parity);
-    for (let pass = 0; pass < preset.merge_passes; pass++) space.run("sc_refine_merge", pass % 2);
-    for (const size of preset.superblocks) {
-      for (const parity of [0, 1]) space.run("sc_merge_superblocks", size, parity);
-    }
-  }
-
-  /** @param {FrameParams} params */
-  survey(params) {
-    this.#use(params);
-    const spacing = 2 ** Math.floor(Math.log2(this.space.blockCount / T.SURVEYED_BLOCKS));
-    return this.space.survey(clamp(spacing, 1, T.WIDEST_SURVEY_SPACING));
-  }
-
-  /** @param {FrameParams} params */
-  codeInter(params) {
-    this.#use(params);
-    if (!params.key) this.space.run("sc_code_inter");
-  }
-
-  finish() {
-    const { space, distance } = this;
-    space.run("sc_code_intra");
-    space.run("sc_deblock");
-    space.kernels.sc_deblock_slice_edges(space.context);
-    space.run("sc_find_corrections", 1);
-    space.kernels.sc_choose_gains(space.context);
-    space.run("sc_apply_corrections");
-    const header = {
-      ...this.#frame,
-      distance,
-      stepCode: this.#stepCode,
-      elapsed: this.#frame.microseconds - this.#reference.microseconds,
-      sequence: distance ? null : space.sequence,
+  constructor(module, dictionary, shape) {
+    const kernels = /** @type {any} */ (new WebAssembly.Instance(module).exports);
+    this.shape = shape;
+    const sequence = {
+      ...shape,
+      version: FORMAT_VERSION,
+      sliceRows: kernels.sc_slice_rows(Math.ceil(shape.height / 16)),
+      chromaOffset: kernels.sc_chroma_offset(),
+      aspect: 1,
+      dictionary: dictionary.id,
     };
-    return packFrame(header, space.write(), this.#reference.check);
+    const space = this.#space = new Workspace(kernels, sequence, dictionary);
+    this.#source = kernels.sc_equip_encoder(space.store(dictionary.atomRates));
+    this.#weights = space.store(yuvWeights(shape.colour));
+    this.#driver = kernels.sc_allocate(kernels.sc_encoder_size(space.columns, space.rows));
+    kernels.sc_start_encoder(this.#driver, space.stages);
   }
 
   /**
-   * Makes the frame, as it was last coded, a reference.
-   * @param {CodedFrame} coded
+   * Makes a picture the source, halved in size `halvings` times.
+   * @param {Picture} picture
+   * @param {number} halvings
    */
-  keep({ check }) {
-    this.#references.length = this.#frame.layer;
-    this.#references[this.#frame.layer] = { ...this.#frame, check };
+  load({ format, data, width, height }, halvings) {
+    const { kernels, columns, rows } = this.#space;
+    const chromaWidth = Math.ceil(width / 2);
+    const chromaBytes = chromaWidth * Math.ceil(height / 2);
+    const converted = format === "rgba" ? width * height + 2 * chromaBytes : 0;
+    const y = kernels.sc_borrow(converted + data.length);
+    this.#space.bytes(y + converted, data.length).set(data);
+    const u = y + width * height;
+    const step = format === "nv12" ? 2 : 1;
+    const v = u + (step === 2 ? 1 : chromaBytes);
+    if (converted) kernels.sc_to_yuv(this.#weights, y + converted, 4, width, height, y, u, v);
+    const layouts = [[y, width, 1], [u, step * chromaWidth, step], [v, step * chromaWidth, step]];
+    this.#space.planes(this.#source).forEach((to, plane) => {
+      const inPlane = (/** @type {number} */ pixels) => plane ? Math.ceil(pixels / 2) : pixels;
+      const size = [this.shape.width, this.shape.height].map(inPlane);
+      const padded = [16 * columns, 16 * rows].map(inPlane);
+      kernels.sc_load_plane(...layouts[plane], 2 ** halvings, ...size, to, ...padded);
+    });
+  }
+
+  /** @param {number} line Of the source's luma. */
+  sourceLine(line) {
+    return this.#space.bytes(this.#source + line * 16 * this.#space.columns, this.shape.width);
+  }
+
+  /** The FrameResult of kernels/driver/encoder.cpp. */
+  get result() {
+    const { buffer } = this.#space.kernels.memory;
+    const [distance, isChanged, isCut, isNewScene, reference, recon, stepCode, hasStepOffsets] =
+      new Int32Array(buffer, this.#driver, 8);
+    const [qp, size] = new Float64Array(buffer, this.#driver + 32, 2);
+    const picture = { isChanged, isCut, isNewScene };
+    return { ...picture, distance, reference, recon, stepCode, hasStepOffsets, qp, size };
+  }
+
+  /**
+   * @param {string} preset
+   * @param {string} solver
+   * @param {GopPosition} position
+   * @param {FrameBudget} budget
+   */
+  begin(preset, solver, { number, phase, layer }, budget) {
+    const { kernels } = this.#space;
+    const effort = [kernels.sc_preset(PRESETS.indexOf(preset)), SOLVERS.indexOf(solver)];
+    const place = [number, phase, layer, layer];
+    kernels.sc_begin_encoding(this.#driver, ...effort, NO_FOCUS, ...place, ...fieldsOf(budget));
+  }
+
+  /**
+   * Returns the packet.
+   * @param {GopPosition} position
+   * @param {number} timestamp
+   * @param {FrameBudget} budget
+   */
+  finish({ number, layer }, timestamp, budget) {
+    const space = this.#space;
+    const { kernels } = space;
+    const chain = number ? this.#chains[this.result.reference] : { check: 0, microseconds: 0 };
+    const microseconds = Math.round(timestamp * 1e6);
+    const elapsed = microseconds - chain.microseconds;
+    const header = { number, layer, elapsed, sequence: number ? null : space.sequence };
+    const headerBytes = packFrame({ ...header, ...this.result }, [], 0).data.length;
+    kernels.sc_finish_encoding(this.#driver, headerBytes, Infinity, ...fieldsOf(budget));
+    const slices = Array.from(
+      space.sliceSizes,
+      (size, i) => space.bytes(kernels.sc_slice(i), size),
+    );
+    const { data, check } = packFrame({ ...header, ...this.result }, slices, chain.check);
+    this.#chains[this.result.recon] = { check, microseconds };
+    return data;
   }
 }

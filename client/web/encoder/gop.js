@@ -1,12 +1,16 @@
-/** GOP structure: when a key frame is due, and each frame's temporal layer. The twin of gop.py. */
+/** GOP structure: when a key frame is due, and each frame's temporal layer. See gop.py. */
 
-import { GOP, LIVE } from "./tuning.js";
+/** Each frame's layer in a cycle, which is also its tier in the qp cascade. */
+export const LAYERS = [0, 2, 1, 2];
+const KEY_SECONDS = 4;
+const MAX_FRAMES = 2048; // half of what a server keeps of a GOP
+const CLOCK_SLACK = 1e-6; // seconds; timestamps are rounded to this
 
 /**
  * @typedef {object} GopPosition
  * @property {number} number Frames since the key frame.
  * @property {number} phase Frames since the cycle of layers last started afresh.
- * @property {number} layer With three layers it is also the frame's tier in the qp cascade.
+ * @property {number} layer
  * @property {number} secondsToKey
  * @property {number} time
  */
@@ -24,22 +28,16 @@ export class GopStructure {
    */
   begin(forceKey, time, fps) {
     const last = this.#last;
-    let number = last ? last.number + 1 : 0;
-    let phase = last ? last.phase + 1 : 0;
-    let layer = GOP.TIERS[phase % GOP.TIERS.length];
-    let age = time - this.#keyTime + GOP.CLOCK_SLACK;
-    if (
-      !last || forceKey || number === LIVE.MOST_GOP_FRAMES || (age >= GOP.KEY_SECONDS && !layer)
-    ) {
-      number =
-        phase =
-        layer =
-        age =
-          0;
+    const number = (last?.number ?? 0) + 1;
+    const phase = (last?.phase ?? 0) + 1;
+    const layer = LAYERS[phase % LAYERS.length];
+    const secondsLeft = KEY_SECONDS - (time - this.#keyTime + CLOCK_SLACK);
+    // A key frame that is due by the clock waits for the cycle of layers to come round.
+    if (!last || forceKey || number === MAX_FRAMES || (secondsLeft <= 0 && !layer)) {
+      return { number: 0, phase: 0, layer: 0, secondsToKey: KEY_SECONDS, time };
     }
-    const byCount = (LIVE.MOST_GOP_FRAMES - number) / fps;
-    const byClock = Math.max(GOP.KEY_SECONDS - age, 0);
-    return { number, phase, layer, secondsToKey: Math.min(byCount, byClock), time };
+    const secondsToKey = Math.min((MAX_FRAMES - number) / fps, Math.max(secondsLeft, 0));
+    return { number, phase, layer, secondsToKey, time };
   }
 
   /** @param {GopPosition} position */

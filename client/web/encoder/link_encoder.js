@@ -1,12 +1,10 @@
 /** Suits the encoder to the link and to the device: by bit rate and effort first, then by size. */
 
-import { EffortControl } from "./effort.js";
-import { halvingsFor, mostHalvings } from "./scaling.js";
-import { LADDER } from "./tuning.js";
-
+import { EffortControl, LADDER } from "./effort.js";
+import { halvingsFor, maxHalvings } from "./scaling.js";
 /**
  * @typedef {object} Job
- * @property {import("./workspace.js").Picture} picture
+ * @property {import("./frame_coder.js").Picture} picture
  * @property {number} time When it was captured, in seconds on a steady clock.
  * @property {number} sourceFps
  * @property {number} linkBitrate
@@ -34,7 +32,7 @@ export class LinkEncoder {
   /** @param {Job} job */
   encode({ picture, time, sourceFps, linkBitrate, keepsSize }) {
     const began = this.#clock();
-    const most = keepsSize ? 0 : mostHalvings(picture);
+    const most = keepsSize ? 0 : maxHalvings(picture);
     // Half the size at the first preset is about one step easier than the last preset.
     const { level } = this.#effort;
     const deviceHalvings = Math.floor(level / LADDER.length);

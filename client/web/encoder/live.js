@@ -1,29 +1,31 @@
-/** How a live stream is encoded. The twin of live.py. */
+/** How a live stream is encoded. live.py explains the constants. */
 
-import { KEY } from "../packet.js";
-import { sliceRowsFor } from "./frame_coder.js";
-import { clamp } from "./numbers.js";
-import { RateControl } from "./rate_control.js";
-import { StreamEncoder } from "./stream_encoder.js";
-import { searchTables } from "./tables.js";
-import { CONFIG, COST_MODEL, LAYOUT, LIVE as T, PRESETS } from "./tuning.js";
-import { EncoderWorkspace } from "./workspace.js";
+import { FrameCoder } from "./frame_coder.js";
+import { GopStructure } from "./gop.js";
+import { clamp, RateControl } from "./rate_control.js";
 
-/** @typedef {import("./workspace.js").Picture} Picture */
+/** @typedef {import("./frame_coder.js").Picture} Picture */
 
 /**
  * The `options` of the server's welcome.
  * @typedef {object} Quality
  * @property {number | null} qp
  * @property {number | null} bitrate
- * @property {keyof typeof PRESETS} preset
+ * @property {string} preset
  * @property {string} solver
  */
 
-export const FORMAT_VERSION = 2;
+const DEFAULT_QP = 27;
+const CEILING = { perPixel: 2e6 / (1280 * 720 * 30), min: 100e3 };
+const MIN_BITRATE = 1000;
+const BURST = { seconds: 0.15, minBytes: 40_000 };
+const FPS = { first: 30, min: 0.1, max: 240, tolerance: 0.04 };
+const REST = { qp: 14, seconds: 0.3, lineSpacing: 4, share: 0.005 };
+const MAX_GOP_BYTES = 32 << 20;
 
 class FrameRate {
-  fps = T.FIRST_FPS;
+  /** What to plan with. It ignores jitter. */
+  fps = FPS.first;
   /** @type {number | null} */
   #windowStart = null;
   #count = 0;
@@ -36,7 +38,8 @@ class FrameRate {
     }
     this.#count++;
     if (now - this.#windowStart < 1) return;
-    this.fps = clamp(this.#count / (now - this.#windowStart), T.LOWEST_FPS, T.HIGHEST_FPS);
+    const measured = clamp(this.#count / (now - this.#windowStart), FPS.min, FPS.max);
+    if (Math.abs(measured / this.fps - 1) > FPS.tolerance) this.fps = measured;
     this.#windowStart = now;
     this.#count = 0;
   }
@@ -57,45 +60,42 @@ class RestDetector {
   #since = 0;
 
   /**
-   * @param {EncoderWorkspace} space
+   * @param {FrameCoder} coder
    * @param {number} now
    */
-  isAtRest(space, now) {
-    const { width, height } = space.sequence;
-    const lines = Math.ceil(height / T.REST_LINE_SPACING);
-    const allowed = T.REST_SHARE * lines * width;
+  isAtRest(coder, now) {
+    const { width, height } = coder.shape;
+    const lines = Math.ceil(height / REST.lineSpacing);
+    const allowed = REST.share * lines * width;
     let changed = 0;
     if (this.#samples.length !== lines * width) {
       this.#samples = new Uint8Array(lines * width);
       changed = Infinity;
     }
-    const luma = space.luma(space.source);
     for (let line = 0; line < lines; line++) {
       const before = this.#samples.subarray(line * width);
-      const after = luma.subarray(line * T.REST_LINE_SPACING * 16 * space.columns).subarray(
-        0,
-        width,
-      );
+      const after = coder.sourceLine(line * REST.lineSpacing);
       if (changed <= allowed) changed += differences(before, after);
       before.set(after);
     }
     if (changed > allowed) this.#since = now;
-    return now - this.#since >= T.REST_SECONDS;
+    return now - this.#since >= REST.seconds;
   }
 }
 
 export class LiveEncoder {
   /** A second ceiling, for what the link can carry. */
   linkBitrate = Infinity;
-  #codec;
+  #module;
+  #dictionary;
   #quality;
   #rate = new FrameRate();
-  #fps = T.FIRST_FPS;
   #rest;
   #rateControl = new RateControl();
-  /** @type {StreamEncoder | undefined} */
-  #encoder;
+  #gop = new GopStructure();
   #gopBytes = 0;
+  /** @type {FrameCoder | undefined} */
+  #coder;
 
   /**
    * @param {WebAssembly.Module} module
@@ -103,30 +103,31 @@ export class LiveEncoder {
    * @param {Quality} quality
    */
   constructor(module, dictionary, quality) {
-    this.#codec = { module, dictionary, tables: searchTables(dictionary) };
+    this.#module = module;
+    this.#dictionary = dictionary;
     this.#quality = quality;
     this.#rest = quality.qp === null && !quality.bitrate ? new RestDetector() : null;
-    this.preset = PRESETS[quality.preset];
+    this.preset = quality.preset;
   }
 
   /**
    * @param {Picture} picture
    * @param {number} halvings
    */
-  #encoderFor({ width, height, matrix, full_range }, halvings) {
-    const sequence = {
-      version: FORMAT_VERSION,
-      width: width >> halvings,
-      height: height >> halvings,
-      sliceRows: sliceRowsFor(height >> halvings),
-      chromaOffset: COST_MODEL.CHROMA_OFFSET,
-      colour: 2 * Number(matrix === "bt709") + Number(full_range ?? false),
-      aspect: 1,
-      dictionary: this.#codec.dictionary.id,
-    };
-    const last = this.#encoder;
-    if (last && JSON.stringify(sequence) === JSON.stringify(last.space.sequence)) return last;
-    return new StreamEncoder(new EncoderWorkspace(this.#codec, sequence), this.#rateControl, last);
+  #coderFor({ width, height, matrix, full_range }, halvings) {
+    const colour = 2 * Number(matrix === "bt709") + Number(full_range ?? false);
+    const shape = { width: width >> halvings, height: height >> halvings, colour };
+    const last = this.#coder;
+    if (last && JSON.stringify(shape) === JSON.stringify(last.shape)) return last;
+    return new FrameCoder(this.#module, this.#dictionary, shape);
+  }
+
+  /** @param {number} pixels */
+  #retarget(pixels) {
+    const { fps } = this.#rate;
+    const ceiling = this.#quality.bitrate || Math.max(CEILING.perPixel * pixels * fps, CEILING.min);
+    this.#rateControl.retarget(Math.max(Math.min(ceiling, this.linkBitrate), MIN_BITRATE), fps);
+    this.#rateControl.burstBytes = Math.max(BURST.seconds * this.linkBitrate / 8, BURST.minBytes);
   }
 
   /**
@@ -135,32 +136,28 @@ export class LiveEncoder {
    * @param {number} halvings How often to halve the picture's size.
    */
   encode(picture, time, halvings = 0) {
-    const encoder = this.#encoder = this.#encoderFor(picture, halvings);
-    const { space } = encoder;
-    space.load(picture, halvings);
+    const rateControl = this.#rateControl;
+    const coder = this.#coderFor(picture, halvings);
+    const needsKey = coder !== this.#coder || this.#gopBytes > MAX_GOP_BYTES;
+    const pixels = coder.shape.width * coder.shape.height;
+    this.#coder = coder;
+    coder.load(picture, halvings);
     this.#rate.tick(time);
-    if (Math.abs(this.#rate.fps / this.#fps - 1) > T.FPS_TOLERANCE) this.#fps = this.#rate.fps;
-    const fps = this.#fps;
-    const pixels = space.sequence.width * space.sequence.height;
-    const ceiling = this.#quality.bitrate || Math.max(T.CEILING * pixels * fps, T.LOWEST_CEILING);
-    this.#rateControl.retarget(
-      Math.max(Math.min(ceiling, this.linkBitrate), T.LOWEST_BITRATE),
-      fps,
-    );
-    const burstBytes = T.BURST_SECONDS * this.linkBitrate / 8;
-    this.#rateControl.burstBytes = Math.max(burstBytes, T.LEAST_BURST_BYTES);
-    let lowestQp = this.#quality.qp ?? 0;
-    if (this.#rest) lowestQp = this.#rest.isAtRest(space, time) ? T.REST_QP : CONFIG.DEFAULT_QP;
-    const packet = encoder.encode({
-      preset: this.preset,
-      solver: LAYOUT.SOLVERS.indexOf(this.#quality.solver),
-      lowestQp,
-      fps,
-      timestamp: picture.timestamp,
-      time,
-      key: this.#gopBytes > T.MOST_GOP_BYTES,
-    });
-    this.#gopBytes = packet.length + (packet[0] & KEY ? 0 : this.#gopBytes);
+    this.#retarget(pixels);
+    let minQp = this.#quality.qp ?? 0;
+    if (this.#rest) minQp = this.#rest.isAtRest(coder, time) ? REST.qp : DEFAULT_QP;
+
+    let position = this.#gop.begin(needsKey, time, this.#rate.fps);
+    let budget = rateControl.budget(position, pixels, minQp);
+    coder.begin(this.preset, this.#quality.solver, position, budget);
+    const { isChanged, isNewScene, isCut, size } = coder.result;
+    if (isChanged) position = { ...position, phase: 0, layer: 0 };
+    if (isNewScene) budget = rateControl.cutBudget(size, budget.qp, minQp);
+    else if (isChanged) budget = rateControl.changeBudget(budget.qp);
+    const packet = coder.finish(position, picture.timestamp, budget);
+    rateControl.update(position, packet.length, coder.result.qp, Boolean(isCut));
+    this.#gop.end(position);
+    this.#gopBytes = packet.length + (position.number ? this.#gopBytes : 0);
     return packet;
   }
 }

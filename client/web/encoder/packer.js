@@ -1,8 +1,6 @@
 /** Writes a packet, as docs/format.md lays it out. */
 
 import { crc32, DISTANCES, KEY, STEP_OFFSETS, TIMED } from "../packet.js";
-import { sum } from "./numbers.js";
-
 /**
  * @typedef {object} Header
  * @property {number} number
@@ -10,7 +8,7 @@ import { sum } from "./numbers.js";
  * @property {number} distance
  * @property {number} stepCode
  * @property {number} elapsed Microseconds since the reference's timestamp, or since zero.
- * @property {boolean} hasStepOffsets
+ * @property {number} hasStepOffsets
  * @property {import("../packet.js").SequenceHeader | null} sequence
  */
 
@@ -51,7 +49,7 @@ export function packFrame(header, slices, referenceCheck) {
     ...slices.slice(0, -1).map(({ length }) => varint(length)),
     ...slices,
   ];
-  const data = new Uint8Array(sum(parts.map(({ length }) => length)) + 2);
+  const data = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 2));
   let end = 0;
   for (const part of parts) {
     data.set(part, end);

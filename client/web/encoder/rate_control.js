@@ -1,22 +1,43 @@
-/** One-pass rate control by a leaky bucket, with backlogs in seconds. The twin of rate_control.py. */
+/**
+ * One-pass rate control by a leaky bucket, with backlogs in seconds. rate_control.py explains the
+ * method and the constants.
+ */
 
-import { clamp, sum } from "./numbers.js";
-import { FrameBudget } from "./size_model.js";
-import { GOP, RATE_CONTROL as T, SIZE_MODEL } from "./tuning.js";
+import { LAYERS } from "./gop.js";
 
 /** @typedef {import("./gop.js").GopPosition} GopPosition */
+/** @typedef {{qp: number, target: number, cap: number, minQp: number}} FrameBudget */
 
-const { TIERS } = GOP;
-const { HIGHEST_QP, QP_PER_HALVING } = SIZE_MODEL;
+const MAX_QP = 75;
+const QP_PER_HALVING = 5.5;
+const QP_AT_ONE_BIT_PER_PIXEL = 14;
+const TARGET_SHARE = 0.92;
+const NEW_SCENE_EXCESS = 1.15;
+const BACKLOG = { usual: 0.42, max: 0.59, firstFrame: 0.32, cut: 0.39, maxDebt: 2 };
+const SETPOINT = { usual: 0.05, max: 0.25, idleMemory: 10 };
+const DRAIN_SECONDS = { min: 0.3, usual: 1.2 };
+const SHARE = { min: 0.4, max: 2 };
+const QP_CHANGE = { gain: 0.6, maxFall: 4, maxRise: 3 };
+const COMPLEXITY = { weight: 0.5, maxJump: 4 };
+
+/** @type {(value: number, low: number, high: number) => number} */
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** @type {(budget: FrameBudget, cap: number) => FrameBudget} */
+const limited = (budget, cap) => ({
+  ...budget,
+  target: Math.min(budget.target, TARGET_SHARE * cap),
+  cap: Math.min(budget.cap, cap),
+});
 
 export class RateControl {
-  /** No frame aims at more. */
+  /** No frame's target size is larger. */
   burstBytes = Infinity;
   #bitrate = 0;
   #fps = 0;
   #backlog = 0;
   #idle = 0;
-  /** @type {Map<number, number>} By tier: a frame's bytes at qp 0. */
+  /** @type {Map<number, number>} By layer: a frame's bytes at qp 0. */
   #complexity = new Map();
   /** @type {number | null} */
   #qp = null;
@@ -41,11 +62,12 @@ export class RateControl {
   /**
    * @param {number} seconds
    * @param {number} qp
-   * @param {number} lowestQp
+   * @param {number} minQp
    */
-  #within(seconds, qp, lowestQp) {
-    const cap = this.#bytes(Math.max(T.LARGEST_BACKLOG - this.#backlog, 1 / this.#fps));
-    return new FrameBudget(qp, lowestQp, Math.min(this.#bytes(seconds), this.burstBytes), cap);
+  #within(seconds, qp, minQp) {
+    const cap = this.#bytes(Math.max(BACKLOG.max - this.#backlog, 1 / this.#fps));
+    const target = Math.min(this.#bytes(seconds), this.burstBytes);
+    return limited({ qp, target, cap, minQp }, cap);
   }
 
   /** @param {number} qp */
@@ -56,43 +78,43 @@ export class RateControl {
   /**
    * @param {number} seconds
    * @param {number} qp
-   * @param {number} lowestQp
+   * @param {number} minQp
    */
-  #newSceneBudget(seconds, qp, lowestQp) {
-    const { aim, cap } = this.#within(Math.max(seconds, 1 / this.#fps), qp, lowestQp);
-    return new FrameBudget(qp, lowestQp, aim, Math.min(cap, T.NEW_SCENE_EXCESS * aim));
+  #newSceneBudget(seconds, qp, minQp) {
+    const budget = this.#within(Math.max(seconds, 1 / this.#fps), qp, minQp);
+    return limited(budget, NEW_SCENE_EXCESS * budget.target);
   }
 
   /**
    * @param {number} size At the old scene's qp.
    * @param {number} qp
-   * @param {number} lowestQp
+   * @param {number} minQp
    */
-  cutBudget(size, qp, lowestQp) {
-    return this.#newSceneBudget(Math.max(T.CUT, size / this.#bytes(1)), qp, lowestQp);
+  cutBudget(size, qp, minQp) {
+    return this.#newSceneBudget(Math.max(BACKLOG.cut, size / this.#bytes(1)), qp, minQp);
   }
 
   /**
    * Call it once for each frame.
    * @param {GopPosition} position
    * @param {number} pixels
-   * @param {number} lowestQp
+   * @param {number} minQp
    */
-  budget(position, pixels, lowestQp) {
+  budget(position, pixels, minQp) {
     if (this.#qp === null) {
       const bitsPerPixel = this.#bitrate / this.#fps / pixels;
-      const guess = T.QP_AT_ONE_BIT_PER_PIXEL - QP_PER_HALVING * Math.log2(bitsPerPixel);
-      return this.#newSceneBudget(T.FIRST_FRAME, clamp(guess, lowestQp, 51), lowestQp);
+      const guess = QP_AT_ONE_BIT_PER_PIXEL - QP_PER_HALVING * Math.log2(bitsPerPixel);
+      return this.#newSceneBudget(BACKLOG.firstFrame, clamp(guess, minQp, 51), minQp);
     }
     let seconds = Infinity;
     if (position.number) {
-      const frames = position.layer ? 1 : TIERS.length;
-      seconds = Math.max(T.USUAL_BACKLOG - this.#backlog, frames / this.#fps);
+      const frames = position.layer ? 1 : LAYERS.length;
+      seconds = Math.max(BACKLOG.usual - this.#backlog, frames / this.#fps);
       if (!position.layer && this.#complexity.has(0)) {
         this.#qp += this.#qpChange(this.#qp, position.secondsToKey);
       }
     }
-    this.#qp = clamp(this.#qp, lowestQp, HIGHEST_QP);
+    this.#qp = clamp(this.#qp, minQp, MAX_QP);
     return this.#within(seconds, this.#qp, this.#qp);
   }
 
@@ -101,15 +123,15 @@ export class RateControl {
    * @param {number} secondsToKey
    */
   #qpChange(qp, secondsToKey) {
-    const cycleSeconds = TIERS.length / this.#fps;
-    const shortest = Math.max(T.SHORTEST_DRAIN_SECONDS, cycleSeconds);
-    const drain = Math.max(Math.min(T.DRAIN_SECONDS, secondsToKey), shortest);
-    const usualSetpoint = Math.min(T.SETPOINT + this.#idle / 2, T.HIGHEST_SETPOINT);
+    const cycleSeconds = LAYERS.length / this.#fps;
+    const shortest = Math.max(DRAIN_SECONDS.min, cycleSeconds);
+    const drain = Math.max(Math.min(DRAIN_SECONDS.usual, secondsToKey), shortest);
+    const usualSetpoint = Math.min(SETPOINT.usual + this.#idle / 2, SETPOINT.max);
     const setpoint = usualSetpoint * Math.min(secondsToKey, 1);
-    const share = clamp(1 - (this.#backlog - setpoint) / drain, T.LEAST_SHARE, T.LARGEST_SHARE);
-    const complexity = sum(TIERS.map((tier) => this.#complexity.get(tier) ?? 0));
+    const share = clamp(1 - (this.#backlog - setpoint) / drain, SHARE.min, SHARE.max);
+    const complexity = LAYERS.reduce((sum, layer) => sum + (this.#complexity.get(layer) ?? 0), 0);
     const wanted = QP_PER_HALVING * Math.log2(complexity / this.#bytes(share * cycleSeconds));
-    return clamp((wanted - qp) * T.GAIN, -T.MOST_FALL, T.MOST_RISE);
+    return clamp((wanted - qp) * QP_CHANGE.gain, -QP_CHANGE.maxFall, QP_CHANGE.maxRise);
   }
 
   /**
@@ -120,9 +142,9 @@ export class RateControl {
    */
   update(position, size, qp, cut) {
     const level = this.#backlog + size / this.#bytes(1) - 1 / this.#fps;
-    this.#backlog = clamp(level, 0, T.LONGEST_DEBT);
-    const remembered = this.#idle * Math.exp(-1 / (T.IDLE_MEMORY_SECONDS * this.#fps));
-    this.#idle = Math.min(remembered + Math.max(-level, 0), 2 * T.HIGHEST_SETPOINT);
+    this.#backlog = clamp(level, 0, BACKLOG.maxDebt);
+    const remembered = this.#idle * Math.exp(-1 / (SETPOINT.idleMemory * this.#fps));
+    this.#idle = Math.min(remembered + Math.max(-level, 0), 2 * SETPOINT.max);
     if (this.#qp === null || cut) this.#qp = qp;
     if (!position.layer) this.#qp = Math.max(this.#qp, qp);
     if (cut) {
@@ -130,8 +152,8 @@ export class RateControl {
     } else if (position.number) {
       const complexity = size * 2 ** (qp / QP_PER_HALVING);
       const before = this.#complexity.get(position.layer) ?? complexity;
-      const ratio = Math.min(complexity / before, T.LARGEST_COMPLEXITY_JUMP);
-      this.#complexity.set(position.layer, before * ratio ** T.COMPLEXITY_WEIGHT);
+      const ratio = Math.min(complexity / before, COMPLEXITY.maxJump);
+      this.#complexity.set(position.layer, before * ratio ** COMPLEXITY.weight);
     }
   }
 }

@@ -1,8 +1,9 @@
 /** Encodes for one connection of a publisher, off the page's thread. */
 
 import { fetchDictionary } from "../dictionary.js";
+import { FORMAT_VERSION } from "./frame_coder.js";
 import { LinkEncoder } from "./link_encoder.js";
-import { FORMAT_VERSION, LiveEncoder } from "./live.js";
+import { LiveEncoder } from "./live.js";
 
 /** @type {LinkEncoder} */
 let encoder;

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..packet import ChainState, Header, Packet, pack_side_data
+from ..packet import ChainState, Header, Packet
 
 
 class CodedFrame:
@@ -17,11 +17,6 @@ class CodedFrame:
     def _pack(self) -> tuple[bytes, ChainState]:
         self._packed = self._packed or self._header.pack(self._slices(), self._reference)
         return self._packed
-
-    @property
-    def size(self) -> int:
-        """Without the side data, which no qp changes."""
-        return len(self._pack()[0]) - len(pack_side_data(self._header.side_data))
 
     @property
     def packet(self) -> Packet:

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from sparsecast_kernels.driver import PRESETS
 from sparsecast_kernels.formats import NEWEST, Tool, tools_of
-from sparsecast_kernels.layout import SOLVERS
+from sparsecast_kernels.layout import MAX_LAYERS, SOLVERS
 
 from ..arguments import bit_rate, choice, integer, number
 from ..dictionary import Dictionary, DictionarySource
-from ..packet import MAX_LAYERS
-from .presets import PRESETS, Preset
 
 DEFAULT_QP = 27
 
@@ -35,7 +34,7 @@ class RateTarget(NamedTuple):
 class EncoderConfig:
     target: RateTarget
     max_frame_bytes: float
-    preset: Preset
+    preset: str
     solver: str
     dictionary: Dictionary
     keyint: int
@@ -65,12 +64,12 @@ class EncoderConfig:
         layers: int = 1,
         version: int = NEWEST,
     ) -> Self:
-        """From `Encoder`'s arguments. Raises ValueError."""
+        """Takes `Encoder`'s arguments. Raises ValueError."""
         version = integer("version", version, 1, NEWEST)
         return cls(
             RateTarget.checked(qp, bitrate, fps),
             math.inf if max_frame_bytes is None else integer("max_frame_bytes", max_frame_bytes, 1),
-            PRESETS[choice("preset", preset, PRESETS)],
+            choice("preset", preset, PRESETS),
             choice("solver", solver, SOLVERS),
             Dictionary.load(dictionary).for_version(version),
             integer("keyint", keyint, 0),

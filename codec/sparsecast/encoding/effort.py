@@ -2,21 +2,19 @@
 
 from typing import NamedTuple
 
-from .presets import LEAST_EFFORT, PRESETS, Preset
-
-LADDER = {"realtime": PRESETS["realtime"], "fast": PRESETS["fast"], "least effort": LEAST_EFFORT}
+LADDER = ("realtime", "fast", "least effort")
 
 _WINDOW_SECONDS = 0.4  # a few cycles of layers, whose frames differ much in time
-_FEWEST_FRAMES = 4  # one cycle, however slow the source is
+_MIN_FRAMES = 4  # one cycle, however slow the source is
 # Shares of the time that go to encoding. The rest of an overloaded loop goes to waiting its turn.
 _OVERLOADED = 0.8
-_ROOMY = 0.65  # the most that a step back may be expected to bring it to
+_MAX_LOAD_AFTER_STEP = 0.65  # the most that a step back may be expected to bring it to
 _STEP_COST = 1.7  # about what a preset, or half the threads, takes beside the next
 _LEAST_THREAD_GAIN = 1.15  # with less, the other processors are busy too
 _MOST_THREADS = 8  # a 1080p frame has work for about this many
-# How long there must be room before a step back. It doubles each time one has to be undone.
-_FIRST_PATIENCE = 2.0
-_LONGEST_PATIENCE = 60.0
+# How long there must be headroom before a step back. It doubles each time one has to be undone.
+_FIRST_HOLD_OFF = 2.0
+_MAX_HOLD_OFF = 60.0
 
 
 class Effort(NamedTuple):
@@ -25,27 +23,27 @@ class Effort(NamedTuple):
     threads: int
 
     @property
-    def preset(self) -> Preset:
-        return list(LADDER.values())[self.level]
+    def preset(self) -> str:
+        return LADDER[self.level]
 
     def __str__(self) -> str:
-        return f"{list(LADDER)[self.level]} on {self.threads} thread{'s' * (self.threads > 1)}"
+        return f"{self.preset} on {self.threads} thread{'s' * (self.threads > 1)}"
 
 
 class EffortControl:
     """A feedback loop on the share of the time that goes to encoding. It reads no clock itself."""
 
-    def __init__(self, fewest_threads: int, most_threads: int) -> None:
-        self.effort = Effort(0, fewest_threads)
-        self._most_threads = min(most_threads, _MOST_THREADS)
+    def __init__(self, min_threads: int, max_threads: int) -> None:
+        self.effort = Effort(0, min_threads)
+        self._max_threads = min(max_threads, _MOST_THREADS)
         self._earlier: list[Effort] = []  # the way back
         self._seconds_before_threads: float | None = None  # per frame, while more are on trial
         self._window_start: float | None = None
         self._busy = 0.0
         self._frames = 0
-        self._roomy_since: float | None = None
+        self._headroom_since: float | None = None
         self._stepped_back: float | None = None
-        self._patience = _FIRST_PATIENCE
+        self._hold_off = _FIRST_HOLD_OFF
 
     def update(self, seconds: float, now: float) -> None:
         """Takes the `seconds` that a frame took, up to `now`."""
@@ -55,7 +53,7 @@ class EffortControl:
         self._busy += seconds
         self._frames += 1
         elapsed = now - self._window_start
-        if elapsed < _WINDOW_SECONDS or self._frames < _FEWEST_FRAMES:
+        if elapsed < _WINDOW_SECONDS or self._frames < _MIN_FRAMES:
             return
         self._judge(self._busy / elapsed, self._busy / self._frames, now)
         self._window_start = now
@@ -65,30 +63,28 @@ class EffortControl:
     def _judge(self, load: float, frame_seconds: float, now: float) -> None:
         before = self._seconds_before_threads
         self._seconds_before_threads = None
-        if load * _STEP_COST > _ROOMY:
-            self._roomy_since = None
+        if load * _STEP_COST > _MAX_LOAD_AFTER_STEP:
+            self._headroom_since = None
         if load > _OVERLOADED:
             threads_failed = before is not None and before < _LEAST_THREAD_GAIN * frame_seconds
             self._relieve(frame_seconds, threads_failed, now)
-        elif load * _STEP_COST <= _ROOMY and self._earlier:
-            self._roomy_since = self._roomy_since or now
-            if now - self._roomy_since >= self._patience:
+        elif load * _STEP_COST <= _MAX_LOAD_AFTER_STEP and self._earlier:
+            self._headroom_since = self._headroom_since or now
+            if now - self._headroom_since >= self._hold_off:
                 self.effort = self._earlier.pop()
-                self._roomy_since = None
+                self._headroom_since = None
                 self._stepped_back = now
 
     def _relieve(self, frame_seconds: float, threads_failed: bool, now: float) -> None:
         if self._stepped_back is not None:
-            too_soon = now - self._stepped_back < 2 * self._patience
-            self._patience = (
-                min(2 * self._patience, _LONGEST_PATIENCE) if too_soon else _FIRST_PATIENCE
-            )
+            too_soon = now - self._stepped_back < 2 * self._hold_off
+            self._hold_off = min(2 * self._hold_off, _MAX_HOLD_OFF) if too_soon else _FIRST_HOLD_OFF
             self._stepped_back = None
         if threads_failed:
             self.effort = self._earlier.pop()
         level, threads = self.effort
-        if not level and threads < self._most_threads and not threads_failed:
-            self._step_to(Effort(level, min(2 * threads, self._most_threads)))
+        if not level and threads < self._max_threads and not threads_failed:
+            self._step_to(Effort(level, min(2 * threads, self._max_threads)))
             self._seconds_before_threads = frame_seconds
         elif level + 1 < len(LADDER):
             self._step_to(Effort(level + 1, threads))

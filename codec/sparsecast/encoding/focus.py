@@ -79,7 +79,7 @@ def _not_a_box(value: object) -> ValueError:
 
 def focused_blocks(boxes: list[Array], width: int, height: int) -> Array | None:
     """Marks the blocks that a box touches, or gives None if there are none."""
-    marks = np.zeros((-(-height // 16), -(-width // 16)), np.float32)
+    marks = np.zeros((-(-height // 16), -(-width // 16)), np.uint8)
     for box in boxes:
         start, end = box.reshape(2, 2).clip(0, (width, height))
         if (start < end).all():

@@ -32,7 +32,7 @@ class GopPosition(NamedTuple):
         return TIERS[self.phase % len(TIERS)]
 
     def promoted(self) -> "GopPosition":
-        """The same frame in the base layer, where it starts a new cycle."""
+        """Returns the same frame in the base layer, where it starts a new cycle."""
         return self._replace(phase=0, layer=0)
 
 
@@ -46,7 +46,7 @@ class GopStructure:
         self._key_time = 0.0
 
     def begin(self, force_key: bool, time: float | None, fps: float) -> GopPosition:
-        """The next frame's place. Unless `end` follows, the frame after it is a key frame."""
+        """Returns the next frame's place. Unless `end` follows, the frame after it is a key frame."""
         last = self._last
         self._last = None
         number = last.number + 1 if last else 0
@@ -60,6 +60,10 @@ class GopStructure:
         by_count = (self._keyint - number) / fps if self._keyint else math.inf
         by_clock = math.inf if time is None else max(KEY_SECONDS - age, 0)
         return GopPosition(number, phase, layer, min(by_count, by_clock), time)
+
+    def restart(self) -> None:
+        """Makes the next frame a key frame."""
+        self._last = None
 
     def end(self, position: GopPosition) -> None:
         self._last = position

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from sparsecast_kernels.driver import PRESETS
 from sparsecast_kernels.formats import NEWEST
-from sparsecast_kernels.layout import SOLVERS, Plane
+from sparsecast_kernels.layout import MAX_LAYERS, SOLVERS, Plane
 from sparsecast_kernels.thread_pool import usable_processors
 
 from ..arguments import bit_rate, choice, number
 from ..dictionary import Dictionary
 from ..frame import Frame
-from ..packet import MAX_LAYERS, Packet
+from ..packet import Packet
 from .config import DEFAULT_QP, EncoderConfig
 from .effort import EffortControl
-from .presets import PRESETS
 from .stream_encoder import StreamEncoder
 
 _OPTIONS = ("qp", "bitrate", "preset", "solver")

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sparsecast_kernels.arrays import is_on_gpu
-from sparsecast_kernels.backend import Backend, Workspace
+from sparsecast_kernels.backend import Backend
 from sparsecast_kernels.colour import yuv_weights
+from sparsecast_kernels.workspace import Workspace
 
 from ..attachments import Attachments
 from ..frame import Frame, Look, checked_pixels, host_pixels

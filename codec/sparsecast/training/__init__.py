@@ -12,6 +12,7 @@ from sparsecast_kernels.layout import (
     GAP_CONTEXT,
     KINDS,
     LEVEL_CONTEXT,
+    MAX_LAYERS,
     SYMBOLS,
 )
 
@@ -21,7 +22,6 @@ from ..encoder import Encoder
 from ..encoding.config import EncoderConfig
 from ..frame import Frame
 from ..metrics import bd_rate, quality
-from ..packet import MAX_LAYERS
 from .learning import Learner, integer_banks
 from .samples import Samples
 from .starts import STARTS

@@ -5,6 +5,7 @@ import numpy as np
 from sparsecast_kernels import Backend
 from sparsecast_kernels.backend import Codes
 from sparsecast_kernels.bases import COSINES, DCT_BANK
+from sparsecast_kernels.driver import frame_params, quantiser_with
 from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
@@ -12,12 +13,9 @@ from sparsecast_kernels.layout import (
     SYMBOLS,
     Array,
     FrameParams,
-    Quantiser,
 )
 
 from ..dictionary import Dictionary
-from ..encoding.cost_model import frame_params
-from ..encoding.presets import PRESETS
 from .samples import STEP, Reservoir
 from .statistics import code_histogram, fit_atom_rates, fit_cdfs
 
@@ -42,14 +40,10 @@ def unit(atoms: Array) -> Array:
 
 
 def _params(preset: str) -> FrameParams:
-    model = frame_params(PRESETS[preset], "omp", 27, key=False)
-    quantiser = Quantiser.with_lambda(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
-    return FrameParams(
-        False,
-        quantiser,
-        quantiser,
-        speed=model.speed._replace(pursuits=min(2, model.speed.pursuits)),
-    )
+    model = frame_params(preset, "omp", 27, key=False)
+    quantiser = quantiser_with(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
+    speed = model.speed._replace(pursuits=min(2, model.speed.pursuits))
+    return model._replace(luma=quantiser, chroma=quantiser, speed=speed)
 
 
 class Learner:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsecast_kernels.layout import FILTERS_SHAPE, MAX_TAP, TAP_UNIT, Array, Plane
 from sparsecast_kernels.reference.loop_filter import block_windows, classes, features, groups_of
-from sparsecast_kernels.steps import offset_step
+from sparsecast_kernels.reference.steps import offset_step
 
 _BLOCKS_PER_FRAME = 60  # so that no large clip crowds out the rest
 _RIDGE = 20.0  # in squared steps: about one block's worth of evidence

@@ -18,7 +18,7 @@ from sparsecast_kernels.layout import (
     Planes,
     Symbols,
 )
-from sparsecast_kernels.steps import offset_step
+from sparsecast_kernels.reference.steps import offset_step
 
 from ..encoding.config import EncoderConfig
 from ..encoding.stream_encoder import StreamEncoder
@@ -104,25 +104,25 @@ class Samples:
         encoder = StreamEncoder(config, probe)
         for frame in frames:
             encoder.encode(frame)
-            encoder.frame_coder.workspace.write(self.histogram)
+            encoder.frame_coder.workspace.count_symbols(self.histogram)
 
     def _take_deblocked(self, encoder: StreamEncoder) -> None:
         """Only the base layer counts, since what its filter leaves is passed on."""
-        coder = encoder.frame_coder
-        if coder.params.layer:
+        workspace = encoder.frame_coder.workspace
+        params = workspace.stages.params
+        if params.layer:
             return
-        workspace = coder.workspace
-        planes = workspace.source()[0], workspace.planes(coder.recon)[0]
-        self.filters.add(*planes, workspace.symbols().blocks, coder.params.luma.step, self._random)
+        planes = workspace.source()[0], workspace.planes(workspace.stages.recon)[0]
+        self.filters.add(*planes, workspace.symbols().blocks, params.luma.step, self._random)
 
     def _take(self, encoder: StreamEncoder) -> None:
         """Before deblocking, a residual is the error that is left plus its own D·Γ."""
-        coder = encoder.frame_coder
+        workspace = encoder.frame_coder.workspace
         tables = encoder.config.dictionary.tables
-        symbols = coder.workspace.symbols()
-        params = coder.params
-        decoded = coder.workspace.planes(coder.recon)
-        source = coder.workspace.source()
+        symbols = workspace.symbols()
+        params = workspace.stages.params
+        decoded = workspace.planes(workspace.stages.recon)
+        source = workspace.source()
         coded = np.argwhere(symbols.blocks["counts"])
         coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * params.key)]
         blocks = symbols.blocks[coded[:, 0], coded[:, 1]]

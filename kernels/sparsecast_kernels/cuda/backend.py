@@ -40,8 +40,7 @@ class CudaBackend:
     def pursue(
         self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
     ) -> Codes:
-        fc = FrameContext()
-        fc.set_params(params)
+        fc = FrameContext.of(params)
         count = len(spectra)
         codes = Codes.empty(count)
         if not count:

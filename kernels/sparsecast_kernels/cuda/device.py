@@ -7,7 +7,7 @@ from types import TracebackType
 from cuda.bindings import driver
 from cupy.cuda import runtime
 
-from ..backend import BackendError
+from ..errors import BackendError
 
 failures: dict[int, str] = {}
 """By device, the error after which it refuses all work until the process ends."""

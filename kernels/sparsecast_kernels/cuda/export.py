@@ -1,30 +1,37 @@
 """What kernels send to the host, and its entropy coding, which may wait for the next frame."""
 
+import ctypes as c
 import time
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from ..entropy import Cdfs, Entropy
+from ..cpu_stages import CpuStages
 from ..layout import (
     BLOCK,
     BLOCK_STATS,
     BLOCK_TERMS,
     FILTER_STATE,
     TERM,
-    Array,
-    FrameParams,
     Geometry,
     SizeEstimate,
+    Stage,
     Symbols,
 )
 from ..memory import address, aligned
+from ..records import ParamsRecord
 from ..tables import Tables
 from .memory import pinned
 from .records import REPORT, DeviceFrame
 
-Coding = tuple[FrameParams, Cdfs, Cdfs]
-"""A frame's parameters, the tables that it inherits, and room for those that it passes on."""
+
+class Coding(NamedTuple):
+    """A frame's parameters and slots, kept while the driver goes on to the next frame."""
+
+    params: ParamsRecord
+    reference: int
+    recon: int
 
 
 class Exports:
@@ -39,7 +46,7 @@ class Exports:
         self._detail_count = 0
         terms = pinned((geometry.blocks * BLOCK_TERMS,), TERM)
         self.symbols = Symbols(aligned(shape, BLOCK), terms, aligned(1, FILTER_STATE))
-        self.entropy = Entropy(geometry, tables, self.symbols)
+        self.entropy = CpuStages(geometry, tables, self.symbols)
         frame.report = address(self._report)
         frame.host_vectors = address(self.vectors)
         frame.host_details = address(self._details)
@@ -56,12 +63,19 @@ class Exports:
         self._detail_count = int(self._report["details"][0])
 
     def unpack(self) -> Symbols:
-        entropy = self.entropy
-        entropy.kernels.sc_unpack_blocks(entropy.pointer, *self._addresses, self._detail_count)
+        fc = self.entropy.record.fc
+        self.entropy.kernels.sc_unpack_blocks(c.addressof(fc), *self._addresses, self._detail_count)
         return self.symbols
 
+    def begin(self, coding: Coding) -> CpuStages:
+        """Returns the entropy coder, ready for this frame."""
+        record = self.entropy.record
+        record.params, record.reference, record.recon = coding
+        self.entropy.run(Stage.BEGIN)
+        return self.entropy
 
-class LateSlices:
+
+class UnwrittenSlices:
     """A frame's slices, which are written at the first call."""
 
     def __init__(
@@ -73,11 +87,13 @@ class LateSlices:
         self._seconds = seconds
         self._slices: list[bytes] = []
 
-    def __call__(self, histogram: Array | None = None) -> list[bytes]:
+    def __call__(self) -> list[bytes]:
         if not self._slices:
             began = time.perf_counter()
             self._exports.unpack()
-            self._exports.entropy.begin(*self._coding)
-            self._slices = self._exports.entropy.write(histogram, self._threads)
+            entropy = self._exports.begin(self._coding)
+            entropy.prepare_to_write()
+            entropy.run(Stage.WRITE, self._threads)
+            self._slices = entropy.written()
             self._seconds["entropy"] += time.perf_counter() - began
         return self._slices

@@ -13,7 +13,7 @@ import numpy as np
 from cuda.bindings import driver
 from cupy.cuda import runtime
 
-from ..backend import BackendError
+from ..errors import BackendError
 from .modules import Launch, kernels
 
 

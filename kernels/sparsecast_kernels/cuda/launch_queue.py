@@ -7,7 +7,7 @@ from typing import Any
 
 import cupy
 
-from ..backend import BackendError
+from ..errors import BackendError
 from .graph import Graph
 from .modules import Launch
 

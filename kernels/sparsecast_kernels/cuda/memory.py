@@ -13,7 +13,7 @@ from cupy.cuda import runtime
 
 from ..layout import Array
 from ..memory import address
-from ..records import DECODER_TABLES, ENCODER_TABLES, FrameContext
+from ..records import DECODER_TABLES, FrameContext
 from ..tables import Tables
 
 _uploaded = WeakKeyDictionary[Tables, dict[int, tuple["Memory", dict[int, int]]]]()
@@ -93,15 +93,14 @@ def attach_tables(fc: FrameContext, tables: Tables, device: int) -> None:
 
     The copy lives as long as `tables`.
     """
-    names = DECODER_TABLES + ENCODER_TABLES
     with _lock:
         devices = _uploaded.setdefault(tables, {})
         if device not in devices:
             stream = cupy.cuda.Stream(non_blocking=True)
             memory = Memory(stream)
-            arrays = [getattr(tables, name) for name in names]
+            arrays = [*(getattr(tables, name) for name in DECODER_TABLES), *tables.search]
             copies = {id(array): memory.copy_of(array) for array in arrays}
             stream.synchronize()
             devices[device] = memory, copies
         _, copies = devices[device]
-    fc.set_tables(tables, names, lambda array: copies[id(array)])
+    tables.attach(fc, lambda array: copies[id(array)])

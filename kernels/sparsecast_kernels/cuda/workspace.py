@@ -4,13 +4,11 @@ import ctypes as c
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import cupy
 import numpy as np
 
-from ..entropy import Cdfs
-from ..formats import Tool
 from ..layout import (
     ATOMS,
     BLOCK,
@@ -19,20 +17,22 @@ from ..layout import (
     COST_CACHE,
     FILTER_STATE,
     MAX_ATOMS,
+    SPANS,
     STILL_SIZE,
     TERM,
     Array,
-    FrameParams,
     Geometry,
     Planes,
     SizeEstimate,
+    Stage,
     Symbols,
 )
 from ..memory import address
-from ..records import plane_addresses
+from ..records import ParamsRecord, plane_addresses
 from ..tables import Tables
+from ..workspace import LateSlices, PythonWorkspace
 from .device import OnDevice
-from .export import Coding, Exports, LateSlices
+from .export import Coding, Exports, UnwrittenSlices
 from .launch_queue import LaunchQueue
 from .memory import Memory, attach_tables, pinned
 from .modules import BLOCK_THREADS, WARP, Launch
@@ -42,20 +42,13 @@ from .upload import Uploader
 _INTER_BLOCKS_PER_MULTIPROCESSOR = 2  # thread blocks of code_inter that are resident
 
 
-class CudaBuffer(NamedTuple):
-    pixels: Any
-    addresses: tuple[int, int, int]
-    cdfs: Cdfs
-    """On the host, where the symbols are coded."""
-
-
 def _drain(stream: Any, *memory: object) -> None:
     """Keeps `memory` until no kernel can be using it."""
     with suppress(cupy.cuda.runtime.CUDARuntimeError):
         stream.synchronize()
 
 
-class CudaWorkspace:
+class CudaWorkspace(PythonWorkspace):
     """Stages are queued, and run on the workspace's own CUDA stream when a result is asked for.
 
     Attributes:
@@ -63,9 +56,10 @@ class CudaWorkspace:
     """
 
     def __init__(self, geometry: Geometry, tables: Tables, threads: int, device: int) -> None:
-        self.threads = threads
+        super().__init__(geometry, threads)
         self.marks_kernels = False
-        self._geometry = geometry
+        self._pictures: dict[int, Any] = {}
+        self._luma: list[Array] = []  # alive for as long as the driver may read them
         self._on_device = OnDevice(device)
         with self._on_device:
             self._stream = cupy.cuda.Stream(non_blocking=True)
@@ -77,23 +71,24 @@ class CudaWorkspace:
             self._uploader = Uploader(self._memory, self._stream, self._frame.picture)
         weakref.finalize(self, _drain, self._stream, self._memory, self._uploader).atexit = False
         self._coding: Coding
-        self._unwritten: LateSlices | None = None
-        self._inter_error: int | None = None
+        self._slices: LateSlices = list
         self._is_coding = False  # whether a queued stage needs the parameters of the last `begin`
 
     def _allocate_on_host(self, tables: Tables) -> None:
-        geometry = self._geometry
+        geometry = self.geometry
         record = pinned((c.sizeof(DeviceFrame),), np.uint8)
         record[:] = 0
         self._frame = DeviceFrame.from_buffer(record.data)
         self._fc = self._frame.fc
-        whole_words = pinned((geometry.blocks + 3,), np.int8)
-        self._step_offsets = whole_words[: geometry.blocks].reshape(geometry.rows, -1)
-        self._frame.host_step_offsets = address(self._step_offsets)
+        self._step_offsets = pinned((geometry.blocks + 3,), np.int8)  # is copied in whole words
+        self._frame.host_step_offsets = self.stages.step_offsets = address(self._step_offsets)
         self._exports = Exports(geometry, tables, self._frame)
+        self.stages.stats = address(self._exports.stats)
+        self.stages.vectors = address(self._exports.vectors)
+        self.stages.slice_sizes = self._exports.entropy.record.slice_sizes
 
     def _allocate_on_device(self) -> None:
-        geometry = self._geometry
+        geometry = self.geometry
         blocks = geometry.blocks
         zeros = self._memory.zeros
         frame, fc = self._frame, self._fc
@@ -134,29 +129,23 @@ class CudaWorkspace:
         with self._on_device:
             self._queue.start(self._prepare)
             self._uploader.upload_upcoming()
-            self._write_unwritten()
+            self._slices()
             self._queue.wait()
         self._is_coding = False
-
-    def _write_unwritten(self) -> None:
-        if self._unwritten:
-            self._unwritten()
-            self._unwritten = None
 
     def _download(self, pixels: int) -> Planes:
         if self._queue.steps:
             self._run()
         with self._on_device:
-            picture = self._memory.download(pixels, (384 * self._geometry.blocks,), np.uint8)
-        return self._geometry.planes_in(picture)
+            picture = self._memory.download(pixels, (384 * self.geometry.blocks,), np.uint8)
+        return self.geometry.planes_in(picture)
 
-    def new_buffer(self) -> CudaBuffer:
+    def renew(self, slot: int) -> None:
         with self._on_device:
-            pixels = self._memory.lend(384 * self._geometry.blocks)
-        return CudaBuffer(pixels, plane_addresses(pixels.ptr, self._geometry), Cdfs(self._geometry))
+            self._pictures[slot] = self._memory.lend(384 * self.geometry.blocks)
 
-    def planes(self, picture: CudaBuffer) -> Planes:
-        return self._download(picture.pixels.ptr)
+    def planes(self, slot: int) -> Planes:
+        return self._download(self._pictures[slot].ptr)
 
     def source(self) -> Planes:
         return self._download(self._fc.source[0])
@@ -165,7 +154,7 @@ class CudaWorkspace:
         with self._on_device:
             self._queue.start_clock()
             self._uploader.load(planes)
-        self._add("pad_planes", 96 * self._geometry.blocks)
+        self._add("pad_planes", 96 * self.geometry.blocks)
 
     def preload(self, planes: Planes) -> None:
         self._uploader.upcoming = planes
@@ -174,123 +163,119 @@ class CudaWorkspace:
         with self._on_device:
             self._queue.start_clock()
             self._uploader.load_rgb(weights, pixels)
-        self._add("to_yuv", 64 * self._geometry.blocks)
+        self._add("to_yuv", 64 * self.geometry.blocks)
 
-    def load_step_offsets(self, offsets: Array) -> None:
-        self._step_offsets[:] = offsets
+    def load_slices(self, slices: Sequence[bytes]) -> None:
+        self._exports.entropy.load_slices(slices)
 
-    def clear_motion(self) -> None:
-        size = self._geometry.blocks * BLOCK.itemsize
-        with self._on_device:
-            cupy.cuda.runtime.memsetAsync(self._fc.blocks, 0, size, self._stream.ptr)
+    def symbols(self) -> Symbols:
+        self._export()
+        return self._exports.unpack()
 
-    def begin(self, params: FrameParams, reference: CudaBuffer | None, picture: CudaBuffer) -> None:
-        if self._is_coding:
-            self._run()
-        reference = reference or picture
-        self._fc.set_params(params)
-        self._fc.recon = picture.addresses
-        self._fc.reference = reference.addresses
-        self._coding = params, reference.cdfs, picture.cdfs
+    def written(self) -> LateSlices:
+        return self._slices
 
-    def _on_checkerboard(self, kernel: str, size: int, *arguments: int) -> None:
-        """A warp to every other square of `size` blocks."""
-        pairs = -(-self._geometry.columns // (2 * size))
-        self._add_stage(kernel, WARP * pairs * -(-self._geometry.rows // size), *arguments)
-
-    def search(self, motion_scale: float) -> None:
-        self._fc.motion_scale = motion_scale
-        columns, rows = (-(-blocks // STILL_SIZE) for blocks in self._geometry[:2])
-        self._add_stage("mark_still", WARP * columns * rows)
-        self._on_checkerboard("search", 1, 0)
-        self._on_checkerboard("search", 1, 1)
-
-    def refine_merge(self, passes: int) -> None:
-        for turn in range(passes):
-            self._on_checkerboard("refine_merge", 1, turn % 2)
-
-    def merge_superblocks(self, sizes: Sequence[int]) -> None:
-        for size in sizes:
-            self._on_checkerboard("merge_superblocks", size, size, 0)
-            self._on_checkerboard("merge_superblocks", size, size, 1)
-
-    def _totals(self) -> SizeEstimate:
-        self._add("report", 1)
-        self._run()
-        return self._exports.totals()
-
-    def estimate_size(self, spacing: int) -> SizeEstimate:
-        columns, rows = self._geometry[:2]
-        self._add_stage("estimate_size", WARP * rows * -(-columns // spacing), spacing)
-        return self._totals()
-
-    def code_inter(self) -> None:
-        self._inter_error = None
-        self._add_stage("early_skip", WARP * self._geometry.blocks)
-        self._add_stage("code_inter", WARP * self._inter_warps)
-
-    def inter_error(self) -> int:
-        if self._inter_error is None:
-            self._add("sum_errors", self._geometry.blocks)
-            self._inter_error = self._totals().inter_error
-        return self._inter_error
-
-    def code_intra(self) -> None:
-        if self._fc.key:
-            self._inter_error = 0
-            self._add_stage("clear_terms", 1)
-        self._add_stage("code_intra", BLOCK_THREADS["code_intra"] * self._geometry.rows)
-
-    def deblock(self) -> None:
-        for vertical in (1, 0):
-            self._add_stage("deblock", 48 * self._geometry.blocks, vertical)
-
-    def _correct(self, measuring: bool) -> None:
-        self._add_stage("find_corrections", WARP * self._geometry.blocks, measuring)
-        if measuring:
-            self._add_stage("set_gains", 1)
-        self._add_stage("apply_corrections", 256 * self._geometry.blocks)
-
-    def loop_filter(self) -> None:
-        self._correct(measuring=True)
-
-    def mark(self, stage: str) -> None:
-        if not self.marks_kernels:
-            self._queue.mark(stage)
+    def count_symbols(self, histogram: Array) -> None:
+        self._slices()
+        self._exports.entropy.count_symbols(histogram)
 
     def take_seconds(self) -> dict[str, float]:
         seconds = dict(self._queue.seconds)
         self._queue.seconds.clear()
         return seconds
 
+    def clear_motion(self) -> None:
+        size = self.geometry.blocks * BLOCK.itemsize
+        with self._on_device:
+            cupy.cuda.runtime.memsetAsync(self._fc.blocks, 0, size, self._stream.ptr)
+
+    def begin(self) -> None:
+        if self._is_coding:
+            self._run()
+        stages = self.stages
+        self._fc.set_params(stages.params)
+        self._fc.recon = plane_addresses(self._pictures[stages.recon].ptr, self.geometry)
+        self._fc.reference = plane_addresses(self._pictures[stages.reference].ptr, self.geometry)
+        params = ParamsRecord.from_buffer_copy(stages.params)
+        self._coding = Coding(params, stages.reference, stages.recon)
+
+    def fetch_luma(self) -> None:
+        self._luma = [self.source()[0], self.planes(self.stages.reference)[0]]
+        self.stages.source_luma, self.stages.reference_luma = map(address, self._luma)
+
+    def _on_checkerboard(self, kernel: str, size: int, *arguments: int) -> None:
+        """Gives a warp to every other square of `size` blocks."""
+        pairs = -(-self.geometry.columns // (2 * size))
+        self._add_stage(kernel, WARP * pairs * -(-self.geometry.rows // size), *arguments)
+
+    def search(self) -> None:
+        columns, rows = (-(-blocks // STILL_SIZE) for blocks in self.geometry[:2])
+        self._add_stage("mark_still", WARP * columns * rows)
+        self._on_checkerboard("search", 1, 0)
+        self._on_checkerboard("search", 1, 1)
+
+    def refine_merge(self, parity: int) -> None:
+        self._on_checkerboard("refine_merge", 1, parity)
+
+    def merge_superblocks(self, size: int) -> None:
+        self._on_checkerboard("merge_superblocks", size, size, 0)
+        self._on_checkerboard("merge_superblocks", size, size, 1)
+
+    def _totals(self) -> SizeEstimate:
+        self._add("report", 1)
+        self._run()
+        return self._exports.totals()
+
+    def estimate_size(self, spacing: int) -> None:
+        columns, rows = self.geometry[:2]
+        self._add_stage("estimate_size", WARP * rows * -(-columns // spacing), spacing)
+        self.stages.estimate = self._totals()
+
+    def code_inter(self) -> None:
+        self._add_stage("early_skip", WARP * self.geometry.blocks)
+        self._add_stage("code_inter", WARP * self._inter_warps)
+
+    def sum_inter_error(self) -> None:
+        self._add("sum_errors", self.geometry.blocks)
+        self.stages.inter_error = self._totals().inter_error
+
+    def code_intra(self) -> None:
+        if self._fc.key:
+            self._add_stage("clear_terms", 1)
+        self._add_stage("code_intra", BLOCK_THREADS["code_intra"] * self.geometry.rows)
+
+    def deblock(self, is_encoding: int) -> None:
+        for vertical in (1, 0):
+            self._add_stage("deblock", 48 * self.geometry.blocks, vertical)
+
+    def apply_loop_filter(self, is_encoding: int) -> None:
+        self._add_stage("find_corrections", WARP * self.geometry.blocks, is_encoding)
+        if is_encoding:
+            self._add_stage("set_gains", 1)
+        self._add_stage("apply_corrections", 256 * self.geometry.blocks)
+
+    def mark(self, span: int) -> None:
+        if not self.marks_kernels:
+            self._queue.mark(SPANS[span])
+
     def _export(self) -> None:
-        self._write_unwritten()
-        self._add("export_symbols", self._geometry.blocks)
+        self._slices()
+        self._add("export_symbols", self.geometry.blocks)
         self._totals()
         self._exports.take_report()
 
-    def symbols(self) -> Symbols:
+    def write(self) -> None:
         self._export()
-        return self._exports.unpack()
+        self._slices = UnwrittenSlices(
+            self._exports, self._coding, self.threads, self._queue.seconds
+        )
 
-    def write_later(self) -> LateSlices:
-        self._export()
-        self._unwritten = LateSlices(self._exports, self._coding, self.threads, self._queue.seconds)
-        return self._unwritten
+    def measure_slices(self) -> None:
+        self._slices()
 
-    def write(self, histogram: Array | None = None) -> list[bytes]:
-        return self.write_later()(histogram)
-
-    def stats(self) -> Array:
-        return self._exports.stats
-
-    def vectors(self) -> Array:
-        return self._exports.vectors
-
-    def decode(self, slices: Sequence[bytes]) -> None:
-        self._exports.entropy.begin(*self._coding)
-        self._exports.entropy.read(slices, pixels=False, threads=self.threads)
-        columns, rows, height, tools = self._geometry
+    def read(self) -> None:
+        self._exports.begin(self._coding).run(Stage.READ, self.threads)
+        columns, rows, height, _ = self.geometry
         blocks, terms, filter_state = self._exports.symbols
         with self._on_device:
             self._memory.upload(self._fc.blocks, blocks)
@@ -300,9 +285,5 @@ class CudaWorkspace:
                 if count := int(blocks["counts"][row : row + height].sum()):
                     to = self._fc.terms + start * TERM.itemsize
                     self._memory.upload(to, terms[start : start + count])
-        self._add_stage("reconstruct_inter", WARP * self._geometry.blocks)
+        self._add_stage("reconstruct_inter", WARP * self.geometry.blocks)
         self._add_stage("reconstruct_intra", WARP * rows)
-        self.deblock()
-        if tools & Tool.LOOP_FILTER:
-            self._correct(measuring=False)
-        self._run()

@@ -1,7 +1,8 @@
 """The NumPy backend: slow, plain, and byte for byte the same as the others."""
 
+import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,27 +10,30 @@ import numpy as np
 from ..arrays import host_array
 from ..backend import Codes
 from ..formats import Tool
-from ..host import HostWorkspace
 from ..layout import (
+    BLOCK_STATS,
     FILTER_GROUPS,
+    MIN_STEP,
+    SPANS,
     STILL_SIZE,
     Array,
     FrameParams,
     Geometry,
     Planes,
-    SizeEstimate,
     Symbols,
     pad_planes,
 )
+from ..memory import address
 from ..problem import Problem
 from ..tables import Tables
+from ..workspace import LateSlices, PythonWorkspace
 from . import colour, solvers
 from .block import Block, Grid, to_symbols
 from .context import FrameContext
 from .deblock import deblock
 from .inter import code_inter_block
 from .intra import code_intra_block
-from .loop_filter import LoopFilter
+from .loop_filter import LoopFilter, code_gains
 from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
 from .reconstruct import reconstruct_block
@@ -37,38 +41,51 @@ from .search import refine_merge_block, search_block
 from .size_estimate import estimate_size
 from .still import mark_still_square
 from .superblock import merge_superblock
-from .syntax import code_gains, code_slice
+from .syntax import code_slice
 
 
-class ReferenceBuffer(NamedTuple):
+class _Picture(NamedTuple):
     planes: Planes
     cdfs: list[Array]
     """The tables that each slice ended with."""
 
 
-class ReferenceWorkspace(HostWorkspace):
+class ReferenceWorkspace(PythonWorkspace):
     def __init__(self, geometry: Geometry, tables: Tables) -> None:
         super().__init__(geometry, threads=1)
+        shape = geometry.rows, geometry.columns
         self._tables = tables
-        self._grid: Grid = [
-            [Block() for _ in range(geometry.columns)] for _ in range(geometry.rows)
-        ]
-        self._source = self.new_buffer().planes
+        self._grid: Grid = [[Block() for _ in range(shape[1])] for _ in range(shape[0])]
+        self._source = self._new_planes()
+        self._pictures: dict[int, _Picture] = {}
         self._gains = [0] * FILTER_GROUPS
+        self._slices: list[bytes] = []
+        self._seconds = defaultdict[str, float](float)
+        self._last_mark = 0.0
+        self._stats = np.zeros(shape, BLOCK_STATS)
+        self._vectors = np.zeros((*shape, 2), np.int16)
+        self._step_offsets = np.zeros(shape, np.int8)
+        self._slice_sizes = np.zeros(geometry.slices, np.int32)
+        for name in ("stats", "vectors", "step_offsets", "slice_sizes"):
+            setattr(self.stages, name, address(getattr(self, f"_{name}")))
         self._fc: FrameContext
         self._starting_cdfs: list[Array]
-        self._picture: ReferenceBuffer
 
-    def new_buffer(self) -> ReferenceBuffer:
-        pixels = np.zeros(384 * self._geometry.blocks, np.uint8)
-        return ReferenceBuffer(self._geometry.planes_in(pixels), [])
+    def _new_planes(self) -> Planes:
+        return self.geometry.planes_in(np.zeros(384 * self.geometry.blocks, np.uint8))
 
-    def planes(self, picture: ReferenceBuffer) -> Planes:
-        return picture.planes
+    def renew(self, slot: int) -> None:
+        self._pictures[slot] = _Picture(self._new_planes(), [])
+
+    def planes(self, slot: int) -> Planes:
+        return self._pictures[slot].planes
 
     def load(self, planes: Planes) -> None:
-        self._start_clock()
+        self._last_mark = time.perf_counter()
         pad_planes(planes, self._source)
+
+    def load_slices(self, slices: Sequence[bytes]) -> None:
+        self._slices = list(slices)
 
     def load_rgb(self, weights: Array, pixels: Array) -> None:
         self.load(colour.to_yuv(weights, pixels))
@@ -76,105 +93,122 @@ class ReferenceWorkspace(HostWorkspace):
     def source(self) -> Planes:
         return self._source
 
+    def symbols(self) -> Symbols:
+        return to_symbols(self._grid, self._gains)
+
+    def written(self) -> LateSlices:
+        return self._slices.copy
+
+    def count_symbols(self, histogram: Array) -> None:
+        self._code_slices([Writer(cdfs, histogram) for cdfs in self._starting_cdfs])
+
+    def take_seconds(self) -> dict[str, float]:
+        seconds = dict(self._seconds)
+        self._seconds.clear()
+        return seconds
+
+    def begin(self) -> None:
+        params = self.stages.params.unpacked()
+        reference = self._pictures[self.stages.reference]
+        pictures = self._source, reference.planes, self.planes(self.stages.recon)
+        blocks = self._grid, self._step_offsets, self._stats
+        self._fc = FrameContext(self.geometry, self._tables, params, *pictures, *blocks)
+        inherits = not params.key and params.luma.step > MIN_STEP
+        if inherits and self.geometry.tools & Tool.INHERITED_CDFS:
+            self._starting_cdfs = reference.cdfs
+        else:
+            self._starting_cdfs = [self._tables.cdfs] * self.geometry.slices
+
     def clear_motion(self) -> None:
         for column, row in self._places():
             self._grid[row][column] = Block()
 
-    def begin(
-        self, params: FrameParams, reference: ReferenceBuffer | None, picture: ReferenceBuffer
-    ) -> None:
-        pictures = self._source, (reference or picture).planes, picture.planes
-        blocks = self._grid, self._step_offsets, self._stats
-        self._fc = FrameContext(self._geometry, self._tables, params, *pictures, *blocks)
-        self._picture = picture
-        if reference and params.inherits_tables and self._geometry.tools & Tool.INHERITED_CDFS:
-            self._starting_cdfs = reference.cdfs
-        else:
-            self._starting_cdfs = [self._tables.cdfs] * self._geometry.slices
+    def fetch_luma(self) -> None:
+        self.stages.source_luma = address(self._source[0])
+        self.stages.reference_luma = address(self.planes(self.stages.reference)[0])
 
     def _places(self, parity: int | None = None, size: int = 1) -> Iterator[tuple[int, int]]:
-        """The first column and row of each square of `size` blocks."""
-        for row in range(0, self._geometry.rows, size):
-            for column in range(0, self._geometry.columns, size):
+        """Yields the first column and row of each square of `size` blocks."""
+        for row in range(0, self.geometry.rows, size):
+            for column in range(0, self.geometry.columns, size):
                 if parity in (None, (row + column) // size % 2):
                     yield column, row
 
-    def search(self, motion_scale: float) -> None:
+    def search(self) -> None:
         for place in self._places(size=STILL_SIZE):
             mark_still_square(self._fc, *place)
         for parity in (0, 1):
             for column, row in self._places(parity):
                 if not self._grid[row][column].still:
-                    search_block(self._fc, column, row, parity, motion_scale)
+                    search_block(self._fc, column, row, parity, self._fc.params.motion_scale)
 
-    def refine_merge(self, passes: int) -> None:
-        for turn in range(passes):
-            for place in self._places(turn % 2):
-                refine_merge_block(self._fc, *place)
+    def refine_merge(self, parity: int) -> None:
+        for place in self._places(parity):
+            refine_merge_block(self._fc, *place)
 
-    def merge_superblocks(self, sizes: Sequence[int]) -> None:
-        for size, parity in product(sizes, (0, 1)):
+    def merge_superblocks(self, size: int) -> None:
+        for parity in (0, 1):
             for place in self._places(parity, size):
                 merge_superblock(self._fc, *place, size)
 
-    def estimate_size(self, spacing: int) -> SizeEstimate:
-        return estimate_size(self._fc, spacing)
+    def estimate_size(self, spacing: int) -> None:
+        self.stages.estimate = estimate_size(self._fc, spacing)
 
     def code_inter(self) -> None:
         for place in self._places():
             code_inter_block(self._fc, *place)
+
+    def sum_inter_error(self) -> None:
+        self.stages.inter_error = int(self._stats["inter_error"].sum(dtype=np.int64))
 
     def code_intra(self) -> None:
         for column, row in self._places():
             if self._fc.params.key or self._grid[row][column].cost:
                 code_intra_block(self._fc, column, row)
 
-    def deblock(self) -> None:
+    def deblock(self, is_encoding: int) -> None:
         deblock(self._fc.recon, self._grid, self._fc.params)
 
-    def _loop_filter(self) -> LoopFilter:
+    def apply_loop_filter(self, is_encoding: int) -> None:
         fc = self._fc
-        return LoopFilter(
-            fc.recon[0], self.symbols().blocks, fc.params.luma.step, fc.tables.filters
-        )
-
-    def loop_filter(self) -> None:
-        loop_filter = self._loop_filter()
-        self._gains = loop_filter.best_gains(self._source[0], self._fc.params.speed.filter_groups)
+        blocks = self.symbols().blocks
+        loop_filter = LoopFilter(fc.recon[0], blocks, fc.params.luma.step, fc.tables.filters)
+        if is_encoding:
+            self._gains = loop_filter.best_gains(self._source[0], fc.params.speed.filter_groups)
         loop_filter.apply(self._gains)
-
-    def symbols(self) -> Symbols:
-        return to_symbols(self._grid, self._gains)
 
     def _code_slices(self, coders: Sequence[Coder]) -> None:
         params = self._fc.params
-        height = self._geometry.slice_rows
-        if self._geometry.tools & Tool.LOOP_FILTER:
+        height = self.geometry.slice_rows
+        if self.geometry.tools & Tool.LOOP_FILTER:
             self._gains = code_gains(coders[0], params.layer, self._gains)
         for index, coder in enumerate(coders):
             rows = self._grid[index * height : (index + 1) * height]
             code_slice(coder, self._tables.bank_counts, rows, params)
-        self._picture.cdfs[:] = [coder.tables() for coder in coders]
+        self._pictures[self.stages.recon].cdfs[:] = [coder.tables() for coder in coders]
 
-    def write(self, histogram: Array | None = None) -> list[bytes]:
-        writers = [Writer(cdfs, histogram) for cdfs in self._starting_cdfs]
+    def write(self) -> None:
+        writers = [Writer(cdfs, None) for cdfs in self._starting_cdfs]
         self._code_slices(writers)
-        return [writer.finish() for writer in writers]
+        self._slices = [writer.finish() for writer in writers]
+        self._vectors[:] = [[block.vectors[0] for block in row] for row in self._grid]
 
-    def vectors(self) -> Array:
-        return np.array([[block.vectors[0] for block in row] for row in self._grid], np.int16)
+    def measure_slices(self) -> None:
+        self._slice_sizes[:] = [len(each) for each in self._slices]
 
-    def decode(self, slices: Sequence[bytes]) -> None:
+    def read(self) -> None:
         fc = self._fc
         self.clear_motion()
-        self._code_slices(list(map(Reader, self._starting_cdfs, slices)))
+        self._code_slices(list(map(Reader, self._starting_cdfs, self._slices)))
         pictures = fc.reference, fc.recon
         for column, row in self._places():
             block = self._grid[row][column]
             reconstruct_block(fc.tables, fc.params, block, pictures, (column, row), fc.geometry)
-        self.deblock()
-        if self._geometry.tools & Tool.LOOP_FILTER:
-            self._loop_filter().apply(self._gains)
+
+    def mark(self, span: int) -> None:
+        now = time.perf_counter()
+        self._seconds[SPANS[span]] += now - self._last_mark
+        self._last_mark = now
 
 
 class ReferenceBackend:

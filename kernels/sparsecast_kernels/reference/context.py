@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from ..layout import KINDS, Array, FrameParams, Geometry, Planes
-from ..steps import offset_params
 from ..tables import Tables
 from .block import Grid
 from .motion import BlockSamples, MotionVector, predict_block
 from .pursuit import Pursuit
+from .steps import offset_params
 
 
 def variance(luma: Array) -> int:

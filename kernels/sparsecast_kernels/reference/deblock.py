@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..layout import Array, FrameParams, Planes
-from ..steps import offset_step
 from .block import Block, Grid
+from .steps import offset_step
 
 
 def _luma_strength(a: Block, p: int, b: Block, q: int) -> int:

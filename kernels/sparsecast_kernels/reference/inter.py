@@ -78,7 +78,7 @@ def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
     v_cost, v = residual.parts[5].code_chroma()
     cost += u_cost + v_cost + CODED_RATE
 
-    if residual.saving >= speed.least_block_gain and cost < residual.skip_cost:
+    if residual.saving >= speed.min_block_gain and cost < residual.skip_cost:
         block.codes = [*luma, *[SparseCode()] * (4 - len(luma)), u, v]
         block.large = len(luma) == 1 and bool(luma[0].terms)
         block.step_offset = bc.step_offset * any(block.counts)

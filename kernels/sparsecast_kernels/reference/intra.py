@@ -39,7 +39,9 @@ class _Area:
         self._source = source
         self._edge = edge
         self._trials = bc.params.speed.intra_trials
-        self._rates: list[int] = self._pursuit.tables.rates[LUMA_MODE_CONTEXT + pair].tolist()
+        self._rates: list[int] = self._pursuit.tables.search.rates[
+            LUMA_MODE_CONTEXT + pair
+        ].tolist()
         modes = {PLANAR, VERTICAL, HORIZONTAL, *divmod(pair, MODES)}
         modes |= set(range(MODES) if self._trials > 1 else (3, 8, 10) if self._trials else ())
         self.ranking = self._rank(modes)
@@ -85,7 +87,7 @@ def _code_chroma(bc: BlockContext, source: BlockSamples, block: Block) -> tuple[
     pursuit = bc.pursuits[CHROMA]
     trials = bc.params.speed.intra_trials
     edges = [load_edge(plane, *bc.place, 8, bc.fc.geometry.slice_rows) for plane in bc.fc.recon[1:]]
-    rates = pursuit.tables.rates[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
+    rates = pursuit.tables.search.rates[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
 
     pairs = list(zip(source[1:], edges, strict=True))
 

@@ -6,12 +6,30 @@ It works on windows: (n, 12, 12) luma quarters, each with two pixels around it.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..layout import CODED_GROUP, FILTER_GROUPS, INTRA_GROUP, MOVED_GROUP, Array, Plane
-from ..steps import offset_step
+from ..errors import MalformedSlice
+from ..layout import (
+    CODED_GROUP,
+    FILTER_GROUPS,
+    GAIN_CONTEXT,
+    INTRA_GROUP,
+    MOVED_GROUP,
+    Array,
+    Plane,
+)
+from .range_coder import Coder
+from .steps import offset_step
 
 OFFSETS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0))
 UNIT_GAIN = 4
 MAX_GAIN = 7
+
+
+def code_gains(coder: Coder, layer: int, gains: list[int]) -> list[int]:
+    first = GAIN_CONTEXT + (layer > 0) * FILTER_GROUPS
+    gains = [coder.symbol(first + group, gain) for group, gain in enumerate(gains)]
+    if max(gains) > MAX_GAIN:
+        raise MalformedSlice
+    return gains
 
 
 def groups_of(blocks: Array) -> Array:

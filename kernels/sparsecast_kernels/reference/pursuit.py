@@ -118,12 +118,12 @@ class Pursuit:
 
     def estimate_cost(self, bank: int, correlations: Array) -> int:
         """What these correlations would cost if the atoms were orthogonal."""
-        rates = self.tables.typical_rates[self.kind, min(bank, 1)]
+        rates = self.tables.search.typical_rates[self.kind, min(bank, 1)]
         return correlation_costs(correlations, rates, self.quantiser)
 
     def _number_rate(self, context: Array | int, value: Array | int) -> int:
         symbol = number_symbol(value)
-        return int(np.sum(self.tables.rates[context, symbol] + BIT * NUMBER_BITS[symbol]))
+        return int(np.sum(self.tables.search.rates[context, symbol] + BIT * NUMBER_BITS[symbol]))
 
     def count_rate(self, count: int) -> int:
         count -= self.kind not in (INTER_SMALL, INTRA_SMALL)
@@ -135,7 +135,7 @@ class Pursuit:
         _, contexts, numbers = term_symbols(self.kind, np.array([bank]), levels[None])
         rate = self.count_rate(count) + count * BIT + self._number_rate(contexts, numbers)
         if self.tables.bank_counts[self.kind] > 1:
-            rate += int(self.tables.rates[bank_context(self.kind, mode, count), bank])
+            rate += int(self.tables.search.rates[bank_context(self.kind, mode, count), bank])
         return rate
 
     def _rank_banks(self, coefficients: Array, mode: int) -> list[tuple[int, int, Array]]:
@@ -146,12 +146,14 @@ class Pursuit:
         count = (self.speed.banks + 1) // 2 if self.kind == CHROMA else self.speed.banks
         count = 1 if expected > MAX_ATOMS else min(count, tables.bank_counts[self.kind])
         ranked = []
-        for bank in tables.bank_order[context - FIRST_BANK_CONTEXT, :count].tolist():
+        for bank in tables.search.bank_order[context - FIRST_BANK_CONTEXT, :count].tolist():
             correlations = coefficients
             if bank:
                 exact = tables.atom_spectra[tables.first_banks[self.kind] + bank] @ coefficients
                 correlations = rounded_shift(exact.astype(np.int64), 12).clip(-32767, 32767)
-            estimate = self.estimate_cost(bank, correlations) + int(tables.rates[context, bank])
+            estimate = self.estimate_cost(bank, correlations) + int(
+                tables.search.rates[context, bank]
+            )
             ranked.append((estimate, bank, correlations))
         return sorted(ranked, key=lambda entry: entry[0])[: self.speed.pursuits]
 
@@ -165,11 +167,11 @@ class Pursuit:
         for _, bank, exact in self._rank_banks(coefficients, mode):
             correlations = exact.astype(f32) * f32(self.quantiser.scale)
             density = SIZE_CLASS[max(self.likely_count(exact) - 1, 0)]
-            rates = self.tables.atom_rates[self.kind, min(bank, 1), density]
+            rates = self.tables.search.atom_rates[self.kind, min(bank, 1), density]
             dead_zones = (rates + f32(ATOM_PENALTY)) * slope + f32(0.5)
             if bank:
                 solve = fit_omp if SOLVERS[self.speed.solver] == "omp" else fit_mpgbp
-                gram = self.tables.grams[self.tables.first_banks[self.kind] + bank]
+                gram = self.tables.search.grams[self.tables.first_banks[self.kind] + bank]
                 levels, cost = solve(gram, correlations, dead_zones, weight)
                 cost += skip_cost
             else:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 
-from ..backend import MalformedSlice
+from ..errors import MalformedSlice
 from ..layout import GAP_CONTEXT, STEP_CONTEXT, SYMBOLS, Array
 
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..bases import UPSAMPLE, rounded_shift
 from ..layout import PATCHES, Array, FrameParams, Geometry, Planes
-from ..steps import offset_step
 from ..tables import Tables
 from .block import Block, SparseCode
 from .intra_prediction import load_edge, predict_intra, quarter_edge
 from .motion import patch_of, predict_block, store_block
+from .steps import offset_step
 
 
 def add_patch(tables: Tables, kind: int, code: SparseCode, step: int, pixels: Array) -> None:

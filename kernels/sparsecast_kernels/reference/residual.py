@@ -39,7 +39,7 @@ class Residual:
         return max(self._gain() - PATCH_RATE, 0)
 
     def _is_promising(self) -> bool:
-        return self.significant and self._gain() > self._pursuit.speed.least_gain
+        return self.significant and self._gain() > self._pursuit.speed.min_gain
 
     def likely_count(self) -> int | None:
         """Of atoms, if the patch is likely to be coded."""

@@ -1,7 +1,6 @@
 """The symbols of a slice, in packet order. Reading fills fresh blocks; writing leaves them."""
 
 from .. import layout
-from ..backend import MalformedSlice
 from ..contexts import (
     NUMBER_BITS,
     NUMBER_STARTS,
@@ -11,10 +10,11 @@ from ..contexts import (
     level_context,
     number_symbol,
 )
+from ..errors import MalformedSlice
 from .block import Block, Grid, SparseCode
-from .loop_filter import MAX_GAIN
 from .motion import MotionVector
 from .range_coder import Coder
+from .steps import code_step_offset
 
 NEAR_FIRST = 3
 NEAR_SECOND = 4
@@ -41,14 +41,6 @@ def _count_in(block: Block | None, patch: int) -> int:
     return (block.counts[0] + 1) // 2 if block.large and patch < 4 else block.counts[patch]
 
 
-def code_gains(coder: Coder, layer: int, gains: list[int]) -> list[int]:
-    first = layout.GAIN_CONTEXT + (layer > 0) * layout.FILTER_GROUPS
-    gains = [coder.symbol(first + group, gain) for group, gain in enumerate(gains)]
-    if max(gains) > MAX_GAIN:
-        raise MalformedSlice
-    return gains
-
-
 def code_slice(
     coder: Coder, bank_counts: tuple[int, ...], rows: Grid, params: layout.FrameParams
 ) -> None:
@@ -58,7 +50,7 @@ def code_slice(
             syntax = BlockSyntax(coder, bank_counts, rows, column, row)
             syntax.code(params.key)
             if params.has_step_offsets and any(block.counts):
-                step_offset = syntax.step_offset(step_offset)
+                step_offset = code_step_offset(coder, block, syntax.left, syntax.up, step_offset)
 
 
 class BlockSyntax:
@@ -102,16 +94,6 @@ class BlockSyntax:
             block.vectors = [self._delta(self.distinct - 1, block.vectors[0], near)] * 4
         if block.intra or odd:
             self._patches()
-
-    def step_offset(self, last: int) -> int:
-        """`last` is that of the slice's last block with terms."""
-        near = [b.step_offset for b in (self.left, self.up) if b and any(b.counts)]
-        predicted = near[0] if near else last
-        context = layout.STEP_CONTEXT + len(near) + (len(set(near)) == 2)
-        difference = self.coder.symbol(context, (self.block.step_offset - predicted) % 16)
-        lowest = layout.LOWEST_STEP_OFFSET
-        self.block.step_offset = (predicted + difference - lowest) % 16 + lowest
-        return self.block.step_offset
 
     def _motion(self) -> int:
         vector = self.block.vectors[0]

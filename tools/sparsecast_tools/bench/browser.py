@@ -95,7 +95,9 @@ def encode_natively(
 def _decoders(browser: Any, clip: Clip, config: EncoderConfig) -> tuple[float, float]:
     encoder = StreamEncoder(config)
     packets = [bytes(encoder.encode(frame)) for frame in clip.frames]
-    expected = int(encoder.frame_coder.workspace.planes(encoder.frame_coder.recon)[0].sum())
+    expected = int(
+        encoder.frame_coder.workspace.planes(encoder.frame_coder.driver.result.recon)[0].sum()
+    )
     decoder = Decoder("cpu", 1, [config.dictionary])
     page = page_with(browser, config.dictionary, packets)
     native = []

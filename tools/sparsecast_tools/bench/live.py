@@ -9,9 +9,9 @@ import numpy as np
 
 from sparsecast import Decoder, Encoder
 from sparsecast.encoding.gop import KEY_SECONDS
-from sparsecast.encoding.presets import PRESETS
 from sparsecast.metrics import bd_rate, psnr, ssim
-from sparsecast.packet import MAX_LAYERS
+from sparsecast_kernels.driver import PRESETS
+from sparsecast_kernels.layout import MAX_LAYERS
 
 from . import peers
 from .codec import Clip

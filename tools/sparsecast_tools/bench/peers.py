@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import av
 
 from sparsecast import Frame
-from sparsecast.encoding.presets import PRESETS
 from sparsecast.files.convert import Converter, to_av
 from sparsecast.metrics import bd_rate
+from sparsecast_kernels.driver import PRESETS
 
 from ..lab import patch_omp
 from ..lab.patch_omp.learning import learn

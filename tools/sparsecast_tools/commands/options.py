@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from sparsecast.encoding.config import DEFAULT_QP
-from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import BACKENDS
+from sparsecast_kernels.driver import PRESETS
 from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import SOLVERS
 

@@ -3,10 +3,9 @@
 import math
 
 from sparsecast import DecodeError, Decoder, Dictionary
-from sparsecast.encoding.cost_model import frame_params
 from sparsecast.encoding.frame_coder import FrameCoder
-from sparsecast.encoding.presets import PRESETS
 from sparsecast_kernels import select_backend
+from sparsecast_kernels.driver import frame_params
 from sparsecast_kernels.layout import Array
 
 from .fit import Dial
@@ -19,14 +18,13 @@ def dial(planes: list[Array], size: int) -> Dial:
     dictionary = Dictionary.load("default").for_version(1)
     coder = FrameCoder(backend, dictionary, (frame.width, frame.height), frame.look, version=1)
     coder.workspace.load(frame.planes)
-    coder.begin(0, 0, None)
 
     def code(setting: float) -> bytes:
         """The step moves in half qps. Lambda fills the gaps between their sizes."""
         qp = -math.floor(2 * setting) / 2
         lambda_scale = 1.7 ** (0.5 - 2 * setting % 1)
-        params = frame_params(PRESETS["quality"], "omp", qp, key=True, lambda_scale=lambda_scale)
-        return bytes(coder.code(params).packet)
+        params = frame_params("quality", "omp", qp, key=True, lambda_scale=lambda_scale)
+        return bytes(coder.code_unmoved(params, 0, 0).packet)
 
     return Dial(code, low=-70, start=-30, high=3, slope=0.11)
 

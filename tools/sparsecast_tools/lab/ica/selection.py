@@ -19,7 +19,7 @@ class Terms(NamedTuple):
     weights: Array
 
 
-def _select(blocks: Array, gram: Array, most: int, least_gain: float, shared: bool) -> Terms:
+def _select(blocks: Array, gram: Array, most: int, min_gain: float, shared: bool) -> Terms:
     """`blocks` holds correlations with the functions."""
     rest = blocks.copy()
     lengths = np.tile(np.diag(gram), (len(blocks), 1))
@@ -34,7 +34,7 @@ def _select(blocks: Array, gram: Array, most: int, least_gain: float, shared: bo
         gains = np.where(outside > 1e-4, rest[active] ** 2 / np.maximum(outside, 1e-4), -1)
         if shared:
             gains[:] = gains.mean(axis=0)
-        worthwhile = gains.max(axis=1) >= (least_gain if step else 0)
+        worthwhile = gains.max(axis=1) >= (min_gain if step else 0)
         active = active[worthwhile]
         best = gains.argmax(axis=1)[worthwhile]
         if not len(active):
@@ -57,9 +57,9 @@ def _select(blocks: Array, gram: Array, most: int, least_gain: float, shared: bo
 
 
 def select(
-    blocks: Array, basis: Array, most: int, least_gain: float = 0, shared: bool = False
+    blocks: Array, basis: Array, most: int, min_gain: float = 0, shared: bool = False
 ) -> Terms:
-    """Up to `most` terms for each block; after the first, each removes `least_gain` or more.
+    """Up to `most` terms for each block; after the first, each removes `min_gain` or more.
 
     With `shared`, all blocks take the same functions.
     """
@@ -67,7 +67,7 @@ def select(
     gram = functions @ functions.T
     batch = len(blocks) if shared else _BATCH
     parts = [
-        _select(blocks[first : first + batch] @ functions.T, gram, most, least_gain, shared)
+        _select(blocks[first : first + batch] @ functions.T, gram, most, min_gain, shared)
         for first in range(0, len(blocks), batch)
     ]
     return Terms(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,144 @@
+"""Python's side of the frame driver in kernels/driver, which runs a frame on any backend."""
+
+import ctypes as c
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .layout import MAX_LAYERS, SOLVERS, Array, FrameParams, Quantiser
+from .library import kernels
+from .memory import address, mostly_unused
+from .records import FrameResult, ParamsRecord, Preset, QuantiserRecord
+from .workspace import Workspace
+
+PRESETS = ("fast", "realtime", "quality")
+"""The presets that users choose from."""
+_BY_FALLING_EFFORT = (*reversed(PRESETS), "least effort")
+
+
+@cache
+def presets() -> dict[str, Preset]:
+    """Returns driver/presets.h's, by name."""
+    return {
+        name: Preset.from_buffer_copy(Preset.from_address(kernels().sc_preset(level)))
+        for level, name in enumerate(_BY_FALLING_EFFORT)
+    }
+
+
+def frame_params(
+    preset: str, solver: str, qp: float, key: bool, lambda_scale: float = 1.0
+) -> FrameParams:
+    """Returns what the cost model makes of a qp, in tier 0 and without adaptive quantisation."""
+    record = ParamsRecord(key=key)
+    kernels().sc_set_qp(c.byref(record), c.byref(presets()[preset]), qp, lambda_scale)
+    record.speed.solver = SOLVERS.index(solver)
+    return record.unpacked()
+
+
+def quantiser_with(step: int, squared_error_per_bit: float) -> Quantiser:
+    record = QuantiserRecord()
+    kernels().sc_set_quantiser(c.byref(record), step, squared_error_per_bit)
+    return Quantiser(*record.values())
+
+
+class FrameBudget(NamedTuple):
+    """driver/size_control.h explains the fields. Sizes are in bytes, and may be infinite."""
+
+    qp: float
+    target: float
+    cap: float
+    min_qp: float
+
+
+class FramePlace(NamedTuple):
+    """Where a frame stands in its GOP."""
+
+    number: int
+    """Frames since the key frame."""
+    phase: int
+    """Frames since the cycle of tiers last started afresh."""
+    layer: int
+    tier: int
+
+
+class FrameEncoder:
+    """Load a frame into the workspace, then `begin` and `finish` it.
+
+    Attributes:
+        result: What the driver has found out about the frame. Each call changes it in place.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._kernels = kernels()
+        size = self._kernels.sc_encoder_size(*workspace.geometry[:2])
+        self._memory = mostly_unused(size, np.uint8)
+        self._address = address(self._memory)
+        self.result = FrameResult.from_buffer(self._memory.data)
+        for slot in range(MAX_LAYERS):
+            workspace.renew(slot)
+        self._kernels.sc_start_encoder(self._address, workspace.address)
+
+    def _call(self, entry: Any, *arguments: Any) -> None:
+        """After a failure the driver forgets what it has learned, since that may be nonsense."""
+        try:
+            self._workspace.drive(entry, self._address, *arguments)
+        except BaseException:
+            self._memory[:] = 0
+            self._kernels.sc_start_encoder(self._address, self._workspace.address)
+            raise
+
+    def begin(
+        self,
+        preset: Preset,
+        solver: str,
+        focus: Array | None,
+        place: FramePlace,
+        budget: FrameBudget,
+    ) -> None:
+        """`focus` is (rows, columns) uint8, with 1 for each block that is to get more bits."""
+        effort = c.addressof(preset), SOLVERS.index(solver)
+        marks = None if focus is None else address(focus)
+        self._call(self._kernels.sc_begin_encoding, *effort, marks, *place, *budget)
+
+    def finish(self, budget: FrameBudget, header_bytes: int, max_size: float) -> None:
+        """Leaves the frame empty if no qp holds its packet to `max_size`."""
+        self._call(self._kernels.sc_finish_encoding, header_bytes, max_size, *budget)
+
+    def encode_unmoved(self, params: FrameParams | None, number: int, layer: int) -> None:
+        """Codes a frame at these very parameters, or else as the smallest frame there is."""
+        record = params and c.byref(ParamsRecord.of(params))
+        self._call(self._kernels.sc_encode_unmoved, record, number, layer)
+
+
+class FrameDecoder:
+    """Call `begin` and then `finish`. Until that succeeds, the references stay as they were."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self._kernels = kernels()
+
+    def begin(self, number: int, layer: int, distance: int) -> int | None:
+        """Returns the reference's slot, or None if the frame is out of order."""
+        found = self._kernels.sc_begin_decoding(self.workspace.address, number, layer, distance)
+        return self.workspace.stages.reference if found else None
+
+    def finish(
+        self,
+        slices: Sequence[bytes],
+        number: int,
+        layer: int,
+        step_code: int,
+        chroma_offset: int,
+        has_step_offsets: bool,
+    ) -> int:
+        """Returns the slot of the picture. Raises MalformedSlice."""
+        workspace = self.workspace
+        slot: int = workspace.stages.recon
+        workspace.renew(slot)
+        workspace.load_slices(slices)
+        header = number, layer, step_code, chroma_offset, has_step_offsets
+        workspace.drive(self._kernels.sc_finish_decoding, workspace.address, *header)
+        return slot
