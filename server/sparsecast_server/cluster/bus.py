@@ -1,4 +1,9 @@
-"""This node's way to the broker: routes each command and channel to the shard that has it."""
+"""This node's way to the broker: routes each command and channel to the shard that has it.
+
+redis-py's own cluster client fails our fault tests, as of 8.2. Its subscriber stays silent after a
+channel's slot has moved, and while one shard is down its pipeline holds up the commands for all the
+others. Without a pipeline, a stream's packets would each wait for a round trip to keep their order.
+"""
 
 import asyncio
 import logging
@@ -7,8 +12,9 @@ import time
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from ..streams.tracks import Track, VideoTrack
 from .broker_url import connection_options
-from .messages import Message, Pulse
+from .messages import Message, Pulse, track_number
 from .shard import RETRY_SECONDS, SILENCE, Command, Handler, Shard
 from .topology import BROKER_URL, Address, Topology, discover, options_for
 
@@ -31,8 +37,9 @@ def of_stream(kind: str, stream: str) -> Name:
     return Name(f"{kind}:{stream}", stream)
 
 
-def packets_channel(stream: str, track: int) -> Name:
-    return Name(f"packets:{stream}:{track}", stream)
+def packets_channel(stream: str, track: Track) -> Name:
+    name = track_number(track) if isinstance(track, VideoTrack) else track.kind
+    return Name(f"packets:{stream}:{name}", stream)
 
 
 def node_channel(node: str, stream: str | None = None) -> Name:
