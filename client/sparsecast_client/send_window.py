@@ -23,7 +23,7 @@ class SendWindow:
     def __init__(self, rtt: float, max_message_rate: float = math.inf) -> None:
         self.bitrate = 0
         self.next_send = -math.inf
-        self._interval = 1 / (_MESSAGE_RATE_SHARE * max_message_rate)
+        self._interval = 1 / (_MESSAGE_RATE_SHARE * max(max_message_rate, 1))
         self._rtt = min(rtt, 1.0)
         self._departures: deque[float] = deque()  # when each message should have left
         self._acknowledged = 0

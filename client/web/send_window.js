@@ -24,7 +24,7 @@ export class SendWindow {
   /** @param {number} rtt In seconds, as all times are. */
   constructor(rtt, maxMessageRate = Infinity) {
     this.#rtt = Math.min(rtt, 1);
-    this.#interval = 1 / (MESSAGE_RATE_SHARE * maxMessageRate);
+    this.#interval = 1 / (MESSAGE_RATE_SHARE * Math.max(maxMessageRate, 1));
   }
 
   /** @param {number} now */
@@ -68,7 +68,6 @@ export class SendWindow {
     this.#lastAck = now;
     if (this.#lateness(now) < QUEUEING) this.#queueingSince = null;
     else this.#queueingSince ??= now;
-    this.#departures.splice(0, count - this.#acknowledged);
-    this.#acknowledged = count;
+    this.#acknowledged += this.#departures.splice(0, count - this.#acknowledged).length;
   }
 }

@@ -11,6 +11,12 @@ const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do beh
 const KEY = 0x80; // among a packet's flags
 const NOISE_BYTES = 65536; // more than deflate's window, so a probe cannot be compressed
 
+const MAX_PROBE = 1 << 20;
+
+/** @type {(encode: string, rawFits: boolean) => boolean} */
+export const encodesHere = (encode, rawFits) =>
+  encode !== "server" && !(encode === "auto" && rawFits);
+
 const seconds = () => performance.now() / 1000;
 
 export class Uplink {
@@ -53,9 +59,9 @@ export class Uplink {
   /** @param {Message} message An ack or an estimate. */
   handle({ type, count, probe, bitrate, raw }) {
     if (type === "ack") this.#window.acknowledge(count, seconds());
-    else if (probe) this.#probe(probe);
+    else if (probe) this.#probe(Math.min(probe, MAX_PROBE));
     else if (this.mode === "probing") this.#choose(bitrate, raw);
-    else this.#window.bitrate = bitrate;
+    else if (this.mode === "packets") this.#window.bitrate = bitrate;
   }
 
   /**
@@ -64,7 +70,7 @@ export class Uplink {
    */
   async #choose(bitrate, rawFits) {
     const { encode, url } = this.#publisher;
-    if (encode === "server" || (encode === "auto" && rawFits)) {
+    if (!encodesHere(encode, rawFits)) {
       this.mode = rawFits ? "raw" : "jpeg";
       return;
     }

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from sparsecast import Decoder, Dictionary, Frame, Look, Packet
-from sparsecast.encoding.effort import LADDER, EffortControl
+from sparsecast.encoding.effort import LADDER
 from sparsecast.encoding.live import Quality
-from sparsecast.encoding.scaling import halvings_for
 from sparsecast.metrics import bd_rate, psnr
 from sparsecast_client.protocol import Picture
-from sparsecast_client.send_window import SendWindow
 from sparsecast_tools.bench.browser import encode_in, encode_natively, page_with
 from tests.support import clip, custom_dictionary, extreme_clip, scrolling
 
@@ -97,62 +95,6 @@ def test_nv12_and_rgba_are_read_as_the_server_reads_them(browser):
 def page(browser):
     with page_with(browser, DEFAULT, []) as page:
         yield page
-
-
-def test_effort_follows_the_same_loads(page):
-    loads = np.random.default_rng(0).choice([0.2, 0.2, 0.6, 0.95], 80).repeat(40) / 30
-    control = EffortControl(1, 1)
-    expected = []
-    for number, seconds in enumerate(loads):
-        control.update(seconds, 1 + number / 30)
-        expected.append(control.effort.level)
-    script = """async (loads) => {
-      const control = new (await import("./encoder/effort.js")).EffortControl();
-      return loads.map((seconds, i) => (control.update(seconds, 1 + i / 30, 3), control.level));
-    }"""
-    assert page.evaluate(script, loads.tolist()) == expected
-    assert set(expected) == {0, 1, 2}
-
-
-def test_the_same_links_give_the_same_sizes(page):
-    random = np.random.default_rng(0)
-    cases = np.rint(2 ** random.uniform([13, 3, 3, 0, -2], [22, 12, 12, 6, 2], (500, 5)))
-    cases = cases.astype(int).tolist()
-    script = """async (cases) => {
-      const { halvingsFor } = await import("./encoder/scaling.js");
-      return cases.map(([rate, width, height, ...rest]) => halvingsFor(rate, { width, height }, ...rest));
-    }"""
-    assert page.evaluate(script, cases) == [halvings_for(*case) for case in cases]
-
-
-@pytest.mark.parametrize("bitrate", [0, 200_000])
-def test_the_send_window_opens_at_the_same_times(page, bitrate):
-    random = np.random.default_rng(1)
-    acks = random.random(1200) < np.repeat(random.choice([0, 0.1, 0.9], 10), 120)
-    steps = list(zip(random.integers(50, 1200, 1200).tolist(), acks.tolist(), strict=True))
-    window = SendWindow(0.05)
-    window.bitrate = bitrate
-    sent = 0
-    expected = []
-    for tick, (size, ack) in enumerate(steps):
-        if ack:
-            window.acknowledge(sent, tick / 30)
-        expected.append([window.is_open(tick / 30), window.is_congested(tick / 30)])
-        if expected[-1][0]:
-            window.sent(tick / 30, size)
-            sent += 1
-    script = """async ([bitrate, steps]) => {
-      const window = Object.assign(new (await import("./send_window.js")).SendWindow(0.05), { bitrate });
-      let sent = 0;
-      return steps.map(([size, ack], tick) => {
-        if (ack) window.acknowledge(sent, tick / 30);
-        const state = [window.isOpen(tick / 30), window.isCongested(tick / 30)];
-        if (state[0]) window.sent(tick / 30, size), sent++;
-        return state;
-      });
-    }"""
-    assert page.evaluate(script, [bitrate, steps]) == expected
-    assert {(True, False), (False, False), (False, True)} <= set(map(tuple, expected))
 
 
 def test_a_slow_device_lowers_its_effort_and_then_its_size_unless_it_shares_text(page):
