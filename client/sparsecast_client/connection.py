@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from websockets.exceptions import WebSocketException
 
 from .address import Address
+from .capabilities import OURS, stated_features
 from .protocol import VERSION, Hello, Message, Ping, Refusal, StreamError, Welcome, parse
 from .transport import OPEN_SECONDS, ServerDown, WebSocket, open_websocket
 
@@ -108,7 +109,13 @@ class Connection:
 
     def _connect(self) -> None:
         url = self.address.socket_url
-        hello = replace(self.hello(), token=self.address.token, max_version=VERSION)
+        hello = replace(
+            self.hello(),
+            token=self.address.token,
+            max_version=VERSION,
+            features=stated_features(),
+            format_version=OURS.format_version,
+        )
         with ExitStack() as stack:
             self.socket = open_websocket(self.address, self._options.tls, stack)
             asked = time.monotonic()

@@ -13,8 +13,10 @@ from sparsecast.attachments import Attachments
 from sparsecast.frame import check_size
 from sparsecast.urls import redact
 
+from .capabilities import Capabilities, shared_with
+
 VERSION = 2
-"""The newest version of the protocol. Every earlier one is still spoken."""
+"""The newest version of the protocol. A new message or format is a capability, and needs none."""
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 _MOST_FIELDS = 4096  # bounds the time that one message can hold the event loop
@@ -80,9 +82,15 @@ class Hello(Message):
     """A viewer's first `Fit`."""
     preview: bool = True
     """Whether a distant viewer takes a small picture while its link is measured."""
+    features: list[str] | None = None
+    format_version: int = 0
+    """The newest format that the client reads, or writes."""
+
+    def shared(self) -> Capabilities:
+        return shared_with(self.agreed_version(), self.features, self.format_version)
 
     def agreed_version(self) -> int:
-        """The newest version that both ends speak. Raises StreamError if there is none."""
+        """Returns the newest version that both ends speak. Raises StreamError if there is none."""
         if not 1 <= self.version <= VERSION:
             raise StreamError(
                 "protocol", f"this server speaks protocol 1 to {VERSION}, not {self.version}"
@@ -106,6 +114,10 @@ class Welcome(Message):
     """The streams that this server makes of a publisher's."""
     max_message_rate: int = 1000
     """Of a publisher, each second."""
+    features: list[str] | None = None
+
+    def has(self, feature: str) -> bool:
+        return feature in shared_with(self.version, self.features, self.format_version).features
 
 
 @dataclass(frozen=True)
@@ -182,7 +194,7 @@ class Coded(Message):
     show: bool = True
     delay: float = 0.0
     """Seconds from a recent frame's arrival at the server to its decoding by this viewer.
-    From version 2 it is 0 in most messages, and the last other value stands."""
+    With Feature.COMPACT it is 0 in most messages, and the last other value stands."""
     ack: bool = True
     """False if a later acknowledgement may cover this packet too."""
     sent: int = 0
@@ -207,7 +219,7 @@ class Ack(Message):
 
 @dataclass(frozen=True)
 class Status(Message):
-    """Whether the stream has a source. From version 2 a publisher may say that it has lost its."""
+    """Whether the stream has a source. With Feature.OFFLINE a publisher may say it has none."""
 
     live: bool
     problem: str = ""
@@ -225,19 +237,19 @@ class Pause(Message):
 
 @dataclass(frozen=True)
 class Fit(Message):
-    """From version 2 a viewer may say how many pixels wide it shows the stream; 0 for any."""
+    """A viewer may say how many pixels wide it shows the stream; 0 for any."""
 
     width: int
 
 
 @dataclass(frozen=True)
 class Ping(Message):
-    """From version 2 the server may send this to a silent publisher, which sends it back."""
+    """The server may send this to a silent publisher, which sends it back."""
 
 
 @dataclass(frozen=True)
 class Probe(Message):
-    """Measures a link, from version 2. A publisher's gets an `Estimate`; a viewer acknowledges."""
+    """Measures a link. A publisher's gets an `Estimate`; a viewer acknowledges."""
 
     sent: int = 0
     """A publisher's milliseconds, on any steady clock."""

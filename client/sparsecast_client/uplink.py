@@ -13,6 +13,7 @@ from sparsecast import Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
 from sparsecast.encoding.live import FrameRate, Quality
 
+from .capabilities import Feature
 from .connection import Connection, ConnectOptions
 from .link_encoder import LinkEncoder
 from .protocol import (
@@ -33,6 +34,10 @@ _FLUSH_SECONDS = 2.0
 _PROBING_ROUND_TRIPS = 5
 _LARGEST_PROBE = 1 << 20
 _SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
+
+
+def encodes_here(encode: str, raw_fits: bool) -> bool:
+    return encode != "server" and not (encode == "auto" and raw_fits)
 
 
 class Uplink(Connection):
@@ -96,7 +101,7 @@ class Uplink(Connection):
 
     @property
     def _is_probed(self) -> bool:
-        return self._encode != "server" and bool(self.welcome and self.welcome.version >= 2)
+        return self._encode != "server" and bool(self.welcome and self.welcome.has(Feature.PROBE))
 
     def _milliseconds(self) -> int:
         return round(1000 * (time.perf_counter() - self._epoch))
@@ -104,9 +109,6 @@ class Uplink(Connection):
     def _probe(self, size: int) -> None:
         padding = os.urandom(size)  # which no tunnel can compress
         self.socket.send(Probe(self._milliseconds(), padding).compact())
-
-    def _choose_encoder(self, raw_fits: bool) -> None:
-        self._encodes_here = self._encode == "local" or (self._encode == "auto" and not raw_fits)
 
     def _handle(self, message: Message) -> None:
         if isinstance(message, Estimate) and message.probe:
@@ -117,7 +119,7 @@ class Uplink(Connection):
                 self._window.acknowledge(message.count, time.monotonic())
             elif isinstance(message, Estimate):
                 if self._encodes_here is None:
-                    self._choose_encoder(message.raw)
+                    self._encodes_here = encodes_here(self._encode, message.raw)
                 self._window.bitrate = message.bitrate if self._encodes_here else 0
             self.changed.notify_all()
 
@@ -125,10 +127,10 @@ class Uplink(Connection):
         assert self.welcome
         ended = threading.Event()
         with self.changed:
-            self._window = SendWindow(self.rtt, max(self.welcome.max_message_rate, 1))
+            self._window = SendWindow(self.rtt, self.welcome.max_message_rate)
             self._encodes_here = None
             if not self._is_probed:  # an older server measures nothing
-                self._choose_encoder(raw_fits=self.address.local)
+                self._encodes_here = encodes_here(self._encode, raw_fits=self.address.local)
             self._pending = self._newest is not None  # a restarted server has lost the picture
         sender = threading.Thread(
             target=self._run_sender, args=(ended,), name="sparsecast-send", daemon=True
@@ -181,7 +183,7 @@ class Uplink(Connection):
                 self._window.hold(time.monotonic(), seconds)
             if frame is None:
                 encoder = None  # the server forgets the stream, so a key frame must come next
-                if self.welcome.version >= 2:
+                if self.welcome.has(Feature.OFFLINE):
                     self.socket.send(bytes(Status(live=False)))
                 continue
             self.check_size(frame)

@@ -1,10 +1,13 @@
 /** A stream's WebSocket, which comes back by itself. */
 
+import { NEWEST_VERSION } from "./formats.js";
 import { pack, unpack } from "./msgpack.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */
 
 const PROTOCOL_VERSION = 2;
+// docs/protocol.md describes these. They are also what protocol 2 implies.
+const FEATURES = ["compact", "fit", "offline", "ping", "probe"];
 const LONGEST_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
 
@@ -16,6 +19,8 @@ export class Connection {
   onmessage = () => {};
   /** When the hello was sent. */
   greeted = 0;
+  /** @type {string[]} What the server can do. It is empty until the welcome. */
+  features = [];
   /** @type {WebSocket | undefined} */
   #socket;
   #closed = false;
@@ -41,17 +46,22 @@ export class Connection {
     socket.onopen = () => {
       hasOpened = true;
       this.greeted = performance.now();
-      this.send({ type: "hello", version: 1, max_version: PROTOCOL_VERSION, ...hello });
+      const capabilities = { features: FEATURES, format_version: NEWEST_VERSION };
+      this.send({ type: "hello", max_version: PROTOCOL_VERSION, ...capabilities, ...hello });
     };
     socket.onmessage = (event) => {
       const message = unpack(event.data);
       if (message.type === "ping") return this.send({ type: "ping" });
-      if (message.type === "welcome") this.#wait = 100;
+      if (message.type === "welcome") {
+        this.#wait = 100;
+        this.features = message.features ?? (message.version === PROTOCOL_VERSION ? FEATURES : []);
+      }
       if (message.type === "refusal" && FINAL.includes(message.code)) this.close();
       this.onmessage(message);
     };
     socket.onclose = () => {
       if (this.#closed) return;
+      this.features = [];
       this.onmessage({ type: "lost" });
       if (!hasOpened) this.#explainFailure(url);
       setTimeout(() => this.#open(url, hello), this.#wait * (0.5 + Math.random() / 2));

@@ -1,9 +1,10 @@
-/** What differs between the format's versions. It mirrors sparsecast_kernels/formats.py. */
+/** The shape of a dictionary in each version of the format, as in sparsecast_kernels/formats.py. */
 
+export const NEWEST_VERSION = 2;
 export const NEWEST = { kinds: 5, contexts: 1865, filterTaps: 900 };
 
-/** @type {Record<number, {kinds: number, contexts: number, filterTaps: number} | undefined>} */
+/** @type {Record<number, typeof NEWEST | undefined>} */
 export const FORMATS = {
   1: { kinds: 5, contexts: 1855, filterTaps: 0 },
-  2: NEWEST,
+  [NEWEST_VERSION]: NEWEST,
 };

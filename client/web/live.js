@@ -14,7 +14,6 @@ export class Live {
   #age = 0;
   #paused = false;
   #refused = false;
-  #version = 1;
   #hello;
   #queue = Promise.resolve();
 
@@ -47,7 +46,7 @@ export class Live {
   /** @param {number} width The pixels that the picture is shown in, or 0 for its full size. */
   fit(width) {
     this.#hello.width = width;
-    if (this.#version >= 2) this.connection.send({ type: "fit", width });
+    if (this.connection.features.includes("fit")) this.connection.send({ type: "fit", width });
   }
 
   seek() {}
@@ -64,7 +63,6 @@ export class Live {
       case "welcome":
         this.#count = 0;
         this.#refused = false;
-        this.#version = message.version ?? 1;
         if (this.#paused) this.pause(true);
         if (this.#hello.width) this.fit(this.#hello.width);
         return;
@@ -76,7 +74,6 @@ export class Live {
         this.#refused = true;
         return tell({ type: "state", state: "error", text: message.message });
       case "lost":
-        this.#version = 1;
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
         const dictionary = await fetchDictionary(message.id, this.url);

@@ -60,7 +60,7 @@ def _geometry(size: tuple[int, int]) -> Geometry:
 
 
 def _scene(size: tuple[int, int], index: int) -> Array:
-    """Returns frame `index` of noisy tiles that pan, under a growing bar and beside a still margin."""
+    """Returns frame `index` of noisy tiles that pan, with a growing bar and a still margin."""
     random = np.random.default_rng(_SEED)
     width, height = 16 * size[0] - 5, 16 * size[1] - 3
     tiles = random.integers(0, 200, (height // 5 + 4, width // 5 + 4, 3), np.uint8)

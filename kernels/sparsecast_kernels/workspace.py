@@ -92,7 +92,7 @@ class Workspace(ABC):
 
     @abstractmethod
     def written(self) -> LateSlices:
-        """Returns what gives the last frame's slices. They may be written only when it is called."""
+        """Returns what gives the last frame's slices. It may be what writes them."""
 
     @abstractmethod
     def count_symbols(self, histogram: Array) -> None:

@@ -24,6 +24,11 @@ _SMOOTHING = 0.3  # the weight of the latest tick, so that about three count
 _GROWTH = 0.4  # of a crowd that may join in one tick, since its cost shows only in the next
 _LEAST_GROWTH = 100
 
+# An acknowledgement costs the server as much as ten packets, so a crowd is asked for fewer.
+_ACKS_PER_SECOND = 1000
+_MIN_ACK_INTERVAL = 0.15
+_MAX_ACK_INTERVAL = 0.8  # under the second that the congestion window looks back
+
 _MOST_DROPPED = 0.08  # of the frames, while the encoders count as keeping up
 _MANY_ENCODERS = 4  # with fewer, dropped frames are one source's doing and not the machine's
 _STARVED_SECONDS = 1.5  # after the last newcomer, since a rush starves the encoders in passing
@@ -65,6 +70,13 @@ class Admission:
         self._last_room = now
         self._last_keeping_up = now
         self._last_shedding = -math.inf
+
+    @property
+    def ack_interval(self) -> float:
+        """Seconds between the acknowledgements that a viewer which keeps up is asked for."""
+        if self.viewers < CROWD:
+            return 0
+        return min(max(self.viewers / _ACKS_PER_SECOND, _MIN_ACK_INTERVAL), _MAX_ACK_INTERVAL)
 
     @contextmanager
     def admitted(self, turn_away: Callable[[], object]) -> Iterator[None]:

@@ -11,8 +11,8 @@ from contextlib import suppress
 from sparsecast import Dictionary
 
 from .admission import BUSY, Admission, Usage
-from .delivery.shared_jpeg import SharedJpegs
 from .encoding.renditions import EncodeContext
+from .encoding.shared_jpeg import SharedJpegs
 from .ingest.feed import Feed
 from .ingest.registry import IngestRegistry
 from .metrics import Metrics

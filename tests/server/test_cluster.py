@@ -1,11 +1,13 @@
 """The same behaviour from one process and from two nodes on a real Redis."""
 
+import asyncio
 import re
 import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import msgpack
@@ -17,7 +19,9 @@ from sparsecast import Frame
 from sparsecast_client import StreamError, publish, watch
 from sparsecast_client.protocol import Coded, Hello
 from sparsecast_server import SettingsError, create_app
-from sparsecast_server.cluster import messages
+from sparsecast_server.cluster import RedisHub, messages
+from sparsecast_server.streams.stream import Demand, NewMessage
+from sparsecast_server.streams.tracks import MessageTrack
 from sparsecast_tools.bench.throttle import Throttle
 from tests.server.test_access import socket_to
 from tests.server.test_live import catch_up, echo, raw_viewer
@@ -235,3 +239,29 @@ def test_a_node_leaves_a_redis_that_has_become_a_replica(serve, redis, tmp_path)
                 eventually(lambda: Redis(port=new_port).keys("*lease*"))
                 eventually(lambda: b"ready" in server.get("/readyz")[1])
             server.stop()
+
+
+def test_a_track_that_is_not_video_crosses_to_the_node_that_wants_it(redis):
+    wanted, unwanted = MessageTrack("levels"), MessageTrack("other")
+
+    async def relay():
+        near, far = RedisHub(redis.url), RedisHub(redis.url)
+        await asyncio.gather(near.start(), far.start())
+        try:
+            source, mirror, events = near.hold("cam"), far.hold("cam"), []
+            await near.claim(SimpleNamespace(stream=source, secret=""))
+            mirror.subscribe(events.append)
+            mirror.set_demand("listener", Demand([wanted]))
+            async with asyncio.timeout(20):
+                while not (relayed := [e for e in events if isinstance(e, NewMessage)]):
+                    source.add_message(unwanted, b"no")
+                    source.add_message(wanted, b"yes")
+                    await asyncio.sleep(0.05)
+            return source.wanted, set(relayed)
+        finally:
+            await asyncio.gather(near.stop(), far.stop())
+
+    with redis():
+        with ThreadPoolExecutor(1) as pool:
+            result = pool.submit(asyncio.run, relay()).result()
+    assert result == ({wanted}, {NewMessage(wanted, b"yes")})

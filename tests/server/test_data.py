@@ -98,5 +98,5 @@ def test_a_fast_source_never_overfills_the_gop_cache(count, text):
     encoder, stream = LiveEncoder(Quality(), Dictionary.load("default"), "cpu"), Stream("cam")
     frame = clip(1, 16, 16)[0].with_data({"text": text})
     for n in range(count):
-        stream.add_packet(0, encoder.encode(frame, n / 2000), 0)
-    assert 1 < len(stream.gops[0].entries) < count / 2
+        stream.add_packet(stream.main_track, encoder.encode(frame, n / 2000), 0)
+    assert 1 < len(stream.gops[stream.main_track].entries) < count / 2

@@ -8,8 +8,11 @@ from websockets.sync.server import serve as serve_sockets
 
 import sparsecast
 from sparsecast import Decoder, Dictionary, Packet
+from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import quality
 from sparsecast_client import publish, watch
+from sparsecast_client.protocol import Fit, Hello, parse
+from tests.server.test_access import refusal, socket_to
 from tests.server.test_cluster import nodes  # noqa: F401
 from tests.server.test_live import catch_up, raw_viewer
 from tests.support import clip, custom_dictionary, eventually, publishing
@@ -86,3 +89,30 @@ def test_a_publisher_sends_format_1_to_a_server_of_protocol_1():
     sequence = Packet.parse(received[0]["data"]).header.sequence
     assert sequence.version == 1
     assert sequence.dictionary_id in table("shipped").values()
+
+
+@pytest.mark.parametrize(
+    ("stated", "version", "compact"),
+    [
+        ({"format_version": 2}, 2, False),
+        ({"max_version": 2, "format_version": 1}, 1, True),
+        ({"max_version": 2, "features": []}, 2, False),
+        ({"max_version": 9, "format_version": 9, "features": ["compact", "smell"]}, 2, True),
+    ],
+)
+def test_a_viewer_gets_what_it_says_it_can_take_whatever_its_protocol(
+    serve, stated, version, compact
+):
+    server = serve()
+    with publishing(server.url("cam"), FRAMES), socket_to(server, "cam") as socket:
+        socket.send(bytes(Hello("watch", dictionaries=list(shipped_ids()), **stated)))
+        assert parse(socket.recv(20)).has("fit")
+        while (message := msgpack.unpackb(socket.recv(20)))["type"] != "coded":
+            pass
+    assert Packet.parse(message["data"]).header.sequence.version == version
+    assert ("ack" not in message) == compact
+
+
+def test_a_message_that_its_sender_did_not_state_is_refused(serve):
+    hello = Hello("watch", max_version=2, features=["compact"])
+    assert "does not send fit" in refusal(serve(), hello, Fit(100))

@@ -13,7 +13,7 @@ import pytest
 
 from sparsecast.metrics import psnr
 from sparsecast_client import StreamError, publish, watch
-from sparsecast_server.delivery import shared_jpeg
+from sparsecast_server.encoding import shared_jpeg
 from tests.server.test_cluster import nodes  # noqa: F401
 from tests.support import COMMAND, clip, eventually, ffmpeg, publishing
 

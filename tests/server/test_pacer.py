@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecast import Decoder, Packet
-from sparsecast_server.delivery.pacer import KEY_PATIENCE, PROBES, Pacer
+from sparsecast_server.delivery.pacer import KEY_TIMEOUT, Pacer
+from sparsecast_server.delivery.packet_pair import PROBES
 from sparsecast_server.delivery.rendition_choice import BEHIND, needed_bitrates
+from sparsecast_server.delivery.states import State
 from sparsecast_server.streams.gop_cache import GopCache
 from tests.support import clip, packets_of
 
@@ -21,7 +23,7 @@ WEIGHTS = (2.2, 0.4, 0.8, 0.4)
 
 
 def simulate(
-    bitrate, seconds, round_trip=0.002, start=0.0, spare=False, key_weight=9, handshake=None
+    bitrate, seconds, round_trip=0.002, start=0.0, skips_acks=False, key_weight=9, handshake=None
 ):
     """What the viewer shows, as (time, delay, rendition), and every packet that it is sent."""
     pacer = Pacer(start, round_trip if handshake is None else handshake)
@@ -37,7 +39,7 @@ def simulate(
                 gops[rendition] = GopCache(packet, now)
         while acks and acks[0][0] <= now:
             pacer.acknowledge(heapq.heappop(acks)[1], now)
-        while now >= start and (taken := pacer.take(now, gops, LADDER, 0.15 * spare)):
+        while now >= start and (taken := pacer.take(now, gops, LADDER, 0.15 * skips_acks)):
             entry, show, ack, _ = taken
             free = max(free, now)
             while not bitrate(free):
@@ -58,9 +60,9 @@ def between(shown, start, end):
 
 
 @pytest.mark.parametrize("round_trip", [0.002, 0.2])
-@pytest.mark.parametrize("spare", [False, True])
-def test_a_fast_link_gets_every_full_size_frame(round_trip, spare):
-    shown = between(simulate(lambda now: 2e7, 20, round_trip, 3.5, spare)[0], 6, 19)
+@pytest.mark.parametrize("skips_acks", [False, True])
+def test_a_fast_link_gets_every_full_size_frame(round_trip, skips_acks):
+    shown = between(simulate(lambda now: 2e7, 20, round_trip, 3.5, skips_acks)[0], 6, 19)
     assert len(shown) == pytest.approx(13 * 30, abs=1)
     assert not shown[:, 2].any()
 
@@ -93,9 +95,11 @@ def test_a_slightly_thin_link_sheds_layers_first():
 
 
 @pytest.mark.parametrize("round_trip", [0.002, 0.2])
-@pytest.mark.parametrize("spare", [False, True])
-def test_a_thin_link_stays_live_and_climbs_back(round_trip, spare):
-    shown = simulate(lambda now: 2e5 if 5 < now < 35 else 2e7, 60, round_trip, spare=spare)[0]
+@pytest.mark.parametrize("skips_acks", [False, True])
+def test_a_thin_link_stays_live_and_climbs_back(round_trip, skips_acks):
+    shown = simulate(
+        lambda now: 2e5 if 5 < now < 35 else 2e7, 60, round_trip, skips_acks=skips_acks
+    )[0]
     thin, after = between(shown, 12, 35), between(shown, 55, 59)
     assert len(thin) >= 7 * 23 and thin[:, 1].max() < 1
     assert len(after) >= 119 and not after[:, 2].any()
@@ -143,7 +147,7 @@ def grown_gop(packets, size):
 def probed(bitrate, round_trip=0.01, second_bitrate=None):
     pacer = Pacer(0, round_trip, can_probe=True)
     assert pacer.start_probing(0, LADDER) and not pacer.start_probing(0, LADDER)
-    first = pacer.has_chosen and pacer.rendition
+    first = pacer.wants_video and pacer.rendition
     pacer.acknowledge(1, round_trip)
     pacer.acknowledge(2, now := round_trip + 8 * PROBES[1] / bitrate)
     if pacer.start_probing(now, LADDER):
@@ -171,7 +175,7 @@ def test_a_thin_newcomer_asks_once_for_a_key_frame_and_does_without_if_none_come
         assert not pacer.take(1.1, gops, LADDER) and not pacer.take_key_request()
         if key_comes:
             gops[2] = grown_gop(1, 1000)
-        delivery = pacer.take(1.2 if key_comes else 1 + KEY_PATIENCE, gops, LADDER)
+        delivery = pacer.take(1.2 if key_comes else 1 + KEY_TIMEOUT, gops, LADDER)
         assert delivery.entry is gops[2].entries[0]
 
 
@@ -180,3 +184,22 @@ def test_a_calm_scene_needs_less_than_its_ceiling():
     gop.append(PACKETS[1], 3)
     assert needed_bitrates(LADDER, {1: gop}, 1) == [pytest.approx(4 * 16_000 / BEHIND), *LADDER[1:]]
     assert needed_bitrates(LADDER, {1: grown_gop(1, 2000)}, 1) == LADDER
+
+
+def test_a_viewer_passes_through_its_states():
+    pacer, _ = probed(2e5)
+    gops = {2: grown_gop(100, 1000)}
+    states = [pacer.state]
+    for step in (
+        lambda: pacer.take(1, gops, LADDER),
+        lambda: gops.update({2: grown_gop(1, 100)}) or pacer.take(1.1, gops, LADDER),
+        lambda: gops[2].append(PACKETS[1], 1.1) or pacer.take(1.1, gops, LADDER),
+        lambda: pacer.hold_for_ack(1.1),
+        lambda: pacer.set_paused(True, 1.1),
+        lambda: pacer.limit_to(1, 1.1) or pacer.acknowledge(7, 1.2),
+        lambda: pacer.set_paused(False, 1.2),
+    ):
+        step()
+        states.append(pacer.state)
+    names = "JOINING AWAITING_KEY SHOWING KEEPING_UP SHOWING PAUSED PAUSED JOINING"
+    assert states == [State[name] for name in names.split()]

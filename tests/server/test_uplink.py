@@ -14,7 +14,7 @@ from sparsecast.encoding.scaling import halvings_for
 from sparsecast_client import link_encoder
 from sparsecast_client.link_encoder import LinkEncoder
 from sparsecast_client.send_window import SendWindow
-from sparsecast_server.delivery.uplink import UplinkControl
+from sparsecast_server.ingest.uplink_control import UplinkControl
 from tests.support import clip
 
 CEILING = 2e6

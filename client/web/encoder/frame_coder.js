@@ -1,6 +1,7 @@
 /** Has the frame driver code frames of one size, and makes packets of its slices. */
 
 import { yuvWeights } from "../colour.js";
+import { NEWEST_VERSION } from "../formats.js";
 import { Workspace } from "../workspace.js";
 import { packFrame } from "./packer.js";
 
@@ -18,7 +19,6 @@ import { packFrame } from "./packer.js";
 /** @typedef {import("./gop.js").GopPosition} GopPosition */
 /** @typedef {import("./rate_control.js").FrameBudget} FrameBudget */
 
-export const FORMAT_VERSION = 2;
 /** By falling effort, as in kernels/driver/presets.h. */
 const PRESETS = ["quality", "realtime", "fast", "least effort"];
 const SOLVERS = ["omp", "mpgbp"];
@@ -47,7 +47,7 @@ export class FrameCoder {
     this.shape = shape;
     const sequence = {
       ...shape,
-      version: FORMAT_VERSION,
+      version: NEWEST_VERSION,
       sliceRows: kernels.sc_slice_rows(Math.ceil(shape.height / 16)),
       chromaOffset: kernels.sc_chroma_offset(),
       aspect: 1,

@@ -1,7 +1,7 @@
 /** Encodes for one connection of a publisher, off the page's thread. */
 
 import { fetchDictionary } from "../dictionary.js";
-import { FORMAT_VERSION } from "./frame_coder.js";
+import { NEWEST_VERSION } from "../formats.js";
 import { LinkEncoder } from "./link_encoder.js";
 import { LiveEncoder } from "./live.js";
 
@@ -10,7 +10,7 @@ let encoder;
 
 /** @param {import("../msgpack.js").Message} message */
 async function start({ url, welcome }) {
-  if (welcome.format_version < FORMAT_VERSION) throw new Error("the server wants an older format");
+  if (welcome.format_version < NEWEST_VERSION) throw new Error("the server wants an older format");
   const response = fetch(new URL("encoder.wasm", import.meta.url));
   const dictionary = await fetchDictionary(welcome.options.dictionary, url);
   const module = await WebAssembly.compile(await (await response).arrayBuffer());

@@ -46,7 +46,7 @@ class GopStructure:
         self._key_time = 0.0
 
     def begin(self, force_key: bool, time: float | None, fps: float) -> GopPosition:
-        """Returns the next frame's place. Unless `end` follows, the frame after it is a key frame."""
+        """Returns the next frame's place. Unless `end` follows, the one after is a key frame."""
         last = self._last
         self._last = None
         number = last.number + 1 if last else 0

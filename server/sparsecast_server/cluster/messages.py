@@ -9,7 +9,19 @@ from typing import Any
 
 import msgpack
 
+from ..streams.tracks import VideoTrack
+
 VERSION = 2
+_RENDITIONS = 8  # the largest frame can be halved seven times
+
+
+def track_number(track: VideoTrack) -> int:
+    """Returns what nodes of every release call a video track."""
+    return track.rendition + _RENDITIONS * (track.version - 1)
+
+
+def numbered_track(number: int) -> VideoTrack:
+    return VideoTrack(number % _RENDITIONS, number // _RENDITIONS + 1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Subscription(Message):
 
     node: str
     wanted: list[int]
+    """Video tracks, by number."""
     missing: list[int]
     """The tracks of which the relay needs the packets since the key frame."""
     viewers: int
@@ -51,6 +64,13 @@ class Subscription(Message):
     """Each GOP of which it has received a part, with the count of those packets."""
     keys: list[int] = field(default_factory=list)
     """The tracks in which a viewer needs a key frame."""
+    kinds: list[str] = field(default_factory=list)
+    """The message tracks that it wants."""
+
+    @property
+    def takes_parts(self) -> bool:
+        """Whether the relay asks for the rest of a GOP that it is sent in part."""
+        return self.version > 1
 
 
 @dataclass(frozen=True)
@@ -59,7 +79,7 @@ class Packets(Message):
 
     stream: str
     rendition: int
-    """The track."""
+    """The track's number."""
     run: str
     """Names the GOP. It starts with the origin's name."""
     first: int
@@ -67,6 +87,13 @@ class Packets(Message):
     """Each with the seconds since its frame arrived."""
     more: bool = False
     """Whether the GOP has later packets, which the relay has to ask for."""
+
+
+@dataclass(frozen=True)
+class TrackMessage(Message):
+    """From the origin, on a message track's channel."""
+
+    payload: bytes
 
 
 @dataclass(frozen=True)
@@ -87,6 +114,7 @@ _TYPES_BY_KEY: dict[str, type[Message]] = {
     "facts": Announcement,
     "wanted": Subscription,
     "packets": Packets,
+    "payload": TrackMessage,
     "image": SnapshotReply,
     "snapshot": SnapshotRequest,
 }

@@ -11,10 +11,21 @@ from sparsecast_client.protocol import StreamError
 
 from ..streams.gop_cache import GopCache
 from ..streams.hub import Claimant
-from ..streams.stream import Change, Demand, Event, NewPacket
+from ..streams.stream import Change, Demand, Event, NewMessage, NewPacket
+from ..streams.tracks import MessageTrack, Track, VideoTrack
 from .bus import Bus, Name, dictionary_key, node_channel, of_stream, packets_channel
 from .lease import LEASE_MS, Lease
-from .messages import Announcement, Message, Packets, SnapshotReply, SnapshotRequest, Subscription
+from .messages import (
+    Announcement,
+    Message,
+    Packets,
+    SnapshotReply,
+    SnapshotRequest,
+    Subscription,
+    TrackMessage,
+    numbered_track,
+    track_number,
+)
 from .shard import SILENCE
 
 _DICTIONARY_SECONDS = 30
@@ -26,6 +37,7 @@ _PART_BYTES = 1 << 20
 class _Subscriber(NamedTuple):
     heard: float
     subscription: Subscription
+    tracks: list[Track]
 
 
 class Origin:
@@ -97,24 +109,29 @@ class Origin:
     def _gop_name(self, gop: GopCache) -> str:
         return f"{self._bus.node}:{gop.serial}"
 
-    def _send(self, channel: Name, track: int, first: int, end: int) -> None:
+    def _send(self, channel: Name, track: VideoTrack, first: int, end: int) -> None:
         gop = self._stream.gops[track]
         if not first:
             self._share_dictionary(gop.sequence.dictionary_id)
         now = time.monotonic()
         packets = [(entry.packet.data, now - entry.arrived) for entry in gop.entries[first:end]]
         more = end < len(gop.entries)
-        message = Packets(self._name, track, self._gop_name(gop), first, packets, more)
+        message = Packets(
+            self._name, track_number(track), self._gop_name(gop), first, packets, more
+        )
         self._bus.publish(channel, message)
 
     def _on_event(self, event: Event) -> None:
         if event is Change.INFO or event is Change.VERSION:
             self._announce()
-        elif isinstance(event, NewPacket):
-            subscribers = self._subscribers.values()
-            if any(event.track in each.subscription.wanted for each in subscribers):
-                end = len(event.gop.entries)
-                self._send(packets_channel(self._name, event.track), event.track, end - 1, end)
+        elif isinstance(event, NewPacket) and self._is_subscribed(event.track):
+            end = len(event.gop.entries)
+            self._send(packets_channel(self._name, event.track), event.track, end - 1, end)
+        elif isinstance(event, NewMessage) and self._is_subscribed(event.track):
+            self._bus.publish(packets_channel(self._name, event.track), TrackMessage(event.payload))
+
+    def _is_subscribed(self, track: Track) -> bool:
+        return any(track in each.tracks for each in self._subscribers.values())
 
     async def _on_control(self, message: Message | None) -> None:
         if isinstance(message, SnapshotRequest):
@@ -127,17 +144,18 @@ class Origin:
             self._announce()
 
     def _on_subscription(self, subscription: Subscription) -> None:
-        self._subscribers[subscription.node] = _Subscriber(time.monotonic(), subscription)
-        self._stream.set_demand(subscription.node, Demand(tuple(subscription.wanted)))
-        for track in subscription.keys:
+        tracks: list[Track] = [numbered_track(number) for number in subscription.wanted]
+        tracks += map(MessageTrack, subscription.kinds)
+        self._subscribers[subscription.node] = _Subscriber(time.monotonic(), subscription, tracks)
+        self._stream.set_demand(subscription.node, Demand(tracks))
+        for track in map(numbered_track, subscription.keys):
             self._stream.request_key(track)
         if subscription.missing:
             self._announce()
-        for track in set(subscription.missing) & self._stream.gops.keys():
+        for track in set(map(numbered_track, subscription.missing)) & self._stream.gops.keys():
             gop = self._stream.gops[track]
             first = dict(subscription.progress).get(self._gop_name(gop), 0)
-            in_parts = subscription.version >= 2
-            end = _end_of_part(gop, first) if in_parts else len(gop.entries)
+            end = _end_of_part(gop, first) if subscription.takes_parts else len(gop.entries)
             self._send(node_channel(subscription.node, self._name), track, first, end)
 
     async def _send_snapshot(self, request: SnapshotRequest) -> None:

@@ -10,8 +10,17 @@ from sparsecast import Dictionary, Packet
 from sparsecast_kernels.formats import NEWEST
 
 from ..streams.stream import Change, Event, KeyRequest, Stream, StreamInfo
+from ..streams.tracks import MessageTrack, Track, VideoTrack
 from .bus import Bus, of_stream, packets_channel
-from .messages import Announcement, Message, Packets, Subscription
+from .messages import (
+    Announcement,
+    Message,
+    Packets,
+    Subscription,
+    TrackMessage,
+    numbered_track,
+    track_number,
+)
 from .shard import SILENCE
 
 
@@ -44,8 +53,8 @@ class Relay:
         self._stream = stream
         self._find_dictionary = find_dictionary
         self._name = stream.name
-        self._wanted: set[int] = set()
-        self._mirrors: dict[int, _Mirror] = {}  # of the tracks whose channel is subscribed
+        self._wanted: set[Track] = set()
+        self._mirrors: dict[VideoTrack, _Mirror] = {}  # of the tracks whose channel is subscribed
         self._origin = ""
         self._heard = 0.0
         self._closed = False
@@ -87,21 +96,23 @@ class Relay:
             self._bus.listen(packets_channel(self._name, track), handler)
         for track in before - self._wanted:
             self._bus.listen(packets_channel(self._name, track), None)
-            self._mirrors.pop(track, None)
-            self._stream.drop_track(track)
+            if isinstance(track, VideoTrack):
+                self._mirrors.pop(track, None)
+                self._stream.drop_track(track)
         if before - self._wanted:
             self._subscribe()
 
-    def _subscribe(self, keys: Sequence[int] = ()) -> None:
+    def _subscribe(self, keys: Sequence[VideoTrack] = ()) -> None:
         """Asks for a GOP only once its channel is subscribed, so that no packet is missed."""
         behind = {n: mirror for n, mirror in self._mirrors.items() if not mirror.in_step}
         subscription = Subscription(
             self._bus.node,
-            wanted=sorted(self._mirrors),
-            missing=sorted(behind),
+            wanted=sorted(map(track_number, self._mirrors)),
+            missing=sorted(map(track_number, behind)),
             viewers=0 if self._closed else self._stream.viewers,
             progress=[(mirror.gop, mirror.count) for mirror in behind.values()],
-            keys=list(keys),
+            keys=list(map(track_number, keys)),
+            kinds=[track.kind for track in self._wanted if isinstance(track, MessageTrack)],
         )
         self._bus.publish(of_stream("control", self._name), subscription)
 
@@ -128,11 +139,15 @@ class Relay:
                     self._mirrors[track] = _Mirror()
             self._subscribe()
 
-    async def _on_channel(self, track: int, message: Message | None) -> None:
+    async def _on_channel(self, track: Track, message: Message | None) -> None:
+        """`message` is None once the channel has been subscribed, also after a gap."""
         if isinstance(message, Packets):
             await self.on_packets(message)
+        elif isinstance(message, TrackMessage) and isinstance(track, MessageTrack):
+            self._stream.add_message(track, message.payload)
         elif track in self._wanted:
-            self._mirrors.setdefault(track, _Mirror()).in_step = False
+            if isinstance(track, VideoTrack):
+                self._mirrors.setdefault(track, _Mirror()).in_step = False
             self._subscribe()
 
     async def _has_dictionary(self, key_frame: Packet) -> bool:
@@ -150,11 +165,12 @@ class Relay:
     async def on_packets(self, message: Packets) -> None:
         now = time.monotonic()
         packets = [(Packet.parse(data), now - age) for data, age in message.packets]
-        mirror = self._mirrors.get(message.rendition)
+        track = numbered_track(message.rendition)
+        mirror = self._mirrors.get(track)
         if not mirror:
             return
         if message.run != mirror.gop and not message.first:
-            mirror = self._mirrors[message.rendition] = _Mirror(message.run)
+            mirror = self._mirrors[track] = _Mirror(message.run)
         if message.run != mirror.gop or message.first > mirror.count:
             if mirror.in_step:  # packets were lost
                 mirror.in_step = False
@@ -168,9 +184,9 @@ class Relay:
                 mirror.in_step = False
                 self._subscribe()
             return
-        await self._release(message.rendition, mirror)
+        await self._release(track, mirror)
 
-    async def _release(self, track: int, mirror: _Mirror) -> None:
+    async def _release(self, track: VideoTrack, mirror: _Mirror) -> None:
         held = mirror.held
         mirror.held = []
         if held and held[0][0].key and not await self._has_dictionary(held[0][0]):

@@ -9,7 +9,7 @@ from .bandwidth import BandwidthEstimator
 _QUEUEING = 0.15  # seconds beyond the RTT that a packet may wait unacknowledged
 _INITIAL_BYTES = 16_000  # about TCP's initial window, which any link takes at once
 # The window is the last second's bytes times this: 1.5 bandwidth-delay products, so that the rate
-# can grow, and 0.3 s more for a key frame and for acknowledgements that are spared.
+# can grow, and 0.3 s more for a key frame and for acknowledgements that are skipped.
 _RTT_GAIN = 1.5
 _HEADROOM_SECONDS = 0.3
 

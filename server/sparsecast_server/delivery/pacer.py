@@ -1,14 +1,5 @@
-"""Decides what one viewer is sent next.
+"""Decides which packet one viewer is sent next. docs/delivery.md explains how."""
 
-A viewer whose window is open gets every packet. One that has fallen behind gets only what the
-newest frame depends on, which sheds the upper temporal layers by itself. If that is still too
-much it moves to a smaller rendition, and back when large packets show room on its link.
-
-A newcomer's link is first measured by the packet-pair method, since one large key frame would
-block a thin link for seconds. A distant newcomer watches the smallest rendition meanwhile.
-"""
-
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,21 +8,18 @@ from sparsecast import Packet
 from ..streams.gop_cache import Cursor, Entry, GopCache
 from .bandwidth import BandwidthEstimator
 from .congestion_window import CongestionWindow
+from .packet_pair import DISTANT, PROBES, PacketPair
 from .rendition_choice import BEHIND, RenditionChooser, needed_bitrates
+from .states import TRANSITIONS, Event, State
 
 _FRESH = 0.15  # seconds, a cycle of layers at 30 fps; an older frame is skipped where it can be
 _OLDEST_SHOWN = 1.0  # seconds; no older frame is painted, unless it is the newest
 _JOINING_RTTS = 5  # for the window to grow until it holds a GOP's base layer
 
-PROBES = (0, 4000)
-"""Bytes of padding. The time between their acknowledgements is the second one's on the wire."""
-_SLOW_PROBE = 0.05  # seconds, or 640 kbit/s; less may be jitter, and leaves the full size a try
-_SURELY_SLOW_PROBE = 0.3  # seconds; less may be a busy viewer, so the pair is sent once more
 _UNPROBED_BITRATE = 250e3  # the first frame of such a stream is quick on nearly any link
-_DISTANT = 0.2  # seconds of round trip, from which waiting for the probes costs too much
-_THINNEST_LINK = 64e3  # assumed until they are back
+_THINNEST_LINK = 64e3  # assumed until the probes are back
 
-KEY_PATIENCE = 0.6
+KEY_TIMEOUT = 0.6
 """Seconds that a viewer waits for a key frame that it has asked for."""
 _TIMER_SLACK = 0.01  # a timer may fire a little early
 _LONGEST_CATCH_UP = 0.2  # seconds on the wire after the key frame; beyond it a new one is quicker
@@ -45,89 +33,90 @@ class Delivery(NamedTuple):
     """The frames that were passed over to reach it."""
 
 
-class Spared(NamedTuple):
+class InStep(NamedTuple):
     last_sent: Packet
     until: float
 
 
 class Pacer:
+    """It does no I/O and reads no clock.
+
+    Attributes:
+        delay: Seconds from a recent frame's arrival at the server to its decoding by the viewer.
+    """
+
     def __init__(
         self, now: float, handshake_rtt: float, can_probe: bool = False, preview: bool = True
     ) -> None:
-        self._preview = preview
+        self.state = State.JOINING
         self.delay = 0.0
-        """Seconds from a recent frame's arrival at the server to its decoding by the viewer."""
+        self._preview = preview
         self._bandwidth = BandwidthEstimator(now, handshake_rtt)
         self._window = CongestionWindow(now, self._bandwidth)
         self._chooser = RenditionChooser(now, self._bandwidth)
+        self._pair = PacketPair(self._bandwidth, can_probe)
         self._cursor = Cursor()
         self._gop: GopCache | None = None  # the one that the cursor is in
         self._joined = now
-        self._showing = False  # whether a frame has been shown since joining
-        self._can_probe = can_probe
-        self._is_probing = False
-        self._has_probed_twice = False
-        self._ladder: Sequence[float] = ()  # as it was when probing began
-        self._first_probe_ack: float | None = None
-        self._spared_until = 0.0  # till then a viewer that keeps up is asked for no acknowledgement
-        self._key_deadline: float | None = None
+        self._deadline = now  # for a key frame that it awaits, or for its next acknowledgement
         self._needs_key = False
+
+    def _on(self, event: Event) -> None:
+        self.state = TRANSITIONS[event].get(self.state, self.state)
+
+    @property
+    def _showing(self) -> bool:
+        return self.state is State.KEEPING_UP or self.state is State.SHOWING
 
     @property
     def rendition(self) -> int:
         return self._chooser.rendition
 
     @property
-    def has_chosen(self) -> bool:
-        """False while the choice of `rendition` waits for the probes."""
-        return not self._is_probing or (self._preview and self._bandwidth.rtt >= _DISTANT)
+    def wants_video(self) -> bool:
+        """False while paused, and while the choice of `rendition` waits for the probes."""
+        previews = self._preview and self._bandwidth.rtt >= DISTANT
+        return self.state is not State.PAUSED and (previews or not self._pair.is_in_flight)
 
     def is_open(self, now: float) -> bool:
-        return not self._is_probing and self._window.is_open(now)
+        return not self._pair.is_in_flight and self._window.is_open(now)
 
     def start_probing(self, now: float, ladder: Sequence[float]) -> bool:
-        """Whether to send the PROBES now. They are counted as sent."""
-        if not (self._can_probe and len(ladder) > self.rendition + 1 and self._window.is_open(now)):
+        """Returns whether to send the PROBES now. They are counted as sent."""
+        has_choice = len(ladder) > self.rendition + 1
+        if not (self._pair.is_due and has_choice and self._window.is_open(now)):
             return False
-        self._can_probe = False
         if ladder[self.rendition] <= _UNPROBED_BITRATE:
+            self._pair.cancel()
             return False
-        self._is_probing = True
-        self._ladder = ladder
+        self._pair.send(ladder)
         for size in PROBES:
             self._window.send_probe(now, size)
-        if self.has_chosen:
+        if self.wants_video:
             self._chooser.start_at(0, ladder, now)
         return True
 
     def _on_probe_ack(self, now: float, size: int) -> None:
-        if self._first_probe_ack is None:
-            self._first_probe_ack = now
+        bandwidth = self._pair.acknowledge(now, size)
+        if bandwidth is None:
             return
-        self._is_probing = False
-        seconds = now - self._first_probe_ack
-        self._first_probe_ack = None
-        in_doubt = _SLOW_PROBE < seconds < _SURELY_SLOW_PROBE and self._bandwidth.rtt < _DISTANT
-        if in_doubt and not self._has_probed_twice:
-            self._can_probe = self._has_probed_twice = True
-            return
-        self._bandwidth.add_pair(now, size, seconds)
-        bandwidth = 8 * size / seconds if seconds > _SLOW_PROBE else math.inf
-        if self._chooser.start_at(bandwidth, self._ladder, now) or not self._showing:
+        if self._chooser.start_at(bandwidth, self._pair.ladder, now) or not self._showing:
             self._start_afresh(now)
 
     def take_key_request(self) -> bool:
-        """Whether `take` has begun to wait for a key frame of `rendition`."""
+        """Returns whether `take` has begun to wait for a key frame of `rendition`."""
         needed = self._needs_key
         self._needs_key = False
         return needed
 
-    def rejoin(self, now: float) -> None:
-        """Forgets lateness that is not the link's doing, as after a pause."""
+    def set_paused(self, paused: bool, now: float) -> None:
+        self._on(Event.PAUSE if paused else Event.RESUME)
         self._joined = now
-        self._showing = False
-        self._spared_until = 0.0
-        self._key_deadline = None
+
+    def _rejoin(self, now: float) -> None:
+        """Forgets lateness that is not the link's doing."""
+        self._on(Event.REJOIN)
+        self._joined = now
 
     def limit_to(self, largest: int, now: float) -> None:
         """Keeps the viewer to this rendition and smaller ones."""
@@ -137,12 +126,12 @@ class Pacer:
     def _start_afresh(self, now: float) -> None:
         self._cursor = Cursor()
         self._gop = None
-        self.rejoin(now)
+        self._rejoin(now)
 
     def hold_for_ack(self, now: float) -> None:
         """Counts a message that has to be acknowledged before any packet follows."""
         self._window.send_barrier(now)
-        self._spared_until = 0.0
+        self._on(Event.SEND_BARRIER)
 
     def acknowledge(self, count: int, now: float) -> list[float]:
         """Returns the delays of the frames now shown. Raises ValueError for a wrong count."""
@@ -152,7 +141,7 @@ class Pacer:
                 self._on_probe_ack(now, message.size)
                 continue
             if not message.size:
-                self.rejoin(now)
+                self._rejoin(now)
                 continue
             self._bandwidth.add(now, message.sent, message.size, message.covered_bytes)
             if message.arrived is not None:
@@ -160,14 +149,14 @@ class Pacer:
                 delays.append(self.delay)
         return delays
 
-    def spared(self, now: float) -> Spared | None:
-        """Whether the viewer may for now be sent each new packet without a call of `take`."""
-        if not self._gop or now >= self._spared_until:
+    def in_step(self, now: float) -> InStep | None:
+        """Says until when the viewer may be sent each new packet without a call of `take`."""
+        if self.state is not State.KEEPING_UP or now >= self._deadline or not self._gop:
             return None
-        return Spared(self._gop.entries[self._cursor.position].packet, self._spared_until)
+        return InStep(self._gop.entries[self._cursor.position].packet, self._deadline)
 
     def count_unacknowledged(self, last_sent: int) -> None:
-        """Counts the packets that were sent while the viewer was `spared`, up to this index."""
+        """Counts the packets that were sent while the viewer was `in_step`, up to this index."""
         assert self._gop
         for entry in self._gop.entries[self._cursor.position + 1 : last_sent + 1]:
             self._window.send_without_request(len(entry.packet.data))
@@ -180,17 +169,17 @@ class Pacer:
         ladder: Sequence[float],
         ack_interval: float = 0,
     ) -> Delivery | None:
-        """What to send now, counted as sent; or None.
+        """Returns what to send now, counted as sent; or None.
 
         `ladder` gives each rendition's bit rate. This may change `rendition`.
         A viewer that keeps up is asked for an acknowledgement only every `ack_interval` seconds.
         """
-        if not (self.has_chosen and self._window.is_open(now)):
+        if not (self.wants_video and self._window.is_open(now)):
             return None
         current = gops.get(self.rendition)
         if not current:
             self._adapt(now, now, ladder)
-            self.rejoin(now)
+            self._rejoin(now)
             return None
         if self._awaits_key(now, current):
             return None
@@ -218,11 +207,12 @@ class Pacer:
         bandwidth = self._bandwidth.bits_per_second(BEHIND / 2) or _THINNEST_LINK
         if bits < _LONGEST_CATCH_UP * bandwidth:
             return False
-        if self._key_deadline is None:
-            self._key_deadline = now + KEY_PATIENCE - _TIMER_SLACK
+        if self.state is State.JOINING:
+            self._on(Event.ASK_FOR_KEY)
+            self._deadline = now + KEY_TIMEOUT - _TIMER_SLACK
             self._needs_key = True
         self._joined = now
-        return now < self._key_deadline
+        return now < self._deadline
 
     def _next(self, now: float, current: GopCache) -> tuple[GopCache, int] | None:
         following = self._cursor.position + 1
@@ -235,12 +225,12 @@ class Pacer:
         return (current, path[0]) if path else None
 
     def _adapt(self, now: float, waiting_since: float, ladder: Sequence[float]) -> bool:
-        """Whether the rendition has changed."""
+        """Returns whether the rendition has changed."""
         # Joining takes a few round trips on any link, but only a thin one is busy for long.
         round_trips = 1 if self._showing else _JOINING_RTTS
         late = now - max(waiting_since, self._joined) > BEHIND + round_trips * self._bandwidth.rtt
         choked = not self._showing and self._bandwidth.busy_since(self._joined) > _OLDEST_SHOWN
-        if self._is_probing or not self._chooser.update(now, late or choked, ladder):
+        if self._pair.is_in_flight or not self._chooser.update(now, late or choked, ladder):
             return False
         self._start_afresh(now)
         return True
@@ -259,7 +249,6 @@ class Pacer:
 
         show = newest or self._shows_late_frame(now, entry)
         if show and not self._showing:
-            self._showing = True
             self.delay = 0.0
 
         # A key frame's acknowledgement shows whether there is room for a larger rendition.
@@ -271,7 +260,11 @@ class Pacer:
             self._window.send(now, len(entry.packet), arrived)
         else:
             self._window.send_without_request(len(entry.packet))
-        self._spared_until = self._window.last_request + ack_interval if keeping_up else 0.0
+        self._deadline = self._window.last_request + ack_interval
+        if keeping_up:
+            self._on(Event.SEND_IN_STEP)
+        else:
+            self._on(Event.SEND_SHOWN if show else Event.SEND_HIDDEN)
         return Delivery(entry, show, ack, skipped)
 
     def _shows_late_frame(self, now: float, entry: Entry) -> bool:

@@ -13,7 +13,7 @@ from sparsecast.encoding.scaling import SHORTEST_SIDE, halved
 
 from ..settings import Settings
 from ..streams.stream import Change, Event, KeyRequest, Stream
-from ..streams.tracks import rendition_of, version_of
+from ..streams.tracks import VideoTrack
 from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
@@ -47,8 +47,8 @@ class _Encoded(NamedTuple):
 class _TimedEncoder:
     """One track's work on the pool's threads."""
 
-    def __init__(self, context: EncodeContext, quality: Quality, track: int) -> None:
-        self._rendition = rendition_of(track)
+    def __init__(self, context: EncodeContext, quality: Quality, track: VideoTrack) -> None:
+        self._rendition = track.rendition
         settings = context.settings
         self._encoder = LiveEncoder(
             quality,
@@ -56,7 +56,7 @@ class _TimedEncoder:
             settings.backend,
             settings.threads if "threads" in settings.model_fields_set else None,
             self._rendition,
-            version_of(track),
+            track.version,
             timed=True,
         )
 
@@ -81,15 +81,15 @@ class RenditionEncoders:
         frames: FrameQueue,
         fail: Callable[[Exception], None],
     ) -> None:
-        self.relayed: set[int] = set()
+        self.relayed: set[VideoTrack] = set()
         """The tracks that the publisher encodes itself."""
         self._stream = stream
         self._context = context
         self._quality = quality
         self._frames = frames
         self._fail = fail
-        self._tasks: dict[int, tuple[asyncio.Task[None], asyncio.Event]] = {}
-        self._key_requests: set[int] = set()
+        self._tasks: dict[VideoTrack, tuple[asyncio.Task[None], asyncio.Event]] = {}
+        self._key_requests: set[VideoTrack] = set()
         self._draining = False
 
     def on_event(self, event: Event) -> None:
@@ -104,7 +104,9 @@ class RenditionEncoders:
         """Call it when there is a new frame."""
         if self._frames.newest and not self._draining:
             for track in self._stream.wanted - self._tasks.keys() - self.relayed:
-                if version_of(track) > self._stream.version:
+                if not isinstance(track, VideoTrack):
+                    continue
+                if track.version > self._stream.version:
                     continue  # its viewers are about to ask for an older format
                 wake_up = asyncio.Event()
                 task = asyncio.create_task(self._run(track, wake_up))
@@ -112,7 +114,7 @@ class RenditionEncoders:
         for _, wake_up in self._tasks.values():
             wake_up.set()
 
-    async def _run(self, track: int, wake_up: asyncio.Event) -> None:
+    async def _run(self, track: VideoTrack, wake_up: asyncio.Event) -> None:
         try:
             await self._encode_while_wanted(track, wake_up)
         except Exception as error:
@@ -120,7 +122,7 @@ class RenditionEncoders:
         else:
             del self._tasks[track]
 
-    async def _encode_while_wanted(self, track: int, wake_up: asyncio.Event) -> None:
+    async def _encode_while_wanted(self, track: VideoTrack, wake_up: asyncio.Event) -> None:
         stream = self._stream
         pool = self._context.pool
         loop = asyncio.get_running_loop()
@@ -157,7 +159,12 @@ class RenditionEncoders:
                 await wake_up.wait()
 
     def _add_packet(
-        self, track: int, task: object, encoded: _Encoded, arrival: Arrival, last: Arrival | None
+        self,
+        track: VideoTrack,
+        task: object,
+        encoded: _Encoded,
+        arrival: Arrival,
+        last: Arrival | None,
     ) -> None:
         if track not in self._tasks or self._tasks[track][0] is not task:
             return  # the source went offline meanwhile

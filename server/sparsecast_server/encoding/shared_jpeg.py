@@ -6,11 +6,11 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..encoding.frame_queue import Arrival
-from ..ingest.snapshot import jpeg_of
 from ..streams.frame_tap import FrameTap
 from ..streams.hub import Hub
 from ..streams.stream import Demand
+from .frame_queue import Arrival
+from .snapshot import jpeg_of
 
 _REPEAT_SECONDS = 1.0  # players show a picture only once the next begins, and give up on silence
 

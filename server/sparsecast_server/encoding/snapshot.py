@@ -4,7 +4,7 @@ import asyncio
 import time
 from concurrent.futures import Executor
 
-from ..encoding.frame_queue import Arrival
+from .frame_queue import Arrival
 
 _REUSE_SECONDS = 0.2  # however many ask, a stream makes five JPEGs a second at most
 

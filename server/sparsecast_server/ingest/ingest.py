@@ -13,10 +13,10 @@ from sparsecast_kernels.formats import FORMATS
 
 from ..encoding.frame_queue import FrameQueue
 from ..encoding.renditions import EncodeContext, RenditionEncoders, bitrate_ladder
+from ..encoding.snapshot import SnapshotCache
 from ..streams.stream import Stream, StreamInfo
 from .packets import ChainChecker, LazyDecoder
 from .pictures import check_pixels
-from .snapshot import SnapshotCache
 
 _MIXED = "a publisher sends either pictures or packets"
 

@@ -11,7 +11,7 @@ from collections import deque
 from sparsecast.encoding.live import FrameRate
 from sparsecast_client.protocol import Estimate
 
-from .bandwidth import BandwidthEstimator
+from ..delivery.bandwidth import BandwidthEstimator
 
 _PROBES = (2_000, 8_000, 32_000)  # bytes; the last shows 2.5 Mbit/s in a tenth of a second
 _SLOW_PROBE = 0.1  # seconds on the wire, which stand out from jitter and end the probing

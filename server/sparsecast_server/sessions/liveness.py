@@ -11,11 +11,11 @@ _PROBE_SECONDS = 1.0
 _PROBES = 7  # unanswered in a row; with the wait for the first, a name is free within 9 s
 
 
-async def watch_liveness(peer: Peer, version: int) -> None:
+async def watch_liveness(peer: Peer, answers_pings: bool) -> None:
     """Raises StreamError once the peer has stopped answering.
 
     Under `serve` any client answers WebSocket pings, and any byte is a sign of life. In a mounted
-    app only the protocol's own ping can be sent, which needs version 2. Probes are counted, not
+    app only the protocol's own ping can be sent, to a peer that has it. Probes are counted, not
     timed, so that a pause of this server condemns nobody.
     """
     wire = wire_of(peer.scope)
@@ -30,7 +30,7 @@ async def watch_liveness(peer: Peer, version: int) -> None:
         elif wire:
             unanswered += 1
             wire.ping()
-        elif version >= 2:
+        elif answers_pings:
             unanswered += 1
             await peer.send(Ping())
     raise StreamError("timeout", f"no answer for {_PROBES * _PROBE_SECONDS:g} s")

@@ -10,11 +10,9 @@ from typing import NamedTuple, Protocol
 from sparsecast import Packet
 from sparsecast_client.protocol import Coded
 
+from ..delivery.viewer_protocol import Variant
 from ..streams.gop_cache import GopCache
-from .outlet import Payload
-
-Variant = tuple[int, bool, bool, float]
-"""A packet's message: its protocol version, `show`, `ack` and `delay`."""
+from .socket_writer import Payload
 
 
 class PacketPayloads(dict[Variant, Payload]):
@@ -24,9 +22,9 @@ class PacketPayloads(dict[Variant, Payload]):
         self.packet = packet
 
     def __missing__(self, variant: Variant) -> Payload:
-        version, show, ack, delay = variant
+        compact, show, ack, delay = variant
         message = Coded(self.packet.data, show, delay, ack)
-        payload = self[variant] = Payload(message.compact() if version >= 2 else bytes(message))
+        payload = self[variant] = Payload(message.compact() if compact else bytes(message))
         return payload
 
 
@@ -70,7 +68,7 @@ class Multicast:
     def carry(
         self, member: Member, write: Callable[[Payload], None], variant: Variant, until: float
     ) -> None:
-        """For a member that has just been sent the newest packet that `send` was given."""
+        """Takes a member that has just been sent the newest packet that `send` was given."""
         del self._pacing[member]
         self._carried[member] = variant, until
         self._writers[variant][member] = write
@@ -89,9 +87,8 @@ class Multicast:
             self._pacing[member] = None
             member.on_multicast_end(self._last_sent)
 
-    def send(self, gop: GopCache) -> Written:
+    def send(self, gop: GopCache, now: float) -> Written:
         """Takes the track's GOP when it has grown. Reports what it wrote for carried members."""
-        now = time.monotonic()
         while self._ends and (self._ends[0][0] <= now or gop is not self._gop):
             until, _, member = heapq.heappop(self._ends)
             if member in self._carried and self._carried[member][1] == until:

@@ -1,8 +1,10 @@
 """A publisher's session: its messages go to the stream's ingest."""
 
 import time
+from collections.abc import Set
 
 from sparsecast import Dictionary
+from sparsecast_client.capabilities import Feature, stated_features
 from sparsecast_client.protocol import (
     Ack,
     Atoms,
@@ -17,10 +19,10 @@ from sparsecast_client.protocol import (
     largest_message,
 )
 
-from ..delivery.uplink import UplinkControl
 from ..ingest.ingest import Ingest
 from ..ingest.pictures import accept_picture
 from ..ingest.processing import ProcessedFeed
+from ..ingest.uplink_control import UplinkControl
 from ..node import Node
 from ..tasks import until_one_ends
 from ..threads import in_thread
@@ -28,7 +30,7 @@ from .liveness import watch_liveness
 from .peer import Peer, unexpected
 
 
-async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) -> None:
+async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[str]) -> None:
     count = 0
     # On Windows the monotonic clock ticks every 16 ms, which is too coarse to time a probe.
     uplink = UplinkControl(time.perf_counter())
@@ -40,16 +42,16 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, version: int) ->
                 ingest.add_packet(data, full_size)
                 if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, len(data)):
                     await peer.send(estimate)
-            case Probe(sent, padding) if version >= 2:
+            case Probe(sent, padding) if Feature.PROBE in features:
                 peer.excuse_last()  # there are a dozen at most
                 await peer.send(uplink.on_probe(time.perf_counter(), sent / 1000, len(padding)))
                 continue
             case Atoms(data=data):
                 ingest.stream.add_dictionary(await in_thread(Dictionary.from_bytes, data))
-            case Status(live=False) if version >= 2:
+            case Status(live=False) if Feature.OFFLINE in features:
                 ingest.go_offline()
                 continue
-            case Ping() if version >= 2:
+            case Ping() if Feature.PING in features:
                 continue
             case message:
                 raise unexpected(message, "publisher")
@@ -67,27 +69,28 @@ def _processed_from(node: Node, source: str) -> list[str]:
 async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> None:
     quality = node.settings.quality.updated(hello.options)
     max_pixels = node.settings.max_pixels
-    version = hello.agreed_version()
+    shared = hello.shared()
     if name in node.feeds:
         raise StreamError("taken", f"{name} is one of the server's own streams")
     async with node.ingests.open(name, quality, hello.resume) as ingest:
         peer.largest_message = largest_message(max_pixels)
-        format_version = min(version, node.settings.format_version)
+        format_version = min(shared.format_version, node.settings.format_version)
         dictionary = node.dictionary.for_version(format_version)
         options = quality.options() | {"dictionary": dictionary.id}
         processed = _processed_from(node, name)
         welcome = Welcome(
             options,
             max_pixels,
-            version,
+            hello.agreed_version(),
             format_version,
             quality.preset_named,
             processed,
             node.settings.max_message_rate,
+            stated_features(),
         )
         await peer.send(welcome)
         await until_one_ends(
-            _receive(peer, ingest, max_pixels, version),
-            watch_liveness(peer, version),
+            _receive(peer, ingest, max_pixels, shared.features),
+            watch_liveness(peer, Feature.PING in shared.features),
             ingest.failure(),
         )

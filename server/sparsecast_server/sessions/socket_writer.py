@@ -23,7 +23,7 @@ class Payload:
         return Frame(Opcode.BINARY, self.data).serialize(mask=False)
 
 
-class Outlet(Protocol):
+class SocketWriter(Protocol):
     def write(self, payload: Payload) -> None: ...
 
     @property
@@ -33,7 +33,7 @@ class Outlet(Protocol):
         """Has to run for as long as the session does."""
 
 
-class _DirectOutlet:
+class _DirectWriter:
     """Under `serve`, straight to the socket."""
 
     def __init__(self, wire: Wire) -> None:
@@ -50,7 +50,7 @@ class _DirectOutlet:
         await asyncio.Future()
 
 
-class _AsgiOutlet:
+class _AsgiWriter:
     """In a mounted app, through a queue."""
 
     def __init__(self, peer: Peer) -> None:
@@ -72,6 +72,6 @@ class _AsgiOutlet:
                 self.unsent_bytes -= len(self._queue.popleft())
 
 
-def outlet_to(peer: Peer) -> Outlet:
+def writer_to(peer: Peer) -> SocketWriter:
     wire = wire_of(peer.scope)
-    return _DirectOutlet(wire) if wire else _AsgiOutlet(peer)
+    return _DirectWriter(wire) if wire else _AsgiWriter(peer)

@@ -1,44 +1,25 @@
-"""A viewer's session: sends what its pacer picks from the stream."""
+"""A viewer's session: the I/O around its ViewerProtocol."""
 
 import asyncio
-import os
 import time
 from collections.abc import Callable, Sequence
 
-from sparsecast_client.protocol import (
-    Ack,
-    Atoms,
-    Fit,
-    Hello,
-    Message,
-    Pause,
-    Probe,
-    Status,
-    StreamError,
-    Welcome,
-)
+from sparsecast_client.capabilities import Feature, stated_features
+from sparsecast_client.protocol import Ack, Fit, Hello, Message, Pause, StreamError, Welcome
 
-from ..admission import BUSY, CROWD
-from ..delivery.pacer import KEY_PATIENCE, PROBES, Pacer
-from ..delivery.rendition_choice import rendition_for_width
+from ..admission import BUSY
+from ..delivery.pacer import KEY_TIMEOUT
+from ..delivery.viewer_protocol import PacketMessage, ViewerProtocol
 from ..node import Node
-from ..streams.gop_cache import GopCache
 from ..streams.stream import Demand, Stream
-from ..streams.tracks import track_of
+from ..streams.tracks import VideoTrack
 from ..tasks import until_one_ends
-from .audience import Audience
 from .multicast import Multicast, PacketPayloads
-from .outlet import Payload, outlet_to
 from .peer import Peer, unexpected
+from .socket_writer import Payload, writer_to
+from .viewer_registry import ViewerRegistry
 
-# An acknowledgement costs the server as much as ten packets, so a crowd is asked for fewer.
-_ACKS_PER_SECOND = 1000
-_SHORTEST_ACK_INTERVAL = 0.15
-_LONGEST_ACK_INTERVAL = 0.8  # under the second that the congestion window looks back
-_DELAY_REPORT_SECONDS = 0.5
-_DELAY_STEPS = 200  # per second; viewers with the same delay share a message
-_MOST_UNSENT_BYTES = 1 << 20  # bounds a viewer that acknowledges what it has not read
-_PROBE_PAYLOADS = [Payload(Probe(padding=os.urandom(size)).compact()) for size in PROBES]
+_MAX_UNSENT_BYTES = 1 << 20  # bounds a viewer that acknowledges what it has not read
 
 Authoriser = Callable[[Sequence[str]], None]
 """Takes the streams that the viewer's is made of, and raises StreamError if they bar it."""
@@ -50,48 +31,38 @@ class _ViewerSession:
         peer: Peer,
         node: Node,
         stream: Stream,
-        hello: Hello,
-        rtt: float,
+        protocol: ViewerProtocol,
         authorise: Authoriser,
     ) -> None:
-        self._authorise = authorise
         self._peer = peer
-        self._outlet = outlet_to(peer)
+        self._writer = writer_to(peer)
         self._node = node
         self._stream = stream
-        self._audience: Audience
-        self._multicast: Multicast | None = None
-        self._fetches_dictionaries = hello.dictionaries is None
-        self._known_dictionaries = set(hello.dictionaries or ())
-        self._version = hello.agreed_version()
-        self._pacer = Pacer(time.monotonic(), rtt, self._version >= 2, hello.preview)
-        self._width = hello.width
-        self._paused = False
-        self._window_was_closed = False
-        self._status: Status | None = None
-        self._track: int | None = None
-        self._repeated_delay = 0.0  # version 1 has it in every packet
-        self._delay_reported = 0.0
-        self._retry: asyncio.TimerHandle | None = None
+        self._protocol = protocol
+        self._authorise = authorise
+        self._registry: ViewerRegistry
+        self._track: VideoTrack | None = None
+        self._was_blocked = False  # then an acknowledgement may let more through
+        self._key_timer: asyncio.TimerHandle | None = None
         self._refusal: asyncio.Future[StreamError] = asyncio.get_running_loop().create_future()
 
     @property
-    def _format(self) -> int:
-        return min(self._version, self._stream.version)  # each protocol version brought a format
+    def _multicast(self) -> Multicast | None:
+        return self._registry.multicasts[self._track] if self._track else None
 
-    @property
-    def _is_backed_up(self) -> bool:
-        return self._outlet.unsent_bytes >= _MOST_UNSENT_BYTES
+    def _has_room(self) -> bool:
+        return self._writer.unsent_bytes < _MAX_UNSENT_BYTES
 
     async def run(self) -> None:
-        with Audience.joined(self._stream, self._node.admission, self._on_change) as self._audience:
+        joined = ViewerRegistry.joined(self._stream, self._node.admission, self._on_change)
+        with joined as self._registry:
             try:
                 self._move_to(None)
                 self._on_change()
-                await until_one_ends(self._receive(), self._outlet.run(), self._raise_refusal())
+                await until_one_ends(self._receive(), self._writer.run(), self._raise_refusal())
             finally:
-                if self._retry:
-                    self._retry.cancel()
+                if self._key_timer:
+                    self._key_timer.cancel()
                 self._move_to(None)
                 self._stream.set_demand(self, None)
 
@@ -115,23 +86,24 @@ class _ViewerSession:
                     if count > acknowledged:
                         acknowledged = count
                         self._peer.excuse_last()
-                    for delay in self._pacer.acknowledge(count, time.monotonic()):
-                        self._node.metrics.delay.observe(delay)
-                    if self._window_was_closed:
-                        self.send_due()
-                    else:
-                        self._join_multicast(time.monotonic())
+                    self._on_ack(count)
                 case Pause(paused):
-                    self._paused = paused
-                    self._pacer.rejoin(time.monotonic())
-                    if not paused:
-                        self._status = None  # the picture that comes next may be an old one
+                    self._protocol.set_paused(paused, time.monotonic())
                     self._on_change()
-                case Fit(width) if self._version >= 2:
-                    self._width = width
+                case Fit(width) if Feature.FIT in self._protocol.shared.features:
+                    self._protocol.set_width(width)
                     self._on_change()
                 case _:
                     raise unexpected(message, "viewer")
+
+    def _on_ack(self, count: int) -> None:
+        now = time.monotonic()
+        for delay in self._protocol.pacer.acknowledge(count, now):
+            self._node.metrics.delay.observe(delay)
+        if self._was_blocked:
+            self.send_due()
+        else:
+            self._join_multicast(now)
 
     def _on_change(self) -> None:
         self._leave_multicast()
@@ -140,111 +112,65 @@ class _ViewerSession:
         except StreamError as error:
             self._refuse(error)
             return
-        info = self._stream.info
-        full_size = list(info.full_size or (info.width, info.height)) if info else None
-        status = Status(bool(info), self._stream.problem, full_size, round(self._stream.age, 1))
-        if status != self._status:
-            self._status = status
+        if status := self._protocol.follow_stream(time.monotonic()):
             self._write(status)
-        if info:
-            fitting = rendition_for_width(info.width, self._width, info.ladder)
-            self._pacer.limit_to(fitting, time.monotonic())
         self.send_due()
 
     def on_multicast_end(self, last_sent: int) -> None:
-        self._pacer.count_unacknowledged(last_sent)
+        self._protocol.pacer.count_unacknowledged(last_sent)
 
     def _leave_multicast(self) -> None:
         """Brings the pacer up to date. Call it before any other use of the pacer."""
-        if self._multicast:
-            self._multicast.release(self)
+        if multicast := self._multicast:
+            multicast.release(self)
 
     def _join_multicast(self, now: float) -> None:
         """A viewer that keeps up is carried until its next acknowledgement is due."""
-        spared = self._pacer.spared(now)
-        if spared and self._multicast and self._multicast.is_newest(spared.last_sent):
-            variant = self._version, True, False, self._repeated_delay
-            self._multicast.carry(self, self._outlet.write, variant, spared.until)
+        in_step = self._protocol.pacer.in_step(now)
+        multicast = self._multicast
+        if in_step and multicast and multicast.is_newest(in_step.last_sent):
+            variant = self._protocol.variant(show=True, ack=False, reports_delay=False)
+            multicast.carry(self, self._writer.write, variant, in_step.until)
 
-    def _write(self, message: Message) -> None:
-        self._outlet.write(Payload(bytes(message)))
+    def _write(self, message: Message | PacketMessage) -> None:
+        if isinstance(message, Message):
+            self._writer.write(Payload(bytes(message)))
+            return
+        packet, variant, skipped = message
+        multicast = self._multicast
+        payloads = multicast.payloads_of(packet) if multicast else PacketPayloads(packet)
+        self._writer.write(payloads[variant])
+        self._stream.count_delivery(len(packet), skipped)
 
-    def _move_to(self, track: int | None) -> None:
-        self._track = track
+    def _move_to(self, track: VideoTrack | None) -> None:
         if self._multicast:
             self._multicast.remove(self)
-        self._multicast = None if track is None else self._audience.multicasts[track]
+        self._track = track
         if self._multicast:
             self._multicast.add(self)
-        self._stream.set_demand(self, Demand(() if track is None else (track,), viewers=1))
+        self._stream.set_demand(self, Demand((track,) if track else (), viewers=1))
 
     def send_due(self) -> None:
         self._leave_multicast()
         if self._refusal.done():
             return
         now = time.monotonic()
-        ladder = self._stream.info.ladder if self._stream.info else ()
-        if not self._paused:
-            # A relay may have packets before it knows whose token guards them.
-            announced = self._status and self._status.live
-            gops = self._stream.renditions(self._format) if announced else {}
-            self._share_dictionaries(now, gops)
-            if self._pacer.start_probing(now, ladder):
-                for payload in _PROBE_PAYLOADS:
-                    self._outlet.write(payload)
-            self._send_packets(now, gops, ladder)
-            self._window_was_closed = self._is_backed_up or not self._pacer.is_open(now)
-        wanted = not self._paused and self._pacer.has_chosen
-        track = track_of(self._pacer.rendition, self._format) if wanted else None
+        protocol = self._protocol
+        for message in protocol.due(now, self._node.admission.ack_interval, self._has_room):
+            self._write(message)
+        self._was_blocked = not (self._has_room() and protocol.pacer.is_open(now))
+        track = protocol.track
         if track != self._track:
             self._move_to(track)
-        if track is not None and self._pacer.take_key_request():
-            self._stream.request_key(track)
-            if self._retry:
-                self._retry.cancel()
-            self._retry = asyncio.get_running_loop().call_later(KEY_PATIENCE, self.send_due)
+        if track and protocol.pacer.take_key_request():
+            self._request_key(track)
         self._join_multicast(now)
 
-    def _share_dictionaries(self, now: float, gops: dict[int, GopCache]) -> None:
-        for gop in gops.values():
-            name = gop.sequence.dictionary_id
-            if name not in self._known_dictionaries:
-                self._known_dictionaries.add(name)
-                self._pacer.hold_for_ack(now)
-                fetched = self._fetches_dictionaries
-                self._write(Atoms(name, b"" if fetched else bytes(self._stream.dictionaries[name])))
-
-    def _ack_interval(self) -> float:
-        viewers = self._node.admission.viewers
-        interval = min(
-            max(viewers / _ACKS_PER_SECOND, _SHORTEST_ACK_INTERVAL), _LONGEST_ACK_INTERVAL
-        )
-        return interval if viewers >= CROWD else 0
-
-    def _send_packets(
-        self, now: float, gops: dict[int, GopCache], ladder: tuple[float, ...]
-    ) -> None:
-        interval = self._ack_interval()
-        while not self._is_backed_up:
-            delivery = self._pacer.take(now, gops, ladder, interval)
-            if not delivery:
-                return
-            packet = delivery.entry.packet
-            multicast = self._multicast
-            payloads = multicast.payloads_of(packet) if multicast else PacketPayloads(packet)
-            delay = self._delay_to_report(now)
-            self._outlet.write(payloads[self._version, delivery.show, delivery.ack, delay])
-            self._stream.count_delivery(len(packet), delivery.skipped)
-
-    def _delay_to_report(self, now: float) -> float:
-        delay = round(self._pacer.delay * _DELAY_STEPS) / _DELAY_STEPS
-        if self._version == 1:
-            self._repeated_delay = delay
-        elif delay and now - self._delay_reported >= _DELAY_REPORT_SECONDS:
-            self._delay_reported = now
-        else:
-            return 0.0
-        return delay
+    def _request_key(self, track: VideoTrack) -> None:
+        self._stream.request_key(track)
+        if self._key_timer:
+            self._key_timer.cancel()
+        self._key_timer = asyncio.get_running_loop().call_later(KEY_TIMEOUT, self.send_due)
 
 
 async def serve_viewer(
@@ -253,10 +179,11 @@ async def serve_viewer(
     if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
-    session = _ViewerSession(peer, node, stream, hello, rtt, authorise)
+    protocol = ViewerProtocol(stream, hello, rtt, time.monotonic())
+    session = _ViewerSession(peer, node, stream, protocol, authorise)
     try:
         with node.admission.admitted(session.turn_away):
-            await peer.send(Welcome(version=hello.agreed_version()))
+            await peer.send(Welcome(version=hello.agreed_version(), features=stated_features()))
             await session.run()
     finally:
         node.hub.release(stream)

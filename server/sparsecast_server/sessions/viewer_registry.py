@@ -1,30 +1,28 @@
 """A stream's viewers on this server. What they have in common is done once for them all."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..admission import Admission
 from ..streams.stream import Change, Event, NewPacket, Stream
+from ..streams.tracks import VideoTrack
 from .multicast import Multicast
 
-_audiences: dict[Stream, "Audience"] = {}
+_registries: dict[Stream, "ViewerRegistry"] = {}
 
 
-class Audience:
-    """It acts once the event loop is free, so a burst of packets or changes is seen whole.
-
-    Attributes:
-        multicasts: By track.
-    """
+class ViewerRegistry:
+    """It acts once the event loop is free, so a burst of packets or changes is seen whole."""
 
     def __init__(self, stream: Stream, admission: Admission) -> None:
-        self.multicasts = defaultdict[int, Multicast](Multicast)
+        self.multicasts = defaultdict[VideoTrack, Multicast](Multicast)
         self._stream = stream
         self._admission = admission
         self._observers: dict[Callable[[], None], None] = {}  # an ordered set
-        self._grown_tracks: set[int] = set()
+        self._grown_tracks: set[VideoTrack] = set()
         self._state = self._stream_state()
         self._scheduled = False
 
@@ -32,20 +30,20 @@ class Audience:
     @contextmanager
     def joined(
         cls, stream: Stream, admission: Admission, on_change: Callable[[], None]
-    ) -> Iterator["Audience"]:
-        """The stream's one audience, which lasts while anyone is in it."""
-        if stream not in _audiences:
-            _audiences[stream] = cls(stream, admission)
-        audience = _audiences[stream]
-        stream.subscribe(audience._on_event)
-        audience._observers[on_change] = None
+    ) -> Iterator["ViewerRegistry"]:
+        """Yields the stream's one registry, which lasts while anyone is in it."""
+        if stream not in _registries:
+            _registries[stream] = cls(stream, admission)
+        registry = _registries[stream]
+        stream.subscribe(registry._on_event)
+        registry._observers[on_change] = None
         try:
-            yield audience
+            yield registry
         finally:
-            del audience._observers[on_change]
-            if not audience._observers:
-                stream.unsubscribe(audience._on_event)
-                del _audiences[stream]
+            del registry._observers[on_change]
+            if not registry._observers:
+                stream.unsubscribe(registry._on_event)
+                del _registries[stream]
 
     def _stream_state(self) -> tuple[object, ...]:
         """All that viewers act on, which leaves out the frame rate's jitter."""
@@ -73,6 +71,6 @@ class Audience:
         while self._grown_tracks:
             track = self._grown_tracks.pop()
             if gop := self._stream.gops.get(track):
-                written = self.multicasts[track].send(gop)
+                written = self.multicasts[track].send(gop, time.monotonic())
                 self._stream.count_delivery(written.packet_bytes, skipped=0)
                 self._admission.count_writes(written.messages, written.seconds)

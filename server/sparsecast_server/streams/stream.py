@@ -12,7 +12,7 @@ from sparsecast_kernels.formats import NEWEST
 
 from ..encoding.frame_queue import Arrival
 from .gop_cache import GopCache
-from .tracks import rendition_of, track_of, version_of
+from .tracks import MessageTrack, Track, VideoTrack
 
 _STALLED_SECONDS = 2.0  # a new stream also has no frame rate, but for less long
 _MOST_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
@@ -46,20 +46,25 @@ class StreamStats:
 class Demand(NamedTuple):
     """What a viewer, a recorder or another node wants of a stream."""
 
-    tracks: Collection[int] = ()
+    tracks: Collection[Track] = ()
     viewers: int = 0
     frames: bool = False
     """Whether it takes the source's frames as they are."""
 
 
 class NewPacket(NamedTuple):
-    track: int
+    track: VideoTrack
     gop: GopCache
     """Its last entry is the packet."""
 
 
+class NewMessage(NamedTuple):
+    track: MessageTrack
+    payload: bytes
+
+
 class KeyRequest(NamedTuple):
-    track: int
+    track: VideoTrack
 
 
 class Change(Enum):
@@ -69,7 +74,7 @@ class Change(Enum):
     WANTED = auto()
 
 
-Event = NewPacket | KeyRequest | Change
+Event = NewPacket | NewMessage | KeyRequest | Change
 Observer = Callable[[Event], None]
 
 
@@ -84,11 +89,11 @@ class Stream:
         self._last_arrival = 0.0
         self._frame_takers = 0
         self._version = NEWEST
-        self._gops: dict[int, GopCache] = {}
+        self._gops: dict[VideoTrack, GopCache] = {}
         self._dictionaries: dict[str, Dictionary] = {}
         self._stats = StreamStats()
         self._demands: dict[object, Demand] = {}
-        self._wanted = Counter[int]()
+        self._wanted = Counter[Track]()
         self._observers: dict[Observer, None] = {}  # an ordered set
 
     @property
@@ -116,8 +121,7 @@ class Stream:
         return time.monotonic() - self._last_arrival if self._info else 0.0
 
     @property
-    def gops(self) -> Mapping[int, GopCache]:
-        """By track."""
+    def gops(self) -> Mapping[VideoTrack, GopCache]:
         return self._gops
 
     @property
@@ -126,12 +130,13 @@ class Stream:
         return self._version
 
     @property
-    def main_track(self) -> int:
-        return track_of(0, self._version)
+    def main_track(self) -> VideoTrack:
+        return VideoTrack(0, self._version)
 
     def renditions(self, version: int) -> dict[int, GopCache]:
-        """The GOPs of one format, by rendition."""
-        return {rendition_of(n): gop for n, gop in self._gops.items() if version_of(n) == version}
+        """Returns the GOPs of one format, by rendition."""
+        gops = self._gops.items()
+        return {track.rendition: gop for track, gop in gops if track.version == version}
 
     @property
     def dictionaries(self) -> Mapping[str, Dictionary]:
@@ -142,7 +147,7 @@ class Stream:
         return self._stats
 
     @property
-    def wanted(self) -> set[int]:
+    def wanted(self) -> set[Track]:
         """The tracks that anyone wants."""
         return set(self._wanted)
 
@@ -157,7 +162,7 @@ class Stream:
     @property
     def bitrate(self) -> float:
         """Of the full-size rendition, since its last key frame; 0 while nothing is encoded."""
-        gop = self._gops.get(self.main_track) or self._gops.get(track_of(0, 1))
+        gop = self._gops.get(self.main_track) or self._gops.get(VideoTrack(0, 1))
         if not gop or (self._info and not self._info.fps and self.age > _STALLED_SECONDS):
             return 0.0
         return gop.bitrate
@@ -241,7 +246,7 @@ class Stream:
         used = {gop.sequence.dictionary_id for gop in self._gops.values()}
         self._dictionaries = {name: self._dictionaries[name] for name in used}
 
-    def add_packet(self, track: int, packet: Packet, arrived: float) -> None:
+    def add_packet(self, track: VideoTrack, packet: Packet, arrived: float) -> None:
         """Raises ValueError for a packet that does not follow the last one."""
         if packet.key:
             self._gops[track] = GopCache(packet, arrived)
@@ -252,11 +257,14 @@ class Stream:
         self._stats.coded_bytes += len(packet)
         self._notify(NewPacket(track, self._gops[track]))
 
-    def request_key(self, track: int) -> None:
+    def add_message(self, track: MessageTrack, payload: bytes) -> None:
+        self._notify(NewMessage(track, payload))
+
+    def request_key(self, track: VideoTrack) -> None:
         """Asks whoever encodes the track for a key frame."""
         self._notify(KeyRequest(track))
 
-    def drop_track(self, track: int) -> None:
+    def drop_track(self, track: VideoTrack) -> None:
         self._gops.pop(track, None)
 
     def add_frame(self, arrival: Arrival) -> None:

@@ -1,15 +1,21 @@
-"""A track is one rendition in one format. Nodes of any release number format 1's alike."""
+"""What a stream carries side by side: its video in each size and format, and anything else."""
 
-_RENDITIONS = 8  # the largest frame can be halved seven times
-
-
-def track_of(rendition: int, version: int) -> int:
-    return rendition + _RENDITIONS * (version - 1)
+from typing import NamedTuple
 
 
-def rendition_of(track: int) -> int:
-    return track % _RENDITIONS
+class VideoTrack(NamedTuple):
+    """Its packets are kept from the last key frame, since newcomers need them."""
+
+    rendition: int
+    """How often the source has been halved in size."""
+    version: int
+    """Of the format."""
 
 
-def version_of(track: int) -> int:
-    return track // _RENDITIONS + 1
+class MessageTrack(NamedTuple):
+    """Its messages stand alone, and reach only those who want the track at the time."""
+
+    kind: str
+
+
+Track = VideoTrack | MessageTrack

@@ -1,0 +1,122 @@
+"""Decides every message that one viewer is sent. It does no I/O and reads no clock."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from sparsecast import Packet
+from sparsecast_client.capabilities import Feature
+from sparsecast_client.protocol import Atoms, Hello, Message, Probe, Status
+
+from ..streams.gop_cache import GopCache
+from ..streams.stream import Stream
+from ..streams.tracks import VideoTrack
+from .pacer import Pacer
+from .packet_pair import PROBES
+from .rendition_choice import rendition_for_width
+from .states import State
+
+_DELAY_REPORT_SECONDS = 0.5
+_DELAY_STEPS = 200  # per second; viewers with the same delay share a message
+_PROBE_MESSAGES = [Probe(padding=os.urandom(size)) for size in PROBES]
+
+
+class Variant(NamedTuple):
+    """All that a packet's message says besides the packet."""
+
+    compact: bool
+    show: bool
+    ack: bool
+    delay: float
+
+
+class PacketMessage(NamedTuple):
+    packet: Packet
+    variant: Variant
+    skipped: int
+    """The frames that were passed over to reach it."""
+
+
+class ViewerProtocol:
+    def __init__(self, stream: Stream, hello: Hello, rtt: float, now: float) -> None:
+        self.shared = hello.shared()
+        self.pacer = Pacer(now, rtt, Feature.PROBE in self.shared.features, hello.preview)
+        self._stream = stream
+        self._hello = hello
+        self._dictionaries = set(hello.dictionaries or ())
+        self._status: Status | None = None
+        self._delay_reported = 0.0
+
+    @property
+    def _format(self) -> int:
+        return min(self.shared.format_version, self._stream.version)
+
+    @property
+    def track(self) -> VideoTrack | None:
+        """The one that the viewer wants."""
+        return VideoTrack(self.pacer.rendition, self._format) if self.pacer.wants_video else None
+
+    def set_paused(self, paused: bool, now: float) -> None:
+        self.pacer.set_paused(paused, now)
+        if not paused:
+            self._status = None  # the picture that comes next may be an old one
+
+    def set_width(self, width: int) -> None:
+        self._hello = replace(self._hello, width=width)
+
+    def follow_stream(self, now: float) -> Status | None:
+        """Call it when the stream or the viewer's wishes change. Returns a status that is news."""
+        stream = self._stream
+        info = stream.info
+        if info:
+            self.pacer.limit_to(
+                rendition_for_width(info.width, self._hello.width, info.ladder), now
+            )
+        full_size = list(info.full_size or (info.width, info.height)) if info else None
+        status = Status(bool(info), stream.problem, full_size, round(stream.age, 1))
+        if status == self._status:
+            return None
+        self._status = status
+        return status
+
+    def due(
+        self, now: float, ack_interval: float, has_room: Callable[[], bool]
+    ) -> Iterator[Message | PacketMessage]:
+        """Yields what to send now, counted as sent. Packets come while the socket `has_room`."""
+        if self.pacer.state is State.PAUSED:
+            return
+        ladder = self._stream.info.ladder if self._stream.info else ()
+        # A relay may have packets before it knows whose token guards them.
+        announced = self._status and self._status.live
+        gops = self._stream.renditions(self._format) if announced else {}
+        for gop in gops.values():
+            if gop.sequence.dictionary_id not in self._dictionaries:
+                yield self._share_dictionary(gop, now)
+        if self.pacer.start_probing(now, ladder):
+            yield from _PROBE_MESSAGES
+        while has_room() and (delivery := self.pacer.take(now, gops, ladder, ack_interval)):
+            variant = self.variant(delivery.show, delivery.ack, self._is_report_due(now))
+            yield PacketMessage(delivery.entry.packet, variant, delivery.skipped)
+
+    def _share_dictionary(self, gop: GopCache, now: float) -> Atoms:
+        name = gop.sequence.dictionary_id
+        self._dictionaries.add(name)
+        self.pacer.hold_for_ack(now)
+        is_fetched = self._hello.dictionaries is None
+        return Atoms(name, b"" if is_fetched else bytes(self._stream.dictionaries[name]))
+
+    def _is_report_due(self, now: float) -> bool:
+        if not self._delay or now - self._delay_reported < _DELAY_REPORT_SECONDS:
+            return False
+        self._delay_reported = now
+        return True
+
+    @property
+    def _delay(self) -> float:
+        return round(self.pacer.delay * _DELAY_STEPS) / _DELAY_STEPS
+
+    def variant(self, show: bool, ack: bool, reports_delay: bool) -> Variant:
+        """A message that is not compact always has the delay."""
+        compact = Feature.COMPACT in self.shared.features
+        return Variant(compact, show, ack, self._delay if reports_delay or not compact else 0.0)
