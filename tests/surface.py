@@ -43,6 +43,9 @@ _INTRODUCTION = """# Commands
 `sparsecast COMMAND --help` prints the same. Where a command lists `--json`, that prints its report
 as JSON. An existing file is replaced only with `--overwrite` (`-f`). A failure is one line on
 standard error and status 1, or status 2 for a wrong command line.
+
+`sparsecast bench` alone runs `bench codec`. A flag may name the measurement too, as in
+`sparsecast bench CLIP --peers`; it then warns of any option that the measurement does not take.
 """
 
 
@@ -75,6 +78,8 @@ def commands(group=main, words="sparsecast"):
         command = group.get_command(None, name)
         if isinstance(command, click.Group):
             yield from commands(command, f"{words} {name}")
+            if default := command.get_command(None, ""):
+                yield f"{words} {name}", default
         else:
             yield f"{words} {name}", command
 
@@ -126,6 +131,8 @@ def _row(option):
 def commands_page():
     parts = [_INTRODUCTION]
     for words, command in commands():
+        if command.hidden:
+            continue
         flags = [option.opts[0] for option in _options(command)]
         usage = [_usage(words, command), *(f"[{flag}]" for flag in _SHARED_FLAGS if flag in flags)]
         parts += [f"## {words.removeprefix('sparsecast ')}\n", f"    {' '.join(usage)}\n"]

@@ -5,8 +5,9 @@ import sys
 import pytest
 
 import sparsecast
+from sparsecast.files.images import image_bytes
 from sparsecast_tools.cli import COMMANDS
-from tests.support import COMMAND, ROOT, clip, free_port, reported, run
+from tests.support import COMMAND, ROOT, clip, free_port, picture, reported, run
 
 
 @pytest.fixture
@@ -128,7 +129,7 @@ def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
     rows = [row for row in reported("bench", video)["results"] if row["backend"] == "cpu"]
     assert [row["solver"] for row in rows] == ["omp", "mpgbp"]
     assert all(row["psnr"] > 30 and row["search_ms"] > 0 for row in rows)
-    peers = reported("bench", video, "--peers", "--plot", tmp_path / "rd.svg")
+    peers = reported("bench", "peers", video, "--plot", tmp_path / "rd.svg")
     rates = {row["codec"]: row["bd_rate_percent"] for row in peers["results"]}
     live = {row["live_codec"]: row for row in peers["live_results"]}
     assert live["SVT-AV1"]["bd_rate_psnr"] == live["SVT-AV1"]["bd_rate_ssim"] == 0
@@ -138,3 +139,23 @@ def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
     assert all(
         name in (tmp_path / "rd.svg").read_text() for name in ("VP8", "SVT-AV1", "sparsecast fast")
     )
+
+
+def test_a_bench_flag_is_its_subcommand_and_warns_of_what_that_ignores(tmp_path):
+    small = "--size", "32x32", "--frames", 2
+    new = reported("bench", "streams", 2, *small, "--qp", 30)
+    old = reported("bench", "--streams", 2, *small, "--qp", 30)
+    assert new["results"][0].keys() == old["results"][0].keys() >= {"total_fps"}
+    refused = run("bench", "links", "--qp", 30)
+    assert refused.returncode == 2 and "--qp" in refused.stderr
+    warned = run("bench", "--links", "--qp", 30, "--preset", "fast", tmp_path / "missing.mp4")
+    assert "takes no --qp" in warned.stderr and "takes no --preset" in warned.stderr
+    assert "do not combine" in run("bench", "--links", "--streams", 2).stderr
+
+
+def test_a_clip_may_have_a_measurements_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "streams").mkdir()
+    (tmp_path / "streams" / "1.png").write_bytes(image_bytes(picture(32, 32, colour=True)))
+    assert reported("bench", "streams")["clip"] == "streams"
+    assert reported("bench", "streams", 1, "--size", "32x32", "--frames", 2)["clip"] == "demo"

@@ -72,7 +72,8 @@ def test_the_commands_and_flags_on_a_page_exist(page):
             if f"{line} ".startswith(f"{words} ") or words.startswith(named)
         ]
         assert meant, line
-        assert set(re.findall(r"(?<= )--?[a-z][a-z-]*", line)) <= flags[meant[0]], line
+        fit = {words: len(words) * f"{line} ".startswith(f"{words} ") for words in meant}.get
+        assert set(re.findall(r"(?<= )--?[a-z][a-z-]*", line)) <= flags[max(meant, key=fit)], line
 
 
 @each_page

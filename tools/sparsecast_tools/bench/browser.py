@@ -49,7 +49,7 @@ _ENCODE = """async ([quality, times]) => {
 @contextmanager
 def _chromium() -> Iterator[Any]:
     if not find_spec("playwright"):
-        raise ValueError("--browser needs Playwright and Chromium: pip install playwright")
+        raise ValueError("bench browser needs Playwright and Chromium: pip install playwright")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

@@ -27,7 +27,7 @@ _BUSY_LOOP = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pa
 @contextmanager
 def _one_processor() -> Iterator[None]:
     if sys.platform != "linux":
-        raise ValueError("--busy-core needs Linux")
+        raise ValueError("bench busy-core needs Linux")
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:

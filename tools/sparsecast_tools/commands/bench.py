@@ -1,21 +1,26 @@
 """`bench`."""
 
+import logging
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from sparsecast import Encoder
-from sparsecast.frame import check_size
+from sparsecast.look import check_size
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
 from ..bench import busy_core, cameras, codec, links, live, peers, scaling, solvers, streams
-from .options import given, json_option, overwrite_option, quality_options
+from .options import Command, given, json_option, overwrite_option, quality_options
 from .outputs import later_file
 from .report import report
+
+logger = logging.getLogger("sparsecast")
 
 
 def _size(text: str | None) -> tuple[int, int] | None:
@@ -27,125 +32,204 @@ def _size(text: str | None) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
-@click.command()
-@click.argument("clip", required=False)
-@quality_options()
-@click.option(
+def _stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def add_to(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return add_to
+
+
+_backend_option = click.option(
     "--backend",
     type=click.Choice(BACKENDS),
     help="Where the kernels run.  [default: the CPU, and any GPU]",
 )
-@click.option("--threads", type=click.IntRange(1), default=1, help="CPU threads.")
-@click.option("--frames", type=click.IntRange(1), default=60, help="How many to code.")
-@click.option("--size", help="Scale the clip, as in 1280x720.")
-@click.option(
-    "--peers",
-    "mode",
-    flag_value="peers",
-    help="Compare with x264, VP8, SVT-AV1, MJPEG and patch OMP, at fixed qps and as live streams.",
+_plot_option = click.option(
+    "--plot", type=Path, default="rate-distortion.svg", help="Where to write the SVG plot."
 )
-@click.option(
-    "--scaling",
-    "mode",
-    flag_value="scaling",
-    help="Measure threads, frame sizes, the slowest frame and memory (Linux).",
+_clip_options = _stacked(
+    click.argument("clip", required=False),
+    click.option("--frames", type=click.IntRange(1), default=60, help="How many to code."),
+    click.option("--size", help="Scale the clip, as in 1280x720."),
+    json_option,
 )
-@click.option(
-    "--omp", "mode", flag_value="omp", help="Compare sparsecast.omp with SPAMS and scikit-learn."
+_encoder_options = _stacked(
+    quality_options(),
+    _backend_option,
+    click.option("--threads", type=click.IntRange(1), default=1, help="CPU threads."),
 )
-@click.option("--browser", "mode", flag_value="browser", help="Time the codec in Chromium.")
-@click.option(
-    "--links",
-    "mode",
-    flag_value="links",
-    help="Stream over a lossy link whose rate changes, beside x264 and JPEG (Linux, as root).",
-)
-@click.option(
-    "--streams",
-    "stream_count",
-    type=click.IntRange(1, 1024),
-    help="Encode this many streams at once, and give their total frame rate.",
-)
-@click.option(
-    "--cameras",
-    "camera_count",
-    type=click.IntRange(1, 1024),
-    help="Publish this many 15 fps cameras to a server of its own, and watch each.",
-)
-@click.option(
-    "--busy-core",
-    "busy_loops",
-    type=click.IntRange(1, 64),
-    help="Encode a live 30 fps source on one processor, beside this many busy loops (Linux).",
-)
-@click.option(
-    "--plot", type=Path, default="rate-distortion.svg", help="Where --peers writes its SVG plot."
-)
-@overwrite_option
-@json_option
-def bench(
-    clip: str | None,
-    frames: int,
-    size: str | None,
-    mode: str | None,
-    stream_count: int | None,
-    camera_count: int | None,
-    busy_loops: int | None,
-    plot: Path,
-    overwrite: bool,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    """Measure the codec on CLIP, or on the generated demo at 720p."""
-    options = given(options)
-    if sum(map(bool, (mode, stream_count, camera_count, busy_loops))) > 1:
-        raise ValueError("--streams, --busy-core and the other kinds of measurement do not combine")
-    fields: dict[str, Any] = {"vector_level": vector_level()}
-    if mode == "omp":
-        return report(fields | {"results": solvers.compare(options.get("backend", "cpu"))}, as_json)
-    backends = dict.fromkeys(
-        [Encoder(**options).backend]
-        if "backend" in options
-        else ["cpu", Encoder(**options).backend]
-    )
-    footage = codec.Clip.load(clip, frames, _size(size))
-    fields |= {
-        "clip": clip or "demo",
-        "size": f"{footage.frames[0].width}x{footage.frames[0].height}",
-        "frames": len(footage.frames),
-    }
-    if mode == "peers":
-        if options.keys() & {"qp", "bitrate"}:
-            raise ValueError("--peers sets its own qps")
-        with later_file(plot, overwrite, [clip or ""], [".svg"]) as save:
-            rows, picture = peers.compare(footage, **{"backend": "cpu"} | options)
-            save(picture)
-        live_rows = live.compare(footage, **{"backend": "cpu"} | options)
-        fields |= {"plot": str(plot), "results": rows, "live_results": live_rows}
-    elif mode == "browser":
-        from ..bench import browser
+_COUNT = click.IntRange(1, 1024)
+_LOOPS = click.IntRange(1, 64)
 
-        fields |= browser.compare(footage, **options)
-    elif mode == "links":
-        fields["results"] = links.compare(footage)
-        fields["join_results"] = links.joins(footage)
-    elif mode == "scaling":
-        fields |= scaling.scaling(footage, **{"backend": "cpu"} | options)
-    elif camera_count:
-        fields["results"] = [cameras.watched(footage, camera_count)]
-    elif busy_loops:
-        fields["results"] = busy_core.compare(footage, busy_loops)
-    elif stream_count:
-        fields["results"] = [
-            streams.total_rate(footage, stream_count, **options | {"backend": backend})
-            for backend in backends
-        ]
-    else:
-        cases = [
-            {"backend": b, "solver": s}
-            for b in backends
-            for s in SOLVERS
-            if s == options.get("solver", s)
-        ]
-        fields["results"] = [case | codec.profile(footage, **options | case) for case in cases]
-    report(fields, as_json)
+
+class _Run:
+    """A measurement's clip and encoder options, and its report."""
+
+    def __init__(
+        self, clip: str | None, frames: int, size: str | None, as_json: bool, **options: Any
+    ) -> None:
+        self.options = given(options)
+        chosen = Encoder(**self.options).backend
+        self.backends = list(
+            dict.fromkeys([chosen] if "backend" in self.options else ["cpu", chosen])
+        )
+        self.on_cpu = {"backend": "cpu"} | self.options
+        self.clip = codec.Clip.load(clip, frames, _size(size))
+        self._name = clip or "demo"
+        self._as_json = as_json
+
+    def report(self, **results: Any) -> None:
+        first = self.clip.frames[0]
+        clip = {"clip": self._name, "size": f"{first.width}x{first.height}"}
+        fields = {"vector_level": vector_level(), **clip, "frames": len(self.clip.frames)}
+        report(fields | results, self._as_json)
+
+
+class _Bench(click.Group):
+    """Arguments that name no measurement go to `by_flags`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        names_one = args and args[0] in self.commands and not _is_clip(args, ctx)
+        asks_help = args and args[0] in ctx.help_option_names
+        return super().parse_args(ctx, args if names_one or asks_help else ["", *args])
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return super().get_command(ctx, name) if name else by_flags
+
+
+def _is_clip(args: list[str], ctx: click.Context) -> bool:
+    """A folder of images may well be called `cameras`."""
+    if not Path(args[0]).exists() or set(args) & set(ctx.help_option_names):
+        return False
+    try:
+        by_flags.make_context("", list(args), ctx)
+    except click.UsageError:
+        return False
+    return True
+
+
+@click.group(cls=_Bench)
+def bench() -> None:
+    """Measure the codec on CLIP, or on the generated demo at 720p. The default is `codec`."""
+
+
+@bench.command("codec")
+@_clip_options
+@_encoder_options
+def _codec(**options: Any) -> None:
+    """Time encoding and decoding, stage by stage, on each backend and with each solver."""
+    run = _Run(**options)
+    names = [run.options["solver"]] if "solver" in run.options else SOLVERS
+    cases = [{"backend": backend, "solver": name} for backend in run.backends for name in names]
+    run.report(results=[case | codec.profile(run.clip, **run.options | case) for case in cases])
+
+
+@bench.command("peers")
+@_clip_options
+@_encoder_options
+@_plot_option
+@overwrite_option
+def _peers(plot: Path, overwrite: bool, **options: Any) -> None:
+    """Compare with x264, VP8, SVT-AV1, MJPEG and patch OMP, at fixed qps and as live streams."""
+    if given(options).keys() & {"qp", "bitrate"}:
+        raise ValueError("the comparison with peers sets its own qps")
+    run = _Run(**options)
+    with later_file(plot, overwrite, [options["clip"] or ""], [".svg"]) as save:
+        rows, picture = peers.compare(run.clip, **run.on_cpu)
+        save(picture)
+    run.report(plot=str(plot), results=rows, live_results=live.compare(run.clip, **run.on_cpu))
+
+
+@bench.command("scaling")
+@_clip_options
+@_encoder_options
+def _scaling(**options: Any) -> None:
+    """Measure threads, frame sizes, the slowest frame and memory (Linux)."""
+    run = _Run(**options)
+    run.report(**scaling.scaling(run.clip, **run.on_cpu))
+
+
+@bench.command("omp")
+@_backend_option
+@json_option
+def _omp(backend: str | None, as_json: bool) -> None:
+    """Compare sparsecast.omp with SPAMS and scikit-learn."""
+    report({"vector_level": vector_level(), "results": solvers.compare(backend or "cpu")}, as_json)
+
+
+@bench.command("browser")
+@_clip_options
+@_encoder_options
+def _browser(**options: Any) -> None:
+    """Time the codec in Chromium."""
+    from ..bench import browser
+
+    run = _Run(**options)
+    run.report(**browser.compare(run.clip, **run.options))
+
+
+@bench.command("links")
+@_clip_options
+def _links(**options: Any) -> None:
+    """Stream over a lossy link whose rate changes, beside x264 and JPEG (Linux, as root)."""
+    run = _Run(**options)
+    run.report(results=links.compare(run.clip), join_results=links.joins(run.clip))
+
+
+@bench.command("streams")
+@click.argument("count", type=_COUNT)
+@_clip_options
+@_encoder_options
+def _streams(count: int, **options: Any) -> None:
+    """Encode COUNT streams at once, and give their total frame rate."""
+    run = _Run(**options)
+    cases = [run.options | {"backend": backend} for backend in run.backends]
+    run.report(results=[streams.total_rate(run.clip, count, **case) for case in cases])
+
+
+@bench.command("cameras")
+@click.argument("count", type=_COUNT)
+@_clip_options
+def _cameras(count: int, **options: Any) -> None:
+    """Publish COUNT 15 fps cameras to a server of its own, and watch each."""
+    run = _Run(**options)
+    run.report(results=[cameras.watched(run.clip, count)])
+
+
+@bench.command("busy-core")
+@click.argument("count", type=_LOOPS)
+@_clip_options
+def _busy_core(count: int, **options: Any) -> None:
+    """Encode a live 30 fps source on one processor, beside COUNT busy loops (Linux)."""
+    run = _Run(**options)
+    run.report(results=busy_core.compare(run.clip, count))
+
+
+_PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links")
+_ALIASES = (
+    *(click.option(f"--{name}", "last_flag", flag_value=name) for name in _PLAIN_FLAGS),
+    *(click.option(f"--{name}", type=_COUNT) for name in ("streams", "cameras")),
+    click.option("--busy-core", type=_LOOPS),
+)
+
+
+@click.command(hidden=True)
+@_stacked(_clip_options, _encoder_options, _plot_option, overwrite_option, *_ALIASES)
+@click.pass_context
+def by_flags(ctx: click.Context, /, last_flag: str, **options: Any) -> None:
+    """Measure the codec. A flag such as --peers stands for the measurement of its name."""
+    flags = {name: options.pop(name.replace("-", "_"), None) for name in bench.commands}
+    chosen = [name for name, value in flags.items() if value] + [last_flag] * bool(last_flag)
+    if len(chosen) > 1:
+        raise ValueError(f"--{chosen[0]} and --{chosen[1]} do not combine")
+    (name,) = chosen or ["codec"]
+    command = bench.commands[name]
+    taken = {parameter.name for parameter in command.params}
+    for parameter in ctx.command.params:
+        source = ctx.get_parameter_source(parameter.name or "")
+        if parameter.name in options.keys() - taken and source is ParameterSource.COMMANDLINE:
+            logger.warning("bench %s takes no %s, so that is ignored", name, parameter.opts[0])
+    options["count"] = flags[name]
+    ctx.invoke(command, **{key: value for key, value in options.items() if key in taken})
