@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsecast import Frame, Look
 from sparsecast.attachments import Attachments
-from sparsecast.frame import check_size
+from sparsecast.look import check_size
 from sparsecast.urls import redact
 
 from .capabilities import Capabilities, shared_with

@@ -14,7 +14,7 @@ from urllib.parse import urljoin, urlsplit
 from websockets.exceptions import InvalidProxy, InvalidStatus, ProxyError, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from sparsecast.frame import MAX_PIXELS
+from sparsecast.look import MAX_PIXELS
 from sparsecast.urls import ESCAPING_HINT, public_name
 
 from .address import Address

@@ -10,7 +10,8 @@ from typing import NamedTuple, Self
 from sparsecast import Decoder, Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
 from sparsecast.encoding.scaling import Size, full_size_of
-from sparsecast.frame import MAX_SIDE, Reception
+from sparsecast.frame import Reception
+from sparsecast.look import MAX_SIDE
 
 from . import cache
 from .address import Address

@@ -10,7 +10,8 @@ from .dictionary import Dictionary
 from .encoder import Encoder
 from .errors import DecodeError, DictionaryError, MediaError
 from .files import open
-from .frame import Frame, Look
+from .frame import Frame
+from .look import Look
 from .packet import Packet
 from .solvers import mpgbp, omp
 

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsecast_kernels.colour import LUMA_SHARES, rgb_weights, yuv_weights
+from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import Plane, Planes
 
 from .attachments import MAX_FOCUS_BOXES, Attachments, pack_data, pack_focus, unpack_data
 from .depth import coloured_depth
 from .encoding.focus import Boxes, checked_boxes
+from .look import Look, check_size
 from .pixels import (
     any_array,
     channels_last,
@@ -25,34 +25,7 @@ from .pixels import (
 )
 from .shapes import warn_of_undrawable
 
-MAX_SIDE = 8192
-MAX_PIXELS = 36_000_000
 MAX_TIMESTAMP = 4e9
-MATRICES = tuple(LUMA_SHARES)
-
-
-def check_size(width: int, height: int) -> None:
-    if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE and width * height <= MAX_PIXELS):
-        raise ValueError(
-            f"a frame is 1 to {MAX_SIDE} pixels a side and at most "
-            f"{MAX_PIXELS // 10**6} megapixels, not {width}x{height}"
-        )
-
-
-@dataclass(frozen=True)
-class Look:
-    """How a frame's samples become a picture. It travels in the stream."""
-
-    matrix: str = "bt601"
-    full_range: bool = False
-    aspect: tuple[int, int] = (1, 1)
-    """A pixel's width to its height."""
-
-    def __post_init__(self) -> None:
-        if self.matrix not in MATRICES:
-            raise ValueError(f"matrix must be {' or '.join(MATRICES)}, not {self.matrix!r}")
-        if len(self.aspect) != 2 or not all(0 < part < 65536 for part in self.aspect):
-            raise ValueError(f"aspect must be two whole numbers from 1 to 65535, not {self.aspect}")
 
 
 def checked_timestamp(timestamp: float | None) -> float | None:
@@ -176,9 +149,11 @@ class Frame:
     @classmethod
     def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
         if is_av_frame(pixels):
-            from .files.convert import from_av  # it imports this module
+            from .av_planes import PlaneConverter, display_matrix  # PyAV takes a while to import
 
-            return from_av(pixels, timestamp)
+            planes, look = PlaneConverter(matrix=display_matrix(pixels))(pixels)
+            is_timed = timestamp is None and pixels.pts is not None and pixels.time_base
+            return cls.from_planes(*planes, pixels.time if is_timed else timestamp, look)
         weights = yuv_weights(
             look.matrix, look.full_range, bgr and not needs_pil_conversion(pixels)
         )

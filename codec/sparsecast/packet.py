@@ -11,7 +11,8 @@ from sparsecast_kernels.layout import MAX_LAYERS, MAX_STEP_CODE, Geometry
 
 from .attachments import DATA_KIND, Attachments
 from .errors import DecodeError
-from .frame import MATRICES, MAX_TIMESTAMP, Look, check_size
+from .frame import MAX_TIMESTAMP
+from .look import MATRICES, Look, check_size
 
 MAX_DISTANCE = 4
 """Frames back to a reference."""

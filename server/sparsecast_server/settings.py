@@ -17,7 +17,7 @@ from pydantic import (
 
 from sparsecast.arguments import bit_rate
 from sparsecast.encoding.live import Quality
-from sparsecast.frame import MAX_PIXELS
+from sparsecast.look import MAX_PIXELS
 from sparsecast_client.protocol import StreamError, check_name
 from sparsecast_kernels.formats import NEWEST
 

@@ -10,7 +10,8 @@ from sparsecast_kernels.layout import CHROMA_OFFSET, FrameParams, cropped
 from sparsecast_kernels.library import kernels
 
 from ..dictionary import Dictionary
-from ..frame import Frame, Look
+from ..frame import Frame
+from ..look import Look
 from ..packet import MAX_TIMESTAMP_BYTES, ChainState, Header, SequenceHeader, SideData
 from .coded_frame import CodedFrame
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..frame import MAX_SIDE, Frame
+from ..frame import Frame
+from ..look import MAX_SIDE
 
 SHORTEST_SIDE = 64
 """Pixels. A smaller picture shows too little to be worth sending."""

@@ -10,7 +10,8 @@ from sparsecast_kernels.colour import yuv_weights
 from sparsecast_kernels.workspace import Workspace
 
 from ..attachments import Attachments
-from ..frame import Frame, Look, checked_pixels, host_pixels
+from ..frame import Frame, checked_pixels, host_pixels
+from ..look import Look
 from ..pixels import is_av_frame
 
 

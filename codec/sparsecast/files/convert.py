@@ -1,185 +1,35 @@
-"""Between PyAV's frames and ours, so that pictures look as a good player shows them."""
+"""Converts between PyAV's frames and ours, and scales ours."""
 
-import threading
 from fractions import Fraction
-from typing import SupportsFloat, cast
+from typing import SupportsFloat
 
 import av
-import av.filter
 import numpy as np
-from av.sidedata.sidedata import Type
-from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+from av.video.reformatter import ColorRange
 
-from sparsecast_kernels.layout import Array, Planes
-
-from ..frame import Frame, Look, check_size
-
-DisplayMatrix = tuple[int, int, int, int]
-UPRIGHT = 1, 0, 0, 1
-
-# FFmpeg's numbers for colour matrices and transfer curves.
-_MATRIX_NAMES = {1: "bt709", 5: "bt601", 6: "bt601"}
-_MATRIX_CODES = {"bt709": 1, "bt601": 6}
-_UNSPECIFIED = (0, 2)
-_YCGCO = 8
-_BT2020 = 9
-_SCALER_MATRICES = {4: Colorspace.FCC, 7: Colorspace.SMPTE240M, _BT2020: Colorspace.BT2020}
-_KNOWN_MATRICES = {*_MATRIX_NAMES, *_UNSPECIFIED, _YCGCO, *_SCALER_MATRICES}
-_DIM_16_BIT = 1 << 12  # sensors of up to 12 bits fill only a sixteenth of a 16-bit sample's range
-_HDR_CURVES = {16: "PQ", 18: "HLG"}
-
-
-def _views(picture: av.VideoFrame) -> list[Array]:
-    return [
-        np.frombuffer(cast(bytes, plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
-        for plane in picture.planes
-    ]
-
-
-def loss(picture: av.VideoFrame) -> str | None:
-    """What a viewer will miss of this picture, if anything."""
-    if curve := _HDR_CURVES.get(picture.color_trc):
-        return (
-            f"HDR ({curve}) is kept as 8-bit SDR without tone mapping: "
-            "highlights and wide colour are lost, and the picture looks flatter"
-        )
-    if picture.colorspace not in _KNOWN_MATRICES:
-        return f"its colour matrix {picture.colorspace} is read as BT.2020, so colours may be off"
-    return None
-
-
-def dimness(picture: av.VideoFrame) -> str | None:
-    """A warning for 16-bit samples that are too small to survive as 8 bits."""
-    if picture.format.components[0].bits != 16:
-        return None
-    samples = VideoReformatter().reformat(picture, format="gray16le").to_ndarray()
-    if not 0 < samples.max() < _DIM_16_BIT:
-        return None
-    return (
-        f"its 16-bit samples are all under {_DIM_16_BIT}, so it is nearly black in 8 bits; "
-        "scale them to fill 0..65535 first"
-    )
-
-
-def _ycgco_to_rgb(picture: av.VideoFrame) -> Array:
-    """ITU-T H.273's equations for YCgCo, which FFmpeg's scaler lacks."""
-    picture.colorspace = _MATRIX_CODES["bt601"]  # any that the scaler will resample as it is
-    full = picture.color_range == ColorRange.JPEG
-    levels = ColorRange.JPEG if full else ColorRange.MPEG
-    resampled = picture.reformat(format="yuv444p", src_color_range=levels, dst_color_range=levels)
-    picture.colorspace = _YCGCO
-    y, green, orange = (plane.astype(np.float32) for plane in _views(resampled))
-    green -= 128
-    orange -= 128
-    rgb = np.dstack([y - green + orange, y + green, y - green - orange])
-    if not full:
-        rgb = (rgb - 16) * (255 / 219)
-    return np.asarray(rgb.round().clip(0, 255), np.uint8)
-
-
-def filter_graph(picture: av.VideoFrame, name: str, options: str) -> av.filter.Graph:
-    """One FFmpeg filter, for pictures like this one."""
-    graph = av.filter.Graph()
-    clock = picture.time_base or Fraction(1, 30)
-    source = graph.add(
-        "buffer",
-        video_size=f"{picture.width}x{picture.height}",
-        pix_fmt=picture.format.name,
-        time_base=str(clock),
-        colorspace=str(int(picture.colorspace)),
-        range=str(int(picture.color_range)),
-    )
-    graph.link_nodes(source, graph.add(name, options), graph.add("buffersink")).configure()
-    return graph
-
-
-def display_matrix(picture: av.VideoFrame) -> DisplayMatrix:
-    # PyAV frees an ICC profile's name twice once `side_data` is read, so the profile goes first.
-    graph = filter_graph(picture, "sidedata", "mode=delete:type=ICC_PROFILE")
-    graph.vpush(picture)
-    found = graph.vpull().side_data.get(Type.DISPLAYMATRIX)
-    if found is None:
-        return UPRIGHT
-    a, b, _, c, d = np.frombuffer(bytes(found), np.int32)[:5].tolist()
-    return a, b, c, d
-
-
-def upright(pixels: Array, matrix: DisplayMatrix) -> Array:
-    """Applies the display matrix, to the nearest quarter turn or mirror."""
-    a, b, c, d = matrix
-    pixels, across, down = (pixels.swapaxes(0, 1), c, b) if abs(b) > abs(a) else (pixels, a, d)
-    return pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
+from ..av_planes import MATRIX_CODES, UPRIGHT, DisplayMatrix, PlaneConverter, plane_views
+from ..frame import Frame
+from ..look import Look
 
 
 class Converter:
-    """Makes upright 4:2:0 frames, and keeps a scaler between them. Any thread may call it."""
+    """Makes upright frames. Any thread may call it."""
 
     def __init__(
         self, aspect: SupportsFloat | None = None, matrix: DisplayMatrix = UPRIGHT
     ) -> None:
-        self._matrix = matrix
-        ratio = Fraction(float(aspect or 1)).limit_denominator(4096)
-        wide, high = ratio.as_integer_ratio() if 0 < ratio.numerator < 65536 else (1, 1)
-        self._aspect = (high, wide) if abs(matrix[1]) > abs(matrix[0]) else (wide, high)
-        self._scaler = VideoReformatter()
-        self._lock = threading.Lock()
+        self._convert = PlaneConverter(aspect, matrix)
 
     def __call__(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
-        with self._lock:
-            return self._convert(picture, timestamp)
-
-    def _convert(self, picture: av.VideoFrame, timestamp: float | None) -> Frame:
-        check_size(picture.width, picture.height)
-        name = picture.format.name
-        full = picture.color_range == ColorRange.JPEG or name.startswith("yuvj")
-        high_definition = picture.height > 576 or picture.width >= 1280
-        guess = "bt709" if high_definition else "bt601"
-        is_rgb = picture.format.is_rgb or picture.format.has_palette or name.startswith("mono")
-        if is_rgb or picture.colorspace not in (*_MATRIX_NAMES, *_UNSPECIFIED):
-            look = Look(guess, False, self._aspect)
-            planes = Frame.from_rgb(self._rgb(picture, is_rgb), look=look).planes
-        else:
-            look = Look(_MATRIX_NAMES.get(picture.colorspace, guess), full, self._aspect)
-            planes, look = self._planes(picture, look)
-        y, u, v = (upright(plane, self._matrix) for plane in planes)
-        return Frame.from_planes(y, u, v, timestamp, look)
-
-    def _rgb(self, picture: av.VideoFrame, is_rgb: bool) -> Array:
-        if picture.colorspace == _YCGCO and not is_rgb:
-            return _ycgco_to_rgb(picture)
-        matrix = None if is_rgb else _SCALER_MATRICES.get(picture.colorspace, Colorspace.BT2020)
-        if picture.colorspace not in (*_SCALER_MATRICES, *_UNSPECIFIED):
-            picture.colorspace = _BT2020  # the scaler refuses a tag that it does not know
-        return self._scaler.reformat(picture, format="rgb24", src_colorspace=matrix).to_ndarray()
-
-    def _planes(self, picture: av.VideoFrame, look: Look) -> tuple[Planes, Look]:
-        name = picture.format.name
-        if name.startswith(("gray", "ya")):
-            y = _views(self._scaler.reformat(picture, format="gray"))[0]
-            neutral = np.full(((picture.height + 1) // 2, (picture.width + 1) // 2), 128, np.uint8)
-            return (y, neutral, neutral), Look(
-                look.matrix, picture.color_range != ColorRange.MPEG, look.aspect
-            )
-        if name not in ("yuv420p", "yuvj420p"):
-            levels = ColorRange.JPEG if look.full_range else ColorRange.MPEG
-            picture = self._scaler.reformat(
-                picture, format="yuv420p", src_color_range=levels, dst_color_range=levels
-            )
-        y, u, v = _views(picture)
-        return (y, u, v), look
-
-
-def from_av(picture: av.VideoFrame, timestamp: float | None) -> Frame:
-    """A frame of a caller's own, without the container that it may have come from."""
-    timed = timestamp is None and picture.pts is not None and picture.time_base
-    return Converter(matrix=display_matrix(picture))(picture, picture.time if timed else timestamp)
+        planes, look = self._convert(picture)
+        return Frame.from_planes(*planes, timestamp, look)
 
 
 def to_av(frame: Frame) -> av.VideoFrame:
     picture = av.VideoFrame(frame.width, frame.height, "yuv420p")
-    for view, plane in zip(_views(picture), frame.planes, strict=True):
+    for view, plane in zip(plane_views(picture), frame.planes, strict=True):
         view[:] = plane
-    picture.colorspace = _MATRIX_CODES[frame.look.matrix]
+    picture.colorspace = MATRIX_CODES[frame.look.matrix]
     picture.color_range = ColorRange.JPEG if frame.look.full_range else ColorRange.MPEG
     return picture
 
@@ -192,7 +42,7 @@ def resized(frame: Frame, width: int, height: int, look: Look | None = None) -> 
         frame = Frame.from_rgb(frame.to_rgb(), frame.timestamp, look)
     if (width, height) == (frame.width, frame.height):
         return Frame(frame.planes, frame.timestamp, look, attachments)
-    y, u, v = _views(to_av(frame).reformat(width, height, interpolation="BICUBIC"))
+    y, u, v = plane_views(to_av(frame).reformat(width, height, interpolation="BICUBIC"))
     return Frame.from_planes(y, u, v, frame.timestamp, look).attached(attachments)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from sparsecast_kernels.layout import Array
 
+from ..av_planes import dimness, display_matrix, upright
 from ..errors import MediaError
-from ..frame import check_size
-from .convert import Converter, dimness, display_matrix, upright
+from ..look import check_size
+from .convert import Converter
 from .demux import open_container
 
 CODECS = {

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 import av
 from av.container import InputContainer
 
+from ..av_planes import UPRIGHT, dimness, display_matrix, filter_graph, loss
 from ..frame import Frame
-from .convert import UPRIGHT, Converter, dimness, display_matrix, filter_graph, loss
+from .convert import Converter
 from .demux import CodedPacket, has_clock_jumps, nominal_fps
 from .timeline import Timeline
 

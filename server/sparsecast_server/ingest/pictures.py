@@ -3,7 +3,8 @@
 import struct
 
 from sparsecast import Frame
-from sparsecast.frame import check_size, checked_timestamp
+from sparsecast.frame import checked_timestamp
+from sparsecast.look import check_size
 from sparsecast_client.protocol import Picture
 from sparsecast_client.sources import LazyFrame
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from sparsecast import DecodeError
 from sparsecast.arguments import choice, number
-from sparsecast.frame import check_size
+from sparsecast.look import check_size
 from sparsecast_kernels.layout import Array
 
 from . import ica, mmp, sparse, subband

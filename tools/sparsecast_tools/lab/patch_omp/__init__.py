@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsecast import DecodeError, omp
 from sparsecast.arguments import integer
-from sparsecast.frame import MAX_PIXELS
+from sparsecast.look import MAX_PIXELS
 from sparsecast_kernels.layout import Array
 
 from ..planes import as_bytes, from_tiles, tiles_of, whole_blocks
