@@ -102,7 +102,7 @@ def _wasm_jobs() -> list[Callable[[], Path]]:
     encoder = WEB / "encoder" / "encoder.wasm"
     return [
         partial(compile_sources, ENCODER_SOURCES, encoder, *WASM_FLAGS, "-DWASM_ENCODER"),
-        partial(compile_sources, DECODER_SOURCES, WEB / "decoder.wasm", *WASM_FLAGS),
+        partial(compile_sources, DECODER_SOURCES, WEB / "codec/decoder.wasm", *WASM_FLAGS),
     ]
 
 

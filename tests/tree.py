@@ -36,6 +36,8 @@ def _rows(folder, prefix=""):
             yield f"| `{prefix}{path.name}/` | {_job(path / '__init__.py')} |"
             if path.name not in _NOT_OPENED:
                 yield from _rows(path, f"{prefix}{path.name}/")
+        elif path.is_dir() and any(path.glob("*.js")):
+            yield from _rows(path, f"{prefix}{path.name}/")
         elif path.suffix in _SUFFIXES and not path.name.startswith("_"):
             yield f"| `{prefix}{path.name}` | {_job(path)} |"
 

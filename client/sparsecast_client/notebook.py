@@ -15,7 +15,7 @@ except ImportError as error:
     raise ImportError("notebooks need anywidget: pip install 'sparsecast[notebook]'") from error
 
 from .address import Address
-from .assets import WEB
+from .assets import WEB, player_files
 from .connection import Connection, ConnectOptions
 from .jupyter import has_pages
 from .protocol import Ack, Atoms, Coded, Hello, Pause, Status, StreamError
@@ -93,7 +93,7 @@ class _Forwarder(Connection):
 
 
 def _player_files() -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in (*WEB.glob("*.js"), WEB / "decoder.wasm")}
+    return {path.name: path.read_bytes() for path in player_files()}
 
 
 class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
@@ -102,7 +102,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
     A kernel may hear nothing from its page while a cell runs, so it then paces the stream itself.
     """
 
-    _esm = (WEB / "widget.js").read_text(encoding="utf-8")
+    _esm = (WEB / "player" / "widget.js").read_text(encoding="utf-8")
     files = traitlets.Dict().tag(sync=True)
     dictionaries = traitlets.Dict().tag(sync=True)
     status = traitlets.Dict({"state": "connecting"}).tag(sync=True)

@@ -7,14 +7,14 @@
  * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize.
  */
 
-import { withoutCredentials } from "./address.js";
-import { Annotations } from "./annotations.js";
-import { Controls } from "./controls.js";
-import { ageText, Freshness } from "./freshness.js";
-import { drawOverlay } from "./overlay.js";
-import { Zoom } from "./zoom.js";
+import { withoutCredentials } from "./protocol/address.js";
+import { Annotations } from "./player/annotations.js";
+import { Controls } from "./player/controls.js";
+import { ageText, Freshness } from "./player/freshness.js";
+import { drawOverlay } from "./player/overlay.js";
+import { Zoom } from "./player/zoom.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("./protocol/msgpack.js").Message} Message */
 
 /** @type {Record<string, string>} */
 const NOTICES = { connecting: "Connecting…", offline: "Offline", paused: "Paused" };
@@ -22,7 +22,7 @@ const METER_MS = 2000;
 const STALL_CHECK_MS = 200;
 
 function startWorker() {
-  const url = withoutCredentials(new URL("worker.js", import.meta.url));
+  const url = withoutCredentials(new URL("player/worker.js", import.meta.url));
   if (url.origin === location.origin) return new Worker(url, { type: "module" });
   // A worker's own script must have the page's origin, but what it imports need not.
   const shim = URL.createObjectURL(

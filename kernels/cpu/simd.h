@@ -95,8 +95,8 @@ INLINE void fill_samples(u8* to, u8 value) {
 // Filters N + 2 samples by [1, 2, 1] / 4 into N.
 template <int N>
 INLINE void smooth_line(const u8* from, u8* to) {
-  auto line = [&](int at) { return convert<Lanes<u16, N>>(load<Lanes<u8, N>>(from + at)); };
-  store(to, convert<Lanes<u8, N>>((line(0) + line(1) + line(1) + line(2) + 2) >> 2));
+  auto wide = [&](int at) { return convert<Lanes<u16, N>>(load<Lanes<u8, N>>(from + at)); };
+  store(to, convert<Lanes<u8, N>>((wide(0) + wide(1) + wide(1) + wide(2) + 2) >> 2));
 }
 
 INLINE i16x8 low_half(i16x16 v) { return v.lo; }

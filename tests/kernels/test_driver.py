@@ -9,9 +9,10 @@ import pytest
 
 from sparsecast import Decoder, Dictionary, Encoder, Frame
 from sparsecast.encoding.config import EncoderConfig
+from sparsecast.encoding.gop import TIERS
 from sparsecast.encoding.stream_encoder import StreamEncoder
 from sparsecast_kernels.cpu import CpuWorkspace
-from sparsecast_kernels.layout import BLOCK_STATS
+from sparsecast_kernels.layout import BLOCK_STATS, CYCLE
 from sparsecast_kernels.reference import ReferenceWorkspace, adaptive_quant
 from sparsecast_kernels.reference.scroll import find_shifts
 from sparsecast_kernels.reference.tables import prepare_tables
@@ -23,6 +24,10 @@ def test_the_search_tables_are_numpys(name):
     tables = (Dictionary.load(name) if name else custom_dictionary()).tables
     for ours, theirs in zip(tables.search, prepare_tables(tables), strict=True):
         assert np.array_equal(ours, theirs)
+
+
+def test_the_driver_and_the_gop_agree_on_the_cycle_of_tiers():
+    assert len(TIERS) == CYCLE
 
 
 def grey(luma):

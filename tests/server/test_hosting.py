@@ -172,3 +172,11 @@ def test_serve_goes_through_asgi_when_uvicorn_has_changed_inside(change):
             stream.send(clip(1)[0])
             assert next(viewer).width == 64
     assert server.returncode == 0
+
+
+def test_the_scripts_of_earlier_releases_are_found_and_nothing_else_is(serve):
+    server = serve()
+    assert server.get("/web/msgpack.js") == server.get("/web/protocol/msgpack.js")
+    assert server.get("/web/decoder.wasm")[1].startswith(b"\0asm")
+    for path in "missing.js", "pages/index.html", "%2e%2e/x.js", "codec/%2e%2e%2fplayer.js":
+        assert server.get(f"/web/{path}")[0] == 404

@@ -64,7 +64,7 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
     assert all(
         any(prefix.rglob(name))
         for name in (
-            "web/decoder.wasm",
+            "web/codec/decoder.wasm",
             "web/watch.html",
             "web/encoder/encoder.wasm",
             "sources/cuda/inter.cu",

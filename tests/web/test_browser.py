@@ -38,8 +38,8 @@ expect.set_options(timeout=30_000)
 
 DECODE = """async ([file, packets]) => {
   const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const decoder = await (await import("./web/decoder.js")).Decoder.create();
-  const dictionary = await (await import("./web/dictionary.js")).parseDictionary(bytes(file));
+  const decoder = await (await import("./web/codec/decoder.js")).Decoder.create();
+  const dictionary = await (await import("./web/codec/dictionary.js")).parseDictionary(bytes(file));
   decoder.dictionaries.set(dictionary.id, dictionary);
   const results = [];
   for (const packet of packets) {
@@ -92,7 +92,7 @@ def test_the_browser_decodes_bit_for_bit(serve, visit):
 
 def test_the_browser_reads_and_writes_version_1_messages(serve, visit):
     repack = """async (messages) => {
-      const { pack, unpack } = await import("./web/msgpack.js");
+      const { pack, unpack } = await import("./web/protocol/msgpack.js");
       return messages.map((bytes) => [...pack(unpack(Uint8Array.from(bytes).buffer))]);
     }"""
     results = visit(serve().base).evaluate(repack, list(map(list, MESSAGES.values())))
@@ -286,7 +286,7 @@ def test_two_nodes_behind_the_shipped_nginx_configuration(serve, visit, redis, t
 def test_the_page_reads_past_any_msgpack_value(serve, visit):
     page = visit(serve().base)
     script = """async (bytes) => {
-        const { unpack } = await import("./web/msgpack.js");
+        const { unpack } = await import("./web/protocol/msgpack.js");
         return unpack(new Uint8Array(bytes).buffer);
     }"""
     for value in UNUSUAL_VALUES:

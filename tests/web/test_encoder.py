@@ -101,7 +101,7 @@ def test_a_slow_device_lowers_its_effort_and_then_its_size_unless_it_shares_text
     script = """async (keepsSize) => {
       const { LinkEncoder } = await import("./encoder/link_encoder.js");
       const { LiveEncoder } = await import("./encoder/live.js");
-      const { parseHeader } = await import("./packet.js");
+      const { parseHeader } = await import("./codec/packet.js");
       const live = new LiveEncoder(encoderModule, dictionary, { qp: 30, preset: "realtime", solver: "omp" });
       const picture = { format: "i420", data: new Uint8Array(256 * 192), width: 256, height: 128, timestamp: 0 };
       let now = 0, calls = 0;

@@ -136,7 +136,11 @@ def test_every_page_fits_a_phone(serve, visit):
 def test_the_gpu_paints_the_same_pixels_as_the_cpu_and_hands_over_when_it_is_lost(serve, browser):
     """The software renderer stands in for a GPU, so the check that refuses it is taken out."""
     server = serve()
-    source = (WEB / "painter.js").read_text().replace("SOFTWARE_RENDERERS.test(renderer)", "false")
+    source = (
+        (WEB / "player/painter.js")
+        .read_text()
+        .replace("SOFTWARE_RENDERERS.test(renderer)", "false")
+    )
     lose_context = "if (width === 48) gl.getExtension('WEBGL_lose_context').loseContext();"
     source = source.replace("const fits =", f"{lose_context} const fits =")
     looks = [Look(matrix, full) for matrix in ("bt601", "bt709") for full in (False, True)]

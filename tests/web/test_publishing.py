@@ -129,7 +129,7 @@ def test_only_a_publisher_loads_the_encoder_and_a_viewers_code_is_small(serve, b
         page.goto(server.url("demo"))
         canvas(page)
     code = [path for path in paths if path.startswith("/web/")]
-    assert "/web/decoder.wasm" in code and not any("encoder" in path for path in code)
+    assert "/web/codec/decoder.wasm" in code and not any("encoder" in path for path in code)
     compressed = [server.get(path, **{"Accept-Encoding": "gzip"})[1] for path in code]
     assert sum(map(len, compressed)) < 100_000
     assert list(map(gzip.decompress, compressed)) == [server.get(path)[1] for path in code]

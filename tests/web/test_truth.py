@@ -40,7 +40,7 @@ def test_a_frozen_or_paused_picture_does_not_look_live(serve, visit):
 
 def test_a_slow_stream_is_allowed_its_own_pace(serve, visit):
     script = """async () => {
-      const { Freshness } = await import("./web/freshness.js");
+      const { Freshness } = await import("./web/player/freshness.js");
       return [[0, 5, 10, 15], [0, 0.1, 0.2, 60, 60.1]].map((times) => {
         const freshness = new Freshness();
         for (const time of times) freshness.notePicture(time, 0);

@@ -44,8 +44,8 @@ PYTHON = {
     "window": window,
 }
 SCRIPT = """async ([name, given]) => {
-  const { encodesHere } = await import("./uplink.js");
-  const { SendWindow } = await import("./send_window.js");
+  const { encodesHere } = await import("./publisher/uplink.js");
+  const { SendWindow } = await import("./publisher/send_window.js");
   const { halvingsFor } = await import("./encoder/scaling.js");
   const { EffortControl } = await import("./encoder/effort.js");
   return {

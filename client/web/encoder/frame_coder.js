@@ -1,8 +1,8 @@
 /** Has the frame driver code frames of one size, and makes packets of its slices. */
 
-import { yuvWeights } from "../colour.js";
-import { NEWEST_VERSION } from "../formats.js";
-import { Workspace } from "../workspace.js";
+import { yuvWeights } from "../codec/colour.js";
+import { NEWEST_VERSION } from "../codec/formats.js";
+import { Workspace } from "../codec/workspace.js";
 import { packFrame } from "./packer.js";
 
 /**
@@ -39,7 +39,7 @@ export class FrameCoder {
   /**
    * The kernels expect memory that starts as zeros, so each coder has an instance of its own.
    * @param {WebAssembly.Module} module
-   * @param {import("../dictionary.js").Dictionary} dictionary
+   * @param {import("../codec/dictionary.js").Dictionary} dictionary
    * @param {{width: number, height: number, colour: number}} shape
    */
   constructor(module, dictionary, shape) {

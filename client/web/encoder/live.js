@@ -99,7 +99,7 @@ export class LiveEncoder {
 
   /**
    * @param {WebAssembly.Module} module
-   * @param {import("../dictionary.js").Dictionary} dictionary
+   * @param {import("../codec/dictionary.js").Dictionary} dictionary
    * @param {Quality} quality
    */
   constructor(module, dictionary, quality) {

@@ -1,6 +1,6 @@
 /** Writes a packet, as docs/format.md lays it out. */
 
-import { crc32, DISTANCES, KEY, STEP_OFFSETS, TIMED } from "../packet.js";
+import { crc32, DISTANCES, KEY, STEP_OFFSETS, TIMED } from "../codec/packet.js";
 /**
  * @typedef {object} Header
  * @property {number} number
@@ -9,7 +9,7 @@ import { crc32, DISTANCES, KEY, STEP_OFFSETS, TIMED } from "../packet.js";
  * @property {number} stepCode
  * @property {number} elapsed Microseconds since the reference's timestamp, or since zero.
  * @property {number} hasStepOffsets
- * @property {import("../packet.js").SequenceHeader | null} sequence
+ * @property {import("../codec/packet.js").SequenceHeader | null} sequence
  */
 
 /** @param {number} value Up to 2^53, so no bit operators serve. */
@@ -24,7 +24,7 @@ const word = (value) => [value & 255, value >> 8 & 255];
 
 /**
  * A browser's pixels are always square.
- * @param {import("../packet.js").SequenceHeader} sequence
+ * @param {import("../codec/packet.js").SequenceHeader} sequence
  */
 function packSequence({ version, width, height, sliceRows, chromaOffset, colour, dictionary }) {
   const id = dictionary.match(/../g)?.map((digits) => parseInt(digits, 16)) ?? [];

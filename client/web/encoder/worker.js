@@ -1,14 +1,14 @@
 /** Encodes for one connection of a publisher, off the page's thread. */
 
-import { fetchDictionary } from "../dictionary.js";
-import { NEWEST_VERSION } from "../formats.js";
+import { fetchDictionary } from "../codec/dictionary.js";
+import { NEWEST_VERSION } from "../codec/formats.js";
 import { LinkEncoder } from "./link_encoder.js";
 import { LiveEncoder } from "./live.js";
 
 /** @type {LinkEncoder} */
 let encoder;
 
-/** @param {import("../msgpack.js").Message} message */
+/** @param {import("../protocol/msgpack.js").Message} message */
 async function start({ url, welcome }) {
   if (welcome.format_version < NEWEST_VERSION) throw new Error("the server wants an older format");
   const response = fetch(new URL("encoder.wasm", import.meta.url));

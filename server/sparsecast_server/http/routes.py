@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, WebSocket
-from fastapi.responses import FileResponse, JSONResponse, Response
+from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from sparsecast_client.assets import WEB
@@ -17,8 +17,9 @@ from .credentials import BASIC, BEARER, require, token_of
 from .headers import PRIVATE, PUBLIC
 from .mjpeg import MjpegResponse
 from .recordings import list_recordings, recording
-from .static import web_response
+from .static import is_served, web_response
 
+_WEB_FOLDERS = ("codec", "pages", "player", "protocol", "publisher")
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
     "worker-src 'self' blob:; img-src 'self' blob:"
@@ -54,7 +55,7 @@ def _page(request: Request, name: str) -> Response:
         "Content-Security-Policy": f"{_POLICY}; frame-ancestors {framers}",
         "Cache-Control": "no-cache",
     }
-    return FileResponse(WEB / f"{name}.html", headers=headers)
+    return FileResponse(WEB / "pages" / f"{name}.html", headers=headers)
 
 
 @_get("/")
@@ -85,12 +86,24 @@ async def stream_socket(socket: WebSocket, name: str) -> None:
 
 @_get("/web/{name}")
 def web_file(request: Request, name: str) -> Response:
+    """The files that 0.2.0 had beside the player are now in folders."""
+    if name != "player.js":
+        for folder in _WEB_FOLDERS:
+            if is_served(WEB / folder, name):
+                return RedirectResponse(f"{folder}/{name}", headers=PUBLIC)
     return web_response(request, WEB, name)
 
 
 @_get("/web/encoder/{name}")
 def encoder_file(request: Request, name: str) -> Response:
     return web_response(request, WEB / "encoder", name)
+
+
+@_get("/web/{folder}/{name}")
+def folder_file(request: Request, folder: str, name: str) -> Response:
+    if folder not in _WEB_FOLDERS:
+        raise HTTPException(404)
+    return web_response(request, WEB / folder, name)
 
 
 @_get("/dictionaries/{name}")

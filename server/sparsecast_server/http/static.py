@@ -26,11 +26,16 @@ def _load(path: Path, modified: int) -> tuple[bytes, bytes, str]:
     return data, gzip.compress(data, mtime=0), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"'
 
 
+def is_served(folder: Path, name: str) -> bool:
+    is_plain = Path(name).suffix in _TYPES and NAME_PATTERN.fullmatch(name)
+    return bool(is_plain) and (folder / name).is_file()
+
+
 def web_response(request: Request, folder: Path, name: str) -> Response:
-    kind = _TYPES.get(Path(name).suffix)
-    path = folder / name
-    if not (kind and NAME_PATTERN.fullmatch(name) and path.is_file()):
+    if not is_served(folder, name):
         raise HTTPException(404)
+    path = folder / name
+    kind = _TYPES[path.suffix]
     data, compressed, tag = _load(path, path.stat().st_mtime_ns)
     headers = PUBLIC | {"Cache-Control": "no-cache", "ETag": tag, "Vary": "Accept-Encoding"}
     if request.headers.get("if-none-match") == tag:

@@ -23,14 +23,14 @@ from .peers import FPS
 _RUNS = 7
 _LOAD = """async (count) => {
   const load = async (name) => (await fetch(name)).arrayBuffer();
-  const { parseDictionary } = await import("./dictionary.js");
+  const { parseDictionary } = await import("./codec/dictionary.js");
   globalThis.dictionary = await parseDictionary(new Uint8Array(await load("0.input")));
   globalThis.inputs = [];
   for (let i = 1; i <= count; i++) inputs.push(await load(`${i}.input`));
   globalThis.encoderModule = await WebAssembly.compile(await load("encoder/encoder.wasm"));
 }"""
 _DECODE = """async () => {
-  globalThis.decoder ??= await (await import("./decoder.js")).Decoder.create();
+  globalThis.decoder ??= await (await import("./codec/decoder.js")).Decoder.create();
   decoder.dictionaries.set(dictionary.id, dictionary);
   const began = performance.now();
   inputs.forEach((packet) => decoder.decode(new Uint8Array(packet)));
@@ -38,11 +38,11 @@ _DECODE = """async () => {
 }"""
 _ENCODE = """async ([quality, times]) => {
   const { LiveEncoder } = await import("./encoder/live.js");
-  const pictures = inputs.map((await import("./msgpack.js")).unpack);
+  const pictures = inputs.map((await import("./protocol/msgpack.js")).unpack);
   const encoder = new LiveEncoder(encoderModule, dictionary, quality);
   const began = performance.now();
   const packets = pictures.map((picture, i) => encoder.encode(picture, times[i]));
-  return [(performance.now() - began) / 1000, packets.map((await import("./packet.js")).hex)];
+  return [(performance.now() - began) / 1000, packets.map((await import("./codec/packet.js")).hex)];
 }"""
 
 
@@ -148,8 +148,8 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
         "browser_encoder_fps": count / web_encoder,
         "browser_encoder_to_native": native_encoder / web_encoder,
         "encoders_wrote_same_bytes": same,
-        "wasm_gzip_bytes": _gzip_size([WEB / "decoder.wasm"]),
-        "all_scripts_gzip_bytes": _gzip_size(WEB.glob("*.js")),
+        "wasm_gzip_bytes": _gzip_size([WEB / "codec/decoder.wasm"]),
+        "all_scripts_gzip_bytes": _gzip_size(set(WEB.rglob("*.js")) - set(WEB.glob("encoder/*"))),
         "encoder_gzip_bytes": _gzip_size((WEB / "encoder").iterdir()),
     }
 

@@ -23,7 +23,7 @@ def dictionary() -> None:
 @dictionary.command("list")
 @json_option
 def list_shipped(as_json: bool) -> None:
-    """The shipped dictionaries."""
+    """List the shipped dictionaries. Use `default`; the themed ones take more bits than it does."""
     loaded = {name: Dictionary.load(name) for name in shipped_ids().values()}
     rows = [
         {"name": name, "id": d.id, "banks": sum(map(len, d.banks)), "bytes": len(bytes(d))}

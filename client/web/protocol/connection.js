@@ -1,6 +1,6 @@
 /** A stream's WebSocket, which comes back by itself. */
 
-import { NEWEST_VERSION } from "./formats.js";
+import { NEWEST_VERSION } from "../codec/formats.js";
 import { pack, unpack } from "./msgpack.js";
 
 /** @typedef {import("./msgpack.js").Message} Message */

@@ -3,7 +3,7 @@
  * sparsecast/shapes.py warns of. tests/web/shapes.py holds both to the same cases.
  */
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 /** @typedef {[number, number]} Point */
 
 /**

@@ -1,10 +1,10 @@
 /** Watches a live stream, inside the worker. */
 
-import { Connection } from "./connection.js";
-import { fetchDictionary } from "./dictionary.js";
-import { tell } from "./outlet.js";
+import { Connection } from "../protocol/connection.js";
+import { fetchDictionary } from "../codec/dictionary.js";
+import { tell } from "./frame_sink.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 export class Live {
   #count = 0;
@@ -18,13 +18,13 @@ export class Live {
   #queue = Promise.resolve();
 
   /**
-   * @param {import("./outlet.js").Outlet} outlet
+   * @param {import("./frame_sink.js").FrameSink} sink
    * @param {string} url
    * @param {string} token
    * @param {number} width As for `fit`.
    */
-  constructor(outlet, url, token, width) {
-    this.outlet = outlet;
+  constructor(sink, url, token, width) {
+    this.sink = sink;
     this.url = url;
     this.#hello = { role: "watch", token, width };
     this.connection = new Connection(url, this.#hello);
@@ -77,7 +77,7 @@ export class Live {
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
         const dictionary = await fetchDictionary(message.id, this.url);
-        this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
+        this.sink.decoder.dictionaries.set(dictionary.id, dictionary);
         break;
       }
       case "probe":
@@ -85,7 +85,7 @@ export class Live {
       case "coded":
         this.#delay = message.delay || this.#delay;
         this.#bytes += message.data.length;
-        this.outlet.feed(message.data, message.show === false ? null : this.#pictureInfo());
+        this.sink.feed(message.data, message.show === false ? null : this.#pictureInfo());
         break;
       default:
         return;

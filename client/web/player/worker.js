@@ -1,12 +1,12 @@
 /** Decodes for one player, off the page's thread. */
 
-import { Decoder } from "./decoder.js";
+import { Decoder } from "../codec/decoder.js";
 import { Forwarded } from "./forwarded.js";
 import { Live } from "./live.js";
-import { Outlet, tell } from "./outlet.js";
+import { FrameSink, tell } from "./frame_sink.js";
 import { Playback } from "./playback.js";
 
-const ready = Decoder.create().then((decoder) => new Outlet(decoder));
+const ready = Decoder.create().then((decoder) => new FrameSink(decoder));
 ready.catch(() =>
   tell({
     type: "state",
@@ -19,13 +19,13 @@ ready.catch(() =>
 let source;
 
 addEventListener("message", async ({ data }) => {
-  const outlet = await ready;
-  if (data.type === "watch") source = new Live(outlet, data.url, data.token, data.width);
-  else if (data.type === "open") source = new Playback(outlet, data.file);
-  else if (data.type === "receive") source = new Forwarded(outlet, data.port);
+  const sink = await ready;
+  if (data.type === "watch") source = new Live(sink, data.url, data.token, data.width);
+  else if (data.type === "open") source = new Playback(sink, data.file);
+  else if (data.type === "receive") source = new Forwarded(sink, data.port);
   else if (data.type === "pause") source?.pause(data.paused);
   else if (data.type === "fit" && source instanceof Live) source.fit(data.width);
   else if (data.type === "seek") source?.seek(data.seconds);
-  else if (data.type === "overlay") outlet.overlay = data.on;
-  else if (data.type === "painted") outlet.flush();
+  else if (data.type === "overlay") sink.overlay = data.on;
+  else if (data.type === "painted") sink.flush();
 });

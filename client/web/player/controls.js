@@ -1,6 +1,6 @@
 /** The player's optional buttons: pause, zoom, save a picture and full screen. */
 
-/** @typedef {import("./player.js").SparsecastPlayer} SparsecastPlayer */
+/** @typedef {import("../player.js").SparsecastPlayer} SparsecastPlayer */
 /** @typedef {import("./zoom.js").Zoom} Zoom */
 
 const BAR_STYLE = "grid-area:1/1;place-self:end;z-index:1;display:flex;gap:4px;margin:6px";

@@ -1,10 +1,10 @@
 /** Plays the packets that a notebook's kernel forwards, inside the worker. */
 
-import { parseDictionary } from "./dictionary.js";
-import { tell } from "./outlet.js";
-import { DecodeError } from "./packet.js";
+import { parseDictionary } from "../codec/dictionary.js";
+import { tell } from "./frame_sink.js";
+import { DecodeError } from "../codec/packet.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 /** @param {DataView} view */
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
@@ -17,11 +17,11 @@ export class Forwarded {
   #queue = Promise.resolve();
 
   /**
-   * @param {import("./outlet.js").Outlet} outlet
+   * @param {import("./frame_sink.js").FrameSink} sink
    * @param {MessagePort} port
    */
-  constructor(outlet, port) {
-    this.outlet = outlet;
+  constructor(sink, port) {
+    this.sink = sink;
     this.port = port;
     port.onmessage = ({ data }) => {
       this.#queue = this.#queue.then(() => this.#handle(data)).catch((error) =>
@@ -49,7 +49,7 @@ export class Forwarded {
     else {
       for (const file of message.files) {
         const dictionary = await parseDictionary(bytesOf(file));
-        this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
+        this.sink.decoder.dictionaries.set(dictionary.id, dictionary);
       }
     }
   }
@@ -59,7 +59,7 @@ export class Forwarded {
     this.#bytes += data.byteLength;
     try {
       const info = { bytes: this.#bytes, delay, age: this.#age };
-      this.outlet.feed(bytesOf(data), show && !this.#paused ? info : null);
+      this.sink.feed(bytesOf(data), show && !this.#paused ? info : null);
       if (show) this.#age = 0;
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error; // a late view waits for a key frame

@@ -4,7 +4,7 @@ import { toPicture } from "./capture.js";
 import { EncoderThread } from "./encoder_thread.js";
 import { SendWindow } from "./send_window.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
 

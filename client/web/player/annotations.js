@@ -2,7 +2,7 @@
 
 import { shapesIn, textsIn, unwrapped } from "./shapes.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 /** @typedef {import("./shapes.js").Point} Point */
 /** @typedef {import("./shapes.js").Shape} Shape */
 

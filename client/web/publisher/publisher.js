@@ -1,7 +1,7 @@
 /** Publishes a video track, over one connection after another. */
 
 import { eachFrame } from "./capture.js";
-import { Connection } from "./connection.js";
+import { Connection } from "../protocol/connection.js";
 import { Uplink } from "./uplink.js";
 
 // A still screen gives no frames, so its last one is repeated: quickly while the encoder sharpens

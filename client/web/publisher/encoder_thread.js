@@ -1,10 +1,10 @@
 /** The page's side of encoder/worker.js. */
 
-import { withoutCredentials } from "./address.js";
+import { withoutCredentials } from "../protocol/address.js";
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
-const WORKER = withoutCredentials(new URL("encoder/worker.js", import.meta.url));
+const WORKER = withoutCredentials(new URL("../encoder/worker.js", import.meta.url));
 
 export class EncoderThread {
   #worker = new Worker(WORKER, { type: "module" });

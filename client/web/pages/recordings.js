@@ -1,7 +1,7 @@
 /** The page that plays recordings and local .spc files. */
 
 import { element, get, warn } from "./page.js";
-import "./player.js";
+import "../player.js";
 
 const player = element("player"), bar = element("seek");
 let dragging = false;

@@ -1,12 +1,12 @@
 /** Plays a .spc file, inside the worker. */
 
-import { parseDictionary } from "./dictionary.js";
-import { tell } from "./outlet.js";
-import { DecodeError } from "./packet.js";
-import { payload, scan } from "./spc.js";
+import { parseDictionary } from "../codec/dictionary.js";
+import { tell } from "./frame_sink.js";
+import { DecodeError } from "../codec/packet.js";
+import { payload, scan } from "../codec/spc.js";
 
 export class Playback {
-  /** @type {import("./spc.js").Entry[]} */
+  /** @type {import("../codec/spc.js").Entry[]} */
   #frames = [];
   #next = 0;
   #bytes = 0;
@@ -15,11 +15,11 @@ export class Playback {
   #run = 0;
 
   /**
-   * @param {import("./outlet.js").Outlet} outlet
+   * @param {import("./frame_sink.js").FrameSink} sink
    * @param {Blob} file
    */
-  constructor(outlet, file) {
-    this.outlet = outlet;
+  constructor(sink, file) {
+    this.sink = sink;
     this.file = file;
     this.#open().catch((error) => tell({ type: "state", state: "error", text: error.message }));
   }
@@ -28,11 +28,11 @@ export class Playback {
     const entries = await scan(this.file);
     for (const entry of entries.filter(({ kind }) => kind === "D")) {
       const dictionary = await payload(this.file, entry).then(parseDictionary).catch(() => null);
-      if (dictionary) this.outlet.decoder.dictionaries.set(dictionary.id, dictionary);
+      if (dictionary) this.sink.decoder.dictionaries.set(dictionary.id, dictionary);
     }
     const frames = entries.filter(({ kind }) => "KP".includes(kind));
     if (!frames.length) throw new DecodeError("This file holds no whole frame.");
-    if (!this.outlet.decoder.dictionaries.size) {
+    if (!this.sink.decoder.dictionaries.size) {
       throw new DecodeError("This file's dictionary is damaged.");
     }
     this.#frames = frames.map((frame) => ({ ...frame, time: frame.time - frames[0].time }));
@@ -76,7 +76,7 @@ export class Playback {
       if (run !== this.#run) return;
       this.#next++;
       try {
-        this.outlet.feed(
+        this.sink.feed(
           data,
           index < first ? null : { bytes: this.#bytes += length, time, duration },
         );

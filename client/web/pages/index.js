@@ -1,7 +1,7 @@
 /** The wall of live streams. */
 
 import { element, get, link, rate, warn } from "./page.js";
-import "./player.js";
+import "../player.js";
 
 /** @type {Map<string, any>} */
 const cards = new Map();

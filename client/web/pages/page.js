@@ -1,8 +1,8 @@
 /** What the pages share. A token travels in the fragment, which no request carries. */
 
-import { withoutCredentials } from "./address.js";
+import { withoutCredentials } from "../protocol/address.js";
 
-export const root = withoutCredentials(new URL("..", import.meta.url));
+export const root = withoutCredentials(new URL("../..", import.meta.url));
 export const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
 
 /**

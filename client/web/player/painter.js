@@ -1,6 +1,6 @@
 /** Turns Y, U and V into a bitmap on the GPU, with the very integers of the CPU's conversion. */
 
-import { rgbWeights } from "./colour.js";
+import { rgbWeights } from "../codec/colour.js";
 
 // One triangle that covers the canvas.
 const VERTEX_SHADER = `#version 300 es
@@ -85,7 +85,7 @@ export class GpuPainter {
   /**
    * Null if the picture is too large for the GPU, or the browser has taken the context away.
    * @param {Uint8Array[]} planes Padded to whole blocks.
-   * @param {import("./packet.js").SequenceHeader} sequence
+   * @param {import("../codec/packet.js").SequenceHeader} sequence
    */
   paint(planes, { width, height, colour }) {
     const gl = this.#gl;

@@ -1,7 +1,7 @@
 /** The page's side of sparsecast_client/notebook.py: a player that the kernel feeds. */
 
-// How this folder's modules name each other, and the decoder.
-const REFERENCE = /(from |new URL\()"(?:\.\/)?(\w+\.(?:js|wasm))"/g;
+// How the player's modules name each other, and the decoder. No two of them share a name.
+const REFERENCE = /(from |new URL\()"(?:[\w.]+\/)*(\w+\.(?:js|wasm))"/g;
 
 /**
  * A notebook's page cannot fetch the player's files, so each becomes a blob that names the others.

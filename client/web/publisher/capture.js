@@ -1,6 +1,6 @@
 /** Turns a camera or screen into the protocol's picture messages. */
 
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 const JPEG_QUALITY = 0.85;
 

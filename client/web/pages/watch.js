@@ -1,7 +1,7 @@
 /** The viewer page. */
 
 import { element, rate } from "./page.js";
-import "./player.js";
+import "../player.js";
 
 const player = element("player"),
   name = decodeURIComponent(location.pathname.split("/").at(-1) ?? "");

@@ -1,8 +1,8 @@
 /** The page that shares a camera or a screen. */
 
-import { explain, keepAwake, namedCameras, openCamera, openScreen } from "./camera.js";
+import { explain, keepAwake, namedCameras, openCamera, openScreen } from "../publisher/camera.js";
 import { element, rate, root, token, warn } from "./page.js";
-import { Publisher } from "./publisher.js";
+import { Publisher } from "../publisher/publisher.js";
 
 const INSECURE = "Browsers share a camera only over HTTPS or on localhost. Start the server with " +
   "--self-signed and open its https:// address.";
@@ -35,7 +35,7 @@ const showState = (state) => element("state").textContent = element("state").dat
  * @param {string[]} names
  */
 async function showProcessed(names) {
-  if (names.length) await import("./player.js");
+  if (names.length) await import("../player.js");
   const watchToken = new URLSearchParams(location.hash.slice(1)).get("watch_token") ?? token;
   const players = names.map((name) => {
     const player = document.createElement("sparsecast-player");

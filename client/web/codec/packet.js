@@ -1,7 +1,7 @@
 /** A packet's header and slices, as docs/format.md lays them out. */
 
 import { FORMATS } from "./formats.js";
-import { unpack } from "./msgpack.js";
+import { unpack } from "../protocol/msgpack.js";
 
 export class DecodeError extends Error {}
 

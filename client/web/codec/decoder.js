@@ -131,7 +131,7 @@ export class Decoder {
 
   /**
    * Returns a copy of the last frame's Block records, with their layout from kernels/common/types.h.
-   * @returns {import("./overlay.js").Blocks}
+   * @returns {import("../player/overlay.js").Blocks}
    */
   blocks() {
     const { columns, rows } = this.#ready;

@@ -1,10 +1,10 @@
 /** The worker's side of painting: only the newest picture goes to the page. */
 
-import { parseFrameData } from "./packet.js";
+import { parseFrameData } from "../codec/packet.js";
 import { GpuPainter } from "./painter.js";
 
-/** @typedef {import("./decoder.js").Decoder} Decoder */
-/** @typedef {import("./msgpack.js").Message} Message */
+/** @typedef {import("../codec/decoder.js").Decoder} Decoder */
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 /**
  * @param {Message} message
@@ -13,7 +13,7 @@ import { GpuPainter } from "./painter.js";
 export const tell = (message, transfer = []) =>
   /** @type {any} */ (self).postMessage(message, transfer);
 
-export class Outlet {
+export class FrameSink {
   overlay = false;
   #painter = GpuPainter.create();
   #busy = false;
