@@ -18,7 +18,7 @@ from .protocol import VERSION, Hello, Message, Ping, Refusal, StreamError, Welco
 from .transport import OPEN_SECONDS, ServerDown, WebSocket, open_websocket
 
 _FIRST_BACKOFF = 0.1  # seconds
-_LONGEST_BACKOFF = 2.0  # seconds; a restarted server has its clients back within this
+_MAX_BACKOFF = 2.0  # seconds; a restarted server has its clients back within this
 _CLOSE_POLL = 0.05  # seconds between looks at `closed` while no message comes
 _CLOSE_SECONDS = 1.0  # for the closing handshake, before the socket is shut
 _FINAL_CODES = ("protocol", "forbidden")
@@ -146,7 +146,7 @@ class Connection:
                 raise ServerDown(f"{self.address.socket_url} closed the connection")
             except Exception as error:
                 self._back_off(error, backoff * random.uniform(0.5, 1))
-                backoff = min(2 * backoff, _LONGEST_BACKOFF)
+                backoff = min(2 * backoff, _MAX_BACKOFF)
 
     def _is_worth_retrying(self, error: Exception) -> bool:
         if not self.welcome:

@@ -19,7 +19,7 @@ VERSION = 2
 """The newest version of the protocol. A new message or format is a capability, and needs none."""
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
-_MOST_FIELDS = 4096  # bounds the time that one message can hold the event loop
+_MAX_FIELDS = 4096  # bounds the time that one message can hold the event loop
 _MALFORMED = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
 
@@ -311,7 +311,7 @@ def _unpack_known_fields(data: bytes) -> dict[str, Any]:
         return data[start : unpacker.tell()]
 
     packed: dict[str, bytes] = {}
-    for _ in range(min(unpacker.read_map_header(), _MOST_FIELDS)):
+    for _ in range(min(unpacker.read_map_header(), _MAX_FIELDS)):
         key = next_item()
         value = next_item()
         with suppress(*_MALFORMED):

@@ -4,9 +4,9 @@ import math
 from collections import deque
 
 _QUEUEING = 0.15  # seconds beyond the RTT after which a frame counts as queueing
-_MOST_FPS = 60  # the frame rate that a full window can carry
+_MAX_FPS = 60  # the frame rate that a full window can carry
 _RETRANSMISSION = 0.1  # seconds more for packets, so that a lost segment drops no frame
-_LONGEST_BACKLOG = 0.6  # seconds; the encoder's buffer
+_MAX_BACKLOG = 0.6  # seconds; the encoder's buffer
 _SLOW_SECONDS = 3.0  # of frames that all queue; a busy moment of the server's is shorter
 _MESSAGE_RATE_SHARE = 0.8  # of the server's limit; the rest is for messages that arrive bunched
 
@@ -40,7 +40,7 @@ class SendWindow:
     def is_open(self, now: float) -> bool:
         if self.bitrate:
             return self._lateness(now) < _QUEUEING + _RETRANSMISSION
-        return self.in_flight < 2 + self._rtt * _MOST_FPS and self._lateness(now) < _QUEUEING
+        return self.in_flight < 2 + self._rtt * _MAX_FPS and self._lateness(now) < _QUEUEING
 
     def is_congested(self, now: float) -> bool:
         """Whether the link has been too slow for seconds."""
@@ -54,7 +54,7 @@ class SendWindow:
     def sent(self, now: float, size: int) -> None:
         departure = max(now, self._departures[-1]) if self._departures else now
         if self.bitrate:
-            departure = min(departure + 8 * size / self.bitrate, now + _LONGEST_BACKLOG)
+            departure = min(departure + 8 * size / self.bitrate, now + _MAX_BACKLOG)
         self._departures.append(departure)
 
     def acknowledge(self, count: int, now: float) -> None:

@@ -32,7 +32,7 @@ from .send_window import SendWindow
 
 _FLUSH_SECONDS = 2.0
 _PROBING_ROUND_TRIPS = 5
-_LARGEST_PROBE = 1 << 20
+_MAX_PROBE = 1 << 20
 _SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
 
 
@@ -112,7 +112,7 @@ class Uplink(Connection):
 
     def _handle(self, message: Message) -> None:
         if isinstance(message, Estimate) and message.probe:
-            self._probe(min(message.probe, _LARGEST_PROBE))
+            self._probe(min(message.probe, _MAX_PROBE))
             return
         with self.changed:
             if isinstance(message, Ack):

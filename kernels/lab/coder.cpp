@@ -6,7 +6,7 @@ inline void* operator new(decltype(sizeof 0), void* at) noexcept { return at; }
 namespace {
 
 constexpr int SCRATCH = CONTEXTS - 1;
-constexpr int LONGEST_VALUE = 32;  // bytes
+constexpr int MAX_VALUE = 32;  // bytes
 
 struct Stream {
   int reads;
@@ -23,8 +23,7 @@ struct Stream {
 template <class Code>
 bool code_each(Stream& stream, int* values, i64 count, Code code) {
   for (i64 i = 0; i < count; i++) {
-    if (!stream.reads && stream.writer.bits_written() / 8 + LONGEST_VALUE > stream.room)
-      return false;
+    if (!stream.reads && stream.writer.bits_written() / 8 + MAX_VALUE > stream.room) return false;
     values[i] = stream.reads ? code(stream.reader, i, 0) : code(stream.writer, i, values[i]);
   }
   return true;

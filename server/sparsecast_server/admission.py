@@ -15,21 +15,21 @@ CROWD = 32
 """Viewers. Fewer cannot load a server."""
 
 # Shares of the event loop's time. The rest of it goes to sources, acknowledgements and newcomers.
-_MOST_WRITING = 0.6
-_MOST_LOAD = 0.95
+_MAX_WRITING = 0.6
+_MAX_LOAD = 0.95
 _COSTLY_WRITING = 0.25  # below it, viewers are not why frames are dropped
-_LEAST_FPS = 30  # assumed of slower streams, since one long pass holds up every source
+_MIN_FPS = 30  # assumed of slower streams, since one long pass holds up every source
 _FULL_SECONDS = 3.0  # of no room, after which newcomers are refused without a wait
 _SMOOTHING = 0.3  # the weight of the latest tick, so that about three count
 _GROWTH = 0.4  # of a crowd that may join in one tick, since its cost shows only in the next
-_LEAST_GROWTH = 100
+_MIN_GROWTH = 100
 
 # An acknowledgement costs the server as much as ten packets, so a crowd is asked for fewer.
 _ACKS_PER_SECOND = 1000
 _MIN_ACK_INTERVAL = 0.15
 _MAX_ACK_INTERVAL = 0.8  # under the second that the congestion window looks back
 
-_MOST_DROPPED = 0.08  # of the frames, while the encoders count as keeping up
+_MAX_DROPPED = 0.08  # of the frames, while the encoders count as keeping up
 _MANY_ENCODERS = 4  # with fewer, dropped frames are one source's doing and not the machine's
 _STARVED_SECONDS = 1.5  # after the last newcomer, since a rush starves the encoders in passing
 _SHED_SHARE = 0.1  # of the viewers at a time
@@ -66,7 +66,7 @@ class Admission:
         self._write_seconds = 0.0
         self._viewer_share = 0.0  # of the event loop's time, for each viewer
         self._dropped_share = 0.0
-        self._tick_limit = _LEAST_GROWTH
+        self._tick_limit = _MIN_GROWTH
         self._last_room = now
         self._last_keeping_up = now
         self._last_shedding = -math.inf
@@ -98,7 +98,7 @@ class Admission:
     def tick(self, usage: Usage) -> None:
         self._measure(usage)
         self._last = usage
-        self._tick_limit = self.viewers + max(round(_GROWTH * self.viewers), _LEAST_GROWTH)
+        self._tick_limit = self.viewers + max(round(_GROWTH * self.viewers), _MIN_GROWTH)
         if not self._is_full:
             self._last_room = usage.now
         if not self._starves_encoders:
@@ -111,7 +111,7 @@ class Admission:
         seconds = usage.now - last.now
         self.load = _smoothed(self.load, max(usage.loop_seconds - last.loop_seconds, 0) / seconds)
         if self._writes >= CROWD:
-            fps = max(self._writes / seconds / max(self.viewers, 1), _LEAST_FPS)
+            fps = max(self._writes / seconds / max(self.viewers, 1), _MIN_FPS)
             share = fps * self._write_seconds / self._writes
             self._viewer_share = _smoothed(self._viewer_share, share)
         self._writes = 0
@@ -130,13 +130,13 @@ class Admission:
     @property
     def _starves_encoders(self) -> bool:
         costly = self.viewers >= CROWD and self.viewers * self._viewer_share > _COSTLY_WRITING
-        return costly and self._dropped_share > _MOST_DROPPED
+        return costly and self._dropped_share > _MAX_DROPPED
 
     @property
     def _is_full(self) -> bool:
         return self.viewers >= CROWD and (
-            self.load > _MOST_LOAD
-            or self.viewers * self._viewer_share > _MOST_WRITING
+            self.load > _MAX_LOAD
+            or self.viewers * self._viewer_share > _MAX_WRITING
             or self._last.now - self._last_shedding < _PROBATION
         )
 
@@ -151,7 +151,7 @@ class Admission:
             return f"the server is at its limit of {self._max_viewers} viewers"
         if self._is_full and self._last.now - self._last_room > _FULL_SECONDS:
             return BUSY
-        encoders_are_behind = self._dropped_share > _MOST_DROPPED
+        encoders_are_behind = self._dropped_share > _MAX_DROPPED
         if needs_encoder and encoders_are_behind and self._last.encoders >= _MANY_ENCODERS:
             return "the server has no processor time left to encode another stream; try again later"
         return None

@@ -20,14 +20,14 @@ from .service import Service
 from .settings import Settings, SettingsError
 
 _PORTS_TRIED = 20  # next to the wanted one, where they are easy to guess and to tunnel
-_HIGHEST_PORT = 65535
-_LONGEST_STEM = 56  # leaves room for a number in a stream's name
+_MAX_PORT = 65535
+_MAX_STEM = 56  # leaves room for a number in a stream's name
 _EXIT_SECONDS = 2.0  # for recordings to close
 _DEFAULTS: dict[str, Any] = {"max_streams": 1 << 20}  # a program may show any number of names
 
 
 def _listen_near(host: str, port: int) -> socket.socket:
-    for each in range(port, min(port + _PORTS_TRIED, _HIGHEST_PORT + 1)):
+    for each in range(port, min(port + _PORTS_TRIED, _MAX_PORT + 1)):
         with suppress(SettingsError):
             return listen(host, each)
     return listen(host, 0)
@@ -36,7 +36,7 @@ def _listen_near(host: str, port: int) -> socket.socket:
 def _slug(title: str) -> str:
     dashed = re.sub(r"[^A-Za-z0-9_.-]+", "-", title)
     trimmed = dashed.lstrip("_.-").rstrip("-")
-    return trimmed[:_LONGEST_STEM] or "window"
+    return trimmed[:_MAX_STEM] or "window"
 
 
 class _Display:

@@ -34,7 +34,7 @@ _GAUGES: dict[str, tuple[str, Reading]] = {
 _COUNTERS: dict[str, tuple[str, Reading]] = {
     "frames": ("Frames from the source", lambda s: s.stats.frames),
     "dropped_frames": ("Frames that came while the encoder was busy", lambda s: s.stats.dropped),
-    "skipped_frames": ("Frames that slow viewers were spared", lambda s: s.stats.skipped),
+    "skipped_frames": ("Frames that were skipped for slow viewers", lambda s: s.stats.skipped),
     "coded_bytes": ("Bytes of packets, in all renditions", lambda s: s.stats.coded_bytes),
     "sent_bytes": ("Bytes of packets sent to viewers", lambda s: s.stats.sent_bytes),
 }

@@ -25,7 +25,7 @@ __all__ = ["LazyFrame", "Source"]
 _CAMERA = re.compile(r"(?:camera:?)?([0-9]{0,3})|/dev/(?:video|v4l/).+")
 _DEMO_FPS = 30
 _FIRST_BACKOFF = 0.5  # seconds
-_LONGEST_BACKOFF = 8.0  # seconds
+_MAX_BACKOFF = 8.0  # seconds
 _IDLE_SECONDS = 1.0  # between the frames of a stored source that nobody wants
 
 logger = logging.getLogger("sparsecast")
@@ -127,7 +127,7 @@ class Source:
             except Exception as error:
                 if self._source == "-" and not (count and self.remote):  # it has no more to give
                     raise
-                if time.monotonic() - began > 2 * _LONGEST_BACKOFF and count:
+                if time.monotonic() - began > 2 * _MAX_BACKOFF and count:
                     backoff = _FIRST_BACKOFF
                     said = ""
                 if count == 1:  # it may be a camera that is slower than the stall limit
@@ -138,7 +138,7 @@ class Source:
                 said = problem
             yield None
             self.stop.wait(backoff)
-            backoff = min(2 * backoff, _LONGEST_BACKOFF)
+            backoff = min(2 * backoff, _MAX_BACKOFF)
 
     def _attempt(self) -> SourceFrames:
         self.open()

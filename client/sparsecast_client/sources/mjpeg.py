@@ -11,7 +11,7 @@ _END_OF_IMAGE = 0xD9
 _START_OF_IMAGE = 0xD8
 # In entropy-coded data 0xFF is followed only by a stuffed zero or a restart marker.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
-_LARGEST_PICTURE = 64 << 20  # bytes
+_MAX_PICTURE = 64 << 20  # bytes
 
 
 class JpegSplitter:
@@ -36,7 +36,7 @@ class JpegSplitter:
             else:  # a segment is stepped over, since it may hold a thumbnail with its own markers
                 length = int.from_bytes(self._buffer[marker.end() : marker.end() + 2], "big")
                 self._scanned = marker.end() + length
-        if len(self._buffer) > _LARGEST_PICTURE:
+        if len(self._buffer) > _MAX_PICTURE:
             self._discard(len(self._buffer))
         elif self._scanned:
             self._scanned = max(self._scanned, len(self._buffer) - 1)

@@ -6,7 +6,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 _CATCH_UP = 0.2  # seconds of lateness that playout makes up; beyond them its clock restarts
-_LEAST_WAIT = 0.004  # seconds; reading what is already buffered takes less
+_MIN_WAIT = 0.004  # seconds; reading what is already buffered takes less
 _SEGMENT_GAP = 0.25  # seconds; shorter waits are the network's, within one segment's download
 _EVIDENCE_SECONDS = 0.6
 _EVIDENCE_BURSTS = 3
@@ -48,7 +48,7 @@ class JitterEstimator:
 
     def __init__(self, live: bool, segmented: bool = False) -> None:
         self.live = live
-        self._least_wait = _SEGMENT_GAP if segmented else _LEAST_WAIT
+        self._least_wait = _SEGMENT_GAP if segmented else _MIN_WAIT
         self._time_at_last_wait = 0.0
         self._starts: deque[_BurstStart] = deque()
         self._burst_seconds = deque([0.0] * live, maxlen=_BURSTS_REMEMBERED)

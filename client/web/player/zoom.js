@@ -1,6 +1,6 @@
 /** Zooms a picture inside its frame, and pans it by dragging or by the arrow keys. */
 
-const MOST_ZOOM = 8;
+const MAX_ZOOM = 8;
 const KEY_STEP = 0.1; // of the frame
 /** @type {Record<string, [number, number]>} */
 const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
@@ -38,7 +38,7 @@ export class Zoom {
   /** @param {number} scale */
   set(scale) {
     const before = this.scale;
-    this.scale = Math.min(Math.max(scale, 1), MOST_ZOOM);
+    this.scale = Math.min(Math.max(scale, 1), MAX_ZOOM);
     this.#shift = this.#shift.map((share) => share * this.scale / before);
     this.#pan(0, 0);
   }

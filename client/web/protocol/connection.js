@@ -8,7 +8,7 @@ import { pack, unpack } from "./msgpack.js";
 const PROTOCOL_VERSION = 2;
 // docs/protocol.md describes these. They are also what protocol 2 implies.
 const FEATURES = ["compact", "fit", "offline", "ping", "probe"];
-const LONGEST_WAIT_MS = 2000;
+const MAX_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
 
 export class Connection {
@@ -65,7 +65,7 @@ export class Connection {
       this.onmessage({ type: "lost" });
       if (!hasOpened) this.#explainFailure(url);
       setTimeout(() => this.#open(url, hello), this.#wait * (0.5 + Math.random() / 2));
-      this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT_MS);
+      this.#wait = Math.min(2 * this.#wait, MAX_WAIT_MS);
     };
   }
 

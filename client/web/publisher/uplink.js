@@ -6,7 +6,7 @@ import { SendWindow } from "./send_window.js";
 
 /** @typedef {import("../protocol/msgpack.js").Message} Message */
 
-const LONGEST_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
+const MAX_BACKLOG = 4; // pictures that wait for the encoder, as they do behind a key frame
 
 const KEY = 0x80; // among a packet's flags
 const NOISE_BYTES = 65536; // more than deflate's window, so a probe cannot be compressed
@@ -88,7 +88,7 @@ export class Uplink {
 
   get isOpen() {
     const encoderIsFree = this.mode !== "packets" ||
-      Number(this.#encoder?.backlog) < LONGEST_BACKLOG;
+      Number(this.#encoder?.backlog) < MAX_BACKLOG;
     const isDue = seconds() >= this.#window.nextSend;
     return this.mode !== "probing" && encoderIsFree && isDue && this.#window.isOpen(seconds());
   }

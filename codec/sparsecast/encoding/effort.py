@@ -10,8 +10,8 @@ _MIN_FRAMES = 4  # one cycle, however slow the source is
 _OVERLOADED = 0.8
 _MAX_LOAD_AFTER_STEP = 0.65  # the most that a step back may be expected to bring it to
 _STEP_COST = 1.7  # about what a preset, or half the threads, takes beside the next
-_LEAST_THREAD_GAIN = 1.15  # with less, the other processors are busy too
-_MOST_THREADS = 8  # a 1080p frame has work for about this many
+_MIN_THREAD_GAIN = 1.15  # with less, the other processors are busy too
+_MAX_THREADS = 8  # a 1080p frame has work for about this many
 # How long there must be headroom before a step back. It doubles each time one has to be undone.
 _FIRST_HOLD_OFF = 2.0
 _MAX_HOLD_OFF = 60.0
@@ -35,7 +35,7 @@ class EffortControl:
 
     def __init__(self, min_threads: int, max_threads: int) -> None:
         self.effort = Effort(0, min_threads)
-        self._max_threads = min(max_threads, _MOST_THREADS)
+        self._max_threads = min(max_threads, _MAX_THREADS)
         self._earlier: list[Effort] = []  # the way back
         self._seconds_before_threads: float | None = None  # per frame, while more are on trial
         self._window_start: float | None = None
@@ -66,7 +66,7 @@ class EffortControl:
         if load * _STEP_COST > _MAX_LOAD_AFTER_STEP:
             self._headroom_since = None
         if load > _OVERLOADED:
-            threads_failed = before is not None and before < _LEAST_THREAD_GAIN * frame_seconds
+            threads_failed = before is not None and before < _MIN_THREAD_GAIN * frame_seconds
             self._relieve(frame_seconds, threads_failed, now)
         elif load * _STEP_COST <= _MAX_LOAD_AFTER_STEP and self._earlier:
             self._headroom_since = self._headroom_since or now

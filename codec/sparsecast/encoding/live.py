@@ -22,20 +22,20 @@ from .stream_encoder import StreamEncoder
 
 _OPTIONS = ("qp", "bitrate", "preset", "solver")
 _CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit/s at 720p30
-_LOWEST_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
-_LOWEST_BITRATE = 1000  # that an encoder takes
+_MIN_CEILING = 100e3  # bits per second; small or slow streams need more for each pixel
+_MIN_BITRATE = 1000  # that an encoder takes
 # A frame's time on the link. A longer burst loses several segments, and holds up the next frames.
 _BURST_SECONDS = 0.15
-_LEAST_BURST_BYTES = 40_000  # on a thin link a smaller key frame would cost more than its wait
+_MIN_BURST_BYTES = 40_000  # on a thin link a smaller key frame would cost more than its wait
 _FPS_TOLERANCE = 0.04  # a smaller change of the measured rate is jitter
 _FIRST_FPS = 30.0
-_LOWEST_FPS = 0.1
-_HIGHEST_FPS = 240
-_SHORTEST_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
-_SHORTEST_SILENCE = 2.0  # seconds; an idle file gives a frame every second
+_MIN_FPS = 0.1
+_MAX_FPS = 240
+_MIN_MEASUREMENT = 0.3  # seconds; the first frames often come in a burst
+_MIN_SILENCE = 2.0  # seconds; an idle file gives a frame every second
 # Half of what a server keeps of a GOP. A very fast source, or much data, fills that in seconds.
-_MOST_GOP_BYTES = 32 << 20
-_MOST_GOP_FRAMES = 2048
+_MAX_GOP_BYTES = 32 << 20
+_MAX_GOP_FRAMES = 2048
 _REST_QP = 14  # with the base layer's offset, this gives about 50 dB
 _REST_SECONDS = 0.3  # longer than the repeated frames of a slow source last
 _REST_LINE_SPACING = 4
@@ -79,7 +79,7 @@ class Quality:
         return replace(quality, preset_named=preset_named or quality.preset != cls.preset)
 
     def ceiling(self, pixels: int, fps: float) -> float:
-        return self.bitrate or max(_CEILING * pixels * fps, _LOWEST_CEILING)
+        return self.bitrate or max(_CEILING * pixels * fps, _MIN_CEILING)
 
 
 class FrameRate:
@@ -104,7 +104,7 @@ class FrameRate:
         self._count += 1
         if now - self._window_start >= 1:
             self._measured = self._count / (now - self._window_start)
-            self.fps = min(max(self._measured, _LOWEST_FPS), _HIGHEST_FPS)
+            self.fps = min(max(self._measured, _MIN_FPS), _MAX_FPS)
             self._window_start = now
             self._count = 0
 
@@ -120,8 +120,8 @@ class FrameRate:
         fps = self._measured
         if fps is None and self._window_start is not None and self._last > self._window_start:
             seconds = self._last - self._window_start
-            fps = self._count / seconds if seconds >= _SHORTEST_MEASUREMENT else None
-        return fps if fps and now - self._last < max(3 / fps, _SHORTEST_SILENCE) else 0.0
+            fps = self._count / seconds if seconds >= _MIN_MEASUREMENT else None
+        return fps if fps and now - self._last < max(3 / fps, _MIN_SILENCE) else 0.0
 
 
 class RestDetector:
@@ -175,7 +175,7 @@ class LiveEncoder:
             dictionary=dictionary,
             backend=backend,
             threads=threads or 1,
-            keyint=_MOST_GOP_FRAMES,
+            keyint=_MAX_GOP_FRAMES,
             layers=MAX_LAYERS,
             version=version,
         )
@@ -208,8 +208,8 @@ class LiveEncoder:
         source_pixels = frame.width * frame.height * self._share
         ceiling = self._quality.ceiling(source_pixels, target.fps) / self._share
         ceiling = min(ceiling, self.link_bitrate)
-        burst_bytes = max(_BURST_SECONDS * self.link_bitrate / 8, _LEAST_BURST_BYTES)
-        self._encoder.retarget(target._replace(bitrate=max(ceiling, _LOWEST_BITRATE)), burst_bytes)
-        packet = self._encoder.encode(frame, key or self._gop_bytes > _MOST_GOP_BYTES, now)
+        burst_bytes = max(_BURST_SECONDS * self.link_bitrate / 8, _MIN_BURST_BYTES)
+        self._encoder.retarget(target._replace(bitrate=max(ceiling, _MIN_BITRATE)), burst_bytes)
+        packet = self._encoder.encode(frame, key or self._gop_bytes > _MAX_GOP_BYTES, now)
         self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)
         return packet

@@ -15,26 +15,26 @@ from .gop import TIERS, GopPosition
 
 _QP_PER_HALVING = 5.5  # of a stream's size; the step doubles every 6, and more levels vanish
 _TARGET_SHARE = 0.92  # of a cap; the rest absorbs the error of the prediction
-_LARGEST_BACKLOG = 0.59  # just under the promised 0.6
+_MAX_BACKLOG = 0.59  # just under the promised 0.6
 _USUAL_BACKLOG = 0.42  # the most for other frames, which leaves room for a cut
 _FIRST_FRAME = 0.32  # seconds of bits for the first frame, before anything is known of the scene
 _CUT = 0.39  # a predicted frame needs about a fifth more than a key frame for a new picture
 _NEW_SCENE_EXCESS = 1.15  # over its target; more would starve the frames that follow
 _SETPOINT = 0.05  # an empty bucket wastes the link
-_HIGHEST_SETPOINT = 0.25  # it rises while the link goes idle, as it does where sizes vary much
+_MAX_SETPOINT = 0.25  # it rises while the link goes idle, as it does where sizes vary much
 _IDLE_MEMORY_SECONDS = 10
 _DRAIN_SECONDS = 1.2  # a quicker drain starves the frames after a key frame
-_SHORTEST_DRAIN_SECONDS = 0.3
-_LEAST_SHARE = 0.4  # of the bit rate, while the backlog drains
-_LARGEST_SHARE = 2  # while it fills to the setpoint
-_LONGEST_DEBT = 2  # seconds; where no qp can meet the rate, the excess beyond this is written off
+_MIN_DRAIN_SECONDS = 0.3
+_MIN_SHARE = 0.4  # of the bit rate, while the backlog drains
+_MAX_SHARE = 2  # while it fills to the setpoint
+_MAX_DEBT = 2  # seconds; where no qp can meet the rate, the excess beyond this is written off
 _QP_AT_ONE_BIT_PER_PIXEL = 14  # the first frame's guess, from typical camera footage
 # These four are per cycle. The qp falls fast, so that a picture at rest soon sharpens.
 _GAIN = 0.6
-_MOST_FALL = 4.0
-_MOST_RISE = 3.0
+_MAX_FALL = 4.0
+_MAX_RISE = 3.0
 _COMPLEXITY_WEIGHT = 0.5
-_LARGEST_COMPLEXITY_JUMP = 4  # one odd frame must not raise the qp of many
+_MAX_COMPLEXITY_JUMP = 4  # one odd frame must not raise the qp of many
 
 
 def _clamp(value: float, low: float, high: float) -> float:
@@ -73,7 +73,7 @@ class RateControl:
 
     def _within(self, seconds: float, qp: float, min_qp: float) -> FrameBudget:
         """Targets `seconds` of bits at most, and never overfills the bucket."""
-        cap = self._bytes(max(_LARGEST_BACKLOG - self._backlog, 1 / self._fps))
+        cap = self._bytes(max(_MAX_BACKLOG - self._backlog, 1 / self._fps))
         target = min(self._bytes(seconds), self.burst_bytes)
         return limited(FrameBudget(qp, target, cap, min_qp), cap)
 
@@ -107,18 +107,18 @@ class RateControl:
     def _qp_change(self, qp: float, seconds_to_key: float) -> float:
         """In the last second before a key frame the bucket is emptied for it."""
         cycle_seconds = len(TIERS) / self._fps
-        drain = max(min(_DRAIN_SECONDS, seconds_to_key), _SHORTEST_DRAIN_SECONDS, cycle_seconds)
-        setpoint = min(_SETPOINT + self._idle / 2, _HIGHEST_SETPOINT) * min(seconds_to_key, 1)
-        share = _clamp(1 - (self._backlog - setpoint) / drain, _LEAST_SHARE, _LARGEST_SHARE)
+        drain = max(min(_DRAIN_SECONDS, seconds_to_key), _MIN_DRAIN_SECONDS, cycle_seconds)
+        setpoint = min(_SETPOINT + self._idle / 2, _MAX_SETPOINT) * min(seconds_to_key, 1)
+        share = _clamp(1 - (self._backlog - setpoint) / drain, _MIN_SHARE, _MAX_SHARE)
         complexity = sum(self._complexity.get(tier, 0) for tier in TIERS)
         wanted = _QP_PER_HALVING * math.log2(complexity / self._bytes(share * cycle_seconds))
-        return _clamp((wanted - qp) * _GAIN, -_MOST_FALL, _MOST_RISE)
+        return _clamp((wanted - qp) * _GAIN, -_MAX_FALL, _MAX_RISE)
 
     def update(self, position: GopPosition, size: float, qp: float, cut: bool) -> None:
         level = self._backlog + size / self._bytes(1) - 1 / self._fps
-        self._backlog = _clamp(level, 0, _LONGEST_DEBT)
+        self._backlog = _clamp(level, 0, _MAX_DEBT)
         remembered = self._idle * math.exp(-1 / (_IDLE_MEMORY_SECONDS * self._fps))
-        self._idle = min(remembered + max(-level, 0), 2 * _HIGHEST_SETPOINT)
+        self._idle = min(remembered + max(-level, 0), 2 * _MAX_SETPOINT)
         if self._qp is None or cut:
             self._qp = qp
         if not position.tier:  # upper tiers must not add detail that tier 0 was denied
@@ -128,5 +128,5 @@ class RateControl:
         elif not position.key:
             complexity = size * 2 ** (qp / _QP_PER_HALVING)
             before = self._complexity.get(position.tier, complexity)
-            ratio = min(complexity / before, _LARGEST_COMPLEXITY_JUMP)
+            ratio = min(complexity / before, _MAX_COMPLEXITY_JUMP)
             self._complexity[position.tier] = before * ratio**_COMPLEXITY_WEIGHT

@@ -20,7 +20,7 @@ OFFSET = struct.Struct("<Q")
 _SYNC = b"\xf0SP"
 _FIELDS = struct.Struct("<3sBIIqI")  # sync, kind, length, number, microseconds, payload's CRC
 HEADER_SIZE = _FIELDS.size + 4
-_PATIENCE = 64
+_MAX_DAMAGED = 64
 
 
 class Record(NamedTuple):
@@ -76,6 +76,6 @@ def read_records(file: BinaryIO, offset: int) -> Iterator[Record]:
         payload = file.read(length) if complete else b""
         if complete and zlib.crc32(payload) == check:
             yield Record(kind, number, microseconds, payload, offset)
-        elif (damaged := damaged + 1) < _PATIENCE or not complete:
+        elif (damaged := damaged + 1) < _MAX_DAMAGED or not complete:
             length = 0  # bytes may be missing, so the next record can start inside this one
         offset += HEADER_SIZE + length

@@ -77,7 +77,7 @@ class Bus:
 
     @property
     def publish_command(self) -> str:
-        """A cluster copies what PUBLISH sends to all of its servers, which SPUBLISH spares them."""
+        """A cluster copies what PUBLISH sends to all of its servers, and SPUBLISH does not."""
         return "SPUBLISH" if self._topology.ranges else "PUBLISH"
 
     async def start(self) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 WINDOW = 5.0
 """Seconds of samples kept: more than a GOP, so that a key frame is among them."""
 
-_LONGEST_RTT = 0.5  # seconds; more is put down to queueing, not to distance
+_MAX_RTT = 0.5  # seconds; more is put down to queueing, not to distance
 _PROBES = 4  # the largest packets, whose time on the wire stands out from the jitter
 _TIMER_NOISE = 0.002  # seconds; keeps the estimate finite on loopback
 
@@ -29,8 +29,8 @@ class BandwidthEstimator:
     """
 
     def __init__(self, now: float, handshake_rtt: float) -> None:
-        self.rtt = min(handshake_rtt, _LONGEST_RTT)
-        self._min_rtt = _LONGEST_RTT
+        self.rtt = min(handshake_rtt, _MAX_RTT)
+        self._min_rtt = _MAX_RTT
         self._handshake_lapses = now + 2 * WINDOW
         self._samples: deque[_Sample] = deque()
         self._last_ack = now

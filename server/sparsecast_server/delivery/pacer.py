@@ -22,7 +22,7 @@ _THINNEST_LINK = 64e3  # assumed until the probes are back
 KEY_TIMEOUT = 0.6
 """Seconds that a viewer waits for a key frame that it has asked for."""
 _TIMER_SLACK = 0.01  # a timer may fire a little early
-_LONGEST_CATCH_UP = 0.2  # seconds on the wire after the key frame; beyond it a new one is quicker
+_MAX_CATCH_UP = 0.2  # seconds on the wire after the key frame; beyond it a new one is quicker
 
 
 class Delivery(NamedTuple):
@@ -205,7 +205,7 @@ class Pacer:
             return False
         bits = 8 * sum(len(gop.entries[index].packet) for index in gop.path(Cursor())[1:])
         bandwidth = self._bandwidth.bits_per_second(BEHIND / 2) or _THINNEST_LINK
-        if bits < _LONGEST_CATCH_UP * bandwidth:
+        if bits < _MAX_CATCH_UP * bandwidth:
             return False
         if self.state is State.JOINING:
             self._on(Event.ASK_FOR_KEY)

@@ -11,9 +11,9 @@ BEHIND = 0.7
 _DOWN_SHARE = 0.7  # of a rendition's bit rate that must fit; its top layer is about the rest
 _UP_MARGIN = 1.3  # times a rendition's bit rate that the link must show, against flapping
 _FIRST_HOLD = 3.0  # seconds without trouble before stepping up
-_LONGEST_HOLD = 60.0
+_MAX_HOLD = 60.0
 _TELLING_GOP = 2.0  # seconds; a shorter one says little of its bit rate
-_MOST_STRETCH = 1.25  # a picture that is enlarged by more looks soft
+_MAX_STRETCH = 1.25  # a picture that is enlarged by more looks soft
 
 
 def _smallest(ladder: Sequence[float]) -> int:
@@ -24,7 +24,7 @@ def rendition_for_width(source_width: int, shown_width: int, ladder: Sequence[fl
     """The smallest rendition that fills a viewer's width, where 0 stands for any width."""
     if shown_width <= 0:
         return 0
-    reduction = int(_MOST_STRETCH * source_width / shown_width)
+    reduction = int(_MAX_STRETCH * source_width / shown_width)
     halvings = max(reduction.bit_length() - 1, 0)
     return min(halvings, _smallest(ladder))
 
@@ -51,7 +51,7 @@ class RenditionChooser:
         self._largest = 0
         self._bandwidth = bandwidth
         self._last_trouble = now
-        self._last_step_up = -_LONGEST_HOLD
+        self._last_step_up = -_MAX_HOLD
         self._hold = _FIRST_HOLD
 
     @property
@@ -96,7 +96,7 @@ class RenditionChooser:
 
     def _step_down(self, now: float, ladder: Sequence[float]) -> None:
         if now - self._last_step_up < 2 * WINDOW:
-            self._hold = min(2 * self._hold, _LONGEST_HOLD)
+            self._hold = min(2 * self._hold, _MAX_HOLD)
         # Only the latest samples are of the link as it is now.
         bandwidth = self._bandwidth.bits_per_second(BEHIND / 2)
         smaller = range(self.rendition + 1, len(ladder))

@@ -8,7 +8,7 @@ from sparsecast_client.sources import LazyFrame
 
 # Four frames at 30 fps: what arrives while a large key frame is encoded.
 _LENGTH = 4
-_PATIENCE = 0.13  # seconds
+_MAX_WAIT = 0.13  # seconds
 
 
 class Arrival:
@@ -61,4 +61,4 @@ class FrameQueue:
         )
         if not waiting:
             return None
-        return waiting[0] if now - waiting[0].time < _PATIENCE else waiting[-1]
+        return waiting[0] if now - waiting[0].time < _MAX_WAIT else waiting[-1]

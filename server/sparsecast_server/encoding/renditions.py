@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sparsecast import Dictionary, Packet
 from sparsecast.encoding.live import LiveEncoder, Quality
-from sparsecast.encoding.scaling import SHORTEST_SIDE, halved
+from sparsecast.encoding.scaling import MIN_SIDE, halved
 
 from ..settings import Settings
 from ..streams.stream import Change, Event, KeyRequest, Stream
@@ -18,8 +18,8 @@ from .frame_queue import Arrival, FrameQueue
 
 _LINGER = 2.0  # seconds that an unwanted rendition stays warm, so that a reload costs no key frame
 _FRAMES_PER_TURN = 3  # on one of the pool's threads, which other streams may be waiting for
-_LOWEST_BITRATE = 40e3  # the ladder ends at the first rendition under this, which fits 64 kbit/s
-_SHORTEST_GOP = 0.5  # seconds; key frames on request must not take all of a rendition's bits
+_MIN_BITRATE = 40e3  # the ladder ends at the first rendition under this, which fits 64 kbit/s
+_MIN_GOP = 0.5  # seconds; key frames on request must not take all of a rendition's bits
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class EncodeContext:
 def bitrate_ladder(quality: Quality, width: int, height: int, fps: float) -> tuple[float, ...]:
     """The most bits per second that each rendition takes."""
     ladder = [quality.ceiling(width * height, max(round(fps), 1))]
-    while ladder[-1] > _LOWEST_BITRATE and min(width, height) >> len(ladder) >= SHORTEST_SIDE:
+    while ladder[-1] > _MIN_BITRATE and min(width, height) >> len(ladder) >= MIN_SIDE:
         ladder.append(ladder[-1] / 4)
     return tuple(ladder)
 
@@ -97,7 +97,7 @@ class RenditionEncoders:
             self.wake()
         elif isinstance(event, KeyRequest):
             gop = self._stream.gops.get(event.track)
-            if gop and gop.seconds >= _SHORTEST_GOP:
+            if gop and gop.seconds >= _MIN_GOP:
                 self._key_requests.add(event.track)
 
     def wake(self) -> None:

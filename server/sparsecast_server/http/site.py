@@ -13,7 +13,7 @@ from sparsecast_client.address import is_loopback
 
 from ..settings import Settings, SettingsError
 
-_MOST_UNSENT_BYTES = 1 << 14  # the system would hold megabytes of old JPEGs for a slow reader
+_MAX_UNSENT_BYTES = 1 << 14  # the system would hold megabytes of old JPEGs for a slow reader
 _TCP_NOTSENT_LOWAT = {"linux": 25, "darwin": 0x201}  # conda's Python lacks the constant
 
 
@@ -27,9 +27,7 @@ def listen(host: str, port: int) -> socket.socket:
         raise SettingsError(f"cannot listen on {host} port {port}: {cause}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with suppress(KeyError, OSError):  # not every system has it
-        listener.setsockopt(
-            socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT[sys.platform], _MOST_UNSENT_BYTES
-        )
+        listener.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT[sys.platform], _MAX_UNSENT_BYTES)
     return listener
 
 

@@ -21,7 +21,7 @@ _SLOW_RAW_PROBE = 0.04  # seconds; no further try would be fast enough
 _NEAR = 0.005  # seconds of round trip; a link that is longer gets no raw probe
 
 _SHARE = 0.75  # of the link, for video. The rest drains the queue behind a key frame.
-_LOWEST_BITRATE = 16e3
+_MIN_BITRATE = 16e3
 _HEADER_BYTES = 90  # around each packet: IP, TCP, WebSocket and the message's own
 _BASE_SECONDS = 20  # the least delay is forgotten after this, since clocks drift and routes change
 _RECENT_SECONDS = 1.5
@@ -34,7 +34,7 @@ _HOLD_SECONDS = 1.0  # after a queue, before the rate rises
 _SLOW_GROWTH = 1.15
 _FAST_GROWTH = 3.5
 _NEAR_CAPACITY = 1.2
-_LEAST_CHANGE = 0.05  # of the bit rate; less is not worth a message
+_MIN_CHANGE = 0.05  # of the bit rate; less is not worth a message
 
 
 class _WindowedMinimum:
@@ -75,7 +75,7 @@ class UplinkControl:
 
     def _video_share(self, capacity: float) -> float:
         headers = 8 * _HEADER_BYTES * self._frames.fps
-        return max(_SHARE * (capacity - headers), _LOWEST_BITRATE)
+        return max(_SHARE * (capacity - headers), _MIN_BITRATE)
 
     def _estimate(self, raw: bool = False) -> Estimate:
         self._told = self._bitrate
@@ -114,7 +114,7 @@ class UplinkControl:
             self._queue_began = None
             self._grow(now)
         self._last_arrival = now
-        changed = abs(self._bitrate / self._told - 1) > _LEAST_CHANGE
+        changed = abs(self._bitrate / self._told - 1) > _MIN_CHANGE
         return self._estimate() if changed else None
 
     def _on_queue(self, now: float, delay: float) -> None:

@@ -15,7 +15,7 @@ from .gop_cache import GopCache
 from .tracks import MessageTrack, Track, VideoTrack
 
 _STALLED_SECONDS = 2.0  # a new stream also has no frame rate, but for less long
-_MOST_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
+_MAX_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
 
 
 @dataclass(frozen=True)
@@ -236,9 +236,9 @@ class Stream:
     def add_dictionary(self, dictionary: Dictionary) -> None:
         """Raises ValueError if the stream has too many."""
         new = dictionary.id not in self._dictionaries
-        if new and len(self._dictionaries) >= _MOST_DICTIONARIES:
+        if new and len(self._dictionaries) >= _MAX_DICTIONARIES:
             raise ValueError(
-                f"a stream has at most {_MOST_DICTIONARIES - NEWEST} dictionaries of its own"
+                f"a stream has at most {_MAX_DICTIONARIES - NEWEST} dictionaries of its own"
             )
         self._dictionaries[dictionary.id] = dictionary
 

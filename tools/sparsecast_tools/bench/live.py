@@ -19,7 +19,7 @@ from .peers import FPS, Coding, Peer, code_with
 
 _KEYINT = round(KEY_SECONDS * FPS)
 _BITS_PER_PIXEL = (0.015, 0.03, 0.06, 0.12)  # 0.4 to 3.3 Mbit/s at 720p
-_LOWEST_BITRATE = 10_000  # SVT-AV1 counts in whole kbit/s
+_MIN_BITRATE = 10_000  # SVT-AV1 counts in whole kbit/s
 _SSIM_STRIDE = 7  # SSIM is slow; this stride still meets every layer
 _JPEG_LEVELS = (3, 6, 13, 31)
 _AV1 = {"preset": "10", "maxrate": "0", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=2"}
@@ -87,7 +87,7 @@ def _run(clip: Clip, bitrate: int, **options: Any) -> _Point:
 def compare(clip: Clip, **options: Any) -> list[dict[str, Any]]:
     """One row per codec, against the first peer that runs here. Quality is luma's."""
     pixel_rate = clip.frames[0].width * clip.frames[0].height * FPS
-    scale = max(pixel_rate, _LOWEST_BITRATE / _BITS_PER_PIXEL[0])
+    scale = max(pixel_rate, _MIN_BITRATE / _BITS_PER_PIXEL[0])
     bitrates = [round(bits * scale) for bits in _BITS_PER_PIXEL]
     curves: dict[str, list[_Point]] = {}
     for name, peer in PEERS.items():

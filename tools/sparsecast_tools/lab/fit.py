@@ -25,7 +25,7 @@ def fit(dial: Dial, size: int, tries: int, overhead: int = 0) -> bytes:
 
     The tolerances are shares of `size + overhead`.
     """
-    aim = max(size - (size + overhead) * dial.slack / 2, 1)
+    target = max(size - (size + overhead) * dial.slack / 2, 1)
     jitter = random.Random(0)
     below: tuple[float, float] | None = None
     above: tuple[float, float] | None = None
@@ -38,7 +38,7 @@ def fit(dial: Dial, size: int, tries: int, overhead: int = 0) -> bytes:
         slack = dial.slack if attempt < 8 else TOLERANCE
         if size - slack * (size + overhead) <= len(outputs[0]) <= size:
             break
-        miss = math.log(max(len(data), 1) / aim)
+        miss = math.log(max(len(data), 1) / target)
         below, above = (below, (setting, miss)) if len(data) > size else ((setting, miss), above)
         if not (below and above):
             if setting == (dial.high if below else dial.low):

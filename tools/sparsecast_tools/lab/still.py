@@ -29,7 +29,7 @@ logger = logging.getLogger("sparsecast")
 
 class Method(NamedTuple):
     dial: Callable[..., Dial]
-    """Takes the planes, the size to aim at and the method's own options."""
+    """Takes the planes, the target size and the method's own options."""
     decode: Callable[[bytes, list[Shape]], list[Array]]
     samples_per_try: float
     """Limits the search for a size: about how many samples a second the method codes."""

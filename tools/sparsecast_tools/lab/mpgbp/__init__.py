@@ -18,7 +18,7 @@ from ..planes import as_bytes, padded
 from .atoms import DICTIONARIES, REACH, UNIT, dictionary
 from .motion import BLOCK, compensate, estimate
 from .pursuit import SCALE, Pursuit, Step, Term
-from .syntax import MOST_PER_BLOCK, Syntax
+from .syntax import MAX_PER_BLOCK, Syntax
 
 ALPHA = 0.56
 KEY_SHARE = 4
@@ -83,7 +83,7 @@ def _predicted(loop: _Loop, plane: Array, room: int, exhaustive: bool) -> tuple[
     due = 0
     while step := pursuit.step():
         crowds[block := (step.term.row // BLOCK, step.term.column // BLOCK)] += 1
-        if crowds[block] > MOST_PER_BLOCK:
+        if crowds[block] > MAX_PER_BLOCK:
             break
         steps.append(step)
         if len(steps) >= due:

@@ -9,7 +9,7 @@ from ..entropy import Coder, bit_lengths, fold, unfold
 from .motion import BLOCK, LONGEST, expected
 from .pursuit import Term
 
-MOST_PER_BLOCK = 255
+MAX_PER_BLOCK = 255
 
 _CLASSES = 5
 _SIZE = 256

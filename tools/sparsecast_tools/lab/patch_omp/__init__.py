@@ -13,10 +13,10 @@ from sparsecast.look import MAX_PIXELS
 from sparsecast_kernels.layout import Array
 
 from ..planes import as_bytes, from_tiles, tiles_of, whole_blocks
-from .packet import MOST_ATOMS, Terms, inflate, pack, unpack
+from .packet import MAX_ATOMS, Terms, inflate, pack, unpack
 
 _HEAD = struct.Struct("<HHBBB")  # height, width, then a Preset
-_MOST_SIDE = 16
+_MAX_SIDE = 16
 
 
 class Preset(NamedTuple):
@@ -61,10 +61,10 @@ class Encoder:
     def __init__(
         self, atoms: Array, sparsity: int, shape: tuple[int, ...], backend: str = "auto"
     ) -> None:
-        count = integer("atoms", len(atoms), 1, MOST_ATOMS)
+        count = integer("atoms", len(atoms), 1, MAX_ATOMS)
         side = math.isqrt(atoms.shape[1] // 3)
         self._preset = Preset(
-            integer("a patch's side", side, 1, _MOST_SIDE), count, integer("s", sparsity, 1, count)
+            integer("a patch's side", side, 1, _MAX_SIDE), count, integer("s", sparsity, 1, count)
         )
         stored = atoms.astype("<f2")
         self._shape = shape
@@ -91,7 +91,7 @@ class Decoder:
     """Raises DecodeError."""
 
     def __init__(self, head: bytes) -> None:
-        data = inflate(head, _HEAD.size + 6 * MOST_ATOMS * _MOST_SIDE**2).ljust(_HEAD.size, b"\0")
+        data = inflate(head, _HEAD.size + 6 * MAX_ATOMS * _MAX_SIDE**2).ljust(_HEAD.size, b"\0")
         height, width, *fields = _HEAD.unpack_from(data)
         self._preset = side, count, sparsity = Preset(*fields)
         if not (0 < height * width <= MAX_PIXELS and side and 0 < sparsity <= count):

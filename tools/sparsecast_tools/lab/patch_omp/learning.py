@@ -9,7 +9,7 @@ from sparsecast_kernels.layout import Array
 
 from ..planes import padded
 
-_MOST_FRAMES = 40
+_MAX_FRAMES = 40
 _PER_FRAME = 2500
 _BATCH = 256
 _MEMORY = 0.5
@@ -17,7 +17,7 @@ _MEMORY = 0.5
 
 def _samples(pictures: Sequence[Array], side: int, random: np.random.Generator) -> Array:
     samples = []
-    for picture in pictures[:: -(-len(pictures) // _MOST_FRAMES)]:
+    for picture in pictures[:: -(-len(pictures) // _MAX_FRAMES)]:
         patches = np.lib.stride_tricks.sliding_window_view(padded(picture, side), (side, side, 3))
         places = random.integers(patches.shape[:2], size=(_PER_FRAME, 2))
         samples.append(patches[places[:, 0], places[:, 1]].reshape(_PER_FRAME, -1))

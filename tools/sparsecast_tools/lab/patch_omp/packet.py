@@ -10,7 +10,7 @@ import numpy as np
 from sparsecast import DecodeError
 from sparsecast_kernels.layout import Array
 
-MOST_ATOMS = 253
+MAX_ATOMS = 253
 
 _END = 0
 _SKIP = 254
@@ -35,9 +35,9 @@ def index_bytes(atoms: Array, sent: Array) -> bytes:
     tokens[sent, :width] = np.where(absent, -1, atoms)
     since = places - np.maximum.accumulate(np.where(sent, places, -1)) - 1
     until = np.minimum.accumulate(np.where(sent, places, len(sent))[::-1])[::-1] - places
-    runs = ~sent & (since % MOST_ATOMS == 0)
+    runs = ~sent & (since % MAX_ATOMS == 0)
     tokens[runs, 0] = _SKIP
-    tokens[runs, 1] = np.minimum(until[runs], MOST_ATOMS)
+    tokens[runs, 1] = np.minimum(until[runs], MAX_ATOMS)
     return tokens[tokens >= 0].astype(np.uint8).tobytes()
 
 

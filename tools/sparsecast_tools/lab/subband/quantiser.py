@@ -8,7 +8,7 @@ from sparsecast_kernels.layout import Array
 
 SHARES = np.repeat([1 / 64, 1 / 16, 1 / 4], [4, 3, 3])
 _WEIGHTS = 2.0 ** np.array([6, 5, 5, 4, 3, 3, 2, 1, 1, 0])
-_MOST_BITS = 12
+_MAX_BITS = 12
 
 
 class Quantised(NamedTuple):
@@ -36,7 +36,7 @@ def allocate(bands: list[Array], rate: float) -> Array:
 
 def quantise(bands: list[Array], bits: Array) -> list[Quantised]:
     """`bits` need not be whole."""
-    low_count, *counts = 2.0 ** np.clip(bits, 0, _MOST_BITS)
+    low_count, *counts = 2.0 ** np.clip(bits, 0, _MAX_BITS)
     floor = bands[0].min()
     span = np.ptp(bands[0])
     if low_count < 1.5 or span < 1e-6:
