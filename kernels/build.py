@@ -89,7 +89,7 @@ def compile_sources(names: tuple[str, ...], output: Path, *flags: str) -> Path:
 
 
 def _native_jobs(target: Platform, level: str, folder: Path) -> list[Callable[[], Path]]:
-    """The codec's library, and beside it the published methods'."""
+    """Returns the codec's library, and beside it the published methods'."""
     libraries = {level: NATIVE_SOURCES, f"lab-{level}": LAB_SOURCES}
     return [
         partial(compile_sources, sources, folder / f"{name}{target.suffix}", *target.flags(level))
@@ -98,7 +98,7 @@ def _native_jobs(target: Platform, level: str, folder: Path) -> list[Callable[[]
 
 
 def _wasm_jobs() -> list[Callable[[], Path]]:
-    """The encoder that only publishers load, and the viewers' decoder."""
+    """Returns the encoder that only publishers load, and the viewers' decoder."""
     encoder = WEB / "encoder" / "encoder.wasm"
     return [
         partial(compile_sources, ENCODER_SOURCES, encoder, *WASM_FLAGS, "-DWASM_ENCODER"),
@@ -107,13 +107,13 @@ def _wasm_jobs() -> list[Callable[[], Path]]:
 
 
 def build_processor_check(target: Platform, folder: Path) -> Path:
-    """The small library that says which vector levels a processor runs."""
+    """Returns the small library that says which vector levels a processor runs."""
     output = folder / f"processor{target.suffix}"
     return compile_sources(("cpu/processor",), output, *target.flags("baseline"))
 
 
 def levels_needed_here() -> list[str]:
-    """The one that the codec uses on this processor, and any built before, lest it go stale."""
+    """Returns the codec's level on this processor, and any built before, lest it go stale."""
     here = this_platform()
     levels = list(LEVELS[here.machine])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

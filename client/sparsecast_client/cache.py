@@ -16,7 +16,7 @@ def _folder() -> Path:
 
 
 def cached() -> list[Dictionary]:
-    """The most recent ones. Older and damaged files are removed."""
+    """Returns the most recent ones. Older and damaged files are removed."""
     found: list[Dictionary] = []
     with suppress(OSError):
         paths = sorted(_folder().glob("*.spd"), key=lambda path: -path.stat().st_mtime)

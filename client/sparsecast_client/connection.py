@@ -75,7 +75,7 @@ class Connection:
         return self._pid not in (None, os.getpid())
 
     def messages(self) -> Iterator[Message]:
-        """Until the socket or this object is closed."""
+        """Yields messages until the socket or this object is closed."""
         while not self.closed:
             try:
                 message = parse(self.socket.recv(_CLOSE_POLL))

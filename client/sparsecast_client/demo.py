@@ -33,7 +33,7 @@ def _ball(size: int, colour: tuple[int, int, int]) -> tuple[Planes, Array]:
 
 
 def demo_frame(index: int, width: int = 960, height: int = 540) -> Frame:
-    """Frame `index` of an endless 30 fps scene. The sizes must be even, and at least 32."""
+    """Returns frame `index` of an endless 30 fps scene. The sizes must be even, and at least 32."""
     scroll = index % (width // 2)
     y, u, v = (
         plane[:, scroll * scale : (scroll + width // 2) * scale].copy()

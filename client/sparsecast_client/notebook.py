@@ -127,7 +127,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
             raise
 
     def is_unseen(self) -> bool:
-        """Whether a cell runs on although its page has gone."""
+        """Returns whether a cell runs on although its page has gone."""
         silence = None if self._heard is None else time.monotonic() - self._heard
         if not self.cell_is_running or (silence is not None and silence < _CHECK_SECONDS):
             return False
@@ -182,7 +182,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
 
 
 def show(url: str, *, token: str | None = None, tls: ssl.SSLContext | None = None) -> StreamWidget:
-    """A widget that plays the stream at `url`, which the kernel must be able to reach.
+    """Returns a widget that plays the stream at `url`, which the kernel must be able to reach.
 
     End a cell with it, or pass it to `display`. It waits for a server that is not up yet.
 

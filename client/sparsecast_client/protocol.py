@@ -45,7 +45,7 @@ def check_name(name: str) -> str:
 
 
 def largest_message(pixels: int) -> int:
-    """The bytes of a message that carries this many RGBA pixels, or a dictionary."""
+    """Returns the bytes of a message that carries this many RGBA pixels, or a dictionary."""
     return max(4 * pixels, 1 << 20) + 4096
 
 
@@ -55,7 +55,7 @@ class Message:
         return self._packed(vars(self))
 
     def compact(self) -> bytes:
-        """Without the fields that have their defaults, for a reader that fills them in."""
+        """Packs it without the fields that have their defaults, for a reader that fills them in."""
         kind = type(self)
         values = vars(self).items()
         return self._packed({k: v for k, v in values if v != getattr(kind, k, MISSING)})
@@ -219,7 +219,7 @@ class Ack(Message):
 
 @dataclass(frozen=True)
 class Status(Message):
-    """Whether the stream has a source. With Feature.OFFLINE a publisher may say it has none."""
+    """Says whether the stream has a source. With Feature.OFFLINE, a publisher may say so too."""
 
     live: bool
     problem: str = ""

@@ -111,7 +111,7 @@ def publish(
     wait: bool = False,
     format_version: int = NEWEST,
 ) -> Publisher:
-    """A publisher for the stream at `url`. Settings left as None are the server's.
+    """Returns a publisher for the stream at `url`. Settings left as None are the server's.
 
     Args:
         token: The publish token, if it is not in the URL's fragment.

@@ -43,7 +43,7 @@ class SendWindow:
         return self.in_flight < 2 + self._rtt * _MAX_FPS and self._lateness(now) < _QUEUEING
 
     def is_congested(self, now: float) -> bool:
-        """Whether the link has been too slow for seconds."""
+        """Returns whether the link has been too slow for seconds."""
         queueing = 0.0 if self._queueing_since is None else self._last_ack - self._queueing_since
         return max(queueing, self._lateness(now)) > _SLOW_SECONDS
 

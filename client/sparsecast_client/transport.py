@@ -138,7 +138,7 @@ class WebSocket(ClientConnection):
 
 
 def open_websocket(address: Address, tls: ssl.SSLContext | None, stack: ExitStack) -> WebSocket:
-    """A socket that `stack` closes. Raises StreamError, or ServerDown."""
+    """Returns a socket that `stack` closes. Raises StreamError, or ServerDown."""
     url = address.socket_url
     try:
         websocket = stack.enter_context(

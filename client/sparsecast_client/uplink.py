@@ -95,7 +95,7 @@ class Uplink(Connection):
                 self.socket.abort()  # which also drops the raw frames that are queueing
 
     def _has_outgrown_link(self, now: float) -> bool:
-        """Whether raw frames were chosen for a link that no longer carries them."""
+        """Returns whether raw frames were chosen for a link that no longer carries them."""
         chosen = self._encode == "auto" and self._encodes_here is False and self._is_probed
         return chosen and self.connected and self.reconnects and self._window.is_congested(now)
 
@@ -206,7 +206,7 @@ class Uplink(Connection):
         self.socket.send(data)
 
     def _share_dictionary(self, version: int) -> Dictionary:
-        """The dictionary to encode with, which the server is sent unless it is a shipped one."""
+        """Returns the dictionary to encode with, and sends it unless it is a shipped one."""
         assert self.welcome
         servers = shipped_ids().get(self.welcome.options.get("dictionary", ""), "default")
         dictionary = (self._dictionary or Dictionary.load(servers)).for_version(version)

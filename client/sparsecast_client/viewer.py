@@ -101,7 +101,7 @@ class _Downlink(Connection):
             self.changed.notify_all()
 
     def wait(self, seconds: float) -> bool:
-        """Whether `take` has a frame, or the stream has ended, within that time."""
+        """Returns whether `take` has a frame, or the stream has ended, within that time."""
         with self.changed:
             self.changed.wait_for(lambda: self._newest or self._backlog or self.closed, seconds)
         while self._backlog and not self._newest:
@@ -214,7 +214,7 @@ def watch(
     tls: ssl.SSLContext | None = None,
     wait: bool = False,
 ) -> Viewer:
-    """The frames of the stream at `url`. It waits while the stream is offline.
+    """Returns the frames of the stream at `url`. It waits while the stream is offline.
 
     Args:
         token: The watch token, if it is not in the URL's fragment.

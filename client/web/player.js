@@ -109,7 +109,7 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   /**
-   * For the notebook's widget: plays what comes through a port, and opens one for each start.
+   * Plays what the notebook's widget sends through a port, and opens one for each start.
    * @param {() => MessagePort} openPort
    */
   receiveFrom(openPort) {
@@ -143,7 +143,7 @@ export class SparsecastPlayer extends HTMLElement {
     }
   }
 
-  /** In the screen's pixels, or 0 unless the rendition is to `fit`. */
+  /** The width in the screen's pixels, or 0 unless the rendition is to `fit`. */
   get #wantedWidth() {
     if (!this.hasAttribute("fit")) return 0;
     return Math.max(Math.ceil(this.clientWidth * this.#zoom.scale * devicePixelRatio), 1);

@@ -24,7 +24,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 
 def bit_rate(name: str, value: object) -> float:
-    """Bits per second from a number, or from text such as "800k" or "1.5M"."""
+    """Returns bits per second from a number, or from text such as "800k" or "1.5M"."""
     if isinstance(value, str):
         factor = {"k": 1e3, "m": 1e6}.get(value.strip()[-1:].lower())
         try:

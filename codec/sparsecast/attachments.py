@@ -33,7 +33,7 @@ class Attachments(NamedTuple):
     """Each box's corners, as shares of the frame's width and height."""
 
     def check(self) -> None:
-        """For those that another program packed. Raises ValueError."""
+        """Checks those that another program packed. Raises ValueError."""
         if self.data:
             unpack_data(self.data)
         boxes, rest = divmod(len(self.focus), 4 * _SHARE.itemsize)
@@ -129,7 +129,7 @@ def pack_data(data: Mapping[str, Any], width: int, height: int) -> bytes:
 
 
 def unpack_data(packed: bytes) -> tuple[dict[str, Any], tuple[int, int]]:
-    """The data, and the size of the picture that it was attached to. Raises DecodeError."""
+    """Returns the data, and the size of the picture that it was attached to. Raises DecodeError."""
     body = packed[_PICTURE_SIZE.size :]
     if len(body) > MAX_DATA_BYTES:
         raise DecodeError(str(_too_large(str(len(body)))))
@@ -150,6 +150,6 @@ def pack_focus(boxes: list[Any], width: int, height: int) -> bytes:
 
 
 def unpack_focus(packed: bytes, width: int, height: int) -> list[Any]:
-    """The boxes in pixels, rounded so that a corner on a block's edge is on it again."""
+    """Returns the boxes in pixels, rounded so that a corner on a block's edge is on it again."""
     corners = np.frombuffer(packed, _SHARE).reshape(-1, 2) * (width, height)
     return list(corners.round(2).reshape(-1, 4))

@@ -39,7 +39,7 @@ def plane_views(picture: av.VideoFrame) -> list[Array]:
 
 
 def loss(picture: av.VideoFrame) -> str | None:
-    """What a viewer will miss of this picture, if anything."""
+    """Returns what a viewer will miss of this picture, if anything."""
     if curve := _HDR_CURVES.get(picture.color_trc):
         return (
             f"HDR ({curve}) is kept as 8-bit SDR without tone mapping: "
@@ -51,7 +51,7 @@ def loss(picture: av.VideoFrame) -> str | None:
 
 
 def dimness(picture: av.VideoFrame) -> str | None:
-    """A warning for 16-bit samples that are too small to survive as 8 bits."""
+    """Returns a warning for 16-bit samples that are too small to survive as 8 bits."""
     if picture.format.components[0].bits != 16:
         return None
     samples = VideoReformatter().reformat(picture, format="gray16le").to_ndarray()
@@ -64,7 +64,7 @@ def dimness(picture: av.VideoFrame) -> str | None:
 
 
 def _ycgco_to_rgb(picture: av.VideoFrame) -> Array:
-    """ITU-T H.273's equations for YCgCo, which FFmpeg's scaler lacks."""
+    """Returns ITU-T H.273's equations for YCgCo, which FFmpeg's scaler lacks."""
     picture.colorspace = MATRIX_CODES["bt601"]  # any that the scaler will resample as it is
     full = picture.color_range == ColorRange.JPEG
     levels = ColorRange.JPEG if full else ColorRange.MPEG
@@ -80,7 +80,7 @@ def _ycgco_to_rgb(picture: av.VideoFrame) -> Array:
 
 
 def filter_graph(picture: av.VideoFrame, name: str, options: str) -> av.filter.Graph:
-    """One FFmpeg filter, for pictures like this one."""
+    """Returns one FFmpeg filter, for pictures like this one."""
     graph = av.filter.Graph()
     clock = picture.time_base or Fraction(1, 30)
     source = graph.add(

@@ -15,7 +15,7 @@ _SAMPLES = 20_000  # enough for the percentiles
 
 
 def _palette() -> Plane:
-    """Black for no reading, and then the shades."""
+    """Returns black for no reading, and then the shades."""
     places = np.linspace(0, len(_NEAR_TO_FAR) - 1, _SHADES)
     stops = np.arange(len(_NEAR_TO_FAR))
     channels = [np.interp(places, stops, channel) for channel in np.transpose(_NEAR_TO_FAR)]
@@ -26,7 +26,7 @@ _PALETTE = _palette()
 
 
 def coloured_depth(depth: Any, near: float | None, far: float | None) -> Plane:
-    """RGB pixels. Raises TypeError or ValueError."""
+    """Returns RGB pixels. Raises TypeError or ValueError."""
     values = any_array(depth, "depth")
     if values.ndim > 2:
         values = values.squeeze()

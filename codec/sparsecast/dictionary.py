@@ -85,7 +85,7 @@ class Dictionary:
         return self.atom_rates
 
     def for_version(self, version: int) -> "Dictionary":
-        """The dictionary that a stream of this format names, and that its oldest reader opens."""
+        """Returns the edition that a stream of this format names, and its oldest reader opens."""
         return self._for_version_1 if version < self.version else self
 
     @cached_property
@@ -118,7 +118,7 @@ class Dictionary:
         return MAGIC + bytes([self.version]) + bytes.fromhex(self.id) + zlib.compress(self._body())
 
     def __bytes__(self) -> bytes:
-        """The content of its .spd file."""
+        """Returns the content of its .spd file."""
         return self._file
 
     @classmethod
@@ -154,7 +154,7 @@ class Dictionary:
 
     @classmethod
     def load(cls, source: "DictionarySource") -> "Dictionary":
-        """A shipped dictionary by name, or a .spd file by path. Raises DictionaryError."""
+        """Returns a shipped dictionary by name, or a .spd file by path. Raises DictionaryError."""
         if isinstance(source, Dictionary):
             return source
         if not isinstance(source, str | os.PathLike):
@@ -184,7 +184,7 @@ _from_files = WeakValueDictionary[str, Dictionary]()
 
 @cache
 def shipped_ids() -> dict[str, str]:
-    """The shipped dictionaries' names, by id."""
+    """Returns the shipped dictionaries' names, by id."""
     names = {}
     for path in sorted(_SHIPPED.glob("*.spd")):
         with path.open("rb") as file:
@@ -198,7 +198,7 @@ def _shipped(name: str) -> Dictionary:
 
 
 def find_loaded(dictionary_id: str) -> Dictionary | None:
-    """A shipped dictionary, or one from a file that this process still uses."""
+    """Returns a shipped dictionary, or one from a file that this process still uses."""
     return find_shipped(dictionary_id) or _from_files.get(dictionary_id)
 
 

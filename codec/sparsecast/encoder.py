@@ -102,7 +102,7 @@ class Encoder:
         return self._stream.backend.name
 
     def reconstruction(self) -> Frame:
-        """The last frame as every decoder shows it."""
+        """Returns the last frame as every decoder shows it."""
         return self._stream.frame_coder.reconstruction()
 
     def encode(

@@ -39,14 +39,14 @@ def checked_timestamp(timestamp: float | None) -> float | None:
 
 
 def checked_pixels(pixels: Any) -> Any:
-    """A view of shape (height, width, channels), on the CPU or the GPU."""
+    """Returns a view of shape (height, width, channels), on the CPU or the GPU."""
     pixels = channels_last(pixels)
     check_size(pixels.shape[1], pixels.shape[0])
     return pixels
 
 
 def host_pixels(picture: Any) -> Plane:
-    """Any library's picture as a contiguous NumPy array with three or four channels."""
+    """Returns any library's picture as a contiguous NumPy array with three or four channels."""
     if needs_pil_conversion(picture):
         picture = picture.convert("RGB")
     pixels = eight_bit(checked_pixels(any_array(picture, "the picture")))
@@ -95,7 +95,7 @@ class Frame:
     def of(
         cls, picture: Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
     ) -> "Frame":
-        """From a Frame or what `from_rgb` takes, with any data and focus boxes attached."""
+        """Takes a Frame or what `from_rgb` takes, and attaches any data and focus boxes."""
         frame = picture if isinstance(picture, Frame) else cls.from_rgb(picture)
         if data is not None:
             frame = frame.with_data(data)
@@ -129,7 +129,7 @@ class Frame:
 
     @classmethod
     def from_bgr(cls, pixels: Any, timestamp: float | None = None, look: Look = Look()) -> "Frame":
-        """Like `from_rgb`, in OpenCV's channel order."""
+        """Works like `from_rgb`, in OpenCV's channel order."""
         return cls._from_pixels(pixels, timestamp, look, bgr=True)
 
     @classmethod
@@ -140,7 +140,7 @@ class Frame:
         far: float | None = None,
         timestamp: float | None = None,
     ) -> "Frame":
-        """A depth map in colour: red at `near`, blue at `far`, and black for no reading.
+        """Returns a depth map in colour: red at `near`, blue at `far`, and black for no reading.
 
         They are in the map's own unit. Left out, they follow each map's range.
         """
@@ -169,7 +169,7 @@ class Frame:
         return int(self.planes[0].shape[0])
 
     def to_rgb(self) -> Plane:
-        """A new (height, width, 3) uint8 array."""
+        """Returns a new (height, width, 3) uint8 array."""
         return self._to_pixels(bgr=False)
 
     def to_bgr(self) -> Plane:
@@ -180,7 +180,7 @@ class Frame:
         return CpuBackend().to_rgb(weights, self.planes)
 
     def at(self, timestamp: float | None) -> "Frame":
-        """The same picture with another timestamp."""
+        """Returns the same picture with another timestamp."""
         timestamp = checked_timestamp(timestamp)
         return Frame(self.planes, timestamp, self.look, self.attachments, self.reception)
 
@@ -191,7 +191,8 @@ class Frame:
         return Frame(self.planes, self.timestamp, self.look, self.attachments, reception)
 
     def with_data(self, data: Mapping[str, Any] | None) -> "Frame":
-        """The same picture with a JSON-like mapping of up to 64 KiB, or with None without one.
+        """Returns the same picture with a JSON-like mapping of up to 64 KiB, or with None without
+        one.
 
         Shapes that a player cannot draw are logged, once for each key and cause.
 
@@ -204,7 +205,7 @@ class Frame:
         return self.attached(self.attachments._replace(data=packed))
 
     def with_focus(self, focus: Boxes | None) -> "Frame":
-        """The same picture with boxes, each (x0, y0, x1, y1), for its encoder to favour."""
+        """Returns the same picture with boxes, each (x0, y0, x1, y1), for its encoder to favour."""
         packed = pack_focus(checked_boxes(focus, MAX_FOCUS_BOXES), self.width, self.height)
         return self.attached(self.attachments._replace(focus=packed))
 

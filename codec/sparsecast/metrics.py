@@ -17,7 +17,7 @@ PIXELS_PER_DEGREE = 32
 
 
 def psnr(original: Array, decoded: Array) -> float:
-    """In dB, between 8-bit arrays of one shape; 100 when they are equal."""
+    """Returns the PSNR in dB, between 8-bit arrays of one shape; 100 when they are equal."""
     difference = np.subtract(host_array(original), host_array(decoded), dtype=np.int16)
     error = np.square(difference, dtype=np.int32).sum(dtype=np.int64) / difference.size
     return min(LOSSLESS_DB, float(10 * np.log10(255**2 / error))) if error else LOSSLESS_DB
@@ -28,12 +28,12 @@ def plane_psnrs(original: Frame, decoded: Frame) -> list[float]:
 
 
 def quality(original: Frame, decoded: Frame) -> float:
-    """(6 Y + U + V) / 8 of the planes' PSNR, each counted up to 60 dB."""
+    """Returns (6 Y + U + V) / 8 of the planes' PSNR, each counted up to 60 dB."""
     return float(np.minimum(plane_psnrs(original, decoded), 60) @ [6 / 8, 1 / 8, 1 / 8])
 
 
 def _blurred(plane: Array) -> Array:
-    """An 11-tap Gaussian of deviation 1.5, where it fits; shorter on a tiny plane."""
+    """Returns an 11-tap Gaussian of deviation 1.5, where it fits; shorter on a tiny plane."""
     for _ in range(2):
         length = min(11, len(plane))
         taps = np.exp(-((np.arange(length) - (length - 1) / 2) ** 2) / 4.5)
@@ -45,7 +45,7 @@ def _blurred(plane: Array) -> Array:
 
 
 def ssim(original: Array, decoded: Array) -> float:
-    """Mean structural similarity (Wang et al., 2004) of two 8-bit planes."""
+    """Returns mean structural similarity (Wang et al., 2004) of two 8-bit planes."""
     a, b = (host_array(plane).astype(np.float64) for plane in (original, decoded))
     mean_a = _blurred(a)
     mean_b = _blurred(b)
@@ -60,7 +60,7 @@ def ssim(original: Array, decoded: Array) -> float:
 
 
 def wprd(original: Array, decoded: Array) -> float:
-    """The error through Mannos and Sakrison's contrast sensitivity, in per cent of the signal."""
+    """Returns the error through Mannos and Sakrison's contrast sensitivity, in % of the signal."""
     original, decoded = host_array(original), host_array(decoded)
     down, across = np.fft.fftfreq(original.shape[0]), np.fft.rfftfreq(original.shape[1])
     scaled = 0.114 * PIXELS_PER_DEGREE * np.hypot(down[:, None], across)
@@ -71,7 +71,7 @@ def wprd(original: Array, decoded: Array) -> float:
 
 
 def bd_rate(anchor: Sequence[tuple[float, float]], test: Sequence[tuple[float, float]]) -> float:
-    """Per cent more bits than the anchor at equal quality, from (size, dB) points.
+    """Returns per cent more bits than the anchor at equal quality, from (size, dB) points.
 
     Log size is interpolated straight between points. NaN if the curves share no quality.
     """

@@ -36,7 +36,7 @@ def varint(value: int) -> bytes:
 
 
 def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
-    """The number at `at`, and where it ends."""
+    """Returns the number at `at`, and where it ends."""
     value = 0
     for i, byte in enumerate(data[at : at + 8]):
         value |= (byte & 127) << 7 * i
@@ -60,7 +60,7 @@ def pack_side_data(items: tuple[SideData, ...]) -> bytes:
 
 
 def parse_side_data(data: bytes, at: int) -> tuple[tuple[SideData, ...], int]:
-    """The items at `at`, and where they end."""
+    """Returns the items at `at`, and where they end."""
     count = data[at] if at < len(data) else 0
     if not count:
         raise DecodeError("the packet's side data has no items")
@@ -170,7 +170,7 @@ class Header(NamedTuple):
 
     @classmethod
     def parse(cls, data: bytes) -> tuple["Header", int]:
-        """The header, and where the slices' sizes start."""
+        """Returns the header, and where the slices' sizes start."""
         if len(data) < 5:
             raise DecodeError(f"a packet has at least 5 bytes, not {len(data)}")
         flags, number, step_code = data[:3]

@@ -27,7 +27,7 @@ def is_pil_image(picture: Any) -> bool:
 
 
 def needs_pil_conversion(picture: Any) -> bool:
-    """Whether it is a PIL image whose samples are not RGB or grey, such as a palette's indices."""
+    """Returns whether it is a PIL image whose samples are not RGB or grey, as with a palette."""
     return is_pil_image(picture) and picture.mode not in _PLAIN_PIL_MODES
 
 
@@ -44,7 +44,7 @@ def _mistake(values: Any) -> str | None:
 
 
 def any_array(values: Any, name: str) -> Any:
-    """As NumPy's. Raises TypeError with a message that starts with `name`."""
+    """Returns it as NumPy's. Raises TypeError with a message that starts with `name`."""
     if mistake := _mistake(values):
         raise TypeError(f"{name} {mistake}")
     if type(values).__name__ == "UMat":
@@ -93,7 +93,7 @@ def eight_bit(pixels: Any) -> Plane:
 
 
 def channels_last(pixels: Any) -> Any:
-    """A view with three axes. Where both ends could be the channels, the last is."""
+    """Returns a view with three axes. Where both ends could be the channels, the last is."""
     shape = pixels.shape
     if len(shape) == 4 and shape[0] == 1:
         pixels = pixels[0]

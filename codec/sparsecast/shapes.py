@@ -1,6 +1,6 @@
 """Warns of the boxes, points, lines and text in a frame's data that a player cannot draw.
 
-The player's own reading is client/web/player/shapes.js. tests/web/shapes.py holds both to the same cases.
+The player has its own reading, in shapes.js. tests/web/shapes.py holds both to the same cases.
 """
 
 import logging

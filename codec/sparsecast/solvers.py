@@ -22,7 +22,7 @@ logger = logging.getLogger("sparsecast")
 def omp(
     signals: Any, atoms: Any, sparsity: int, backend: str = "auto", threads: int = 1
 ) -> SparseCodes:
-    """Orthogonal matching pursuit.
+    """Runs orthogonal matching pursuit.
 
     Args:
         signals: (n, length) float32; other real types are converted.
@@ -58,7 +58,7 @@ def mpgbp(
     threads: int = 1,
     alpha: float = 0.56,
 ) -> SparseCodes:
-    """Matching pursuit with generalised bit planes, for `sparsity` steps.
+    """Runs matching pursuit with generalised bit planes, for `sparsity` steps.
 
     The arguments and results are those of `omp`, but an atom may come up again, and on unit
     atoms each value is plus or minus a whole power of `alpha`. Steps that are not needed

@@ -20,7 +20,7 @@ def is_url(text: str) -> bool:
 
 
 def host_of(url: str) -> str | None:
-    """A URL's host and port, or None if an unescaped password could be mistaken for them."""
+    """Returns a URL's host and port, or None if an unescaped password could pass for them."""
     parts = _SCHEME.match(url)
     authority = parts and _AUTHORITY.match(parts[2])
     if parts and authority and _PLAIN_TAIL.fullmatch(parts[2], authority.end()):
@@ -29,7 +29,7 @@ def host_of(url: str) -> str | None:
 
 
 def public_name(source: str) -> str:
-    """A path or URL as it may be shown. A camera's password may be anywhere but in the host."""
+    """Returns a path or URL as it may be shown. A password may be anywhere but in the host."""
     if parts := _SCHEME.match(source):
         return f"{parts[1]}://{host_of(source) or '...'}"
     if _MISTYPED.match(source) and not os.path.lexists(source):
@@ -38,12 +38,12 @@ def public_name(source: str) -> str:
 
 
 def redact(text: str) -> str:
-    """The text with every URL that has credentials or parameters cut down to its public name."""
+    """Cuts each URL in the text that has credentials or parameters down to its public name."""
     return _SECRET_IN_TEXT.sub(lambda url: public_name(url[0]), text)
 
 
 def redact_record(record: logging.LogRecord) -> bool:
-    """A logging filter that redacts the message and the traceback."""
+    """Returns a logging filter that redacts the message and the traceback."""
     message = record.getMessage()
     if (redacted := redact(message)) != message:
         record.msg = redacted

@@ -9,7 +9,7 @@ BACKENDS = ("auto", "cpu", "cuda", "reference")
 
 
 def select_backend(name: str, threads: int = 1) -> Backend:
-    """The backend called `name`. Raises BackendError if it cannot run here."""
+    """Returns the backend called `name`. Raises BackendError if it cannot run here."""
     if name not in BACKENDS:
         raise ValueError(f"backend must be one of {', '.join(BACKENDS)}, not {name!r}")
     if isinstance(threads, bool) or not isinstance(threads, int) or threads < 1:

@@ -25,7 +25,7 @@ def is_on_gpu(values: Any) -> bool:
 
 
 def cupy_array(values: Any) -> Any:
-    """An array that `is_on_gpu` as CuPy's, without a copy. Raises BackendError."""
+    """Returns an array that `is_on_gpu` as CuPy's, without a copy. Raises BackendError."""
     import cupy
 
     from .cuda.device import OnDevice, current_device
@@ -41,7 +41,7 @@ def cupy_array(values: Any) -> Any:
 
 
 def host_array(values: Any) -> Any:
-    """As NumPy's, which for an array on a GPU is a copy. Raises BackendError."""
+    """Returns it as NumPy's, which for an array on a GPU is a copy. Raises BackendError."""
     values = _detached(values)
     if not is_on_gpu(values):
         only_dlpack = hasattr(values, "__dlpack__") and not hasattr(values, "__array__")

@@ -33,12 +33,12 @@ class Backend(Protocol):
     def workspace(self, geometry: Geometry, tables: Tables) -> Workspace: ...
 
     def adopt(self, values: Any) -> Any:
-        """An array that is on a GPU, in a form that this backend takes. Raises BackendError."""
+        """Puts an array that is on a GPU in a form that this backend takes. Raises BackendError."""
 
     def pursue(
         self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
     ) -> Codes:
-        """Rate-aware codes for (n, 64) int16 spectra up to MAX_COEFFICIENT, and intra modes."""
+        """Finds rate-aware codes for (n, 64) int16 spectra up to MAX_COEFFICIENT, by intra mode."""
 
     def solve(self, problem: Problem, signals: Array) -> tuple[Array, Array]:
-        """Plain pursuit of (n, length) float32 signals; index -1 marks an early end."""
+        """Runs plain pursuit of (n, length) float32 signals; index -1 marks an early end."""

@@ -53,7 +53,7 @@ DCT_BANK = rounded_shift(np.kron(COSINES[8], COSINES[8])[SCAN], 14).astype(np.in
 
 
 def forward_dct(residuals: Array) -> Array:
-    """The 64 lowest frequencies, in eighths, of (n, 8, 8) or (n, 16, 16) integer residuals."""
+    """Returns the 64 lowest frequencies, in eighths, of (n, 8, 8) or (n, 16, 16) integers."""
     size = residuals.shape[-1]
     cosines = COSINES[size].astype(np.float64)  # exact here, and quicker than integers
     across = rounded_shift((residuals @ cosines.T).astype(np.int64), 9)
@@ -62,6 +62,6 @@ def forward_dct(residuals: Array) -> Array:
 
 
 def atom_spectra(atoms: Array) -> Array:
-    """The spectra of (..., 64) integer atoms, in the atoms' own unit."""
+    """Returns the spectra of (..., 64) integer atoms, in the atoms' own unit."""
     basis = np.kron(COSINES[8], COSINES[8]).astype(np.float64)
     return rounded_shift((atoms @ basis.T).astype(np.int64), 26)

@@ -25,11 +25,11 @@ def _packed(rows: Array, full_range: bool) -> Array:
 
 @cache
 def yuv_weights(matrix: str, full_range: bool, bgr: bool) -> Array:
-    """Ten int32: the rows for Y, U and V over 2^14, then black's level."""
+    """Returns ten int32: the rows for Y, U and V over 2^14, then black's level."""
     return _packed(_to_yuv(matrix, full_range, bgr), full_range)
 
 
 @cache
 def rgb_weights(matrix: str, full_range: bool, bgr: bool) -> Array:
-    """Ten int32: the rows for the three channels over 2^14, then black's level."""
+    """Returns ten int32: the rows for the three channels over 2^14, then black's level."""
     return _packed(np.linalg.inv(_to_yuv(matrix, full_range, bgr)), full_range)

@@ -37,7 +37,7 @@ def level_context(kind: int, later: Any, atom: Any, before: Any) -> Any:
 
 
 def term_symbols(kind: int, banks: Any, levels: Any) -> tuple[Any, Any, Any]:
-    """Every gap and magnitude in (n, 64) levels, as its patch, its context and its number."""
+    """Lists every gap and magnitude in (n, 64) levels, as its patch, its context and its number."""
     patch, atom = np.nonzero(levels)
     size = np.abs(levels[patch, atom].astype(np.int64))
     follows = np.diff(patch, prepend=-1) == 0

@@ -191,7 +191,7 @@ class CpuBackend:
         return indices, values
 
     def to_yuv(self, weights: Array, pixels: Array) -> Planes:
-        """4:2:0 planes of (height, width, 3 or 4) contiguous uint8 pixels."""
+        """Returns 4:2:0 planes of (height, width, 3 or 4) contiguous uint8 pixels."""
         height, width, channels = pixels.shape
         y = np.empty((height, width), np.uint8)
         u, v = np.empty((2, (height + 1) // 2, (width + 1) // 2), np.uint8)
@@ -201,7 +201,7 @@ class CpuBackend:
         return y, u, v
 
     def to_rgb(self, weights: Array, planes: Planes) -> Plane:
-        """(height, width, 3) pixels of planes whose lines are contiguous."""
+        """Returns (height, width, 3) pixels of planes whose lines are contiguous."""
         (height, width) = planes[0].shape
         strides = [plane.strides[0] for plane in planes[:2]]
         out = np.empty((height, width, 3), np.uint8)

@@ -55,7 +55,7 @@ def _find_cuda() -> Verdict:
 
 
 def _self_check(device: int) -> Verdict:
-    """At each of the sizes that this device gets through in a few seconds."""
+    """Checks the device at each of the sizes that this device gets through in a few seconds."""
     from .cpu import CpuBackend
     from .cuda.backend import CudaBackend
     from .self_check import SIZES, differences, frame_seconds
@@ -89,7 +89,7 @@ def _check_device(device: int) -> Verdict:
 
 
 def verdict() -> Verdict:
-    """On this thread's current device. The first call compiles the kernels and checks them."""
+    """Judges this thread's current device. The first call compiles the kernels and checks them."""
     with _lock:
         if (found := _find_cuda()).obstacle:
             return found
@@ -107,7 +107,7 @@ def verdict() -> Verdict:
 
 
 def obstacle() -> str | None:
-    """Why the CUDA backend cannot be used, or None."""
+    """Returns why the CUDA backend cannot be used, or None."""
     return verdict().obstacle
 
 

@@ -69,7 +69,7 @@ def _open(level: str) -> c.CDLL:
 
 @cache
 def vector_levels() -> tuple[str, ...]:
-    """The levels that this processor runs and that were built, slowest first."""
+    """Returns the levels that this processor runs and that were built, slowest first."""
     runnable = LEVELS[: 1 + load("processor").sc_vector_level()]
     built = tuple(level for level in runnable if _path_of(level).exists())
     if not built:
@@ -78,7 +78,7 @@ def vector_levels() -> tuple[str, ...]:
 
 
 def vector_level() -> str:
-    """The level in use: the best one, unless SPARSECAST_VECTOR_LEVEL names another."""
+    """Returns the level in use: the best one, unless SPARSECAST_VECTOR_LEVEL names another."""
     levels = vector_levels()
     level = os.environ.get(LEVEL_VARIABLE) or levels[-1]
     if level not in levels:
@@ -97,5 +97,5 @@ def level_for(wide: bool) -> str:
 
 
 def kernels(wide: bool = False) -> c.CDLL:
-    """The library. Its calls release the GIL."""
+    """Returns the library. Its calls release the GIL."""
     return _open(level_for(wide))

@@ -15,7 +15,7 @@ def address(array: Array) -> int:
 
 
 def uninitialised(size: int) -> tuple[Plane, int]:
-    """Bytes that start on a cache line, and their address."""
+    """Returns bytes that start on a cache line, and their address."""
     raw = np.empty(size + 64, np.uint8)
     start = c.addressof(c.c_char.from_buffer(raw.data))  # several times quicker than `address`
     skip = -start % 64
@@ -32,7 +32,7 @@ def aligned(shape: int | tuple[int, ...], dtype: Any) -> Array:
 
 
 def mostly_unused(count: int, dtype: Any) -> Array:
-    """Room for a worst case. Unlike NumPy's huge pages, only the small ones in use cost memory."""
+    """Reserves a worst case. Unlike NumPy's huge pages, only the small ones in use cost memory."""
     size = count * np.dtype(dtype).itemsize
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype)
 

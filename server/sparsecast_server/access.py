@@ -45,7 +45,7 @@ class Access:
     def allows(
         self, role: str, token: str, stream: str | None = None, sources: Sequence[str] = ()
     ) -> bool:
-        """Whether `token` opens `role` for one stream, or with None for the whole server.
+        """Returns whether `token` opens `role` for one stream, or with None for the whole server.
 
         The server's token opens every stream, and a stream's own token that stream alone. A
         processed stream without a watch token has that of its nearest source. `sources` are those
@@ -61,7 +61,7 @@ class Access:
         return any(matches) or not wanted
 
     def knows(self, role: str, token: str) -> bool:
-        """Whether `token` opens `role` for the server or for any one stream."""
+        """Returns whether `token` opens `role` for the server or for any one stream."""
         own = [
             name
             for name, tokens in self._settings.streams.items()

@@ -91,7 +91,7 @@ class Admission:
             self._newcomers.pop(turn_away, None)
 
     def count_writes(self, writes: int, seconds: float) -> None:
-        """By the wall clock, which also shows the time that other processes took."""
+        """Counts by the wall clock, which also shows the time that other processes took."""
         self._writes += writes
         self._write_seconds += seconds
 
@@ -146,7 +146,7 @@ class Admission:
         return self._is_full or self.viewers >= self._tick_limit
 
     def refusal(self, needs_encoder: bool = False) -> str | None:
-        """Why there is no room for another viewer."""
+        """Returns why there is no room for another viewer."""
         if self.viewers >= self._max_viewers:
             return f"the server is at its limit of {self._max_viewers} viewers"
         if self._is_full and self._last.now - self._last_room > _FULL_SECONDS:

@@ -98,7 +98,7 @@ class Node:
         await self.hub.stop()
 
     async def viewer_refusal(self, name: str) -> str | None:
-        """Why there is no room for another viewer. In a rush it first waits for a turn."""
+        """Returns why there is no room for another viewer. In a rush it first waits for a turn."""
         stream = self.hub.streams.get(name)
         needs_encoder = bool(stream and stream.newest_frame and not stream.gops)
         deadline = time.monotonic() + _ADMISSION_SECONDS

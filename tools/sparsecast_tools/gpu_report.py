@@ -65,7 +65,7 @@ def _frame_kernels(backend: Backend, frames: list[Frame]) -> list[Row]:
 
 
 def _batch_kernels(backend: Backend, count: int) -> list[Row]:
-    """By the host's clock, with their uploads and downloads."""
+    """Times them by the host's clock, with their uploads and downloads."""
     random = np.random.default_rng(0)
     signals = random.standard_normal((count, ATOMS), np.float32)
     atoms = random.standard_normal((256, ATOMS), np.float32)

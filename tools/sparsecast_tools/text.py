@@ -2,5 +2,5 @@
 
 
 def printable(text: str) -> str:
-    """One line, with control characters spelled out."""
+    """Returns one line, with control characters spelled out."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -32,7 +32,7 @@ def _fetch(frames: Iterator[Frame], items: queue.Queue[_Item]) -> None:
 
 
 def show(frames: Iterator[Frame]) -> None:
-    """Until they end, the window is closed, or q or Esc is pressed."""
+    """Shows the frames until they end, the window is closed, or q or Esc is pressed."""
     from sparsecast.files.convert import square_pixels
 
     cv2 = import_opencv("a window")

@@ -111,7 +111,7 @@ class Source:
                     clock = PlayoutClock()
 
     def _persist(self) -> SourceFrames:
-        """The frames of one attempt after another, with None after each failure."""
+        """Returns the frames of one attempt after another, with None after each failure."""
         backoff = _FIRST_BACKOFF
         said = ""
         while not self.stop.is_set():

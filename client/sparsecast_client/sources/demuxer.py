@@ -65,7 +65,7 @@ def _jpeg_packets(read: Callable[[int], bytes]) -> Iterator[CodedPacket]:
 
 
 def _is_mjpeg(head: bytes) -> bool:
-    """Bare JPEG pictures, or a multipart body, which starts with its boundary."""
+    """Returns bare JPEG pictures, or a multipart body, which starts with its boundary."""
     return head.startswith(mjpeg.START) or head.lstrip().startswith(b"--")
 
 

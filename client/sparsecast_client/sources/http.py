@@ -117,7 +117,7 @@ class HttpFile(io.RawIOBase):
         return self._position
 
     def peek(self, size: int) -> bytes:
-        """The first bytes, which stay unread. Call it before any other method."""
+        """Returns the first bytes, which stay unread. Call it before any other method."""
         assert self._response
         self._head = self._response.read(size)
         self._response_position = len(self._head)

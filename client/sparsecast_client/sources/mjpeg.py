@@ -20,7 +20,7 @@ class JpegSplitter:
         self._scanned = 0  # where to look for the next marker; 0 outside a picture
 
     def feed(self, data: bytes) -> list[bytes]:
-        """The pictures that `data` completes."""
+        """Returns the pictures that `data` completes."""
         self._buffer += data
         pictures = []
         while self._find_start() and (marker := _MARKER.search(self._buffer, self._scanned)):

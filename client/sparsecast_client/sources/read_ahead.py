@@ -178,7 +178,7 @@ class ReadAhead:
                 asked = time.monotonic()
 
     def _interval(self, previous: CodedPacket, packet: CodedPacket) -> float:
-        """Seconds of video from one packet to the next, which is one frame's at a clock jump."""
+        """Returns the seconds from one packet to the next: one frame's at a clock jump."""
         assert self._track
         if previous.dts is not None and packet.dts is not None and packet.time_base:
             seconds = float((packet.dts - previous.dts) * packet.time_base)

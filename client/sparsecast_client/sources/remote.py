@@ -21,7 +21,7 @@ NETWORK_SECONDS = 5.0
 
 
 def _cause(error: BaseException) -> str | None:
-    """In words that quote nothing of the URL. None for an error that is not the source's."""
+    """Says why, without quoting the URL. Returns None if the error is not the source's."""
     refused = f"the user name or password was refused; {ESCAPING_HINT}"
     if isinstance(error, urllib.error.HTTPError):
         return refused if error.code == 401 else f"it answered HTTP {error.code}"
@@ -51,7 +51,7 @@ def _cause(error: BaseException) -> str | None:
 def read_remote(
     source: str, trust: Trust, loop: bool, stop: threading.Event, stall_factor: int
 ) -> SourceFrames:
-    """The frames of a URL, a named pipe or "-". Raises MediaError."""
+    """Returns the frames of a URL, a named pipe or "-". Raises MediaError."""
     name = public_name(source)
 
     def read_once(again: bool) -> SourceFrames:

@@ -15,7 +15,7 @@ _STILL_FPS = 1.0  # how often a single picture is repeated
 
 
 def is_pipe(path: str) -> bool:
-    """Whether it is a named pipe, or standard input that is not redirected from a file."""
+    """Returns whether it is a named pipe, or standard input that is not redirected from a file."""
     try:
         mode = os.stat(0 if path == "-" else path).st_mode
     except (OSError, ValueError):

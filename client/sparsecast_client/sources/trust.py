@@ -60,6 +60,6 @@ class Trust:
             raise
 
     def ffmpeg_options(self) -> dict[str, str]:
-        """For the TLS connections that FFmpeg makes itself, as for rtsps."""
+        """Returns the options for the TLS connections that FFmpeg makes itself, as for rtsps."""
         file = self._ca or ssl.get_default_verify_paths().cafile
         return {"tls_verify": "1"} | ({"ca_file": os.fspath(file)} if file else {})

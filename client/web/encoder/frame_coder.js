@@ -19,7 +19,7 @@ import { packFrame } from "./packer.js";
 /** @typedef {import("./gop.js").GopPosition} GopPosition */
 /** @typedef {import("./rate_control.js").FrameBudget} FrameBudget */
 
-/** By falling effort, as in kernels/driver/presets.h. */
+/** The order is that of kernels/driver/presets.h. */
 const PRESETS = ["quality", "realtime", "fast", "least effort"];
 const SOLVERS = ["omp", "mpgbp"];
 const NO_FOCUS = 0;

@@ -40,7 +40,7 @@ export const unwrapped = (value) =>
   Array.isArray(value) && value.length === 1 ? unwrapped(value[0]) : value;
 
 /**
- * Whether the list is of points, of which some may be missing.
+ * Returns whether the list is of points, of which some may be missing.
  * @param {any[]} rows
  * @param {number} maxColumns
  */

@@ -74,7 +74,7 @@ class Quality:
 
     @classmethod
     def offered(cls, options: dict[str, Any], preset_named: bool) -> "Quality":
-        """A server's settings, without any that this release does not know."""
+        """Returns a server's settings, without any that this release does not know."""
         quality = cls().updated({name: options.get(name) for name in _OPTIONS})
         return replace(quality, preset_named=preset_named or quality.preset != cls.preset)
 
@@ -109,14 +109,14 @@ class FrameRate:
             self._count = 0
 
     def assume(self, fps: float, now: float) -> None:
-        """In place of `tick`, while a source is being played slower than its own rate."""
+        """Stands in place of `tick`, while a source is being played slower than its own rate."""
         self.fps = self._measured = fps
         self._window_start = None
         self._count = 0
         self._last = now
 
     def measured(self, now: float) -> float:
-        """What to report: 0 before the second frame, and once three frames are overdue."""
+        """Returns what to report: 0 before the second frame, and once three frames are overdue."""
         fps = self._measured
         if fps is None and self._window_start is not None and self._last > self._window_start:
             seconds = self._last - self._window_start

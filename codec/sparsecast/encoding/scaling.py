@@ -35,7 +35,7 @@ def halved(frame: Frame, halvings: int) -> Frame:
 
 
 def halvings_for(bitrate: float, width: int, height: int, fps: float, current: int) -> int:
-    """How often to halve a source's frames at this bit rate, if they are now halved `current`."""
+    """Returns how often to halve frames at this bit rate, if they are now halved `current`."""
     halvings = 0
     while min(width, height) >> halvings + 1 >= MIN_SIDE:
         margin = _GROWTH_MARGIN if halvings < current else 1

@@ -35,7 +35,7 @@ def to_av(frame: Frame) -> av.VideoFrame:
 
 
 def resized(frame: Frame, width: int, height: int, look: Look | None = None) -> Frame:
-    """The frame stretched to another size, and converted to `look` if one is given."""
+    """Returns the frame stretched to another size, and converted to `look` if one is given."""
     look = look or frame.look
     attachments = frame.attachments
     if (look.matrix, look.full_range) != (frame.look.matrix, frame.look.full_range):
@@ -47,7 +47,7 @@ def resized(frame: Frame, width: int, height: int, look: Look | None = None) -> 
 
 
 def fitted(frame: Frame, like: Frame) -> Frame:
-    """The frame at the size and look of `like`, between black bars if its shape differs."""
+    """Returns the frame at the size and look of `like`, between black bars if its shape differs."""
     stretch = Fraction(*frame.look.aspect) / Fraction(*like.look.aspect)
     scale = min(like.width / (frame.width * stretch), Fraction(like.height, frame.height))
     width, height = (

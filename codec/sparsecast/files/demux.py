@@ -33,7 +33,7 @@ def open_input(source: Any, **options: Any) -> InputContainer:
 
 
 def video_stream(container: InputContainer, name: str) -> av.VideoStream:
-    """The main video. Without one it closes the container, and raises MediaError."""
+    """Returns the main video. Without one it closes the container, and raises MediaError."""
     cover = av.stream.Disposition.attached_pic
     videos = [stream for stream in container.streams.video if not stream.disposition & cover]
     decodable = [stream for stream in videos if stream.codec_context]
@@ -50,7 +50,7 @@ def video_stream(container: InputContainer, name: str) -> av.VideoStream:
 
 
 def open_container(path: str) -> InputContainer:
-    """A file that holds video or an image, or "-" for standard input. Raises MediaError."""
+    """Returns a file that holds video or an image, or "-" for standard input. Raises MediaError."""
     if path != "-" and os.path.isfile(path) and not os.path.getsize(path):
         raise MediaError(f"{path} is empty")
     try:
@@ -72,12 +72,12 @@ def nominal_fps(stream: av.VideoStream) -> float:
 
 
 def has_clock_jumps(container: InputContainer) -> bool:
-    """Whether the format allows discontinuous timestamps, as MPEG-TS does."""
+    """Returns whether the format allows discontinuous timestamps, as MPEG-TS does."""
     return bool(container.format.flags & _TS_DISCONT)
 
 
 def read_packets(container: InputContainer, *streams: av.VideoStream) -> Iterator[CodedPacket]:
-    """The packets of these streams, or of all, without the empty ones that PyAV adds at the end."""
+    """Yields these streams' packets, or all, without the empty ones that PyAV adds at the end."""
     # While adding those, PyAV 18 looks up streams that appeared after the container was opened.
     with suppress(IndexError):
         for packet in container.demux(*streams):

@@ -9,12 +9,12 @@ _SYSTEM_NAMES = {"__macosx", "@eadir", "desktop.ini", "thumbs.db"}
 
 
 def _is_hidden(path: Path) -> bool:
-    """Whether an operating system left it there, as macOS does with `._0.jpg`."""
+    """Returns whether an operating system left it there, as macOS does with `._0.jpg`."""
     return path.name.startswith(".") or path.name.lower() in _SYSTEM_NAMES
 
 
 def files_under(folder: str | os.PathLike[str]) -> list[Path]:
-    """At any depth, sorted, and without hidden files or the content of hidden folders."""
+    """Returns the files at any depth, sorted, without any that are hidden or in hidden folders."""
     found = []
     for path in sorted(Path(folder).iterdir()):
         if _is_hidden(path):
@@ -31,7 +31,7 @@ def _natural_order(path: Path) -> list[tuple[int, str]]:
 
 
 def images_in(folder: str | os.PathLike[str]) -> list[Path]:
-    """In natural order, so that 10.png follows 9.png."""
+    """Returns the images in natural order, so that 10.png follows 9.png."""
     visible = (path for path in Path(folder).iterdir() if not _is_hidden(path))
     images = (path for path in visible if path.suffix.lower() in IMAGES and path.is_file())
     return sorted(images, key=_natural_order)

@@ -29,7 +29,7 @@ logger = logging.getLogger("sparsecast")
 
 
 def read_image(path: str) -> Array:
-    """Upright, and grey if it has no colour. Of a video, the first frame. Raises MediaError."""
+    """Returns an image or a first frame, upright, and grey if colourless. Raises MediaError."""
     if os.path.isdir(path):
         raise MediaError(f"{path} is a folder, not a picture")
     with open_container(path) as container:
@@ -53,7 +53,7 @@ def read_image(path: str) -> Array:
 
 
 def image_bytes(pixels: Array, codec: str = "png") -> bytes:
-    """A file in one of CODECS, or with "mjpeg" a JPEG file."""
+    """Returns a file in one of CODECS, or with "mjpeg" a JPEG file."""
     source = "rgb24" if pixels.ndim == 3 else "gray"
     if codec == "pgm" and pixels.ndim == 3:
         raise MediaError("a .pgm file cannot hold a colour picture; use .ppm or .png")

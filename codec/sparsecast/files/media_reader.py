@@ -131,7 +131,7 @@ class MediaReader:
 
 
 def _stated_duration(container: InputContainer, stream: av.VideoStream) -> float:
-    """Seconds of video that the file promises, or 0."""
+    """Returns seconds of video that the file promises, or 0."""
     if has_clock_jumps(container):  # such formats state none, and FFmpeg's estimate spans the jumps
         return 0.0
     if stream.duration and stream.time_base:

@@ -59,7 +59,7 @@ def _next_sync(file: BinaryIO, offset: int) -> int:
 
 
 def read_records(file: BinaryIO, offset: int) -> Iterator[Record]:
-    """Every sound record from `offset` on. Damage is stepped over."""
+    """Yields every sound record from `offset` on. Damage is stepped over."""
     size = file.seek(0, os.SEEK_END)
     damaged = 0
     while offset + HEADER_SIZE <= size:

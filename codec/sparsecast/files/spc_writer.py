@@ -57,7 +57,7 @@ class PacketFile:
         self.frame_count += 1
 
     def is_intact(self) -> bool:
-        """Whether the path still leads to this file, and nobody else has changed its length."""
+        """Returns whether the path still leads to this file, at the length that we left it."""
         try:
             status = os.stat(self._path)
             same = os.path.samestat(status, os.fstat(self._file.fileno()))

@@ -21,7 +21,7 @@ class Timeline:
         self._expected = 0.0
 
     def place(self, timestamp: float | None, duration: float | None) -> float:
-        """The time of the next frame in display order, from its own timestamp and duration."""
+        """Returns the next frame's time in display order, from its timestamp and duration."""
         time = self._expected
         if timestamp is not None:
             if self._offset is None or self._is_jump(timestamp + self._offset):

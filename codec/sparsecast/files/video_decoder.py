@@ -94,7 +94,7 @@ class VideoDecoder:
         )
 
     def decode(self, packet: "CodedPacket | None") -> Iterator[DecodedFrame]:
-        """The frames that a packet completes. None ends the video. Damage is only warned of."""
+        """Yields the frames that a packet completes; None ends the video. Damage only warns."""
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError:

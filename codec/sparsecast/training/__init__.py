@@ -131,7 +131,7 @@ def gain(
     preset: str = "realtime",
     threads: int = 1,
 ) -> float:
-    """Per cent fewer bits than `against` needs for the same quality, over qp 22 to 37."""
+    """Returns per cent fewer bits than `against` needs for the same quality, over qp 22 to 37."""
     sources = [Dictionary.load(against), Dictionary.load(dictionary)]
     totals = np.zeros((2, 4, 2))
     count = 0

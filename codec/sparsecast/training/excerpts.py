@@ -13,7 +13,7 @@ LENGTH = 16
 def pick_excerpts(
     frames: Iterable[Frame], pixels: float, random: np.random.Generator
 ) -> list[list[Frame]]:
-    """A uniform sample of runs, in footage order: about `pixels` pixels, and two runs or more."""
+    """Samples runs uniformly, in footage order: about `pixels` pixels, and two runs or more."""
     kept: list[tuple[float, int, list[Frame]]] = []
     frames = iter(frames)
     index = 0

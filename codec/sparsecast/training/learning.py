@@ -30,7 +30,7 @@ _GRAIN = 16  # atoms are rounded to this, which leaves them about 8 bits of prec
 
 
 def integer_banks(learned: Array) -> Array:
-    """Bank 0, then (banks, 64, 64) unit spectra as atoms, coarse enough to compress well."""
+    """Returns bank 0, then (banks, 64, 64) unit spectra as atoms, coarse enough to compress."""
     atoms = np.rint(learned @ TO_SPECTRUM.T * (ATOM_UNIT / _GRAIN)) * _GRAIN
     return np.concatenate([DCT_BANK[None], atoms.astype(np.int16)])
 
@@ -88,7 +88,7 @@ class Learner:
         return Codes(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _update(self, index: int, levels: Array, signals: Array) -> None:
-        """Block coordinate descent on one bank, then a step of orthogonal Procrustes."""
+        """Runs block coordinate descent on one bank, then a step of orthogonal Procrustes."""
         atoms = self._atoms[index]
         codes = self._codes[index]
         targets = self._targets[index]

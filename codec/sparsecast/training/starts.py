@@ -13,7 +13,7 @@ Start = Callable[[Array, int, np.random.Generator], Array]
 
 
 def _groups(spectra: Array, count: int, random: np.random.Generator) -> list[Array]:
-    """Unit spectra, grouped by the direction of their gradients and where their energy lies."""
+    """Groups unit spectra by the direction of their gradients and where their energy lies."""
     signals = unit(spectra[np.any(spectra, axis=1)].astype(np.float64))
     signals = np.concatenate([signals, unit(random.normal(size=(count, ATOMS)))])
     patches = (signals @ TO_SPECTRUM.T).reshape(-1, 8, 8)
@@ -45,7 +45,7 @@ def ica(spectra: Array, count: int, random: np.random.Generator) -> Array:
 
 
 def fast_ica(signals: Array, random: np.random.Generator, rounds: int = 60) -> Array:
-    """Unit basis functions, the strongest first, by symmetric FastICA with g(u) = u^3."""
+    """Returns unit basis functions, the strongest first, by symmetric FastICA with g(u) = u^3."""
     variances, axes = principal_axes(signals)
     deviations = np.sqrt(np.maximum(variances, 1e-6 * variances[0] + 1e-12))
     white = signals @ axes.T / deviations
@@ -61,7 +61,7 @@ def fast_ica(signals: Array, random: np.random.Generator, rounds: int = 60) -> A
 
 
 def _gabor(position: Array) -> Array:
-    """Windowed cosines of several widths, centres, frequencies and phases, at `position`."""
+    """Samples windowed cosines of several widths, centres, frequencies and phases at `position`."""
     shapes = [
         np.exp(-np.pi * ((position - centre) / width) ** 2)
         * np.cos(np.pi * cycles * (position - centre) / 8 + phase)
@@ -74,7 +74,7 @@ def _gabor(position: Array) -> Array:
 
 
 def _products(angle: float) -> Array:
-    """Every product of two Gabor profiles, on axes turned by `angle`, as spectra."""
+    """Returns every product of two Gabor profiles, on axes turned by `angle`, as spectra."""
     y, x = np.mgrid[:8, :8] - 3.5
     along = _gabor(x * np.cos(angle) + y * np.sin(angle))
     across = _gabor(y * np.cos(angle) - x * np.sin(angle))
@@ -83,7 +83,7 @@ def _products(angle: float) -> Array:
 
 
 def _best_of(family: Array, signals: Array) -> Array:
-    """The 64 members of a family that, one after another, explain the most of the signals."""
+    """Picks the 64 members of a family that, one after another, explain most of the signals."""
     covariance = signals.T @ signals + 1e-3 * np.eye(ATOMS)
     scores = ((family @ covariance) * family).sum(axis=1)
     outside = np.eye(ATOMS)

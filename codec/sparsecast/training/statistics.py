@@ -24,7 +24,7 @@ _SIGN_AND_LEVEL_BITS = 2  # what an atom costs besides its position
 
 
 def fit_cdfs(histogram: Array, prior: Array | None = None) -> Array:
-    """Cumulative tables for (contexts, 16) counts, leaning on `prior` tables if given."""
+    """Returns cumulative tables for (contexts, 16) counts, leaning on `prior` tables if given."""
     counts = histogram.astype(np.float64)
     if prior is None:
         for family in np.split(counts, _FAMILIES[1:]):
@@ -48,7 +48,7 @@ def code_histogram(kind: int, codes: Codes, modes: Array) -> Array:
 
 
 def fit_atom_rates(codes: Codes, prior: Array) -> Array:
-    """One kind's (2, densities, 64) rates: the odds against each atom, in eighths of a bit."""
+    """Fits one kind's (2, densities, 64) rates: the odds against each atom, in eighths of a bit."""
     used = codes.levels != 0
     counts = used.sum(axis=1)
     group = np.where(counts, (codes.banks > 0) * DENSITIES + SIZE_CLASS[counts - 1], -1)

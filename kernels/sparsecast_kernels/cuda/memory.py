@@ -48,7 +48,7 @@ class Memory:
         return Loan(spare.pop() if spare else cupy.cuda.Memory(size), spare)
 
     def zeros(self, size: int) -> int:
-        """The address of bytes that last as long as this object."""
+        """Returns the address of bytes that last as long as this object."""
         self._kept.append(self.lend(size))
         runtime.memsetAsync(self._kept[-1].ptr, 0, size, self._stream.ptr)
         return int(self._kept[-1].ptr)
@@ -60,7 +60,7 @@ class Memory:
         )
 
     def copy_of(self, array: Array) -> int:
-        """The address of a copy that lasts as long as this object."""
+        """Returns the address of a copy that lasts as long as this object."""
         array = np.ascontiguousarray(array)
         self._kept += [array, self.lend(array.nbytes)]
         self.upload(self._kept[-1].ptr, array)
@@ -77,7 +77,7 @@ class Memory:
 
 
 def pinned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Host memory that kernels reach at the same address. It is not cleared."""
+    """Returns host memory that kernels reach at the same address. It is not cleared."""
     count = math.prod(shape)
     size = count * np.dtype(dtype).itemsize
     memory = cupy.cuda.PinnedMemory(size, runtime.hostAllocPortable | runtime.hostAllocMapped)

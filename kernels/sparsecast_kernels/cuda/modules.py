@@ -27,7 +27,7 @@ BLOCK_THREADS = {
 
 
 def source(module: str) -> str:
-    """A module with its headers in place, so that CuPy's cache sees a change in any of them."""
+    """Puts a module's headers in place, so that CuPy's cache sees a change in any of them."""
     seen = set[Path]()
 
     def expand(path: Path) -> str:
@@ -43,7 +43,7 @@ def source(module: str) -> str:
 
 
 def declarations(code: str) -> dict[str, list[type[np.integer[Any]]]]:
-    """Each kernel's parameter types. All are ints or pointers."""
+    """Returns each kernel's parameter types. All are ints or pointers."""
     pattern = r"__global__ void (?:__launch_bounds__\([^)]*\)\s*)?(\w+)\(([^)]*)\)"
     return {
         name: [np.int32 if each.split()[0] == "int" else np.uint64 for each in listed.split(",")]

@@ -50,7 +50,7 @@ class Uploader:
         self._callers_pixels: Any = None
 
     def upload_upcoming(self) -> None:
-        """On a stream of its own, beside the kernels of the frame at hand."""
+        """Uploads on a stream of its own, beside the kernels of the frame at hand."""
         if self.upcoming:
             self._preloaded = self.upcoming, self._spare.fill(self.upcoming, self._side)
             self.upcoming = None

@@ -38,7 +38,7 @@ class Block:
         return CHROMA if patch >= 4 else 2 * self.intra + self.large
 
     def mode_pair(self, left: "Block | None", up: "Block | None", quarter: int) -> int:
-        """The modes left of and above a quarter, as one number."""
+        """Returns the modes left of and above a quarter, as one number."""
         a = self if quarter & 1 else left if left and left.intra else Block()
         b = self if quarter & 2 else up if up and up.intra else Block()
         return a.modes[quarter ^ 1] * MODES + b.modes[quarter ^ 2]

@@ -9,12 +9,12 @@ from ..layout import MAX_COEFFICIENT, Array
 
 
 def _times(angle: int, values: Array) -> Array:
-    """By the cosine of `angle` 32nds of pi."""
+    """Multiplies by the cosine of `angle` 32nds of pi."""
     return rounded_shift(values * round(32768 * math.cos(angle * math.pi / 32)), 15)
 
 
 def _dct_8(x: Array) -> list[Array]:
-    """Chen's factorisation, along the first axis."""
+    """Applies Chen's factorisation, along the first axis."""
     sums = x[:4] + x[:3:-1]
     differences = x[:4] - x[:3:-1]
     outer, inner = _times(8, sums[0] + sums[3]), _times(8, sums[1] + sums[2])
@@ -35,7 +35,7 @@ def _dct_8(x: Array) -> list[Array]:
 
 
 def _dct(x: Array) -> Array:
-    """The eight lowest frequencies of 8 or 16 samples."""
+    """Returns the eight lowest frequencies of 8 or 16 samples."""
     if len(x) == 8:
         return np.array(_dct_8(x))
     even = _dct_8(x[:8] + x[:7:-1])
@@ -48,6 +48,6 @@ def _dct(x: Array) -> Array:
 
 
 def forward_dct(residual: Array) -> Array:
-    """The 64 lowest frequencies, in eighths, of an 8x8 or 16x16 residual."""
+    """Returns the 64 lowest frequencies, in eighths, of an 8x8 or 16x16 residual."""
     down = rounded_shift(_dct(residual << (3 if len(residual) == 16 else 4)), 3)
     return np.minimum(_dct(down.T).T.ravel(), MAX_COEFFICIENT)

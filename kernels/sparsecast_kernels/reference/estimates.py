@@ -10,7 +10,7 @@ DC_KNEE = 15
 
 
 def residual_cost(residual: Array, inverse_lambda: float) -> int:
-    """From the energies of each 8x8 patch of a square."""
+    """Estimates it from the energies of each 8x8 patch of a square."""
     count = len(residual) // 8
     patches = residual.reshape(count, 8, count, 8)
     means = patches.sum(axis=(1, 3)) ** 2 >> 6

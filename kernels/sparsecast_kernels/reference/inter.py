@@ -15,7 +15,7 @@ CODED_RATE = 164
 
 
 class BlockResidual:
-    """With luma taken both as one patch and as four."""
+    """A block's residual, with luma taken both as one patch and as four."""
 
     def __init__(self, bc: BlockContext, source: BlockSamples, prediction: BlockSamples) -> None:
         self._margin = bc.params.speed.both_layouts
@@ -37,7 +37,7 @@ class BlockResidual:
         self.skip_cost = self.unsplit.skip_cost + parts[4].skip_cost + parts[5].skip_cost
 
     def code_luma(self) -> tuple[int, list[SparseCode]]:
-        """The cost, and one code, four or none."""
+        """Returns the cost, and one code, four or none."""
         cost = MAX_COST
         codes = []
         if self.large_lead >= -self._margin:
@@ -52,7 +52,7 @@ class BlockResidual:
 
 
 def open_loop_mode(bc: BlockContext, source: Array, to_beat: int) -> int | None:
-    """The cheapest of three intra modes on the source's own luma, if it beats `to_beat`."""
+    """Returns the cheapest of three intra modes on the source's own luma, if it beats `to_beat`."""
     edge = load_edge(bc.fc.source[0], *bc.place, 16, bc.fc.geometry.slice_rows)
     costs = {
         mode: residual_cost(source - predict_intra(edge, mode), bc.params.luma.inverse_lambda)

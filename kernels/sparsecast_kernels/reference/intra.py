@@ -59,7 +59,7 @@ class _Area:
         return sorted((cost(mode), mode) for mode in modes)
 
     def code(self) -> tuple[int, int, SparseCode, Array]:
-        """The best cost, mode and code, and the decoded pixels."""
+        """Returns the best cost, mode and code, and the decoded pixels."""
         results = []
         for _, mode in self.ranking[: 2 if self._trials > 2 else 1]:
             residual = self.residual(mode)

@@ -15,7 +15,7 @@ SLOPES = (0, 0, 32, 16, 6, 0, -5, -12, -21, -32, -21, -12, -5, 0, 6, 16)
 
 
 def load_edge(plane: Array, column: int, row: int, size: int, slice_rows: int) -> Array:
-    """4 * size + 1 pixels: up the left side, the corner, then along the top."""
+    """Returns 4 * size + 1 pixels: up the left side, the corner, then along the top."""
     x = column * size
     y = row * size
     steps = np.arange(2 * size)
@@ -33,7 +33,7 @@ def load_edge(plane: Array, column: int, row: int, size: int, slice_rows: int) -
 
 
 def quarter_edge(outer: Array, luma: Array, quarter: int) -> Array:
-    """A quarter's edge, from the block's edge and the quarters already in `luma`."""
+    """Returns a quarter's edge, from the block's edge and the quarters already in `luma`."""
     x = quarter % 2 * 8
     y = quarter // 2 * 8
     steps = np.arange(16)

@@ -33,7 +33,7 @@ def code_gains(coder: Coder, layer: int, gains: list[int]) -> list[int]:
 
 
 def groups_of(blocks: Array) -> Array:
-    """Each BLOCK record's group of filters, or -1."""
+    """Returns each BLOCK record's group of filters, or -1."""
     coded = blocks["counts"][..., :4].any(axis=-1)
     moved = (blocks["split"] > 0) | blocks["vectors"][..., 0, :].any(axis=-1)
     conditions = [blocks["intra"] > 0, coded, moved]
@@ -47,7 +47,7 @@ def _quarter_corners(row: Array, column: Array) -> tuple[Array, Array]:
 
 
 def block_windows(plane: Plane, row: Array, column: Array) -> Array:
-    """The four windows of each of these blocks."""
+    """Returns the four windows of each of these blocks."""
     windows = sliding_window_view(np.pad(plane, 2, mode="edge"), (12, 12))
     return np.asarray(windows[_quarter_corners(row, column)], np.int32)
 
@@ -74,7 +74,7 @@ def classes(windows: Array, steps: Array) -> Array:
 
 
 def features(windows: Array, steps: Array) -> Array:
-    """(n, 64, 12): each pair of opposite differences clipped narrowly, and then each widely."""
+    """Returns (n, 64, 12): each pair of opposite differences clipped narrowly, then widely."""
     narrow = np.clip(steps + 128 >> 8, 1, 8)[:, None, None]
     wide = np.clip(5 * steps + 128 >> 8, 2, 32)[:, None, None]
     pairs = [
@@ -102,7 +102,7 @@ class LoopFilter:
         self._corrections = np.clip(sums + 16 >> 5, -128, 127)
 
     def best_gains(self, source: Plane, groups: int) -> list[int]:
-        """By least squares, for the first `groups` groups. The others get none."""
+        """Fits the gains by least squares, for the first `groups` groups. The others get none."""
         errors = block_windows(source, *self._places)[:, 2:10, 2:10] - self._pixels
         gains = [0] * FILTER_GROUPS
         for group in range(groups):

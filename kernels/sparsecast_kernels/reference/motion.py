@@ -14,7 +14,7 @@ BlockSamples = tuple[Array, Array, Array]
 
 
 def area(plane: Array, x: int, y: int, size: int) -> Array:
-    """A square of a plane whose edge pixels go on for ever."""
+    """Returns a square of a plane whose edge pixels go on for ever."""
     height, width = plane.shape
     if 0 <= x <= width - size and 0 <= y <= height - size:
         return plane[y : y + size, x : x + size].astype(np.int64)
@@ -24,7 +24,7 @@ def area(plane: Array, x: int, y: int, size: int) -> Array:
 
 @cache
 def _filters(size: int, tools: int, luma: bool) -> Array:
-    """By fraction of a pixel, the matrix that interpolates a line."""
+    """Returns, by fraction of a pixel, the matrix that interpolates a line."""
     if luma:
         taps = LUMA_TAPS if tools & Tool.SOFT_LUMA_TAPS else TAPS[::2]
     else:
@@ -45,7 +45,7 @@ def _interpolate(plane: Array, x: int, y: int, vector: MotionVector, filters: Ar
 def interpolate_luma(
     plane: Array, x: int, y: int, vector: MotionVector, size: int, tools: int
 ) -> Array:
-    """A prediction that is not yet clipped."""
+    """Returns a prediction that is not yet clipped."""
     return _interpolate(plane, x, y, vector, _filters(size, tools, luma=True))
 
 
@@ -79,7 +79,7 @@ def store_block(planes: Planes, column: int, row: int, samples: BlockSamples) ->
 
 
 def patch_of(samples: BlockSamples, patch: int, large: bool = False) -> Array:
-    """A view of one patch's pixels."""
+    """Returns a view of one patch's pixels."""
     if patch >= 4 or large:
         return samples[max(patch - 3, 0)]
     x, y = patch % 2 * 8, patch // 2 * 8

@@ -47,7 +47,7 @@ def _best_positive(scores: Array) -> int:
 
 
 def fit_orthonormal(correlations: Array, dead_zones: Array, weight: f32) -> Fit:
-    """Dead-zone quantisation of DCT coefficients."""
+    """Applies dead-zone quantisation of DCT coefficients."""
     size = np.abs(correlations)
     levels = np.where(size > dead_zones, np.maximum(np.trunc(size + ROUNDING), 1), 0)
     error = size - levels
@@ -55,7 +55,7 @@ def fit_orthonormal(correlations: Array, dead_zones: Array, weight: f32) -> Fit:
 
 
 def fit_omp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) -> Fit:
-    """Batch OMP by an LDLᵀ update of the Gram matrix, then Babai rounding from last to first."""
+    """Runs batch OMP by an LDLᵀ update of the Gram matrix, then Babai rounding from the last."""
     chosen: list[tuple[int, Array, f32, f32]] = []
     while (
         len(chosen) < MAX_ATOMS and (atom := _best_positive(np.abs(correlations) - dead_zones)) >= 0
@@ -85,7 +85,7 @@ def fit_omp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) ->
 
 
 def fit_mpgbp(gram: Array, correlations: Array, dead_zones: Array, weight: f32) -> Fit:
-    """Matching pursuit with generalised bit planes, which add up to each atom's level."""
+    """Runs matching pursuit with generalised bit planes, which add up to each atom's level."""
     levels = np.zeros(ATOMS, f32)
     change = f32(0)
     for _ in range(MPGBP_STEPS):
@@ -117,7 +117,7 @@ class Pursuit:
         return error_cost(self.quantiser, int(coefficients @ coefficients)) >> 6
 
     def estimate_cost(self, bank: int, correlations: Array) -> int:
-        """What these correlations would cost if the atoms were orthogonal."""
+        """Returns what these correlations would cost if the atoms were orthogonal."""
         rates = self.tables.search.typical_rates[self.kind, min(bank, 1)]
         return correlation_costs(correlations, rates, self.quantiser)
 
@@ -139,7 +139,7 @@ class Pursuit:
         return rate
 
     def _rank_banks(self, coefficients: Array, mode: int) -> list[tuple[int, int, Array]]:
-        """The banks worth a pursuit, the most promising first, with their correlations."""
+        """Returns the banks worth a pursuit, the most promising first, with their correlations."""
         tables = self.tables
         expected = self.likely_count(coefficients)
         context = bank_context(self.kind, mode, max(expected, 1))
@@ -158,7 +158,7 @@ class Pursuit:
         return sorted(ranked, key=lambda entry: entry[0])[: self.speed.pursuits]
 
     def pursue(self, coefficients: Array, mode: int) -> tuple[int, SparseCode]:
-        """The cheapest description of a patch's coefficients, and its cost."""
+        """Returns the cheapest description of a patch's coefficients, and its cost."""
         weight = f32(self.quantiser.weight)
         slope = f32(self.quantiser.slope)
         skip_cost = self.energy_cost(coefficients)

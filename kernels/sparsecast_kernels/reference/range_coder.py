@@ -30,7 +30,7 @@ class Coder:
         return value
 
     def tables(self) -> Array:
-        """As they have adapted so far."""
+        """Returns the tables as they have adapted so far."""
         tables = self._trained.copy()
         for context, cdf in self._adapted.items():
             tables[context] = cdf
@@ -64,7 +64,7 @@ class Reader(Coder):
             raise MalformedSlice
 
     def _bits(self, count: int) -> int:
-        """The next bits, highest first; zeros after the slice's end."""
+        """Returns the next bits, highest first; zeros after the slice's end."""
         byte, skip = divmod(self._position, 8)
         self._position += count
         window = int.from_bytes(self._data[byte : byte + 3].ljust(3, b"\0"), "big")
@@ -89,7 +89,7 @@ class Writer(Coder):
         self._length += shift
 
     def finish(self) -> bytes:
-        """The value in range with the most trailing zeros, without its zero bytes."""
+        """Returns the value in range with the most trailing zeros, without its zero bytes."""
         last = self._low + self._range - 1
         free = ((self._low - 1) ^ last).bit_length() - 1 if self._low else self._length
         padding = -self._length % 8

@@ -35,14 +35,14 @@ class Residual:
         return self.skip_cost - coded if self.significant else 0
 
     def saving(self) -> int:
-        """A guess at what coding the patch would save."""
+        """Returns a guess at what coding the patch would save."""
         return max(self._gain() - PATCH_RATE, 0)
 
     def _is_promising(self) -> bool:
         return self.significant and self._gain() > self._pursuit.speed.min_gain
 
     def likely_count(self) -> int | None:
-        """Of atoms, if the patch is likely to be coded."""
+        """Returns the number of atoms, if the patch is likely to be coded."""
         return self._pursuit.likely_count(self._spectrum) if self._is_promising() else None
 
     def code(self, mode: int = 0) -> tuple[int, SparseCode]:

@@ -46,7 +46,7 @@ class _Area:
         return residual_cost(self.source - self.predict(v), self.bc.params.luma.inverse_lambda)
 
     def gradient_sums(self, v: MotionVector) -> list[int]:
-        """xx, yy, xy, xr, yr and rr."""
+        """Returns xx, yy, xy, xr, yr and rr."""
         prediction = self.predict(v).clip(0, 255)
         shape = self.size // 2, 2, self.size // 2, 2
         cells = (self.source + prediction).reshape(shape)
@@ -57,7 +57,7 @@ class _Area:
 
 
 def motion_cost(fc: FrameContext, column: int, row: int, vectors: list[MotionVector]) -> int:
-    """The estimated cost of the luma residual that these four vectors leave."""
+    """Returns the estimated cost of the luma residual that these four vectors leave."""
     bc = BlockContext(fc, column, row)
     return sum(_Area(bc, quarter).cost(v) for quarter, v in enumerate(vectors))
 

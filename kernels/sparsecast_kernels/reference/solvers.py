@@ -9,7 +9,7 @@ from ..problem import DEPENDENT, EXHAUSTED, Problem
 
 
 def fused(a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, rounded once to float32. `fused` in cpu/solvers.cpp explains how."""
+    """Returns a * b + c, rounded once to float32. `fused` in cpu/solvers.cpp explains how."""
     product = np.multiply(a, b, dtype=np.float64)
     total = np.asarray(product + c)
     part = total - product
@@ -19,7 +19,7 @@ def fused(a: Any, b: Any, c: Any) -> Any:
 
 
 def _omp(problem: Problem, correlations: Array, indices: Array, values: Array) -> None:
-    """Batch OMP by an LDLᵀ update of the Gram matrix, and back substitution."""
+    """Runs batch OMP by an LDLᵀ update of the Gram matrix, and back substitution."""
     floor = np.abs(correlations).max() * EXHAUSTED
     directions: list[Array] = []
     inverses: list[np.float32] = []

@@ -21,7 +21,7 @@ class _Superblock:
         self.outer = Neighbours.of(fc.grid, left, top)
 
     def _next_rate(self, v: MotionVector | None) -> int:
-        """Beside the right and bottom edges, if the blocks have `v` or else their own vectors."""
+        """Returns the rate beyond the right and bottom edges, given `v` or the blocks' vectors."""
         grid = self._grid
         right, bottom = self.columns.stop, self.rows.stop
         pairs = []

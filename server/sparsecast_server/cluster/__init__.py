@@ -56,7 +56,7 @@ class RedisHub(Hub):
             await asyncio.sleep(HEARTBEAT)
 
     async def _renew(self) -> None:
-        """Apart from `_beat`, because it waits for Redis."""
+        """Runs apart from `_beat`, because it waits for Redis."""
         while True:
             await asyncio.sleep(HEARTBEAT)
             renewals = (origin.heartbeat() for origin in self._origins.values())

@@ -13,7 +13,7 @@ from ..settings import SettingsError
 
 
 def connection_options(url: str) -> dict[str, Any]:
-    """The arguments of a ConnectionPool. Raises SettingsError, which never quotes the URL."""
+    """Returns a ConnectionPool's arguments. Raises SettingsError, which never quotes the URL."""
     try:
         options: dict[str, Any] = dict(parse_url(url))
     except ValueError:

@@ -43,7 +43,7 @@ def packets_channel(stream: str, track: Track) -> Name:
 
 
 def node_channel(node: str, stream: str | None = None) -> Name:
-    """For answers to one node. Those about a `stream` keep their order with its packets."""
+    """Carries answers to one node. Those about a `stream` keep their order with its packets."""
     return Name(f"node:{node}", stream or node)
 
 
@@ -105,7 +105,7 @@ class Bus:
         self._queue(words, None)
 
     async def ask(self, *words: Any) -> Any:
-        """A command's result. Raises BrokerError."""
+        """Returns a command's result. Raises BrokerError."""
         answer = asyncio.get_running_loop().create_future()
         self._queue(words, answer)
         return await answer
@@ -117,7 +117,7 @@ class Bus:
         return [Name(text, tag) for tag in self._shard_tags.values()]
 
     def on_shard_of(self, stream: str, text: str) -> Name:
-        """The one of `on_every_shard` that is beside the stream's keys."""
+        """Returns the one of `on_every_shard` that is beside the stream's keys."""
         return Name(text, self._shard_tags.get(self._topology.owner(stream), stream))
 
     def heartbeat(self) -> None:

@@ -34,12 +34,12 @@ class Message:
 
 @dataclass(frozen=True)
 class Pulse(Message):
-    """From a node to itself, to show that its subscription still works."""
+    """Goes from a node to itself, to show that its subscription still works."""
 
 
 @dataclass(frozen=True)
 class Announcement(Message):
-    """From a stream's origin to all."""
+    """Goes from a stream's origin to all."""
 
     node: str
     facts: dict[str, Any] | None
@@ -52,7 +52,7 @@ class Announcement(Message):
 
 @dataclass(frozen=True)
 class Subscription(Message):
-    """From a relay to the origin, at every heartbeat and whenever it changes."""
+    """Goes from a relay to the origin, at every heartbeat and whenever it changes."""
 
     node: str
     wanted: list[int]
@@ -91,7 +91,7 @@ class Packets(Message):
 
 @dataclass(frozen=True)
 class TrackMessage(Message):
-    """From the origin, on a message track's channel."""
+    """Comes from the origin, on a message track's channel."""
 
     payload: bytes
 

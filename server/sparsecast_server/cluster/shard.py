@@ -161,7 +161,7 @@ class Shard:
             logger.warning("a message from the broker was not understood: %r", error)
 
     async def _follow_handlers(self, channels: PubSub) -> None:
-        """One channel at a time, since a cluster takes only one slot's in a command."""
+        """Takes one channel at a time, since a cluster takes only one slot's in a command."""
         before = self._subscribed
         self._subscribed = dict(self._handlers)
         gone = before.keys() - self._subscribed.keys()

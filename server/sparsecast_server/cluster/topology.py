@@ -32,17 +32,17 @@ class Topology(NamedTuple):
         return self.primaries | {replica for each in self.ranges for replica in each.replicas}
 
     def owner(self, tag: str) -> Address:
-        """The server of the keys with this hash tag. A slot that has none gives BROKER_URL."""
+        """Returns the server of this hash tag's keys, or BROKER_URL if its slot has none."""
         slot = key_slot(tag.encode()) if self.ranges else 0
         return next((each.primary for each in self.ranges if slot in each.slots), BROKER_URL)
 
     def tag_on(self, primary: Address) -> str:
-        """A hash tag whose keys that server has. Every node finds the same one."""
+        """Returns a hash tag whose keys that server has. Every node finds the same one."""
         return next(tag for tag in map(str, count()) if self.owner(tag) == primary)
 
 
 def options_for(address: Address, options: dict[str, Any]) -> dict[str, Any]:
-    """The broker's connection options, for one of its servers."""
+    """Returns the broker's connection options, for one of its servers."""
     return options if address == BROKER_URL else options | {"host": address[0], "port": address[1]}
 
 
@@ -71,7 +71,7 @@ async def _ask(options: dict[str, Any]) -> Topology:
 
 
 async def discover(servers: Iterable[Address], options: dict[str, Any]) -> Topology:
-    """From the first server that answers. Raises what the last one failed with."""
+    """Asks the servers in turn, until one answers. Raises what the last one failed with."""
     failure: Exception = ConnectionError("no server is known")
     for server in servers:
         try:

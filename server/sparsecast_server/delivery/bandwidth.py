@@ -55,7 +55,7 @@ class BandwidthEstimator:
         return [sample for sample in self._samples if sample.acknowledged > start]
 
     def bits_per_second(self, seconds: float = WINDOW) -> float:
-        """From the largest packets in the last `seconds` of acknowledgements."""
+        """Estimates it from the largest packets in the last `seconds` of acknowledgements."""
         recent = self._since(self._last_ack - seconds)
         largest = sorted(recent, key=lambda sample: -sample.size)[:_PROBES]
         bits = 8 * sum(sample.size for sample in largest)
@@ -65,5 +65,5 @@ class BandwidthEstimator:
         return sum(sample.size + sample.covered_bytes for sample in self._since(start))
 
     def busy_since(self, start: float) -> float:
-        """Seconds that the link has spent carrying packets. Distance adds nothing."""
+        """Returns seconds that the link has spent carrying packets. Distance adds nothing."""
         return sum(sample.seconds for sample in self._since(start))

@@ -61,7 +61,7 @@ class CongestionWindow:
         self.send(now, 0, None)
 
     def acknowledge(self, count: int) -> list[InFlight]:
-        """The messages that are now acknowledged. Raises ValueError for a wrong count."""
+        """Returns the messages that are now acknowledged. Raises ValueError for a wrong count."""
         waiting = sum(message.covers for message in self._in_flight) + len(self._unrequested)
         if not 0 <= count - self._acknowledged <= waiting:
             raise ValueError(f"an acknowledgement of {count} messages does not match what was sent")

@@ -74,7 +74,7 @@ class Pacer:
 
     @property
     def wants_video(self) -> bool:
-        """False while paused, and while the choice of `rendition` waits for the probes."""
+        """Is false while paused, and while the choice of `rendition` waits for the probes."""
         previews = self._preview and self._bandwidth.rtt >= DISTANT
         return self.state is not State.PAUSED and (previews or not self._pair.is_in_flight)
 

@@ -21,7 +21,7 @@ def _smallest(ladder: Sequence[float]) -> int:
 
 
 def rendition_for_width(source_width: int, shown_width: int, ladder: Sequence[float]) -> int:
-    """The smallest rendition that fills a viewer's width, where 0 stands for any width."""
+    """Returns the smallest rendition that fills a viewer's width, where 0 stands for any width."""
     if shown_width <= 0:
         return 0
     reduction = int(_MAX_STRETCH * source_width / shown_width)
@@ -32,7 +32,7 @@ def rendition_for_width(source_width: int, shown_width: int, ladder: Sequence[fl
 def needed_bitrates(
     ladder: Sequence[float], gops: Mapping[int, GopCache], rendition: int
 ) -> Sequence[float]:
-    """The ladder, with what the next larger rendition really takes. A calm scene takes little."""
+    """Corrects the ladder by what the next larger rendition takes. A calm scene takes little."""
     larger = rendition - 1
     gop = gops.get(larger) or gops[rendition]
     if gop.seconds < _TELLING_GOP or larger >= len(ladder):
@@ -69,7 +69,7 @@ class RenditionChooser:
         return self.rendition != before
 
     def limit_to(self, largest: int) -> bool:
-        """Whether that moved the viewer. One that its link holds further down stays there."""
+        """Returns whether that moved the viewer. One that its link holds further down stays."""
         before = self.rendition
         held_down = self.is_held_down
         self._largest = largest
@@ -80,7 +80,7 @@ class RenditionChooser:
         self._last_trouble = now
 
     def update(self, now: float, congested: bool, ladder: Sequence[float]) -> bool:
-        """Whether the viewer has to start afresh on `rendition`. `ladder` has their bit rates."""
+        """Returns whether the viewer has to start afresh. `ladder` has the renditions' rates."""
         smallest = _smallest(ladder)
         if congested and self.rendition < smallest:
             self._step_down(now, ladder)

@@ -51,7 +51,8 @@ class FrameQueue:
         self._arrivals.clear()
 
     def after(self, last: Arrival | None, now: float) -> Arrival | None:
-        """The next frame if it is fresh, so one slow frame costs no others; else the newest.
+        """Returns the next frame if it is fresh, so one slow frame costs no others; else the
+        newest.
 
         Any thread may call it.
         """

@@ -32,7 +32,7 @@ class EncodeContext:
 
 
 def bitrate_ladder(quality: Quality, width: int, height: int, fps: float) -> tuple[float, ...]:
-    """The most bits per second that each rendition takes."""
+    """Returns the most bits per second that each rendition takes."""
     ladder = [quality.ceiling(width * height, max(round(fps), 1))]
     while ladder[-1] > _MIN_BITRATE and min(width, height) >> len(ladder) >= MIN_SIDE:
         ladder.append(ladder[-1] / 4)

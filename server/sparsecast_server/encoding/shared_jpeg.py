@@ -30,7 +30,7 @@ class SharedJpeg:
         self._encoding: tuple[Arrival, asyncio.Future[bytes]] | None = None
 
     async def after(self, last: Jpeg | None) -> Jpeg:
-        """The newest picture, or after a second the same again. Waits while there is none.
+        """Returns the newest picture, or after a second the same again. Waits while there is none.
 
         Raises:
             ValueError: The frame is damaged.

@@ -23,7 +23,7 @@ class SnapshotCache:
         self._jpeg: asyncio.Future[bytes] | None = None
 
     async def get(self, newest: Arrival) -> bytes | None:
-        """None if the frame turns out to be damaged."""
+        """Returns None if the frame turns out to be damaged."""
         if not self._jpeg or time.monotonic() - self._made > _REUSE_SECONDS:
             self._made = time.monotonic()
             self._jpeg = asyncio.get_running_loop().run_in_executor(self._pool, jpeg_of, newest)

@@ -14,7 +14,7 @@ from .routes import routes
 
 
 def create_app(settings: Settings | None = None, **options: Any) -> FastAPI:
-    """The server as an app, to run or to mount. `app.state.service.push` feeds it frames.
+    """Returns the server as an app, to run or to mount. `app.state.service.push` feeds it frames.
 
     Pass Settings, or its fields as keywords.
 

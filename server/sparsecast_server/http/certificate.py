@@ -62,7 +62,7 @@ def _certificate(
 
 
 def self_signed(names: list[str]) -> tuple[Path, Path]:
-    """The paths of a certificate for these host names and addresses, and of its key."""
+    """Returns the paths of a certificate for these host names and addresses, and of its key."""
     folder = user_cache_path("sparsecast") / "tls"
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -29,7 +29,7 @@ def _hide_token(record: logging.LogRecord) -> bool:
 
 
 def keep_tokens_out_of_access_log() -> None:
-    """For an app that is mounted under a uvicorn which logs requests."""
+    """Serves an app that is mounted under a uvicorn which logs requests."""
     logging.getLogger("uvicorn.access").addFilter(_hide_token)
 
 

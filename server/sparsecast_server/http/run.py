@@ -91,7 +91,7 @@ class Server(uvicorn.Server):
 
 
 def _for_a_phone(site: Site) -> list[str]:
-    """A link as a QR code, unless the output's encoding lacks block characters."""
+    """Returns a link as a QR code, unless the output's encoding lacks block characters."""
     if site.settings.tls_cert:
         purpose, link = "share its camera", site.link("/publish", "publish")
     else:  # a browser shares no camera without TLS

@@ -21,7 +21,7 @@ _TYPES = {
 
 @lru_cache(maxsize=256)
 def _load(path: Path, modified: int) -> tuple[bytes, bytes, str]:
-    """The file, its gzip form and its ETag. `modified` only keys the cache."""
+    """Returns the file, its gzip form and its ETag. `modified` only keys the cache."""
     data = path.read_bytes()
     return data, gzip.compress(data, mtime=0), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"'
 

@@ -135,7 +135,7 @@ class Ingest:
         return await self._snapshots.get(newest) if newest else None
 
     def go_offline(self) -> None:
-        """Until the next frame or key frame."""
+        """Lasts until the next frame or key frame."""
         self._frames.clear()
         self._encoders.stop()
         self._rate = FrameRate()

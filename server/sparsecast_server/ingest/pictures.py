@@ -12,7 +12,7 @@ _NOT_SIZES = (0xC4, 0xC8, 0xCC)  # markers among the start-of-frame ones that ar
 
 
 def jpeg_size(data: bytes) -> tuple[int, int]:
-    """Width and height from the header alone. Raises ValueError."""
+    """Returns width and height from the header alone. Raises ValueError."""
     at = 2 if data.startswith(b"\xff\xd8") else len(data)
     for _ in range(256):
         if at + 9 > len(data) or data[at] != 0xFF:
@@ -51,7 +51,7 @@ def check_pixels(width: int, height: int, max_pixels: int) -> None:
 
 
 def accept_picture(picture: Picture, max_pixels: int) -> tuple[LazyFrame, tuple[int, int]]:
-    """The frame to be, and its size. Raises ValueError."""
+    """Returns the frame to be, and its size. Raises ValueError."""
     checked_timestamp(picture.timestamp)
     picture.attachments.check()
     size = jpeg_size(picture.data) if picture.format == "jpeg" else (picture.width, picture.height)

@@ -38,7 +38,7 @@ _MIN_CHANGE = 0.05  # of the bit rate; less is not worth a message
 
 
 class _WindowedMinimum:
-    """By a monotonic queue."""
+    """Keeps the minimum by a monotonic queue."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -102,7 +102,7 @@ class UplinkControl:
         return self._estimate(raw)
 
     def on_packet(self, now: float, sent: float, size: int) -> Estimate | None:
-        """A new estimate, if it has changed enough."""
+        """Returns a new estimate, if it has changed enough."""
         if self._probing:
             return None
         delay = self._delay(now, sent)

@@ -101,7 +101,7 @@ class Archive:
         return found
 
     def segments(self) -> list[Segment]:
-        """The oldest first. Other files are left alone."""
+        """Returns the segments, the oldest first. Other files are left alone."""
         found = []
         for folder in _entries(self.folder):
             for entry in _entries(folder.path):

@@ -34,7 +34,7 @@ class SocketWriter(Protocol):
 
 
 class _DirectWriter:
-    """Under `serve`, straight to the socket."""
+    """Writes straight to the socket, under `serve`."""
 
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
@@ -51,7 +51,7 @@ class _DirectWriter:
 
 
 class _AsgiWriter:
-    """In a mounted app, through a queue."""
+    """Writes through a queue, in a mounted app."""
 
     def __init__(self, peer: Peer) -> None:
         self.unsent_bytes = 0

@@ -62,6 +62,6 @@ def websocket_protocol() -> type[asyncio.Protocol] | Literal["auto"]:
 
 
 def wire_of(scope: Mapping[str, Any]) -> Wire | None:
-    """None in a mounted app."""
+    """Returns None in a mounted app."""
     wire: Wire | None = (scope.get("extensions") or {}).get(_EXTENSION)
     return wire

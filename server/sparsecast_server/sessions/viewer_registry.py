@@ -46,7 +46,7 @@ class ViewerRegistry:
                 del _registries[stream]
 
     def _stream_state(self) -> tuple[object, ...]:
-        """All that viewers act on, which leaves out the frame rate's jitter."""
+        """Returns all that viewers act on, which leaves out the frame rate's jitter."""
         stream = self._stream
         info = stream.info
         shape = info and (info.width, len(info.ladder), info.sources, info.full_size)

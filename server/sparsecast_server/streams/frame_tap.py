@@ -46,7 +46,7 @@ class FrameTap:
 
     @property
     def newest(self) -> Arrival | None:
-        """None while the stream is offline."""
+        """Is None while the stream is offline."""
         gop = self.stream.gops.get(self.stream.main_track)
         if not (gop and self._is_relayed):
             return self.stream.newest_frame

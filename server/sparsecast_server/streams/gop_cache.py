@@ -64,7 +64,7 @@ class GopCache:
         self.size += len(packet)
 
     def path(self, cursor: Cursor) -> list[int]:
-        """The fewest entries that take a decoder from `cursor` to the newest picture."""
+        """Returns the fewest entries that take a decoder from `cursor` to the newest picture."""
         done = cursor.position if cursor.serial == self.serial else -1
         steps = []
         index = len(self.entries) - 1
@@ -74,7 +74,7 @@ class GopCache:
         return steps[::-1]
 
     def follows(self, cursor: Cursor) -> bool:
-        """Whether a decoder at `cursor` can take the very next entry."""
+        """Returns whether a decoder at `cursor` can take the very next entry."""
         if cursor.serial != self.serial or cursor.position + 1 >= len(self.entries):
             return False
         needed = self.entries[cursor.position + 1].reference

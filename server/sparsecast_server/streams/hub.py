@@ -39,7 +39,7 @@ class Hub:
         pass
 
     def hold(self, name: str) -> Stream:
-        """The stream of that name, live or not. It exists until every hold is released."""
+        """Returns the stream of that name, live or not. It exists until every hold is released."""
         self._holders[name] += 1
         if name not in self.streams:
             self.streams[name] = Stream(name)
@@ -60,7 +60,7 @@ class Hub:
         self._claimants.pop(stream.name, None)
 
     async def listing(self) -> list[dict[str, Any]]:
-        """The live streams' summaries, by name."""
+        """Returns the live streams' summaries, by name."""
         streams = (self.streams[name] for name in sorted(self._claimants))
         return [stream.summary() for stream in streams if stream.info]
 

@@ -98,7 +98,7 @@ class Stream:
 
     @property
     def info(self) -> StreamInfo | None:
-        """None while offline."""
+        """Is None while offline."""
         return self._info
 
     @property
@@ -112,7 +112,7 @@ class Stream:
 
     @property
     def newest_frame(self) -> Arrival | None:
-        """None unless its source is live, and on this node."""
+        """Is None unless its source is live, and on this node."""
         return self._newest_frame
 
     @property
@@ -161,14 +161,14 @@ class Stream:
 
     @property
     def bitrate(self) -> float:
-        """Of the full-size rendition, since its last key frame; 0 while nothing is encoded."""
+        """Is the full-size rendition's, since its last key frame; 0 while nothing is encoded."""
         gop = self._gops.get(self.main_track) or self._gops.get(VideoTrack(0, 1))
         if not gop or (self._info and not self._info.fps and self.age > _STALLED_SECONDS):
             return 0.0
         return gop.bitrate
 
     def summary(self, remote_viewers: int = 0) -> dict[str, Any]:
-        """A live stream as the JSON API shows it."""
+        """Returns a live stream as the JSON API shows it."""
         assert self._info
         processed = {"sources": list(self.sources)} if self.sources else {}
         return processed | {
@@ -213,7 +213,7 @@ class Stream:
             self._notify(Change.INFO)
 
     def set_age(self, seconds: float) -> None:
-        """For a relay, which sees no frames of a stream that nobody there watches."""
+        """Serves a relay, which sees no frames of a stream that nobody there watches."""
         self._last_arrival = time.monotonic() - seconds
 
     def set_problem(self, problem: str) -> None:

@@ -57,7 +57,7 @@ def _chromium() -> Iterator[Any]:
 
 
 def page_with(browser: Any, dictionary: Dictionary, inputs: Sequence[bytes]) -> Any:
-    """A page that holds a dictionary, and packets or picture messages. No server is involved."""
+    """Opens a page that holds a dictionary, and packets or picture messages, without a server."""
     files = [bytes(dictionary), *inputs]
 
     def serve(route: Any) -> None:
@@ -77,7 +77,7 @@ def page_with(browser: Any, dictionary: Dictionary, inputs: Sequence[bytes]) -> 
 
 
 def encode_in(page: Any, quality: Quality, times: Sequence[float]) -> tuple[float, list[bytes]]:
-    """The seconds that a page takes to encode its pictures as a live stream, and the packets."""
+    """Has a page encode its pictures as a live stream. Returns the seconds and the packets."""
     seconds, packets = page.evaluate(_ENCODE, [quality.options(), list(times)])
     return seconds, [bytes.fromhex(packet) for packet in packets]
 
@@ -85,7 +85,7 @@ def encode_in(page: Any, quality: Quality, times: Sequence[float]) -> tuple[floa
 def encode_natively(
     frames: Sequence[Frame], dictionary: Dictionary, quality: Quality, times: Sequence[float]
 ) -> tuple[float, list[bytes]]:
-    """Like `encode_in`."""
+    """Works like `encode_in`."""
     encoder = LiveEncoder(quality, dictionary, "cpu", threads=1)
     began = time.perf_counter()
     packets = [bytes(encoder.encode(*timed)) for timed in zip(frames, times, strict=True)]
@@ -133,7 +133,7 @@ def _encoders(
 
 
 def compare(clip: Clip, **options: Any) -> dict[str, float]:
-    """The best of several runs of each, taken in turn. The encoders code a live stream."""
+    """Returns the best of several runs of each, taken in turn. The encoders code a live stream."""
     config = EncoderConfig.checked(**options)
     quality = Quality().updated({name: options.get(name) for name in Quality().options()})
     count = len(clip.frames)

@@ -79,7 +79,7 @@ class _Stream:
 
 
 def compare(clip: Clip, busy_loops: int) -> list[dict[str, Any]]:
-    """With `realtime` named, and with no preset named."""
+    """Measures with `realtime` named, and with no preset named."""
     rows = []
     with _one_processor():
         for named in (True, False):

@@ -24,7 +24,7 @@ class Clip(NamedTuple):
 
     @classmethod
     def load(cls, path: str | None, count: int, size: tuple[int, int] | None) -> "Clip":
-        """The first frames at one even size, which every peer can take. None gives the demo."""
+        """Reads the first frames at one even size, which every peer takes. None gives the demo."""
         if path is None:
             return cls([demo_frame(i, 1280, 720) for i in range(count)], 30).resized(size)
         with sparsecast.open(path) as reader:
@@ -41,7 +41,7 @@ class Clip(NamedTuple):
 
 
 def back_and_forth(frames: Sequence[Frame]) -> list[Frame]:
-    """A cycle of the frames that can be looped without a cut."""
+    """Returns a cycle of the frames that can be looped without a cut."""
     return [*frames, *frames[-2:0:-1]]
 
 
@@ -98,7 +98,7 @@ def run(clip: Clip, stages: dict[str, float] | None = None, **options: Any) -> R
 
 
 def profile(clip: Clip, **options: Any) -> dict[str, Any]:
-    """Speed, rate and quality, with milliseconds per frame for each stage."""
+    """Returns speed, rate and quality, with milliseconds per frame for each stage."""
     stages = defaultdict[str, float](float)
     row = run(clip, stages, **options).row(clip)
     order = ("load", "search", "settle", "inter", "intra", "deblock", "filter", "entropy")

@@ -157,7 +157,7 @@ def camera(frames: Sequence[Frame], send: Sender) -> Iterator[None]:
 
 
 def _summary(sightings: list[Sighting], start: float, seconds: float) -> dict[str, float]:
-    """Of a step's last two thirds."""
+    """Sums up a step's last two thirds."""
     settled = start + seconds / 3
     late = [each for each in sightings if settled <= each.time < start + seconds]
     median, tail = np.percentile([each.delay for each in late] or [np.nan], (50, 95)).tolist()
@@ -207,7 +207,7 @@ def compare(clip: Clip) -> list[dict[str, Any]]:
 
 
 def _join(network: Network, url: str) -> tuple[float, list[Sighting]]:
-    """The seconds from connecting to the first picture, and what the next seconds show."""
+    """Returns the seconds from connecting to the first picture, and what the next seconds show."""
     sightings: list[Sighting] = []
     began = time.time()
     with network.on("client"), watch(url, timeout=30) as viewer:

@@ -45,7 +45,7 @@ class _Point(NamedTuple):
 
 
 def largest_backlog(sizes: list[int], bitrate: float, fps: float) -> float:
-    """The longest wait for a packet on a link of exactly this bit rate, in seconds."""
+    """Returns the longest wait for a packet on a link of exactly this bit rate, in seconds."""
     backlog = largest = 0.0
     for size in sizes:
         backlog = max(backlog - 1 / fps, 0) + 8 * size / bitrate
@@ -85,7 +85,7 @@ def _run(clip: Clip, bitrate: int, **options: Any) -> _Point:
 
 
 def compare(clip: Clip, **options: Any) -> list[dict[str, Any]]:
-    """One row per codec, against the first peer that runs here. Quality is luma's."""
+    """Returns one row per codec, against the first peer that runs here. Quality is luma's."""
     pixel_rate = clip.frames[0].width * clip.frames[0].height * FPS
     scale = max(pixel_rate, _MIN_BITRATE / _BITS_PER_PIXEL[0])
     bitrates = [round(bits * scale) for bits in _BITS_PER_PIXEL]

@@ -33,7 +33,7 @@ def _connect(url: str) -> connect:
 
 
 async def crowd(address: Address, size: int, until: float) -> tuple[list[list[Sighting]], int]:
-    """What each light viewer saw, and how many more the server had no room for."""
+    """Returns what each light viewer saw, and how many more the server had no room for."""
 
     async def unless_full(turn: int) -> list[Sighting] | None:
         await asyncio.sleep(turn / _JOINS_PER_SECOND)

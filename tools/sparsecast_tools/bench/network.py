@@ -34,7 +34,7 @@ def _enter(namespace: int) -> None:
 
 
 def obstacle() -> str | None:
-    """Why no Network can be made here."""
+    """Returns why no Network can be made here."""
     if not all(map(shutil.which, PROGRAMS)) or os.geteuid():
         return "it needs root on Linux, and Debian's iproute2, vde-switch and vde-wirefilter"
     return None

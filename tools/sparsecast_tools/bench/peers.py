@@ -94,7 +94,7 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
 
 
 def run_patch_codec(clip: Clip, backend: str) -> list[Run]:
-    """The published codec at four sparsities. Its dictionary is learned, untimed, from the clip."""
+    """Runs the published codec at four sparsities, on a dictionary learned untimed from the clip."""
     pictures = [frame.to_rgb() for frame in clip.frames]
     look = clip.frames[0].look
     atoms = learn(pictures, *patch_omp.PRESETS["recording-quality"])
@@ -112,7 +112,7 @@ def run_patch_codec(clip: Clip, backend: str) -> list[Run]:
 
 
 def compare(clip: Clip, **options: Any) -> tuple[list[dict[str, Any]], bytes]:
-    """One row per codec against x264 veryfast, and a plot of their curves."""
+    """Returns one row per codec against x264 veryfast, and a plot of their curves."""
     curves: dict[str, list[Run]] = {}
     for name, peer in PEERS.items():
         try:

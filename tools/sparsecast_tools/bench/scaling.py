@@ -13,7 +13,7 @@ from .streams import total_rate
 
 
 def _frame_seconds(clip: Clip, **options: Any) -> list[float]:
-    """As in a live stream, with a key frame halfway through. The first frame is left out."""
+    """Times each frame but the first, as in a live stream with a key frame halfway through."""
     options |= {"layers": 3, "keyint": max(len(clip.frames) // 2, 1)}
     encoder = Encoder(**options)
     encoder.encode(clip.frames[0])

@@ -22,7 +22,7 @@ def _measures(a: Frame, b: Frame) -> list[float]:
 
 
 def _compare(first: str, second: str) -> tuple[dict[str, Any], tuple[Frame, Frame]]:
-    """The fields, and the least alike pair of frames."""
+    """Returns the fields, and the least alike pair of frames."""
     totals = np.zeros(5)
     count = 0
     extra = 0

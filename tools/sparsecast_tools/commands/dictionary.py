@@ -33,7 +33,7 @@ def list_shipped(as_json: bool) -> None:
 
 
 def _atlas(source: Dictionary) -> Array:
-    """A grey picture: each bank as 8 by 8 atoms, eight banks to a line, kind after kind."""
+    """Returns a grey picture: each bank as 8 by 8 atoms, eight banks to a line, kind after kind."""
     lines = []
     for banks in source.banks:
         shades = 128 + 127 * (banks / np.abs(banks).max(axis=2, keepdims=True))

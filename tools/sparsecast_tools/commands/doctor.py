@@ -27,7 +27,7 @@ def _installed(*prefixes: str) -> list[str]:
 
 
 def _gpu_findings(checked_size: tuple[int, int]) -> dict[str, Any]:
-    """On the demo at 1080p, unless the device was too slow for the self-check's largest frame."""
+    """Measures on the demo at 1080p, unless the device was too slow for the largest self-check."""
     from sparsecast_client.demo import demo_frame
 
     from .. import gpu_report

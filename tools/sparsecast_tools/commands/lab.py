@@ -79,14 +79,14 @@ def _thinned(path: str, every: int) -> Iterator[Frame]:
 )
 @click.option("--best-only", is_flag=True, help="Run only the coder with every tool.")
 def _mmp(inputs: dict[str, str], bpp: Sequence[float], best_only: bool) -> Findings:
-    """MMP's tools beside JPEG and JPEG 2000, on pictures."""
+    """Compare MMP's tools beside JPEG and JPEG 2000, on pictures."""
     return mmp.run(_pictures(inputs), bpp, list(mmp.VARIANTS)[-1 if best_only else 0 :])
 
 
 @_experiment("subband")
 @click.option("--bpp", type=click.FloatRange(0.001, 8), default=0.42, help="The files' rate.")
 def _subband(inputs: dict[str, str], bpp: float) -> Findings:
-    """The filter banks' compaction and quality, on pictures."""
+    """Measure the filter banks' compaction and quality, on pictures."""
     return subband.run(_pictures(inputs), bpp)
 
 
@@ -94,7 +94,7 @@ def _subband(inputs: dict[str, str], bpp: float) -> Findings:
 @click.option("--train", metavar="FOLDER", help="Learn the bases from the pictures under it.")
 @click.option("--save-bases", metavar="OUT.npy", help="Keep what --train learned.")
 def _ica(inputs: dict[str, str], train: str | None, save_bases: str | None) -> Findings:
-    """ICA, PCA and DCT bases at 4 and 6 functions, on pictures."""
+    """Compare ICA, PCA and DCT bases at 4 and 6 functions, on pictures."""
     pictures = _pictures(inputs)
     if train is None:
         if save_bases:
@@ -118,7 +118,7 @@ def _ica(inputs: dict[str, str], train: str | None, save_bases: str | None) -> F
 @click.option("--frames", type=click.IntRange(1), default=30, help="How many to code.")
 @backend_option
 def _patch_omp(inputs: dict[str, str], train: Sequence[str], frames: int, backend: str) -> Findings:
-    """The patch codec's five presets, on clips."""
+    """Measure the patch codec's five presets, on clips."""
     clips = {
         label: [frame.to_rgb() for frame in Clip.load(path, frames, None).frames]
         for label, path in inputs.items()
@@ -157,7 +157,7 @@ def _mpgbp(
     alpha: Sequence[float],
     exhaustive: bool,
 ) -> Findings:
-    """MPGBP's dictionaries and alpha, on the luma of clips scaled to QCIF."""
+    """Compare MPGBP's dictionaries and alpha, on the luma of clips scaled to QCIF."""
     trial = mpgbp.Trial(bit_rate("--bitrate", bitrate), fps, exhaustive)
     clips = {
         label: [resized(f, *mpgbp.QCIF).planes[0] for f in islice(_thinned(path, every), frames)]

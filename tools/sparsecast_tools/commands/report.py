@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def progress(items: Iterable[T], total: int | None) -> Iterable[T]:
-    """With a bar on a terminal."""
+    """Yields the items with a bar on a terminal."""
     return tqdm(items, total=total, unit=" frames", disable=None, leave=False)
 
 

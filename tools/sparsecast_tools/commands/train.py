@@ -30,7 +30,7 @@ logger = logging.getLogger("sparsecast")
 
 
 def _clips(paths: tuple[Path, ...]) -> Iterator[tuple[Path, bool]]:
-    """Each clip, and whether it was named. A folder of nothing but images is one clip."""
+    """Yields each clip, and whether it was named. A folder of nothing but images is one clip."""
     for path in paths:
         files = [f for f in files_under(path) if f.suffix != ".spd"] if path.is_dir() else []
         if all(file.suffix.lower() in IMAGES for file in files):
@@ -62,7 +62,7 @@ def _gather(paths: tuple[Path, ...], pixels: float, seed: int, scales: bool) -> 
 
 
 def _set_aside(excerpts: Excerpts) -> tuple[Excerpts, Excerpts]:
-    """Those to learn from, and those to measure on."""
+    """Returns those to learn from, and those to measure on."""
     if len(excerpts) == 1:
         half = len(excerpts[0]) // 2
         excerpts = [run for run in (excerpts[0][:half], excerpts[0][half:]) if run]

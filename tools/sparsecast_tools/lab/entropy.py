@@ -26,7 +26,7 @@ def bit_lengths(values: Array) -> Array:
 
 
 def fold(values: Array) -> Array:
-    """0, -1, 1, -2 ... as 0, 1, 2, 3 ..."""
+    """Maps 0, -1, 1, -2 ... as 0, 1, 2, 3 ..."""
     return np.asarray(2 * np.abs(values) - (values < 0))
 
 
@@ -52,7 +52,7 @@ class Coder:
 
     @classmethod
     def writer(cls, samples: int) -> Self:
-        """With room for a picture of that many samples."""
+        """Returns a writer with room for a picture of that many samples."""
         return cls(np.empty(8 * samples + 65536, np.uint8), reads=False)
 
     def finish(self) -> bytes:
@@ -62,7 +62,7 @@ class Coder:
         return int(self._kernels.sc_stream_written(self._stream))
 
     def flag(self, no: int, yes: int, value: bool) -> bool:
-        """One yes or no, with those odds."""
+        """Codes one yes or no, with those odds."""
         coded = self._kernels.sc_stream_flag(self._stream, value, no, yes)
         if coded < 0:
             raise ValueError(_FULL)
@@ -83,7 +83,7 @@ class Coder:
         return self._each(self._kernels.sc_stream_symbols, contexts, values)
 
     def bits(self, lengths: Any, values: Any) -> Array:
-        """The low bits of each value, at one bit each."""
+        """Codes the low bits of each value, at one bit each."""
         return self._each(self._kernels.sc_stream_bits, lengths, values)
 
     def weighted(self, weights: Array, values: Any) -> Array:

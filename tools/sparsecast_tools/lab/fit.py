@@ -21,7 +21,7 @@ class Dial(NamedTuple):
 
 
 def fit(dial: Dial, size: int, tries: int, overhead: int = 0) -> bytes:
-    """The largest output found within `size` bytes, or else the smallest.
+    """Returns the largest output found within `size` bytes, or else the smallest.
 
     The tolerances are shares of `size + overhead`.
     """

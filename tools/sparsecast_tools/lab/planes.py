@@ -40,13 +40,13 @@ def whole_blocks(shape: tuple[int, ...], side: int) -> Shape:
 
 
 def padded(pixels: Array, side: int) -> Array:
-    """To whole blocks, by repeating the last row and column."""
+    """Pads to whole blocks, by repeating the last row and column."""
     margins = [(0, -length % side) for length in pixels.shape[:2]]
     return np.pad(pixels, margins + [(0, 0)] * (pixels.ndim - 2), "edge")
 
 
 def tiles_of(pixels: Array, side: int) -> Array:
-    """One row for each tile, in raster order, with any channels interleaved."""
+    """Returns one row for each tile, in raster order, with any channels interleaved."""
     pixels = padded(pixels, side)
     rows, columns = pixels.shape[0] // side, pixels.shape[1] // side
     return pixels.reshape(rows, side, columns, -1).swapaxes(1, 2).reshape(rows * columns, -1)
@@ -59,7 +59,7 @@ def from_tiles(tiles: Array, side: int, shape: tuple[int, ...]) -> Array:
 
 
 def cosines(side: int) -> Array:
-    """The orthonormal DCT of a tile, a basis function to a row."""
+    """Returns the orthonormal DCT of a tile, a basis function to a row."""
     waves = np.cos(np.pi * np.arange(side)[:, None] * (np.arange(side) + 0.5) / side)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True)
     return np.kron(waves, waves)

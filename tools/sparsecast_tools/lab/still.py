@@ -77,7 +77,8 @@ class Header(NamedTuple):
 
 
 def encode(pixels: Array, method: str, bpp: float, **options: Any) -> bytes:
-    """A file of at most `bpp` bits for each of the grey or RGB uint8 pixels, and within 2% of it.
+    """Returns a file of at most `bpp` bits for each of the grey or RGB uint8 pixels, and within 2%
+    of it.
 
     Raises:
         ValueError: The method cannot make the file that small. The message gives its least.
@@ -117,7 +118,7 @@ def describe(data: bytes) -> dict[str, Any]:
 
 
 def decode(data: bytes) -> Array:
-    """Grey or RGB uint8 pixels. Raises DecodeError."""
+    """Returns grey or RGB uint8 pixels. Raises DecodeError."""
     header = Header.parse(data)
     shapes = plane_shapes(header.height, header.width, header.colour)
     return pixels_of(METHODS[header.method].decode(data[_HEADER.size : -4], shapes))

@@ -36,7 +36,7 @@ def _entropy(levels: Array) -> float:
 
 
 def _published_curve(pixels: Array, name: str) -> tuple[Array, Array]:
-    """Entropy and PSNR with whole bits in each band, as the mean sweeps from 0 to 8."""
+    """Returns entropy and PSNR with whole bits in each band, as the mean sweeps from 0 to 8."""
     bank = BANKS[name]
     points = []
     bands = analyse(padded(pixels, 2**STAGES), bank, "reflect", STAGES)

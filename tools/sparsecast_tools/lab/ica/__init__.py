@@ -17,7 +17,7 @@ PUBLISHED_LEVELS = 32
 
 
 def encode_fixed(plane: Array, basis: Array, count: int, shared: bool) -> bytes:
-    """As published: `count` five-bit weights in every block."""
+    """Encodes as published: `count` five-bit weights in every block."""
     coder = Coder.writer(plane.size)
     terms = select(tiles_of(plane, SIDE), basis, count, 0, shared)
     code_blocks(coder, basis, terms, lambda weights: PUBLISHED_LEVELS)

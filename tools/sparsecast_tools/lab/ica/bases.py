@@ -23,7 +23,7 @@ def _whole(basis: Array) -> Array:
 
 
 def train(pictures: list[Array]) -> Array:
-    """The ICA and PCA bases of blocks at random places in grey pictures."""
+    """Returns the ICA and PCA bases of blocks at random places in grey pictures."""
     random = np.random.default_rng(0)
     samples = []
     for picture in pictures:

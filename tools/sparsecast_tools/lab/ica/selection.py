@@ -59,7 +59,7 @@ def _select(blocks: Array, gram: Array, most: int, min_gain: float, shared: bool
 def select(
     blocks: Array, basis: Array, most: int, min_gain: float = 0, shared: bool = False
 ) -> Terms:
-    """Up to `most` terms for each block; after the first, each removes `min_gain` or more.
+    """Returns up to `most` terms for each block; after the first, each removes `min_gain` or more.
 
     With `shared`, all blocks take the same functions.
     """

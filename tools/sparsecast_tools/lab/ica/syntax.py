@@ -21,7 +21,7 @@ _COUNT, _SPACING, _FIRST, _FUNCTION, _LEVEL = 0, 1, 2, 16, 128  # contexts
 
 
 def lloyd_max(values: Array, count: int) -> Array:
-    """Up to `count` rising levels, each the mean of the values that are nearest to it."""
+    """Returns up to `count` rising levels, each the mean of the values that are nearest to it."""
     ordered = np.sort(values)
     sums = np.concatenate([[0], ordered.cumsum()])
     levels = ordered[0] + (ordered[-1] - ordered[0]) * (np.arange(count) + 0.5) / count

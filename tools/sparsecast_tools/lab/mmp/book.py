@@ -91,7 +91,8 @@ class Book:
     def match(
         self, source: Surface, rect: Rect, lambda_: float, limit: float = math.inf
     ) -> tuple[int, float, int]:
-        """The entry with the least distortion + lambda * bits, that cost and its distortion.
+        """Returns the entry with the least distortion + lambda * bits, that cost and its
+        distortion.
 
         The entry is -1 if none costs under `limit`.
         """

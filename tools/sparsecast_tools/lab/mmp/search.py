@@ -28,7 +28,7 @@ class Search:
         return Choices(frozenset(splits), joins, self._entry_for)
 
     def _entry_for(self, region: Rect) -> int:
-        """Chosen as the region is written, since joins change what its neighbours are."""
+        """Chooses as the region is written, since joins change what its neighbours are."""
         return self._model.shelf[region.shape].match(self._source, region, self._lambda)[0]
 
     def _match(self, rect: Rect, limit: float) -> tuple[int, float, int]:
@@ -37,7 +37,7 @@ class Search:
         return book.match(self._source, rect, self._lambda, limit)
 
     def _prune(self, node: Rect, limit: float) -> tuple[float, list[Rect]]:
-        """The best subtree's cost and split nodes; infinite if it is not under `limit`.
+        """Returns the best subtree's cost and split nodes; infinite if it is not under `limit`.
 
         Its pixels are left on the canvas, where later nodes match their sides against them.
         """
@@ -67,7 +67,7 @@ class Search:
     def _best_partner(
         self, leaf: Rect, free: Leaves, splits: set[Rect], limit: float
     ) -> tuple[float, Rect | None]:
-        """What `leaf` adds to the cost of its best partner, if that is under `limit`."""
+        """Returns what `leaf` adds to the cost of its best partner, if that is under `limit`."""
         best = None
         for other in free.beside(leaf):
             if (union := other.union(leaf)) not in splits:

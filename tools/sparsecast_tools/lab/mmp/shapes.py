@@ -40,7 +40,7 @@ class Rect(NamedTuple):
         return Rect(top, left, height, width), Rect(top, left + width, height, width)
 
     def union(self, other: "Rect") -> "Rect":
-        """With a rectangle that shares a whole side."""
+        """Returns the union with a rectangle that shares a whole side."""
         top, left = min(self, other)[:2]
         if self.top == other.top:
             return Rect(top, left, self.height, self.width + other.width)
@@ -49,7 +49,7 @@ class Rect(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _sides(rect: Rect) -> tuple[Rect, Rect, Rect, Rect]:
-    """Left, upper, right and lower, as rectangles with no width or no height."""
+    """Returns the sides: left, upper, right and lower, as rectangles with no width or no height."""
     top, left, height, width = rect
     return (
         *(Rect(top, left, height, 0), Rect(top, left, 0, width)),
@@ -75,13 +75,13 @@ class Leaves:
         return self._by_side[0].get(_sides(leaf)[0]) == leaf
 
     def beside(self, rect: Rect) -> list[Rect]:
-        """To its left, above it, to its right and below it, in that order."""
+        """Returns the areas to its left, above it, to its right and below it, in that order."""
         found = (self._by_side[i - 2].get(side) for i, side in enumerate(_sides(rect)))
         return [leaf for leaf in found if leaf]
 
 
 def _resampler(old: int, new: int) -> Array:
-    """(old, new) whole weights; each column sums to 256. Enlarges linearly, shrinks by area."""
+    """Returns (old, new) whole weights, 256 a column. It enlarges linearly, and shrinks by area."""
     sources = np.arange(old + 1)[:, None]
     targets = np.arange(new)
     # The share of each new sample that comes from before each old one, as a fraction.
@@ -98,7 +98,7 @@ def _resampler(old: int, new: int) -> Array:
 
 
 def _windows(height: int, width: int) -> list[Rect]:
-    """Five windows that straddle the lines along which a pattern would be cut."""
+    """Returns five windows that straddle the lines along which a pattern would be cut."""
     if width < 4:
         return []
     tall = height // 2
@@ -116,7 +116,7 @@ def _stretcher(shape: Shape, shapes: tuple[Shape, ...]) -> Array:
 
 
 def stretched(patterns: Array, shapes: tuple[Shape, ...]) -> Array:
-    """(n, height, width) patterns as n uint8 rows, each holding every shape's pixels in turn."""
+    """Makes (n, height, width) patterns n uint8 rows, each holding every shape's pixels in turn."""
     # Every partial sum is a whole number under 2^24, so float32 is exact in any order.
     flat = patterns.reshape(len(patterns), -1).astype(np.float32)
     sums = flat @ _stretcher(patterns.shape[1:], shapes)

@@ -47,7 +47,7 @@ class Flag:
 
 
 def walk(node: Rect, is_split: Callable[[Rect], bool]) -> tuple[list[Rect], list[Rect]]:
-    """The leaves from first to last, and the split nodes with children before parents."""
+    """Returns the leaves from first to last, and the split nodes with children before parents."""
     if node.shape == (1, 1) or not is_split(node):
         return [node], []
     (leaves, splits), (more_leaves, more_splits) = (walk(half, is_split) for half in node.halves())

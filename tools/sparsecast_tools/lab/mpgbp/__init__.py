@@ -63,7 +63,7 @@ class _Loop:
 
 
 def _predicted(loop: _Loop, plane: Array, room: int, exhaustive: bool) -> tuple[bytes, list[Step]]:
-    """As many steps as fit in `room` bytes, found by coding them."""
+    """Returns as many steps as fit in `room` bytes, found by coding them."""
 
     def code(steps: list[Step]) -> bytes:
         coder = Coder.writer(4 * plane.size)
@@ -101,7 +101,7 @@ def _predicted(loop: _Loop, plane: Array, room: int, exhaustive: bool) -> tuple[
 def encode(
     planes: Sequence[Array], size: int, name: str, alpha: float = ALPHA, exhaustive: bool = False
 ) -> Iterator[tuple[bytes, Array, list[Step]]]:
-    """Each grey picture's packet, decoded picture and steps. The packets total at most `size`."""
+    """Yields each grey picture's packet, decoded picture and steps, in `size` bytes at most."""
     head = _HEAD.pack(
         list(DICTIONARIES).index(choice("dictionary", name, DICTIONARIES)),
         round(1000 * number("alpha", alpha, _ALPHAS[0] / 1000, _ALPHAS[-1] / 1000)),
@@ -132,7 +132,7 @@ def decode(packets: Iterable[bytes]) -> Iterator[Array]:
 
 
 def angles(steps: Sequence[Step], alpha: float) -> tuple[float, float]:
-    """The largest and the mean angle between residual and atom, in degrees, as published."""
+    """Returns the largest and mean angle between residual and atom, in degrees, as published."""
     if not steps:
         return math.nan, math.nan
     gain = (1 - np.mean([step.shrink for step in steps]) ** 2) / (2 * alpha - alpha**2)

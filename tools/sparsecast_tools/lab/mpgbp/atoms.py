@@ -45,7 +45,7 @@ def _grid(reach: int) -> tuple[Array, Array]:
 
 
 def _turned(first: Profile, second: Profile, steps: Callable[[int], list[int]]) -> Families:
-    """Two crossed ridges, at the angles that move the longer one's end by `steps(its reach)`."""
+    """Crosses two ridges, at the angles that move the longer one's end by `steps(its reach)`."""
     reach = max(first.width, second.width) // 2
     if chosen := steps(reach):
         angles = np.arctan2(chosen, reach)[:, None, None]

@@ -25,7 +25,7 @@ def _half_pixels(plane: Array) -> Array:
 
 
 def expected(vectors: Array, row: int, column: int) -> Array:
-    """The median of the vectors to the left, above, and above to the right."""
+    """Returns the median of the vectors to the left, above, and above to the right."""
     left = vectors[row, column - 1] if column else np.zeros(2, int)
     if not row:
         return np.asarray(left)
@@ -34,7 +34,7 @@ def expected(vectors: Array, row: int, column: int) -> Array:
 
 
 def _cheapest(windows: Array, block: Array, down: Array, across: Array, guess: Array) -> Array:
-    """Of a grid of vectors and the blocks that they point to."""
+    """Returns the cheapest of a grid of vectors and the blocks that they point to."""
     bits = [2 * np.log2(1 + np.abs(v - g)) for v, g in zip((down, across), guess, strict=True)]
     errors = windows.reshape(len(down), len(across), -1) - block.ravel()
     costs = np.abs(errors).sum(axis=2, dtype=np.uint16) + _BIT_PRICE * np.add.outer(*bits)
@@ -43,7 +43,7 @@ def _cheapest(windows: Array, block: Array, down: Array, across: Array, guess: A
 
 
 def estimate(plane: Array, reference: Array) -> Array:
-    """(rows, columns, 2) vectors, down and across. The planes' sides are multiples of 16."""
+    """Finds (rows, columns, 2) vectors, down and across. The planes' sides are multiples of 16."""
     plane = plane.astype(np.int16)
     fine = _half_pixels(reference)
     whole = sliding_window_view(fine[::2, ::2].copy(), (BLOCK, BLOCK))

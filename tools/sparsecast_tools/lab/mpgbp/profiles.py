@@ -14,7 +14,7 @@ class Profile(NamedTuple):
     width: int
 
     def __call__(self, t: Array) -> Array:
-        """Zero outside its width, which is centred on 0."""
+        """Is zero outside its width, which is centred on 0."""
         return np.where(np.abs(t) < self.width / 2 - 1e-9, self.curve(t), 0)
 
 
@@ -49,7 +49,7 @@ def _ramp(share: Array) -> Array:
 
 @cache
 def _meyer_samples(wavelet: bool) -> Array:
-    """From 0 outwards. Without its half-sample delay the wavelet is even too."""
+    """Samples from 0 outwards. Without its half-sample delay the wavelet is even too."""
     thirds = 3 * np.fft.rfftfreq(128 * _STEPS, 1 / _STEPS)
     rise = _ramp(thirds - 1)
     fall = _ramp(thirds / 2 - 1)
@@ -57,7 +57,7 @@ def _meyer_samples(wavelet: bool) -> Array:
 
 
 def meyer(wavelet: bool, scale: float, width: int) -> Profile:
-    """Meyer's wavelet or scaling function, 2^scale times as wide."""
+    """Returns Meyer's wavelet or scaling function, 2^scale times as wide."""
     samples = _meyer_samples(wavelet)
     places = np.arange(len(samples)) * 2**scale / _STEPS
     return Profile(lambda t: np.interp(np.abs(t), places, samples), width)

@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 
 def correlate(atoms: Atoms, chosen: Array, samples: Array, spacing: int, rows: int) -> Array:
-    """(chosen, rows, 16) correlations, times UNIT; see kernels/cpu/lab_atoms.cpp."""
+    """Returns (chosen, rows, 16) correlations, times UNIT; see kernels/cpu/lab_atoms.cpp."""
     chosen, out = chosen.astype(np.int32), np.empty((len(chosen), rows, WINDOW), np.float32)
     lab_kernels(wide=True).sc_correlate_taps(
         *(array.ctypes.data for array in (atoms.taps, atoms.starts, chosen)),
@@ -50,7 +50,7 @@ def correlate(atoms: Atoms, chosen: Array, samples: Array, spacing: int, rows: i
 
 
 def _shifted_profiles() -> Array:
-    """(profile and shift, 50): two products with it try all of NZ all over a window."""
+    """Returns (profile and shift, 50): two products with it try all of NZ all over a window."""
     t = np.arange(50) - 17 - np.arange(WINDOW)[:, None]
     rows = np.concatenate([profile(t) for profile in GABOR])
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
@@ -81,7 +81,7 @@ class Pursuit:
         return np.asarray(rows.reshape(len(rows), -1, _CELL).sum(axis=2))
 
     def _window(self) -> tuple[int, int]:
-        """Around the 12x12 block of most energy."""
+        """Returns the window around the 12x12 block of most energy."""
         margin = REACH // _CELL
         cells = self._energies[margin:-margin, margin:-margin]
         rows = cells[:-2] + cells[1:-1] + cells[2:]
@@ -111,7 +111,7 @@ class Pursuit:
         return np.append(best, others)
 
     def step(self) -> Step | None:
-        """None once nothing is left that a pixel would show."""
+        """Returns None once nothing is left that a pixel would show."""
         top, left = self._window()
         place = np.s_[top : top + STRIDE, left : left + STRIDE]
         region = self._plane[place].copy()

@@ -51,7 +51,7 @@ class Syntax:
         self._last: tuple[Array, Array]
 
     def _shape_weights(self) -> Array:
-        """An atom's own uses, and a share of its family's, which are sooner known."""
+        """Returns an atom's own uses, and a share of its family's, which are sooner known."""
         shared = np.bincount(self._families, self._uses).astype(np.int64) + 1
         shared = shared * _USE * len(self._uses) // (2 * shared.sum() * np.bincount(self._families))
         return np.asarray(_USE * self._uses + shared[self._families] + 1)
@@ -103,7 +103,7 @@ class Syntax:
         return [Term(*row) for row in table.tolist()]
 
     def learn(self) -> None:
-        """From the frame that was coded last."""
+        """Learns from the frame that was coded last."""
         for tally in (self._across, self._down, self._counts, self._exponents, self._gaps):
             tally.learn()
         self._busy, atoms = self._last

@@ -56,7 +56,7 @@ class Solved(NamedTuple):
 
 
 class Encoder:
-    """For RGB pictures of one shape. A stream is `head`, and then a packet for each picture."""
+    """Encodes RGB pictures of one shape. A stream is `head`, and then a packet for each picture."""
 
     def __init__(
         self, atoms: Array, sparsity: int, shape: tuple[int, ...], backend: str = "auto"

@@ -25,7 +25,7 @@ def _samples(pictures: Sequence[Array], side: int, random: np.random.Generator) 
 
 
 def learn(pictures: Sequence[Array], side: int, count: int, sparsity: int) -> Array:
-    """(count, 3 side²) unit atoms for RGB pictures."""
+    """Returns (count, 3 side²) unit atoms for RGB pictures."""
     random = np.random.default_rng(0)
     samples = _samples(pictures, side, random)
     atoms = samples[:count] + random.normal(size=(count, samples.shape[1]))

@@ -59,7 +59,7 @@ def _parse_indices(tokens: Array, width: int, patches: int) -> tuple[Array, Arra
 
 
 def pack(terms: Terms, depth: int) -> bytes:
-    """With values of `depth` bits, 8 or 16."""
+    """Packs the terms with values of `depth` bits, 8 or 16."""
     order = np.argsort(np.where(terms.atoms, -np.abs(terms.values), 1), axis=1, kind="stable")
     atoms, values = (np.take_along_axis(table, order, axis=1) for table in terms[:2])
     values = values[atoms > 0].astype(np.float32).astype(np.float64)

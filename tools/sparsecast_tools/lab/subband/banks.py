@@ -17,7 +17,7 @@ def _interleaved(low: Array, high: Array) -> Array:
 
 
 def _filtered(samples: Array, taps: Sequence[float], mode: Mode) -> Array:
-    """By a symmetric filter, whose taps run from the centre outwards."""
+    """Filters by a symmetric filter, whose taps run from the centre outwards."""
     reach = len(taps) - 1
     width = samples.shape[1]
     wide = np.pad(samples, ((0, 0), (reach, reach)), mode)

@@ -29,7 +29,7 @@ def synthesise(bands: list[Array], bank: Bank, mode: Mode) -> Array:
 
 
 def compaction_gains(plane: Array, bank: Bank, mode: Mode, stages: int) -> list[float]:
-    """After each stage. As in the published table, a linear bank's high-pass has gain 2."""
+    """Returns each stage's gain. As published, a linear bank's high-pass has a gain of 2."""
     scale = np.array([1, 4, 4, 16]) if isinstance(bank, Linear) else 1
     low = plane.astype(np.float64)
     low_share = 1.0

@@ -24,13 +24,13 @@ class Quantised(NamedTuple):
 
 
 def claims(bands: list[Array]) -> Array:
-    """Each band's bits per sample, but for a term that all share."""
+    """Returns each band's bits per sample, but for a term that all share."""
     powers = [bands[0].var(), *(np.mean(band**2) for band in bands[1:])]
     return np.asarray(np.log2(_WEIGHTS * np.add(powers, 1e-9)) / 2)
 
 
 def allocate(bands: list[Array], rate: float) -> Array:
-    """Bits per sample with the least weighted error for a mean of `rate`; some may be negative."""
+    """Finds bits per sample with the least weighted error at a mean of `rate`; some may be < 0."""
     return np.asarray(rate + claims(bands) - SHARES @ claims(bands))
 
 

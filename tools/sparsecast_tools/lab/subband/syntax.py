@@ -15,7 +15,7 @@ _PHASES = ((0, 0), (1, 1), (0, 1), (1, 0))
 
 
 def _code_levels(coder: Coder, levels: Array, hint: Array, first_context: int) -> Array:
-    """In four interleaved passes. A context is the size of known neighbours, and of `hint`."""
+    """Codes in four interleaved passes. A context is the size of known neighbours, and of `hint`."""
     coded = np.zeros_like(levels)
     sizes = np.zeros(np.add(levels.shape, 4), np.int32)
     for phase, (y, x) in enumerate(_PHASES):
@@ -31,7 +31,7 @@ def _code_levels(coder: Coder, levels: Array, hint: Array, first_context: int) -
 
 
 def _code_real(coder: Coder, value: float) -> float:
-    """The high 24 bits of a float32."""
+    """Codes the high 24 bits of a float32."""
     word = coder.bits(24, np.float32(value).view(np.int32) + 128 >> 8) << 8
     real = float(np.int32(word).view(np.float32))
     if not abs(real) < 1e6:
