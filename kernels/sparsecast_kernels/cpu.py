@@ -159,7 +159,8 @@ class CpuBackend:
     def pursue(
         self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
     ) -> Codes:
-        fc = FrameContext.of(params)
+        fc = FrameContext()
+        fc.set_params(params)
         count = len(spectra)
         tables.attach(fc)
         inputs: list[Array] = [

@@ -10,7 +10,7 @@ import numpy as np
 from .layout import MAX_LAYERS, SOLVERS, Array, FrameParams, Quantiser
 from .library import kernels
 from .memory import address, mostly_unused
-from .records import FrameResult, ParamsRecord, Preset, QuantiserRecord
+from .records import FrameResult, Preset
 from .workspace import Workspace
 
 PRESETS = ("fast", "realtime", "quality")
@@ -31,16 +31,16 @@ def frame_params(
     preset: str, solver: str, qp: float, key: bool, lambda_scale: float = 1.0
 ) -> FrameParams:
     """Returns what the cost model makes of a qp, in tier 0 and without adaptive quantisation."""
-    record = ParamsRecord(key=key)
-    kernels().sc_set_qp(c.byref(record), c.byref(presets()[preset]), qp, lambda_scale)
-    record.speed.solver = SOLVERS.index(solver)
-    return record.unpacked()
+    params = FrameParams(key=key)
+    kernels().sc_set_qp(c.byref(params), c.byref(presets()[preset]), qp, lambda_scale)
+    params.speed.solver = SOLVERS.index(solver)
+    return params
 
 
 def quantiser_with(step: int, squared_error_per_bit: float) -> Quantiser:
-    record = QuantiserRecord()
-    kernels().sc_set_quantiser(c.byref(record), step, squared_error_per_bit)
-    return Quantiser(*record.values())
+    quantiser = Quantiser()
+    kernels().sc_set_quantiser(c.byref(quantiser), step, squared_error_per_bit)
+    return quantiser
 
 
 class FrameBudget(NamedTuple):
@@ -109,8 +109,7 @@ class FrameEncoder:
 
     def encode_unmoved(self, params: FrameParams | None, number: int, layer: int) -> None:
         """Codes a frame at these very parameters, or else as the smallest frame there is."""
-        record = params and c.byref(ParamsRecord.of(params))
-        self._call(self._kernels.sc_encode_unmoved, record, number, layer)
+        self._call(self._kernels.sc_encode_unmoved, params and c.byref(params), number, layer)
 
 
 class FrameDecoder:

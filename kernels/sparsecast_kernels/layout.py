@@ -1,5 +1,6 @@
 """The constants and records of kernels/common and kernels/driver, as Python sees them."""
 
+import ctypes as c
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -92,25 +93,17 @@ BLOCK_STATS = np.dtype(
 )
 
 
-class Stage(IntEnum):
-    """driver/stages.h explains each."""
+Stage = IntEnum(
+    "Stage",
+    "BEGIN CLEAR_MOTION FETCH_LUMA SEARCH REFINE_MERGE MERGE_SUPERBLOCKS ESTIMATE_SIZE CODE_INTER "
+    "SUM_INTER_ERROR CODE_INTRA WRITE MEASURE_SLICES READ DEBLOCK APPLY_LOOP_FILTER MARK",
+    start=0,
+)
 
-    BEGIN = 0
-    CLEAR_MOTION = 1
-    FETCH_LUMA = 2
-    SEARCH = 3
-    REFINE_MERGE = 4
-    MERGE_SUPERBLOCKS = 5
-    ESTIMATE_SIZE = 6
-    CODE_INTER = 7
-    SUM_INTER_ERROR = 8
-    CODE_INTRA = 9
-    WRITE = 10
-    MEASURE_SLICES = 11
-    READ = 12
-    DEBLOCK = 13
-    APPLY_LOOP_FILTER = 14
-    MARK = 15
+
+def fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    """Declares members of one type, for a ctypes Structure."""
+    return [(name, kind) for name in names.split()]
 
 
 class Geometry(NamedTuple):
@@ -140,55 +133,36 @@ class Geometry(NamedTuple):
         )
 
 
-class Quantiser(NamedTuple):
-    """A step, in 32nds of a pixel value, and what errors cost at it; see common/types.h."""
-
-    step: int
-    scale: float
-    weight: float
-    slope: float
-    inverse_lambda: float
-    sixteenths: int
-    weight_q15: int
+class Quantiser(c.Structure):
+    _fields_ = [
+        ("step", c.c_int),
+        *fields(c.c_float, "scale weight slope inverse_lambda"),
+        *fields(c.c_int, "sixteenths weight_q15"),
+    ]
 
 
-class SpeedSettings(NamedTuple):
-    """How hard the encoder looks; common/types.h explains each field."""
-
-    solver: int
-    banks: int
-    pursuits: int
-    min_gain: int
-    min_block_gain: int
-    both_layouts: int
-    intra_trials: int
-    intra_split_cost: int
-    gradient_steps: int
-    sub_pel_rounds: int
-    early_exit: int
-    full_pel_cost: int
-    wide_search_cost: int
-    split_cost: int
-    intra_floor: int
-    intra_margin: int
-    skip_threshold: float
-    still_ratio: int
-    filter_groups: int
+class SpeedSettings(c.Structure):
+    _fields_ = [
+        *fields(c.c_int, "solver banks pursuits min_gain min_block_gain both_layouts"),
+        *fields(c.c_int, "intra_trials intra_split_cost gradient_steps sub_pel_rounds early_exit"),
+        *fields(c.c_int, "full_pel_cost wide_search_cost split_cost intra_floor intra_margin"),
+        ("skip_threshold", c.c_float),
+        *fields(c.c_int, "still_ratio filter_groups"),
+    ]
 
 
-class FrameParams(NamedTuple):
-    """What is fixed for one coding of a frame; common/types.h explains each field."""
+class FrameParams(c.Structure):
+    _fields_ = [
+        *fields(c.c_int, "key layer tier step_code has_step_offsets"),
+        ("shifts", c.c_int16 * 2 * SHIFTS),
+        ("motion_scale", c.c_float),
+        *fields(Quantiser, "luma chroma"),
+        ("speed", SpeedSettings),
+    ]
 
-    key: bool
-    layer: int
-    tier: int
-    step_code: int
-    has_step_offsets: bool
-    shifts: tuple[tuple[int, int], ...]
-    motion_scale: float
-    luma: Quantiser
-    chroma: Quantiser
-    speed: SpeedSettings
+    @property
+    def long_vectors(self) -> tuple[tuple[int, int], ...]:
+        return tuple((x, y) for x, y in self.shifts if x or y)
 
 
 class SizeEstimate(NamedTuple):

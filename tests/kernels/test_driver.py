@@ -47,7 +47,7 @@ def test_a_scroll_is_found_to_the_pixel_and_as_numpy_finds_it(size, across, down
     reference = encoder.reconstruction().planes[0]
     encoder.encode(grey(after))
     coder = encoder._stream.frame_coder
-    shifts = coder.workspace.stages.params.unpacked().shifts
+    shifts = coder.workspace.stages.params.long_vectors
     assert coder.driver.result.is_changed
     assert shifts == find_shifts(after, reference)
     assert shifts == () if across and down else (4 * across, 4 * down) in shifts[:2]

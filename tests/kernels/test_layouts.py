@@ -12,11 +12,11 @@ from sparsecast_kernels.formats import Tool
 from tests.support import ROOT, program
 
 STRUCTS = {
-    "FrameParams": records.ParamsRecord,
+    "FrameParams": layout.FrameParams,
     "FrameContext": records.FrameContext,
     "Problem": records.ProblemRecord,
-    "Quantiser": records.QuantiserRecord,
-    "SpeedSettings": records.SpeedRecord,
+    "Quantiser": layout.Quantiser,
+    "SpeedSettings": layout.SpeedSettings,
     "Preset": records.Preset,
     "FrameResult": records.FrameResult,
     "Stages": records.StagesRecord,

@@ -40,10 +40,10 @@ def unit(atoms: Array) -> Array:
 
 
 def _params(preset: str) -> FrameParams:
-    model = frame_params(preset, "omp", 27, key=False)
-    quantiser = quantiser_with(STEP, 16 * (STEP / 32) ** 2 / model.luma.weight)
-    speed = model.speed._replace(pursuits=min(2, model.speed.pursuits))
-    return model._replace(luma=quantiser, chroma=quantiser, speed=speed)
+    params = frame_params(preset, "omp", 27, key=False)
+    params.luma = params.chroma = quantiser_with(STEP, 16 * (STEP / 32) ** 2 / params.luma.weight)
+    params.speed.pursuits = min(2, params.speed.pursuits)
+    return params
 
 
 class Learner:

@@ -40,7 +40,8 @@ class CudaBackend:
     def pursue(
         self, tables: Tables, params: FrameParams, kind: int, spectra: Array, modes: Array
     ) -> Codes:
-        fc = FrameContext.of(params)
+        fc = FrameContext()
+        fc.set_params(params)
         count = len(spectra)
         codes = Codes.empty(count)
         if not count:

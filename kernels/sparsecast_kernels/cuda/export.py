@@ -14,13 +14,13 @@ from ..layout import (
     BLOCK_TERMS,
     FILTER_STATE,
     TERM,
+    FrameParams,
     Geometry,
     SizeEstimate,
     Stage,
     Symbols,
 )
 from ..memory import address, aligned
-from ..records import ParamsRecord
 from ..tables import Tables
 from .memory import pinned
 from .records import REPORT, DeviceFrame
@@ -29,7 +29,7 @@ from .records import REPORT, DeviceFrame
 class Coding(NamedTuple):
     """A frame's parameters and slots, kept while the driver goes on to the next frame."""
 
-    params: ParamsRecord
+    params: FrameParams
     reference: int
     recon: int
 

@@ -21,6 +21,7 @@ from ..layout import (
     STILL_SIZE,
     TERM,
     Array,
+    FrameParams,
     Geometry,
     Planes,
     SizeEstimate,
@@ -28,7 +29,7 @@ from ..layout import (
     Symbols,
 )
 from ..memory import address
-from ..records import ParamsRecord, plane_addresses
+from ..records import plane_addresses
 from ..tables import Tables
 from ..workspace import LateSlices, PythonWorkspace
 from .device import OnDevice
@@ -196,7 +197,7 @@ class CudaWorkspace(PythonWorkspace):
         self._fc.set_params(stages.params)
         self._fc.recon = plane_addresses(self._pictures[stages.recon].ptr, self.geometry)
         self._fc.reference = plane_addresses(self._pictures[stages.reference].ptr, self.geometry)
-        params = ParamsRecord.from_buffer_copy(stages.params)
+        params = FrameParams.from_buffer_copy(stages.params)
         self._coding = Coding(params, stages.reference, stages.recon)
 
     def fetch_luma(self) -> None:

@@ -108,7 +108,7 @@ class ReferenceWorkspace(PythonWorkspace):
         return seconds
 
     def begin(self) -> None:
-        params = self.stages.params.unpacked()
+        params = FrameParams.from_buffer_copy(self.stages.params)
         reference = self._pictures[self.stages.reference]
         pictures = self._source, reference.planes, self.planes(self.stages.recon)
         blocks = self._grid, self._step_offsets, self._stats

@@ -141,7 +141,7 @@ class _Search:
         for candidate in dict.fromkeys([own, *self._near, (0, 0)]):
             if best.cost >= early_exit >> 1:
                 best = self._attempt(best, candidate)
-        for shift in self._params.shifts if whole else ():
+        for shift in self._params.long_vectors if whole else ():
             best = self._attempt(best, shift, MERGE_RATE)
         if best.cost < early_exit:
             return best

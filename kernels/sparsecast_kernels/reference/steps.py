@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import MAX_STEP, MIN_STEP, MIN_STEP_OFFSET, STEP_CONTEXT, FrameParams, Quantiser
+from ..layout import MAX_STEP, MIN_STEP, MIN_STEP_OFFSET, STEP_CONTEXT, FrameParams
 from .block import Block
 from .range_coder import Coder
 
@@ -15,26 +15,17 @@ def offset_step(step: int, offset: Any) -> Any:
     return np.clip(step * _SCALES[offset - MIN_STEP_OFFSET] + 128 >> 8, MIN_STEP, MAX_STEP)
 
 
-def _offset_quantiser(frame: Quantiser, offset: int) -> Quantiser:
-    """Lambda goes with the square of the step, so costs that are counted in steps stay."""
-    if not offset:
-        return frame
-    step = int(offset_step(frame.step, offset))
-    ratio = np.float32(frame.step) / np.float32(step)
-    scale = float(np.float32(frame.scale) * ratio)
-    return frame._replace(
-        step=step,
-        scale=scale,
-        sixteenths=min(int(scale * 2**17), 32767),
-        inverse_lambda=float(np.float32(frame.inverse_lambda) * ratio * ratio),
-    )
-
-
 def offset_params(frame: FrameParams, offset: int) -> FrameParams:
-    """Returns the parameters with a block's own quantisers."""
-    return frame._replace(
-        luma=_offset_quantiser(frame.luma, offset), chroma=_offset_quantiser(frame.chroma, offset)
-    )
+    """Returns a block's own. Lambda goes with the square of the step, so costs in steps stay."""
+    params = FrameParams.from_buffer_copy(frame)
+    for quantiser in (params.luma, params.chroma) if offset else ():
+        step = int(offset_step(quantiser.step, offset))
+        ratio = np.float32(quantiser.step) / np.float32(step)
+        quantiser.step = step
+        quantiser.scale = np.float32(quantiser.scale) * ratio
+        quantiser.sixteenths = min(int(quantiser.scale * 2**17), 32767)
+        quantiser.inverse_lambda = np.float32(quantiser.inverse_lambda) * ratio * ratio
+    return params
 
 
 def code_step_offset(

@@ -94,7 +94,7 @@ def run_peer(clip: Clip, peer: Peer, level: int) -> Run:
 
 
 def run_patch_codec(clip: Clip, backend: str) -> list[Run]:
-    """Runs the published codec at four sparsities, on a dictionary learned untimed from the clip."""
+    """Runs the published codec at four sparsities, with atoms learned untimed from the clip."""
     pictures = [frame.to_rgb() for frame in clip.frames]
     look = clip.frames[0].look
     atoms = learn(pictures, *patch_omp.PRESETS["recording-quality"])

@@ -51,7 +51,7 @@ def _solvers(backend: str) -> dict[str, Solver]:
 
 
 def compare(backend: str) -> list[dict[str, Any]]:
-    """Solves Gaussian signals on unit atoms with one thread, the best of five runs taken in turn."""
+    """Solves Gaussian signals on unit atoms on one thread, the best of five runs taken in turn."""
     rows = []
     random = np.random.default_rng(0)
     solvers = _solvers(backend)

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
 from ..bench import busy_core, cameras, codec, links, live, peers, scaling, solvers, streams
-from .options import Command, given, json_option, overwrite_option, quality_options
+from .options import given, json_option, overwrite_option, quality_options, stacked
 from .outputs import later_file
 from .report import report
 
@@ -32,15 +31,6 @@ def _size(text: str | None) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
-def _stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def add_to(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return add_to
-
-
 _backend_option = click.option(
     "--backend",
     type=click.Choice(BACKENDS),
@@ -49,13 +39,13 @@ _backend_option = click.option(
 _plot_option = click.option(
     "--plot", type=Path, default="rate-distortion.svg", help="Where to write the SVG plot."
 )
-_clip_options = _stacked(
+_clip_options = stacked(
     click.argument("clip", required=False),
     click.option("--frames", type=click.IntRange(1), default=60, help="How many to code."),
     click.option("--size", help="Scale the clip, as in 1280x720."),
     json_option,
 )
-_encoder_options = _stacked(
+_encoder_options = stacked(
     quality_options(),
     _backend_option,
     click.option("--threads", type=click.IntRange(1), default=1, help="CPU threads."),
@@ -216,7 +206,7 @@ _ALIASES = (
 
 
 @click.command(hidden=True)
-@_stacked(_clip_options, _encoder_options, _plot_option, overwrite_option, *_ALIASES)
+@stacked(_clip_options, _encoder_options, _plot_option, overwrite_option, *_ALIASES)
 @click.pass_context
 def by_flags(ctx: click.Context, /, last_flag: str, **options: Any) -> None:
     """Measure the codec. A flag such as --peers stands for the measurement of its name."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
@@ -37,31 +38,27 @@ threads_option = click.option(
 )
 
 
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Joins decorators into one, as if they stood above one another."""
+    return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
+
+
 def quality_options(default: str | None = None) -> Callable[[Command], Command]:
     """Each is None unless it is given. `default` is what the help then says in place of a value."""
 
     def helped(text: str, value: object) -> str:
         return f"{text}  [default: {default or value}]"
 
-    options = (
-        click.option("--dictionary", help=helped("A shipped name or a .spd file.", "default")),
-        click.option("--solver", type=click.Choice(SOLVERS), help=helped("The pursuit.", "omp")),
-        click.option(
-            "--preset", type=click.Choice(list(PRESETS)), help=helped("Effort.", "realtime")
-        ),
+    return stacked(
+        click.option("--qp", type=float, help=helped("Quality, 0 (best) to 51.", DEFAULT_QP)),
         click.option(
             "--bitrate",
             help=helped("Bits per second, such as 800k. With --qp it is the ceiling.", "none"),
         ),
-        click.option("--qp", type=float, help=helped("Quality, 0 (best) to 51.", DEFAULT_QP)),
+        click.option("--preset", type=click.Choice(PRESETS), help=helped("Effort.", "realtime")),
+        click.option("--solver", type=click.Choice(SOLVERS), help=helped("The pursuit.", "omp")),
+        click.option("--dictionary", help=helped("A shipped name or a .spd file.", "default")),
     )
-
-    def add_to(command: Command) -> Command:
-        for option in options:
-            command = option(command)
-        return command
-
-    return add_to
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _PHASES = ((0, 0), (1, 1), (0, 1), (1, 0))
 
 
 def _code_levels(coder: Coder, levels: Array, hint: Array, first_context: int) -> Array:
-    """Codes in four interleaved passes. A context is the size of known neighbours, and of `hint`."""
+    """Codes in four interleaved passes. A context is the size of known neighbours and `hint`."""
     coded = np.zeros_like(levels)
     sizes = np.zeros(np.add(levels.shape, 4), np.int32)
     for phase, (y, x) in enumerate(_PHASES):
