@@ -1,4 +1,4 @@
-// Reconstruction and the loop filters. The twin of cpu/decoder.cpp.
+// Reconstruction, deblocking and the loop filter. The twin of cpu/decoder.cpp.
 #include "loop_filter.cuh"
 #include "patch.cuh"
 #include "wavefront.cuh"
@@ -55,34 +55,4 @@ extern "C" __global__ void deblock(Frame frame, int vertical) {
   filter_edge(p, edge_tc(step, strength), edge_beta(step));
 #pragma unroll
   for (int i = 1; i < 7; i++) at[(i - 4) * stride] = u8(clamp(p[i], 0, 255));
-}
-
-// An encoder, which is `measuring`, also sums what sets the gains.
-extern "C" __global__ void find_corrections(Frame frame, int measuring) {
-  const FrameContext& fc = frame->fc;
-  __shared__ i16 windows[WARPS][WINDOW * WINDOW];
-  int index = warp_in_grid();
-  if (index >= fc.columns * fc.rows) return;
-  int group = filter_group(fc.blocks[index]);
-  if (needs_corrections(fc, group, measuring))
-    find_block_corrections(fc, windows[warp_in_block()], index, group, measuring);
-}
-
-extern "C" __global__ void set_gains(Frame frame) {
-  const FrameContext& fc = frame->fc;
-  if (!threadIdx.x) choose_gains(*fc.filter);
-}
-
-// A thread to each luma pixel.
-extern "C" __global__ void apply_corrections(Frame frame) {
-  const FrameContext& fc = frame->fc;
-  int at = thread_in_grid();
-  int index = at / 256;
-  if (index >= fc.columns * fc.rows) return;
-  int group = filter_group(fc.blocks[index]);
-  if (!needs_corrections(fc, group, false)) return;
-  int x = index % fc.columns * 16 + at % 16;
-  int y = index / fc.columns * 16 + at / 16 % 16;
-  u8& pixel = fc.recon.y[y * fc.columns * 16 + x];
-  pixel = u8(clamp(pixel + ((fc.corrections[at] * fc.filter->gains[group] + 8) >> 4), 0, 255));
 }

@@ -66,3 +66,36 @@ INLINE void find_block_corrections(const FrameContext& fc, i16* window, int inde
   add_to(fc.filter->sums[group][0], total(correlation));
   add_to(fc.filter->sums[group][1], total(energy));
 }
+
+constexpr int FILTER_WARPS =
+    4;  // per thread block; sparsecast_kernels/cuda/modules.py has the same
+
+// An encoder, which is `measuring`, also sums what sets the gains.
+extern "C" __global__ void find_corrections(Frame frame, int measuring) {
+  const FrameContext& fc = frame->fc;
+  __shared__ i16 windows[FILTER_WARPS][WINDOW * WINDOW];
+  int index = warp_in_grid();
+  if (index >= fc.columns * fc.rows) return;
+  int group = filter_group(fc.blocks[index]);
+  if (needs_corrections(fc, group, measuring))
+    find_block_corrections(fc, windows[warp_in_block()], index, group, measuring);
+}
+
+extern "C" __global__ void set_gains(Frame frame) {
+  const FrameContext& fc = frame->fc;
+  if (!threadIdx.x) choose_gains(*fc.filter);
+}
+
+// A thread to each luma pixel.
+extern "C" __global__ void apply_corrections(Frame frame) {
+  const FrameContext& fc = frame->fc;
+  int at = thread_in_grid();
+  int index = at / 256;
+  if (index >= fc.columns * fc.rows) return;
+  int group = filter_group(fc.blocks[index]);
+  if (!needs_corrections(fc, group, false)) return;
+  int x = index % fc.columns * 16 + at % 16;
+  int y = index / fc.columns * 16 + at / 16 % 16;
+  u8& pixel = fc.recon.y[y * fc.columns * 16 + x];
+  pixel = u8(clamp(pixel + ((fc.corrections[at] * fc.filter->gains[group] + 8) >> 4), 0, 255));
+}
