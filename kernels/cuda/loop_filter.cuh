@@ -1,5 +1,6 @@
 // The loop filter's pixel loops, a warp to a block. The twin of cpu/loop_filter.h.
 #pragma once
+#include "frame.cuh"
 #include "motion.cuh"
 // The shared code calls the functions above.
 #include "../common/loop_filter.h"
