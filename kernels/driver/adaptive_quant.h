@@ -40,24 +40,32 @@ class AdaptiveQuantiser {
     return place;
   }
 
+  // The loops work on local pointers, since the compiler does not vectorise through members.
   void count_doublings() {
-    for (int i = 0, end = blocks(); i < end; i++) doublings[i] = float(log2_of(1 + lifetimes[i]));
+    const float* from = lifetimes;
+    float* to = doublings;
+    int count = blocks();
+    for (int i = 0; i < count; i++) to[i] = float(log2_of(1 + from[i]));
     double sum = 0;
-    for (int i = 0; i < blocks(); i++) sum += doublings[i];
-    mean_doublings = sum / blocks();
+    for (int i = 0; i < count; i++) sum += to[i];
+    mean_doublings = sum / count;
   }
 
   // Leaves the doublings in `scratch`, blurred by a binomial filter, in lines of padded_columns.
   void blur_doublings() {
     int stride = padded_columns(), count = padded_blocks();
-    float* to = scratch;
-    for (int row = -BLUR_REACH; row < rows + BLUR_REACH; row++) {
-      const float* line = doublings + mirrored(row, rows) * columns;
-      for (int x = -BLUR_REACH; x < columns + BLUR_REACH; x++) *to++ = line[mirrored(x, columns)];
+    float* values = scratch;
+    for (int row = 0; row < rows + 2 * BLUR_REACH; row++) {
+      float* line = values + row * stride + BLUR_REACH;
+      __builtin_memcpy(line, doublings + mirrored(row - BLUR_REACH, rows) * columns, 4 * columns);
+      for (int x = 0; x < BLUR_REACH; x++) {
+        line[-1 - x] = line[mirrored(-1 - x, columns)];
+        line[columns + x] = line[mirrored(columns + x, columns)];
+      }
     }
     for (int pass = 0; pass < 2 * BLUR_REACH; pass++) {
-      for (int i = 0; i < count - stride; i++) scratch[i] += scratch[i + stride];
-      for (int i = 0; i < count - 1; i++) scratch[i] = (scratch[i] + scratch[i + 1]) / 4;
+      for (int i = 0; i < count - stride; i++) values[i] += values[i + stride];
+      for (int i = 0; i < count - 1; i++) values[i] = (values[i] + values[i + 1]) / 4;
     }
   }
 
@@ -74,7 +82,7 @@ class AdaptiveQuantiser {
         float share = inherited / (inherited + INNOVATION_WEIGHT * frames * innovation);
         scratch[i] = min(share * (lifetimes[y * columns + x] + age), MAX_LIFETIME);
       }
-    for (int i = 0; i < blocks(); i++) lifetimes[i] = scratch[i];
+    __builtin_memcpy(lifetimes, scratch, 4 * blocks());
     count_doublings();
   }
 
@@ -131,6 +139,8 @@ class AdaptiveQuantiser {
     else if (distance && ends_cycle)
       follow_motion(stages, float(age) / distance);
     if (cut || ends_cycle) age = 0;
-    for (int i = 0; i < blocks(); i++) distortions[i] = float(stages.stats[i].distortion);
+    const BlockStats* stats = stages.stats;
+    float* to = distortions;
+    for (int i = 0, count = blocks(); i < count; i++) to[i] = float(stats[i].distortion);
   }
 };
