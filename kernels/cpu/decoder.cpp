@@ -100,9 +100,9 @@ void begin(CpuStages& s) {
 
 }  // namespace
 
-void sc_run_decoder_stage(Stages* stages, int stage, int argument) {
+void sc_run_decoder_stage(Stages* stages) {
   CpuStages& s = *static_cast<CpuStages*>(stages);
-  switch (stage) {
+  switch (s.stage) {
     case BEGIN:
       begin(s);
       break;
@@ -110,11 +110,11 @@ void sc_run_decoder_stage(Stages* stages, int stage, int argument) {
       if (!read_slices(s)) return;
       break;
     case DEBLOCK:
-      if (argument) s.spread<deblock_inside_slices>(s.slices());
+      if (s.argument) s.spread<deblock_inside_slices>(s.slices());
       deblock_slice_edges(s.fc);
       break;
     case APPLY_LOOP_FILTER:
-      apply_loop_filter(s, argument);
+      apply_loop_filter(s, s.argument);
       break;
   }
   s.failed = false;

@@ -180,9 +180,9 @@ void fetch_luma(CpuStages& s) {
 
 }  // namespace
 
-void sc_run_encoder_stage(Stages* stages, int stage, int argument) {
+void sc_run_encoder_stage(Stages* stages) {
   CpuStages& s = *static_cast<CpuStages*>(stages);
-  switch (stage) {
+  switch (s.stage) {
     case CLEAR_MOTION:
       __builtin_memset(s.fc.blocks, 0, s.blocks() * sizeof(Block));
       break;
@@ -193,14 +193,14 @@ void sc_run_encoder_stage(Stages* stages, int stage, int argument) {
       for (int parity = 0; parity < 2; parity++) s.spread<search>(parity);
       break;
     case REFINE_MERGE:
-      s.spread<refine_merge>(argument);
+      s.spread<refine_merge>(s.argument);
       break;
     case MERGE_SUPERBLOCKS:
-      for (int parity = 0; parity < 2; parity++) s.spread<merge_superblocks>(argument, parity);
+      for (int parity = 0; parity < 2; parity++) s.spread<merge_superblocks>(s.argument, parity);
       break;
     case ESTIMATE_SIZE:
       s.estimate = {};
-      s.spread<estimate_size>(argument, &s.estimate);
+      s.spread<estimate_size>(s.argument, &s.estimate);
       break;
     case CODE_INTER:
       s.spread<code_inter>();
@@ -215,11 +215,11 @@ void sc_run_encoder_stage(Stages* stages, int stage, int argument) {
       write_slices(s);
       break;
     case MARK:
-      s.ticks[argument] += ticks_now() - s.last_mark;
+      s.ticks[s.argument] += ticks_now() - s.last_mark;
       s.last_mark = ticks_now();
       break;
     default:
-      return sc_run_decoder_stage(stages, stage, argument);
+      return sc_run_decoder_stage(stages);
   }
   s.failed = false;
 }

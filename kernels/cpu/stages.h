@@ -22,8 +22,8 @@ struct CpuStages : Stages {
 };
 
 // Runners for Stages. The encoder's leaves to the decoder's what they have in common.
-EXPORT void sc_run_decoder_stage(Stages*, int stage, int argument);
-EXPORT void sc_run_encoder_stage(Stages*, int stage, int argument);
+EXPORT void sc_run_decoder_stage(Stages*);
+EXPORT void sc_run_encoder_stage(Stages*);
 
 INLINE FrameBuffer planes_of(u8* picture, int blocks) {
   return {picture, picture + 256L * blocks, picture + 320L * blocks};

@@ -41,8 +41,8 @@ constexpr int NO_ARGUMENT = -1;
 
 struct Stages {
   // Each clears `failed` once it has succeeded.
-  void (*runner)(Stages*, int stage, int argument);
-  void (*probe)(Stages*, int span);  // is told of the end of each span, unless it is null
+  void (*runner)(Stages*);  // runs `stage`, with `argument`
+  void (*probe)(Stages*);   // is told that the span in `argument` has ended, unless it is null
 
   // What stages leave for the driver, in the host's memory.
   const u8 *source_luma, *reference_luma;
@@ -55,6 +55,7 @@ struct Stages {
   // What the driver leaves for stages.
   i8* step_offsets;
   FrameParams params;
+  int stage, argument;
   int reference, recon;  // slots; a key frame's are the same
 
   int columns, rows, slice_rows, tools;
@@ -66,17 +67,20 @@ struct Stages {
   int blocks() const { return columns * rows; }
   int slices() const { return (rows + slice_rows - 1) / slice_rows; }
 
-  void run(Stage stage, int argument = NO_ARGUMENT) {
+  void call(void (*backend)(Stages*), int value) {
     if (failed) return;
     failed = true;
-    runner(this, stage, argument);
+    argument = value;
+    backend(this);
+  }
+
+  void run(Stage next, int value = NO_ARGUMENT) {
+    stage = next;
+    call(runner, value);
   }
 
   void end(Span span) {
-    if (probe && !failed) {
-      failed = true;
-      probe(this, span);
-    }
+    if (probe) call(probe, span);
     if (is_timed) run(MARK, span);
   }
 };

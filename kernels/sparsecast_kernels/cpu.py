@@ -11,7 +11,6 @@ import numpy as np
 from .arrays import host_array
 from .backend import Codes
 from .cpu_stages import CpuStages
-from .errors import MalformedSlice
 from .layout import (
     BLOCK,
     BLOCK_STATS,
@@ -70,9 +69,6 @@ class CpuWorkspace(Workspace):
 
     def drive(self, entry: Callable[..., Any], *arguments: Any) -> None:
         super().drive(self._cpu.call, self.threads, entry, *arguments)
-
-    def _unexplained_failure(self) -> BaseException:
-        return MalformedSlice()
 
     @cached_property
     def _padded(self) -> Planes:

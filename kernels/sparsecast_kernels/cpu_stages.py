@@ -20,7 +20,6 @@ class CpuStages:
     def __init__(self, geometry: Geometry, tables: Tables, symbols: Symbols) -> None:
         self.kernels = kernels()
         self.symbols = symbols
-        self._tables = tables
         self._cdfs = mostly_unused(SLOTS * geometry.slices * CONTEXTS * SYMBOLS, np.uint16)
         self._sizes = (c.c_int * geometry.slices)()
         self._room = geometry.slice_rows * geometry.columns * MAX_BLOCK_BYTES
@@ -62,8 +61,9 @@ class CpuStages:
 
     def run(self, stage: Stage, threads: int = 1) -> None:
         """Runs one stage that takes no argument. Raises MalformedSlice."""
+        self.record.stage = stage
         self.record.failed = True
-        self.call(threads, self.kernels.sc_run_encoder_stage, c.addressof(self.record), stage, 0)
+        self.call(threads, self.kernels.sc_run_encoder_stage, c.addressof(self.record))
         if self.record.failed:
             self.record.failed = False
             raise MalformedSlice

@@ -23,7 +23,7 @@ _SIGNATURES = {
     "sc_encode_unmoved": "vppii",
     "sc_begin_decoding": "ipiii",
     "sc_finish_decoding": "ipiiiii",
-    "sc_run_encoder_stage": "vpii",
+    "sc_run_encoder_stage": "vp",
     "sc_ticks": "l",
     "sc_worker_loop": "vp",
     "sc_pursue": "vppiippppp",

@@ -67,7 +67,7 @@ class StagesRecord(c.Structure):
         ("inter_error", c.c_int64),
         ("step_offsets", c.c_void_p),
         ("params", FrameParams),
-        *fields(c.c_int, "reference recon"),
+        *fields(c.c_int, "stage argument reference recon"),
         *_GEOMETRY,
         *fields(c.c_int, "vector_stride is_timed failed"),
         ("references", c.c_int * (1 + 3 * MAX_LAYERS)),

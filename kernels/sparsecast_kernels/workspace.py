@@ -1,11 +1,12 @@
 """One stream's buffers on a backend, and how the frame driver reaches that backend's stages."""
 
 import ctypes as c
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
+from .errors import MalformedSlice
 from .layout import SPANS, Array, Geometry, Planes, Stage, Symbols
 from .records import StagesRecord
 
@@ -13,7 +14,7 @@ Probe = Callable[[str], None]
 """Is called with the name of each of the SPANS, as soon as its stages have been issued."""
 LateSlices = Callable[[], list[bytes]]
 
-_by_address: "WeakValueDictionary[int, Workspace]" = WeakValueDictionary()
+_METHODS = [stage.name.lower() for stage in Stage]
 
 
 class Workspace(ABC):
@@ -29,34 +30,24 @@ class Workspace(ABC):
         self.threads = threads
         self.stages = stages
         self.address = c.addressof(stages)
-        self._probe: Probe
         self._error: BaseException | None = None
-        _by_address[self.address] = self
+
+    def _callback(self, work: Callable[[Any], None]) -> c.c_void_p:
+        """Returns a native function that does `work` on this workspace."""
+        calls = _serve(weakref.proxy(self), work)
+        next(calls)
+        return c.cast(c.CFUNCTYPE(None, c.c_void_p)(calls.send), c.c_void_p)
 
     def set_probe(self, probe: Probe) -> None:
-        self._probe = probe
-        self.stages.probe = c.cast(_PROBE, c.c_void_p)
+        self.stages.probe = self._callback(lambda own: probe(SPANS[own.stages.argument]))
 
     def drive(self, entry: Callable[..., Any], *arguments: Any) -> None:
-        """Calls into the driver, and raises what a stage or the probe raised."""
+        """Calls into the driver. Raises what Python raised meanwhile, or MalformedSlice."""
         entry(*arguments)
         if self.stages.failed:
             self.stages.failed = False
             error, self._error = self._error, None
-            raise error or self._unexplained_failure()
-
-    def _unexplained_failure(self) -> BaseException:
-        """Only a signal can end a callback outside its `try`."""
-        return KeyboardInterrupt()
-
-    def _attempt(self, function: Callable[..., None], *arguments: Any) -> None:
-        """No exception can pass through the driver's native frames."""
-        try:
-            function(*arguments)
-        except BaseException as error:
-            self._error = error
-        else:
-            self.stages.failed = False
+            raise error or MalformedSlice
 
     @abstractmethod
     def renew(self, slot: int) -> None:
@@ -109,22 +100,29 @@ class PythonWorkspace(Workspace):
     def __init__(self, geometry: Geometry, threads: int) -> None:
         super().__init__(geometry, threads, StagesRecord(vector_stride=1))
         self.stages.set_geometry(geometry)
-        self.stages.runner = c.cast(_RUNNER, c.c_void_p)
+        self.stages.runner = self._callback(_run_stage)
 
 
-_METHODS = [stage.name.lower() for stage in Stage]
+def _run_stage(workspace: PythonWorkspace) -> None:
+    stages = workspace.stages
+    arguments = [stages.argument] if stages.argument >= 0 else []
+    getattr(workspace, _METHODS[stages.stage])(*arguments)
 
 
-def _call_stage(address: int, stage: int, argument: int) -> None:
-    workspace = _by_address[address]
-    arguments = [argument] if argument >= 0 else []
-    workspace._attempt(getattr(workspace, _METHODS[stage]), *arguments)
+def _serve(workspace: Workspace, work: Callable[[Any], None]) -> Generator[None, int, None]:
+    """Works once for each `send`, and keeps any exception, which cannot pass the driver's frames.
 
-
-def _call_probe(address: int, span: int) -> None:
-    workspace = _by_address[address]
-    workspace._attempt(workspace._probe, SPANS[span])
-
-
-_RUNNER = c.CFUNCTYPE(None, c.c_void_p, c.c_int, c.c_int)(_call_stage)
-_PROBE = c.CFUNCTYPE(None, c.c_void_p, c.c_int)(_call_probe)
+    A Ctrl-C during native code is raised where Python next runs. A function would lose it on entry,
+    while a generator resumes inside its `try`.
+    """
+    while True:
+        try:
+            while True:
+                yield
+                work(workspace)
+                workspace.stages.failed = False
+        except GeneratorExit:
+            return
+        except BaseException as error:
+            workspace._error = error
+            workspace.stages.failed = True

@@ -118,11 +118,11 @@ def test_the_kernels_are_clean_under_sanitizers(cuda):
     ids=lambda stage: stage.name,
 )
 def test_the_self_check_notices_a_stage_that_does_nothing_in_predicted_frames(stage):
-    @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int, ctypes.c_int)
-    def runner(address, wanted, argument):
+    @ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+    def runner(address):
         stages = StagesRecord.from_address(address)
-        if wanted != stage or stages.params.key:
-            kernels().sc_run_encoder_stage(address, wanted, argument)
+        if stages.stage != stage or stages.params.key:
+            kernels().sc_run_encoder_stage(address)
         stages.failed = False
 
     class Lazy(CpuBackend):

@@ -70,8 +70,8 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   u8* recon = stages.pictures[0];
   if (data[2] & 4) {  // only the symbols, as for a GPU
     stages.pictures[0] = nullptr;
-    stages.runner = [](Stages* s, int stage, int) {
-      if (stage == BEGIN || stage == READ) sc_run_decoder_stage(s, stage, 0);
+    stages.runner = [](Stages* s) {
+      if (s->stage == BEGIN || s->stage == READ) sc_run_decoder_stage(s);
     };
   }
   sc_finish_decoding(&stages, 0, data[2] >> 5 & 1, data[3] % 192, 0, has_step_offsets);

@@ -2,6 +2,7 @@
 
 import ctypes as c
 import gc
+import signal
 import weakref
 
 import numpy as np
@@ -123,6 +124,24 @@ def test_what_a_stage_raises_comes_out_and_the_stream_goes_on(monkeypatch, stage
     packet = encoder.encode(frames[2])
     assert packet.key and len(packet) > 100
     assert same(Decoder().decode(packet), encoder.reconstruction())
+
+
+def test_a_signal_during_native_code_comes_out_of_a_probed_encoder():
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    frames = clip(2, 1280, 720)
+    encoder = StreamEncoder(EncoderConfig.checked(backend="cpu"), lambda span: None)
+    before = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        for _ in range(5):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+                for frame in 200 * frames:
+                    encoder.encode(frame)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
 
 
 @pytest.mark.parametrize("name", ["cpu", "reference"])
