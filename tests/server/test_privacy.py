@@ -34,7 +34,8 @@ def echo_cookie(app):
 def test_no_route_hands_one_readers_headers_to_the_next(mounted, tmp_path):
     app = mounted([Middleware(echo_cookie)], record=tmp_path)
     app.service.push("cam", FRAME)
-    (recording,) = eventually(lambda: json.loads(app.get("/api/recordings")[1]))
+    # The first request moves the stream to the app's loop, which may start a second segment.
+    recording, *_ = eventually(lambda: json.loads(app.get("/api/recordings")[1]))
     eventually(lambda: app.get("/api/streams/cam")[0] == 200)
     paths = ["/", "/publish/", "/web/player.js", "/metrics", "/readyz", "/missing", "/api/streams"]
     paths += [f"/api/streams/cam{end}" for end in ("", "/snapshot.jpg", "/stream.mjpg")]

@@ -65,7 +65,7 @@ def test_the_cpu_images_commands_give_a_working_server(tmp_path):
         any(prefix.rglob(name))
         for name in (
             "web/codec/decoder.wasm",
-            "web/watch.html",
+            "web/pages/watch.html",
             "web/encoder/encoder.wasm",
             "sources/cuda/inter.cu",
             "sources/common/types.h",
