@@ -5,7 +5,7 @@
 #include "scroll.h"
 #include "size_control.h"
 
-// What the caller learns of the frame. The first four are set by sc_begin_encoding.
+// What the caller learns of the frame. The first six are known once it has begun.
 struct FrameResult {
   int distance;
   int is_changed;    // then the frame has moved to the base layer, and starts a cycle of tiers

@@ -120,7 +120,8 @@ class CpuWorkspace(Workspace):
         return self._cpu.symbols
 
     def written(self) -> LateSlices:
-        return self._cpu.written().copy
+        slices = self._cpu.written()  # now, since the next frame writes over them
+        return lambda: slices
 
     def count_symbols(self, histogram: Array) -> None:
         self._cpu.count_symbols(histogram)

@@ -27,7 +27,14 @@ ENCODER_TABLES = ("spectra", "grams", "rates", "atom_rates", "typical_rates", "b
 _GEOMETRY = fields(c.c_int, " ".join(Geometry._fields))
 
 
-class FrameContext(FrameParams):
+class _HasGeometry:
+    """A record that has the _GEOMETRY fields."""
+
+    def set_geometry(self, geometry: Geometry) -> None:
+        self.columns, self.rows, self.slice_rows, self.tools = geometry
+
+
+class FrameContext(FrameParams, _HasGeometry):
     _fields_ = [
         *fields(c.c_void_p * 3, "source reference recon padded_source"),
         *fields(c.c_void_p, "blocks terms step_offsets caches stats filter corrections"),
@@ -36,9 +43,6 @@ class FrameContext(FrameParams):
         *fields(c.c_int * len(KINDS), "first_bank bank_count"),
         *_GEOMETRY,
     ]
-
-    def set_geometry(self, geometry: Geometry) -> None:
-        self.columns, self.rows, self.slice_rows, self.tools = geometry
 
     def set_params(self, params: FrameParams) -> None:
         c.memmove(c.addressof(self), c.addressof(params), c.sizeof(FrameParams))
@@ -60,7 +64,7 @@ class FrameResult(c.Structure):
     ]
 
 
-class StagesRecord(c.Structure):
+class StagesRecord(c.Structure, _HasGeometry):
     _fields_ = [
         *fields(c.c_void_p, "runner probe source_luma reference_luma stats vectors slice_sizes"),
         ("estimate", c.c_int64 * len(SizeEstimate._fields)),
@@ -72,9 +76,6 @@ class StagesRecord(c.Structure):
         *fields(c.c_int, "vector_stride is_timed failed"),
         ("references", c.c_int * (1 + 3 * MAX_LAYERS)),
     ]
-
-    def set_geometry(self, geometry: Geometry) -> None:
-        self.columns, self.rows, self.slice_rows, self.tools = geometry
 
 
 class CpuStagesRecord(StagesRecord):

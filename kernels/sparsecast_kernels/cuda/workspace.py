@@ -72,7 +72,7 @@ class CudaWorkspace(PythonWorkspace):
             self._uploader = Uploader(self._memory, self._stream, self._frame.picture)
         weakref.finalize(self, _drain, self._stream, self._memory, self._uploader).atexit = False
         self._coding: Coding
-        self._slices: LateSlices = list
+        self._slices: LateSlices = list  # the last frame's, of which there are none yet
         self._is_coding = False  # whether a queued stage needs the parameters of the last `begin`
 
     def _allocate_on_host(self, tables: Tables) -> None:
@@ -130,9 +130,13 @@ class CudaWorkspace(PythonWorkspace):
         with self._on_device:
             self._queue.start(self._prepare)
             self._uploader.upload_upcoming()
-            self._slices()
+            self._write_pending()
             self._queue.wait()
         self._is_coding = False
+
+    def _write_pending(self) -> None:
+        """Entropy-codes the last frame, unless that has been done."""
+        self._slices()
 
     def _download(self, pixels: int) -> Planes:
         if self._queue.steps:
@@ -177,7 +181,7 @@ class CudaWorkspace(PythonWorkspace):
         return self._slices
 
     def count_symbols(self, histogram: Array) -> None:
-        self._slices()
+        self._write_pending()
         self._exports.entropy.count_symbols(histogram)
 
     def take_seconds(self) -> dict[str, float]:
@@ -260,7 +264,7 @@ class CudaWorkspace(PythonWorkspace):
             self._queue.mark(SPANS[span])
 
     def _export(self) -> None:
-        self._slices()
+        self._write_pending()
         self._add("export_symbols", self.geometry.blocks)
         self._totals()
         self._exports.take_report()
@@ -272,7 +276,7 @@ class CudaWorkspace(PythonWorkspace):
         )
 
     def measure_slices(self) -> None:
-        self._slices()
+        self._write_pending()  # which leaves their sizes where the driver reads them
 
     def read(self) -> None:
         self._exports.begin(self._coding).run(Stage.READ, self.threads)
