@@ -37,9 +37,14 @@ class _Mirror:
 
 def _stream_info(facts: dict[str, Any]) -> StreamInfo:
     """An older origin gives no sources and no full size."""
-    lists = (tuple(facts.get(name, ())) for name in ("ladder", "sources", "full_size"))
-    ladder, sources, full_size = lists
-    return StreamInfo(facts["width"], facts["height"], facts["fps"], ladder, sources, full_size)
+    return StreamInfo(
+        facts["width"],
+        facts["height"],
+        facts["fps"],
+        tuple(facts.get("ladder", ())),
+        tuple(facts.get("sources", ())),
+        tuple(facts.get("full_size", ())),
+    )
 
 
 class Relay:

@@ -87,10 +87,9 @@ async def stream_socket(socket: WebSocket, name: str) -> None:
 @_get("/web/{name}")
 def web_file(request: Request, name: str) -> Response:
     """The files that 0.2.0 had beside the player are now in folders."""
-    if name != "player.js":
-        for folder in _WEB_FOLDERS:
-            if is_served(WEB / folder, name):
-                return RedirectResponse(f"{folder}/{name}", headers=PUBLIC)
+    for folder in _WEB_FOLDERS:
+        if is_served(WEB / folder, name):
+            return RedirectResponse(f"{folder}/{name}", headers=PUBLIC)
     return web_response(request, WEB, name)
 
 

@@ -198,10 +198,10 @@ def _busy_core(count: int, **options: Any) -> None:
 
 
 _PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links")
+_COUNTED_FLAGS = {"streams": _COUNT, "cameras": _COUNT, "busy-core": _LOOPS}
 _ALIASES = (
     *(click.option(f"--{name}", "last_flag", flag_value=name) for name in _PLAIN_FLAGS),
-    *(click.option(f"--{name}", type=_COUNT) for name in ("streams", "cameras")),
-    click.option("--busy-core", type=_LOOPS),
+    *(click.option(f"--{name}", type=limits) for name, limits in _COUNTED_FLAGS.items()),
 )
 
 
@@ -210,8 +210,10 @@ _ALIASES = (
 @click.pass_context
 def by_flags(ctx: click.Context, /, last_flag: str, **options: Any) -> None:
     """Measure the codec. A flag such as --peers stands for the measurement of its name."""
-    flags = {name: options.pop(name.replace("-", "_"), None) for name in bench.commands}
-    chosen = [name for name, value in flags.items() if value] + [last_flag] * bool(last_flag)
+    counts = {name: options.pop(name.replace("-", "_")) for name in _COUNTED_FLAGS}
+    chosen = [name for name, count in counts.items() if count]
+    if last_flag:
+        chosen.append(last_flag)
     if len(chosen) > 1:
         raise ValueError(f"--{chosen[0]} and --{chosen[1]} do not combine")
     (name,) = chosen or ["codec"]
@@ -221,5 +223,5 @@ def by_flags(ctx: click.Context, /, last_flag: str, **options: Any) -> None:
         source = ctx.get_parameter_source(parameter.name or "")
         if parameter.name in options.keys() - taken and source is ParameterSource.COMMANDLINE:
             logger.warning("bench %s takes no %s, so that is ignored", name, parameter.opts[0])
-    options["count"] = flags[name]
+    options["count"] = counts.get(name)
     ctx.invoke(command, **{key: value for key, value in options.items() if key in taken})
