@@ -219,7 +219,7 @@ class Ack(Message):
 
 @dataclass(frozen=True)
 class Status(Message):
-    """Says whether the stream has a source. With Feature.OFFLINE, a publisher may say so too."""
+    """Says whether the stream has a source. With Feature.OFFLINE, a publisher may say no."""
 
     live: bool
     problem: str = ""

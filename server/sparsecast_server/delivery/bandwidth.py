@@ -65,5 +65,5 @@ class BandwidthEstimator:
         return sum(sample.size + sample.covered_bytes for sample in self._since(start))
 
     def busy_since(self, start: float) -> float:
-        """Returns seconds that the link has spent carrying packets. Distance adds nothing."""
+        """Returns the seconds that the link has spent carrying packets. Distance adds nothing."""
         return sum(sample.seconds for sample in self._since(start))

@@ -51,8 +51,7 @@ class FrameQueue:
         self._arrivals.clear()
 
     def after(self, last: Arrival | None, now: float) -> Arrival | None:
-        """Returns the next frame if it is fresh, so one slow frame costs no others; else the
-        newest.
+        """Returns the next frame if it is fresh, so one slow frame costs no others, or the newest.
 
         Any thread may call it.
         """

@@ -45,7 +45,7 @@ def _own_ipv6_address() -> str:
 
 
 def _reachable_name(host: str) -> str:
-    """Returns for a wildcard, an address of its family, or a name, that other machines can use."""
+    """Replaces a wildcard with an address of its family, or a name, that other machines can use."""
     if host not in ("0.0.0.0", "::"):
         return host
     with suppress(OSError):

@@ -12,7 +12,7 @@ _NOT_SIZES = (0xC4, 0xC8, 0xCC)  # markers among the start-of-frame ones that ar
 
 
 def jpeg_size(data: bytes) -> tuple[int, int]:
-    """Returns width and height from the header alone. Raises ValueError."""
+    """Returns the width and height from the header alone. Raises ValueError."""
     at = 2 if data.startswith(b"\xff\xd8") else len(data)
     for _ in range(256):
         if at + 9 > len(data) or data[at] != 0xFF:

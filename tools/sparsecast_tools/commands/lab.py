@@ -79,7 +79,7 @@ def _thinned(path: str, every: int) -> Iterator[Frame]:
 )
 @click.option("--best-only", is_flag=True, help="Run only the coder with every tool.")
 def _mmp(inputs: dict[str, str], bpp: Sequence[float], best_only: bool) -> Findings:
-    """Compare MMP's tools beside JPEG and JPEG 2000, on pictures."""
+    """Compare MMP's tools with JPEG and JPEG 2000, on pictures."""
     return mmp.run(_pictures(inputs), bpp, list(mmp.VARIANTS)[-1 if best_only else 0 :])
 
 
