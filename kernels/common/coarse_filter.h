@@ -1,0 +1,47 @@
+// The coarse layer's arithmetic, for one pixel or many side by side. coarse.h explains the layer.
+#pragma once
+#include "types.h"
+
+constexpr int COARSE_SIDE = CELLS * CELL;
+
+// A patch's cells, with one more all round.
+constexpr int WINDOW_CELLS = CELLS + 2;
+struct CoarseWindow {
+  i8 cells[WINDOW_CELLS * WINDOW_CELLS];
+};
+
+// A patch's pixels, as far as its plane holds them.
+struct CoarseArea {
+  u8* plane;
+  int stride, lines;
+  int left, top, width, height;
+
+  INLINE u8* line(int y) const { return plane + i64(top + y) * stride + left; }
+};
+
+// Down and across. No straight line through a pixel meets more than two of them.
+constexpr int DEBAND_REACH = 2;
+TABLE i8 DEBAND_OFFSETS[4][2] = {{1, 2}, {2, -1}, {-1, -2}, {-2, 1}};
+
+// A pixel is flat if none of its four neighbours differs by more. Fine steps keep real texture.
+INLINE int deband_limit(int step) { return min(step >> 7, 2); }
+
+// The sum of a flat pixel's neighbours' differences from it, and 0 for any other pixel.
+template <class T>
+INLINE T flat_differences(const T* differences, T limit) {
+  T sum = differences[0];
+  T largest = absolute(differences[0]);
+#pragma unroll
+  for (int i = 1; i < 4; i++) {
+    sum += differences[i];
+    largest = max(largest, absolute(differences[i]));
+  }
+  return largest <= limit ? sum : T(0);
+}
+
+// What is added to a pixel. `cells` is their interpolation, in 2048ths of a pixel value, and each
+// flat difference counts 3/16.
+template <class T>
+INLINE T coarse_change(T cells, T differences) {
+  return multiply_q15((cells >> 2) + differences * 96, 64);
+}
