@@ -7,12 +7,13 @@ from sparsecast_kernels import select_backend
 from sparsecast_kernels.driver import FrameDecoder
 from sparsecast_kernels.errors import MalformedSlice
 from sparsecast_kernels.formats import FORMATS
-from sparsecast_kernels.layout import cropped
+from sparsecast_kernels.layout import Planes, cropped
 
 from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
 from .frame import Frame
 from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, verify
+from .scene import scene_for
 
 
 class Decoder:
@@ -62,11 +63,13 @@ class Decoder:
         sequence, driver = self._stream_of(header)
         header.check_version(sequence.version)
         slices = split_slices(data, at, sequence.geometry.slices)
+        if header.from_scene and not driver.workspace.stages.has_scene:
+            driver.workspace.set_scene(self._scene_of(sequence))
         if header.sequence:
             driver.begin(0, 0, 0)
         steps = header.step_code, sequence.chroma_offset, header.has_step_offsets
         try:
-            slot = driver.finish(slices, header.number, header.layer, *steps)
+            slot = driver.finish(slices, header.number, header.layer, *steps, header.from_scene)
         except MalformedSlice:
             raise DecodeError("the packet's symbols do not describe a frame") from None
 
@@ -96,11 +99,25 @@ class Decoder:
         if self._stream and header.sequence in (None, self._stream[0]):
             return self._stream
         assert header.sequence
-        name = header.sequence.dictionary_id
+        tables = self._dictionary_of(header.sequence).tables
+        workspace = self._backend.workspace(header.sequence.geometry, tables)
+        return header.sequence, FrameDecoder(workspace)
+
+    def _dictionary_of(self, sequence: SequenceHeader) -> Dictionary:
+        name = sequence.dictionary_id
         dictionary = self._dictionaries.get(name) or find_loaded(name)
         if not dictionary:
             raise DecodeError(
                 f"the stream needs the custom dictionary {name}; pass it in `dictionaries`"
             )
-        workspace = self._backend.workspace(header.sequence.geometry, dictionary.tables)
-        return header.sequence, FrameDecoder(workspace)
+        if len(dictionary.banks) < FORMATS[sequence.version].kinds:
+            raise DecodeError(f"the dictionary {name} is too old for format {sequence.version}")
+        return dictionary
+
+    def _scene_of(self, sequence: SequenceHeader) -> Planes:
+        scene = scene_for(self._dictionary_of(sequence), sequence)
+        if not scene:
+            raise DecodeError(
+                "the key frame needs a scene of its size, and its dictionary has none"
+            )
+        return scene

@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from sparsecast_kernels.bases import DCT_BANK
-from sparsecast_kernels.formats import FORMATS, NEWEST
+from sparsecast_kernels.formats import FORMATS, NEWEST, Tool, tools_of
 from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
@@ -25,19 +25,22 @@ from sparsecast_kernels.layout import (
 )
 from sparsecast_kernels.tables import Tables
 
-from .errors import DictionaryError
+from .errors import DecodeError, DictionaryError
+from .packet import Packet
 
 MAGIC = b"SPDICT"
 MAX_FILE_BYTES = 1 << 20
-RATES_SHAPE = len(KINDS), 2, DENSITIES, ATOMS
+RATES_SHAPE = 2, DENSITIES, ATOMS
+"""Of each kind of patch."""
 
 _SHIPPED = Path(__file__).parent / "dictionaries"
 _VERSIONS_BY_CONTEXTS = {each.contexts: version for version, each in FORMATS.items()}
+_LENDER = "default"
 _ID = slice(len(MAGIC) + 1, len(MAGIC) + 9)
 
 
 def _check(banks: Sequence[Array], cdfs: Array, filters: Array) -> None:
-    for name, atoms in zip(KINDS, banks, strict=True):
+    for name, atoms in zip(KINDS, banks, strict=False):
         if atoms.shape[1:] != (ATOMS, ATOMS) or not 1 <= len(atoms) <= MAX_BANKS:
             raise DictionaryError(f"{name} needs 1 to {MAX_BANKS} banks of 64 atoms of 64 samples")
         if not np.array_equal(atoms[0], DCT_BANK):
@@ -50,6 +53,21 @@ def _check(banks: Sequence[Array], cdfs: Array, filters: Array) -> None:
         raise DictionaryError(f"a tap of the loop filter is beyond {MAX_TAP}")
 
 
+def _check_scene(scene: bytes, version: int) -> None:
+    if not scene:
+        return
+    if Tool.STORED_SCENE not in tools_of(version):
+        raise DictionaryError("the dictionary's length does not match its banks")
+    try:
+        header = Packet.parse(scene).header
+    except DecodeError as error:
+        raise DictionaryError(f"the dictionary's scene is damaged: {error}") from None
+    if not header.sequence or header.from_scene or header.sequence.version != version:
+        raise DictionaryError(
+            f"the dictionary's scene is not a plain key frame of format {version}"
+        )
+
+
 class Dictionary:
     """Immutable, and named by `id`, a hash of its content.
 
@@ -59,10 +77,18 @@ class Dictionary:
         cdfs: (contexts, 16) uint16 cumulative probabilities, with which every slice starts.
         atom_rates: What the encoder expects each atom to cost, in eighths of a bit.
         filters: The loop filter's (groups, classes, taps) int8 weights, over 128.
+        scene: A key frame of a fixed camera's background, from which the key frames of that
+            camera are predicted. It is empty in most dictionaries. Whoever has the dictionary can
+            see this picture.
     """
 
     def __init__(
-        self, banks: Sequence[Array], cdfs: Array, atom_rates: Array, filters: Array | None = None
+        self,
+        banks: Sequence[Array],
+        cdfs: Array,
+        atom_rates: Array,
+        filters: Array | None = None,
+        scene: bytes = b"",
     ) -> None:
         """The count of contexts in `cdfs` tells the version. Without `filters` they are zero."""
         self.banks = tuple(np.array(atoms, np.int16) for atoms in banks)
@@ -70,11 +96,19 @@ class Dictionary:
         if len(self.cdfs) not in _VERSIONS_BY_CONTEXTS:
             raise DictionaryError(f"no format has {len(self.cdfs)} probability tables")
         self.version = _VERSIONS_BY_CONTEXTS[len(self.cdfs)]
-        self.atom_rates = np.array(atom_rates, np.uint8).reshape(RATES_SHAPE)
+        kinds = FORMATS[self.version].kinds
+        if len(self.banks) != kinds:
+            raise DictionaryError(
+                f"format {self.version} has {kinds} kinds of patch, not {len(self.banks)}"
+            )
+        self.atom_rates = np.array(atom_rates, np.uint8).reshape(kinds, *RATES_SHAPE)
         self.filters = np.zeros(FILTERS_SHAPE, np.int8)
         if filters is not None and FORMATS[self.version].filter_taps:
             self.filters[:] = filters.reshape(FILTERS_SHAPE)
+        self.scene = bytes(scene)
         _check(self.banks, self.cdfs, self.filters)
+        _check_scene(self.scene, self.version)
+        self._editions: dict[int, Dictionary] = {}
         arrays: list[Array] = [*self.banks, self.cdfs, self.atom_rates, self.filters]
         for array in arrays:
             array.setflags(write=False)
@@ -86,14 +120,46 @@ class Dictionary:
 
     def for_version(self, version: int) -> "Dictionary":
         """Returns the edition that a stream of this format names, and its oldest reader opens."""
-        return self._for_version_1 if version < self.version else self
+        lacks_kinds = len(self.banks) < FORMATS[version].kinds
+        if version >= self.version and not lacks_kinds:
+            return self
+        if version not in self._editions:
+            self._editions[version] = self._edition(version)
+        return self._editions[version]
+
+    def _edition(self, version: int) -> "Dictionary":
+        if name := shipped_ids().get(self.id):
+            family = name.partition("-v")[0]
+            return _shipped(family if version == NEWEST else f"{family}-v{version}")
+        kinds, contexts, _ = FORMATS[version]
+        if version < self.version:
+            parts = self.banks[:kinds], self.cdfs[:contexts], self.atom_rates[:kinds]
+            edition = Dictionary(*parts, self.filters)
+        else:
+            edition = self.completed()
+        return _from_files.setdefault(edition.id, edition) if self.id in _from_files else edition
 
     @cached_property
-    def _for_version_1(self) -> "Dictionary":
-        if name := shipped_ids().get(self.id):
-            return _shipped(f"{name}-v1")
-        older = Dictionary(self.banks, self.cdfs[: FORMATS[1].contexts], self.atom_rates)
-        return _from_files.setdefault(older.id, older) if self.id in _from_files else older
+    def without_scene(self) -> "Dictionary":
+        """The same banks and tables, for those who may not see the scene."""
+        return (
+            Dictionary(self.banks, self.cdfs, self.atom_rates, self.filters) if self.scene else self
+        )
+
+    def completed(self) -> "Dictionary":
+        """Returns it for the newest format, with the default's banks and tables where it has none.
+
+        Streams name the result, so the parts that are lent can never change.
+        """
+        if self.version == NEWEST:
+            return self
+        lender = _shipped(_LENDER)
+        kinds = len(self.banks)
+        most = max(map(len, self.banks))  # a dictionary of the DCT alone stays so
+        banks = [*self.banks, *(atoms[:most] for atoms in lender.banks[kinds:])]
+        cdfs = np.concatenate([self.cdfs, lender.cdfs[len(self.cdfs) :]])
+        rates = np.concatenate([self.atom_rates, lender.atom_rates[kinds:]])
+        return Dictionary(banks, cdfs, rates, self.filters)
 
     @cached_property
     def tables(self) -> Tables:
@@ -107,7 +173,7 @@ class Dictionary:
         halves = (words & 255).astype(np.uint8), (words >> 8).astype(np.uint8)
         filters = bytes(self.filters)[: FORMATS[self.version].filter_taps]
         parts = bytes(map(len, self.banks)), *map(bytes, halves), bytes(self.atom_rates), filters
-        return b"".join(parts)
+        return b"".join([*parts, self.scene])
 
     @cached_property
     def id(self) -> str:
@@ -143,14 +209,15 @@ class Dictionary:
         counts = list(body[:kinds])
         samples = sum(counts) * ATOMS * ATOMS
         size = samples + contexts * SYMBOLS
-        if len(body) != kinds + 2 * size + np.prod(RATES_SHAPE) + filter_taps:
+        ends = np.cumsum([kinds, size, size, kinds * np.prod(RATES_SHAPE), filter_taps])
+        if len(body) < ends[-1]:
             raise DictionaryError("the dictionary's length does not match its banks")
-        ends = size, 2 * size, len(body) - kinds - filter_taps
-        low, high, rates, taps = np.split(np.frombuffer(body, np.uint8)[kinds:], ends)
+        _, low, high, rates, taps, scene = np.split(np.frombuffer(body, np.uint8), ends)
         filters = taps.view(np.int8) if filter_taps else None
         words = high.astype(np.uint16) << 8 | low
         atoms = words[:samples].view(np.int16).reshape(-1, ATOMS, ATOMS)
-        return cls(np.split(atoms, np.cumsum(counts)[:-1]), words[samples:], rates, filters)
+        banks = np.split(atoms, np.cumsum(counts)[:-1])
+        return cls(banks, words[samples:], rates, filters, bytes(scene))
 
     @classmethod
     def load(cls, source: "DictionarySource") -> "Dictionary":

@@ -5,7 +5,7 @@ from typing import Any
 from sparsecast_kernels.formats import NEWEST
 
 from .dictionary import Dictionary, DictionarySource
-from .encoding.config import EncoderConfig, RateTarget
+from .encoding.config import DEFAULT_MAX_DELAY, EncoderConfig, RateTarget
 from .encoding.focus import Boxes
 from .encoding.stream_encoder import StreamEncoder
 from .frame import Frame
@@ -28,7 +28,9 @@ class Encoder:
         backend: "auto", "cpu", "cuda" or "reference".
         threads: CPU threads. The bytes do not depend on it.
         layers: Temporal layers, 1 to 3. Each one dropped from the top halves the frame rate.
-        version: The format to write. Version 1 takes more bits, and every release reads it.
+        version: The format to write. Older ones take more bits, and older releases read them.
+        max_delay: The most seconds, from 0.1, until a packet has crossed a link of exactly
+            `bitrate`. Left out, it gives way where frames are too rare or too large for it.
 
     Raises:
         ValueError: An argument is out of range, or the dictionary cannot be read.
@@ -50,6 +52,7 @@ class Encoder:
         threads: int = 1,
         layers: int = 1,
         version: int = NEWEST,
+        max_delay: float = DEFAULT_MAX_DELAY,
     ) -> None:
         config = EncoderConfig.checked(
             qp,
@@ -64,6 +67,7 @@ class Encoder:
             threads=threads,
             layers=layers,
             version=version,
+            max_delay=max_delay,
         )
         self._stream = StreamEncoder(config)
 
@@ -114,6 +118,7 @@ class Encoder:
         spent in the `focus` boxes, each (x0, y0, x1, y1) in pixels, at the cost of the rest.
 
         Raises:
-            ValueError: No frame of this size fits `max_frame_bytes`, or a box is malformed.
+            ValueError: No frame of this size fits `max_frame_bytes` or `max_delay`, or a box is
+                malformed.
         """
         return self._stream.encode(frame, key, focus=focus)

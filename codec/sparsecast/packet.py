@@ -22,6 +22,7 @@ _KEY = 0x80
 _TIMED = 0x40
 _SIDE_DATA = 0x20
 _STEP_OFFSETS = 0x10
+_FROM_SCENE = 0x01  # in a key frame
 _DISTANCES = (3, 1, 2, 4)  # by the two lowest flags
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
 
@@ -138,6 +139,8 @@ class Header(NamedTuple):
     sequence: SequenceHeader | None
     has_step_offsets: bool = False
     side_data: tuple[SideData, ...] = ()
+    from_scene: bool = False
+    """Whether a key frame is predicted from its dictionary's scene."""
 
     @property
     def attachments(self) -> Attachments:
@@ -154,6 +157,8 @@ class Header(NamedTuple):
     def pack(self, slices: list[bytes], reference: ChainState) -> tuple[bytes, ChainState]:
         flags = self.layer << 2 | (_KEY if self.sequence else _DISTANCES.index(self.distance))
         parts = [bytes(self.sequence)] if self.sequence else []
+        if self.from_scene:
+            flags |= _FROM_SCENE
         if self.has_step_offsets:
             flags |= _STEP_OFFSETS
         if self.elapsed is not None:
@@ -176,7 +181,7 @@ class Header(NamedTuple):
         flags, number, step_code = data[:3]
         layer = flags >> 2 & 3
         key = bool(flags & _KEY)
-        if layer >= MAX_LAYERS or (key and (flags & 15 or number)):
+        if layer >= MAX_LAYERS or (key and (flags & 15 & ~_FROM_SCENE or number)):
             raise DecodeError(f"not a sparsecast packet: it starts with {data[:2].hex(' ')}")
         if step_code > MAX_STEP_CODE:
             raise DecodeError(f"the packet's step code {step_code} is over {MAX_STEP_CODE}")
@@ -189,7 +194,9 @@ class Header(NamedTuple):
         side_data, at = parse_side_data(data, at) if flags & _SIDE_DATA else ((), at)
         distance = 0 if key else _DISTANCES[flags & 3]
         offsets = bool(flags & _STEP_OFFSETS)
-        return cls(number, layer, distance, step_code, elapsed, sequence, offsets, side_data), at
+        from_scene = key and bool(flags & _FROM_SCENE)
+        fields = number, layer, distance, step_code, elapsed, sequence, offsets, side_data
+        return cls(*fields, from_scene), at
 
     def check_version(self, version: int) -> None:
         """Raises DecodeError if the header uses what the key frame's format lacks."""
@@ -198,6 +205,7 @@ class Header(NamedTuple):
             (self.has_step_offsets and Tool.STEP_OFFSETS not in tools)
             or (self.side_data and Tool.SIDE_DATA not in tools)
             or (self.distance == 3 and Tool.ANY_DISTANCE not in tools)
+            or (self.from_scene and Tool.STORED_SCENE not in tools)
         ):
             raise DecodeError(f"the packet's flags are not those of format {version}")
 

@@ -1,6 +1,7 @@
 // The deblocking filter's arithmetic, for one line across a block edge or many side by side. It
 // follows HEVC's normal filter, with the decisions made for each line.
 #pragma once
+#include "formats.h"
 #include "steps.h"
 
 // The boundary strength between quarter `p` of block `a` and quarter `q` of block `b`.
@@ -16,9 +17,13 @@ INLINE int chroma_strength(const Block& a, const Block& b, int patch) {
   return a.intra | b.intra ? 3 : a.counts[patch] | b.counts[patch] ? 2 : 0;
 }
 
+// 4096ths of the step, by strength. GENTLE_DEBLOCKING has the second four: a block that is refined
+// frame after frame has its edges filtered each time, and loses detail there.
+TABLE u8 TC_SCALES[2][4] = {{0, 8, 12, 16}, {0, 6, 8, 13}};
+
 // tc is the most that a pixel may move. A line whose sides bend by beta or more is left alone.
-INLINE int edge_tc(int step, int strength) {
-  return strength ? min((step * (strength + 1) + 512) >> 10, 64) : 0;
+INLINE int edge_tc(const FrameContext& fc, int step, int strength) {
+  return min((step * TC_SCALES[bool(fc.tools & GENTLE_DEBLOCKING)][strength] + 2048) >> 12, 64);
 }
 INLINE int edge_beta(int step) { return min((step * 15 >> 9) + 2, 255); }
 

@@ -11,13 +11,19 @@ enum Tool {
   INHERITED_CDFS = 16,  // a slice starts from the tables that its reference's ended with
   ANY_DISTANCE = 32,    // a reference may be 3 frames back, so any frame can join the base layer
   SIDE_DATA = 64,
+  LIGHT_COMPENSATION = 128,    // light.h
+  QUADTREE = 256,              // cpu/quadtree.h
+  COARSE_LAYER = 512,          // coarse.h
+  LONG_TERM_REFERENCE = 1024,  // background.h
+  GENTLE_DEBLOCKING = 2048,    // deblock_filter.h
+  STORED_SCENE = 4096,         // a key frame may be predicted from a picture in the dictionary
 };
 
 CONSTEXPR int tools_of(int version) {
-  constexpr int TOOLS[] = {
-      0,
-      SOFT_LUMA_TAPS | BILINEAR_CHROMA | STEP_OFFSETS | LOOP_FILTER | INHERITED_CDFS |
-          ANY_DISTANCE | SIDE_DATA,
-  };
+  constexpr int SECOND = SOFT_LUMA_TAPS | BILINEAR_CHROMA | STEP_OFFSETS | LOOP_FILTER |
+                         INHERITED_CDFS | ANY_DISTANCE | SIDE_DATA;
+  constexpr int THIRD = SECOND | LIGHT_COMPENSATION | QUADTREE | COARSE_LAYER |
+                        LONG_TERM_REFERENCE | GENTLE_DEBLOCKING | STORED_SCENE;
+  constexpr int TOOLS[] = {0, SECOND, THIRD};
   return TOOLS[version - 1];
 }

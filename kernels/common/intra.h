@@ -4,7 +4,7 @@
 
 // Typical rates of the mode symbol, beyond what the alternative pays.
 constexpr int INTRA_RATE = 72;     // intra, in a predicted frame
-constexpr int QUARTERS_RATE = 40;  // a split
+constexpr int QUARTERS_RATE = 80;  // a split, with what its modes do to the contexts of the next
 
 struct IntraScratch {
   IntraEdge outer, inner, second;

@@ -1,6 +1,6 @@
 // A block's vectors, its neighbours', and the rate of the one given the others.
 #pragma once
-#include "types.h"
+#include "background.h"
 
 // Typical rates of the mode symbols for a merge candidate, a new vector and a split.
 constexpr int MERGE_RATE = 32, NEW_RATE = 64, SPLIT_RATE = 48;
@@ -36,6 +36,7 @@ INLINE int delta_rate(MotionVector v, MotionVector from) {
 
 INLINE int rate_given(MotionVector v, MotionVector a, MotionVector b) {
   if (v == a || v == b) return a == b ? 0 : MERGE_RATE;
+  if (v == background_vector()) return NEW_RATE;
   return NEW_RATE + min(delta_rate(v, a), delta_rate(v, b));
 }
 

@@ -10,7 +10,7 @@
 // Bounds MPGBP's time. It is about ten bit planes for each of MAX_ATOMS.
 constexpr int MPGBP_STEPS = 256;
 // The quantiser's rounding offset, in steps. It is under a half because smaller levels cost less.
-constexpr float ROUNDING = 0.47f;
+constexpr float ROUNDING = 0.44f;
 // An atom needs this much squared length outside the span of those before it. With less, the
 // least-squares levels grow large and nearly cancel.
 constexpr float INDEPENDENT = 0.05f;
@@ -21,11 +21,6 @@ constexpr int TYPICAL_NEIGHBOURS = 3;
 
 // The generalised bit planes: powers of 1 / 0.56, rounded to whole steps.
 TABLE i16 PLANES[16] = {1, 2, 3, 6, 10, 18, 32, 58, 103, 185, 330, 589, 1051, 1877, 3352, 5987};
-
-struct SparseCode {
-  int count, bank;
-  Term terms[ATOMS];
-};
 
 struct PursuitScratch {
   Directions directions;  // each chosen atom's Gram line, less the earlier ones' share
@@ -157,10 +152,9 @@ INLINE Fit fit_mpgbp(PursuitScratch& s, const float* gram, Row correlations, Row
 
 // Neighbours are unknown in a batch, so counts are costed as if they were typical.
 INLINE int count_rate(const FrameContext& fc, int kind, int count) {
-  int least = kind != INTER_SMALL && kind != INTRA_SMALL;
-  return count < least
-             ? 0
-             : number_rate(fc, COUNT_CONTEXT + kind * 10 + TYPICAL_NEIGHBOURS, count - least);
+  int least = least_count(kind);
+  return count < least ? 0
+                       : number_rate(fc, count_context(kind, TYPICAL_NEIGHBOURS), count - least);
 }
 
 // The rate of the count, the bank, and each term's gap, magnitude and sign.
@@ -202,6 +196,12 @@ INLINE int likely_count(const Quantiser& q, const Coefficients& correlations) {
   return count_above(correlations, q.step * 3 >> 4);
 }
 
+// Chroma and wide areas of an inter residual seldom gain from more than one learned bank.
+INLINE int banks_to_try(const FrameContext& fc, int kind) {
+  bool is_smooth = kind == INTER_LARGE || kind >= CHROMA;
+  return min(is_smooth ? (fc.speed.banks + 1) / 2 : fc.speed.banks, fc.bank_count[kind]);
+}
+
 // The cost of leaving a patch's coefficients uncoded.
 INLINE Cost energy_of(const Quantiser& q, const Coefficients& coefficients) {
   return error_cost(q, energy(coefficients)) >> 6;
@@ -218,10 +218,9 @@ ROUTINE Cost pursue(const FrameContext& fc, const Quantiser& q, PursuitScratch& 
   clear_code(code);
   int expected = likely_count(q, coefficients);
   int context = bank_context(kind, mode, max(expected, 1));
-  int banks = expected > MAX_ATOMS ? 1
-                                   : min(kind == CHROMA ? (fc.speed.banks + 1) / 2 : fc.speed.banks,
-                                         fc.bank_count[kind]);
-  const u8* order = fc.bank_order + (context - BANK_CONTEXT) * MAX_BANKS;
+  int banks = expected > MAX_ATOMS ? 1 : banks_to_try(fc, kind);
+  const u8* order =
+      fc.bank_order + (kind * BANK_CLASSES + context - first_bank_context(kind)) * MAX_BANKS;
   auto kept = [&](int rank) -> Coefficients& { return s.correlations[min(rank, KEPT_BANKS) - 1]; };
   auto correlate_with = [&](int rank) {
     int bank = fc.first_bank[kind] + order[rank];

@@ -8,6 +8,7 @@
 constexpr int MAX_DIAMOND_STEPS = 16;  // pixels; the wide search is for more
 constexpr float MAX_STEP_MOVE = 8;     // quarter pixels; gradients say nothing of what lies further
 constexpr int MERGE_SLACK = 40;  // a neighbour's vector may cost this much more, and still be tried
+constexpr int BACKGROUND_COST = 200;  // a match that costs less is seldom beaten by the background
 constexpr int UNTRIED = 1 << 30;
 
 // Packed vectors that are out of range. The second stands for a split block's own four.
@@ -174,7 +175,7 @@ struct Search {
 
   // A predictive zonal search, as in EPZS: the spatial and temporal candidates with an early exit,
   // a descent from the best one, and a full-pel search where that is not enough.
-  INLINE Match run(MotionVector own) const {
+  INLINE Match zonal_search(MotionVector own) const {
     const FrameContext& fc = costs.fc;
     Match best{own, UNTRIED};
     int early_exit = fc.speed.early_exit * N * N >> 8;
@@ -193,11 +194,20 @@ struct Search {
       if (!refine(best)) break;
     return best;
   }
+
+  INLINE Match run(MotionVector own) const {
+    Match best = zonal_search(own);
+    if (!(costs.fc.tools & LONG_TERM_REFERENCE) || best.cost < BACKGROUND_COST) return best;
+    MotionVector v = background_vector();
+    keep_better(best,
+                {v, vector_rate(v, n) + (N == 16 ? costs.of(v) : costs.measure<N>(v, quarter))});
+    return best;
+  }
 };
 
 // The vector that a block holds from the last search, if it has kept its speed.
 INLINE MotionVector extrapolated(const FrameContext& fc, int index) {
-  MotionVector v = fc.blocks[index].vectors[0];
+  MotionVector v = displacement(fc.blocks[index].vectors[0]);
   if (!packed(v)) return v;
   auto scaled = [&](int part) {
     return i16(clamp(nearest(float(part) * fc.motion_scale), -MAX_VECTOR, MAX_VECTOR));

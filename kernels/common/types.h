@@ -46,7 +46,7 @@ constexpr int MAX_COEFFICIENT = 32639;  // the most that splits into two signed 
 constexpr int MAX_LEVEL = 8191;         // the 13 plain bits of the largest number
 
 // Each kind of patch has banks and probability tables of its own.
-enum Kind { INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, KINDS };
+enum Kind { INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, COARSE, KINDS };
 enum FilterGroup { INTRA_GROUP, CODED_GROUP, MOVED_GROUP, FILTER_GROUPS };
 enum Solver { OMP, MPGBP };
 
@@ -66,6 +66,20 @@ struct alignas(4) Term {
   i16 atom, level;
 };
 
+struct SparseCode {
+  int count, bank;
+  Term terms[ATOMS];
+};
+
+// A square of the coarse layer; see coarse.h.
+constexpr int CELL = 8;   // pixels
+constexpr int CELLS = 8;  // along a patch
+struct CoarsePatch {
+  SparseCode code;
+  int step_offset;
+  i8 cells[ATOMS];  // D·Γ, in eighths of a pixel value; only if the code has terms
+};
+
 // Everything that a packet says about 16x16 luma pixels and their chroma.
 struct alignas(16) Block {
   MotionVector vectors[4];
@@ -79,6 +93,9 @@ struct alignas(16) Block {
   u8 modes[4];
   i8 step_offset;  // 0 without terms
   u8 still;        // encoder only: see still.h
+  // For the quadtree's syntax: the sides, in blocks, of the largest nodes around this block that
+  // have one vector, and that have no residual. Each is 0 if there is none.
+  u8 merged, skipped;
 };
 
 // The residual costs of the vectors that a block has tried, direct-mapped. The search and the
@@ -115,6 +132,11 @@ struct FrameBuffer {
   u8 *y, *u, *v;
 };
 
+// A picture is its Y, U and V planes end to end.
+INLINE FrameBuffer planes_of(u8* picture, i64 blocks) {
+  return {picture, picture + 256 * blocks, picture + 320 * blocks};
+}
+
 // A block's pixels: 16 lines of luma, then 8 lines with U on the left and V on the right.
 struct alignas(32) BlockSamples {
   u8 at[24 * 16];
@@ -123,10 +145,25 @@ struct alignas(32) BlockSamples {
 // Where a patch starts in a BlockSamples.
 INLINE int patch_offset(int patch) { return (patch >> 1) * 128 + (patch & 1) * 8; }
 
-// The squared error of each patch of a block.
-struct PatchErrors {
+// A sum over each patch of a block: of its pixels, or of their squared errors.
+struct PatchSums {
   int at[PATCHES];
   INLINE int luma() const { return at[0] + at[1] + at[2] + at[3]; }
+};
+using PatchErrors = PatchSums;
+
+// A frame's light against its reference's; see light.h. All zeros leave the reference as it is.
+constexpr int KNOTS = 9, CHROMA_WEIGHTS = 3;
+struct alignas(4) Light {
+  i16 curve[KNOTS];               // what is added to luma, in quarters
+  i16 chroma[2][CHROMA_WEIGHTS];  // an offset in quarters, then 256ths of the chroma and the luma
+  i16 is_used;
+};
+
+constexpr int MAX_LIGHT_SAMPLES = 256;
+struct LightSample {
+  PatchSums source, reference;
+  PatchErrors errors;
 };
 
 // Sums of products over an area's 2x2 cells. x and y are a cell's gradients in the source plus the
@@ -182,6 +219,7 @@ struct FrameParams {
   int has_step_offsets;
   MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
   float motion_scale;           // from the vectors that the blocks hold to their first guesses
+  Light light;
   Quantiser luma, chroma;
   SpeedSettings speed;
 };
@@ -189,14 +227,18 @@ struct FrameParams {
 // All that a kernel needs for one frame.
 struct FrameContext : FrameParams {
   FrameBuffer source, reference, recon;
-  FrameBuffer padded_source;  // for the last row of blocks; only it and the row above are there
+  FrameBuffer padded_source;     // for the last row of blocks; only it and the row above are there
+  FrameBuffer stored_reference;  // before light compensation
+  FrameBuffer background;
   Block* blocks;
   Term* terms;
   const i8* step_offsets;  // of each block, if the frame has them
   CostCache* caches;
   BlockStats* stats;
+  LightSample* light_samples;
+  CoarsePatch* coarse;
   FilterState* filter;
-  i8* corrections;            // the loop filter's, [block][pixel]
+  i8* corrections;            // the loop filter's, [block][pixel]; then the coarse layer's scratch
   const u16* inherited_cdfs;  // [slice][context][symbol], or null to start from `cdfs`
   u16* adapted_cdfs;          // where each slice leaves its own, or null
   u32* cursors;               // the next free term

@@ -1,7 +1,9 @@
 // What client/web needs besides the frame driver: a stream's memory, laid out by calls.
 #include "browser.h"
 
-#include "../common/contexts.h"
+#include "coarse.h"
+// The shared code calls the functions above.
+#include "../common/coarse.h"
 
 extern "C" u8 __heap_base;
 
@@ -36,9 +38,11 @@ EXPORT Stages* sc_start_stream(int version, int columns, int rows, int slice_row
   }
   fc.filter = allocate<FilterState>(1);
   fc.blocks = allocate<Block>(stages.blocks());
-  fc.corrections = allocate<i8>(256 * stages.blocks());
+  fc.coarse = allocate<CoarsePatch>(coarse_patches(fc));
+  fc.corrections = allocate<i8>(coarse_patches(fc) * COARSE_SIDE * COARSE_SIDE);
   fc.terms = allocate<Term>(columns * BLOCK_TERMS);
-  for (u8*& picture : stages.pictures) picture = allocate<u8>(384 * stages.blocks());
+  for (int slot = 0; slot < (fc.tools & LONG_TERM_REFERENCE ? SCENE_SLOT : SLOTS); slot++)
+    stages.pictures[slot] = allocate<u8>(384 * stages.blocks());
   if (fc.tools & INHERITED_CDFS)
     stages.cdfs = allocate<u16>(SLOTS * stages.slices() * CONTEXTS * SYMBOLS);
   stages.slice_sizes = allocate<int>(stages.slices());
@@ -46,10 +50,17 @@ EXPORT Stages* sc_start_stream(int version, int columns, int rows, int slice_row
 }
 
 // Returns whether the stream's format has the tools that a packet's header uses.
-EXPORT int sc_allows(int has_step_offsets, int has_side_data, int distance) {
+EXPORT int sc_allows(int has_step_offsets, int has_side_data, int distance, int from_scene) {
   int used = (has_step_offsets ? STEP_OFFSETS : 0) | (has_side_data ? SIDE_DATA : 0) |
-             (distance == 3 ? ANY_DISTANCE : 0);
+             (distance == 3 ? ANY_DISTANCE : 0) | (from_scene ? STORED_SCENE : 0);
   return !(used & ~stages.tools);
+}
+
+// Makes the last frame the dictionary's scene.
+EXPORT void sc_keep_as_scene() {
+  stages.pictures[SCENE_SLOT] = allocate<u8>(384 * stages.blocks());
+  __builtin_memcpy(stages.pictures[SCENE_SLOT], stages.pictures[stages.recon],
+                   384 * stages.blocks());
 }
 
 EXPORT int sc_reference_slot() { return stages.reference; }
@@ -60,6 +71,7 @@ EXPORT void sc_set_slices(u8* data) { stages.slice_data = data; }
 
 // The blocks and their layout, for the overlay.
 EXPORT Block* sc_blocks() { return stages.fc.blocks; }
+EXPORT int sc_background_vector() { return packed(background_vector()); }
 EXPORT int sc_block_size() { return sizeof(Block); }
 #define EXPORT_OFFSET(field) \
   EXPORT int sc_block_##field() { return __builtin_offsetof(Block, field); }

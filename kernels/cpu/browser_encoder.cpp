@@ -20,7 +20,7 @@ INLINE void reduce_line(const u8* from, int stride, int side, u8* __restrict to,
 
 // The usual sides are constants, so that their loops are vectorised.
 template <int STEP>
-void load_line(const u8* from, int stride, int side, u8* to, int width) {
+void load_reduced(const u8* from, int stride, int side, u8* to, int width) {
   if (side == 1) return reduce_line<STEP>(from, stride, 1, to, width);
   if (side == 2) return reduce_line<STEP>(from, stride, 2, to, width);
   reduce_line<STEP>(from, stride, side, to, width);
@@ -38,7 +38,7 @@ EXPORT u8* sc_equip_encoder(const u8* atom_rates) {
   fc.rates = allocate<u8>(CONTEXTS * SYMBOLS);
   fc.atom_rates = allocate<float>(KINDS * 2 * DENSITIES * ATOMS);
   fc.typical_rates = allocate<i16>(KINDS * 2 * ATOMS);
-  fc.bank_order = allocate<u8>((GAP_CONTEXT - BANK_CONTEXT) * MAX_BANKS);
+  fc.bank_order = allocate<u8>(KINDS * BANK_CLASSES * MAX_BANKS);
   sc_prepare_tables(&fc, atom_rates);
 
   fc.source = fc.padded_source = planes_of(allocate<u8>(384 * blocks), blocks);
@@ -47,6 +47,7 @@ EXPORT u8* sc_equip_encoder(const u8* atom_rates) {
   fc.cursors = allocate<u32>(fc.rows);
   fc.step_offsets = stages.step_offsets = allocate<i8>(blocks);
   stages.stats = fc.stats = allocate<BlockStats>(blocks);
+  stages.light_samples = fc.light_samples = allocate<LightSample>(MAX_LIGHT_SAMPLES);
   stages.vectors = fc.blocks->vectors;
   stages.vector_stride = sizeof(Block) / sizeof(MotionVector);
   stages.slice_room = fc.slice_rows * fc.columns * MAX_BLOCK_BYTES;
@@ -63,7 +64,7 @@ EXPORT void sc_load_plane(const u8* from, int stride, int step, int side, int wi
                           u8* to, int padded_width, int padded_height) {
   for (int y = 0; y < padded_height; y++, to += padded_width) {
     const u8* line = from + min(y, height - 1) * side * stride;
-    (step == 1 ? load_line<1> : load_line<2>)(line, stride, side, to, width);
+    (step == 1 ? load_reduced<1> : load_reduced<2>)(line, stride, side, to, width);
     for (int x = width; x < padded_width; x++) to[x] = to[width - 1];
   }
 }

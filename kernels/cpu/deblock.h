@@ -69,8 +69,8 @@ class Deblocker {
     constexpr int ACROSS = VERTICAL_EDGE ? 1 : 2, ALONG = 3 - ACROSS;
     int p = offset ? 0 : ACROSS, q = ACROSS - p;
     int step = edge_step(fc.luma.step, before, after);
-    int first = edge_tc(step, luma_strength(before, p, after, q));
-    int second = edge_tc(step, luma_strength(before, p + ALONG, after, q + ALONG));
+    int first = edge_tc(fc, step, luma_strength(before, p, after, q));
+    int second = edge_tc(fc, step, luma_strength(before, p + ALONG, after, q + ALONG));
     if (!(first | second)) return;
     long stride = fc.columns * 16;
     u8* at =
@@ -89,8 +89,8 @@ class Deblocker {
     if (!has_detail(before) && !has_detail(after) && before.vectors[0] == after.vectors[0]) return;
     luma<VERTICAL_EDGE>(before, after, column, row, 0);
     int step = edge_step(fc.chroma.step, before, after);
-    int u = edge_tc(step, chroma_strength(before, after, 4));
-    int v = edge_tc(step, chroma_strength(before, after, 5));
+    int u = edge_tc(fc, step, chroma_strength(before, after, 4));
+    int v = edge_tc(fc, step, chroma_strength(before, after, 5));
     long stride = fc.columns * 8;
     long at = row * 8 * stride + column * 8;
     if (u | v)

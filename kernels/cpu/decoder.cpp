@@ -1,6 +1,7 @@
 // The decoder's stages, native and in WebAssembly, and those that it shares with the encoder.
 #include "deblock.h"
 #include "intra_prediction.h"
+#include "light.h"
 #include "loop_filter.h"
 #include "patch.h"
 #include "stages.h"
@@ -25,7 +26,7 @@ void reconstruct_row(const FrameContext& fc, int row) {
     int run = 0;
     while (column + run < fc.columns && is_copy(blocks[column + run])) run++;
     if (run > 3) {
-      copy_blocks(fc, column, run, row);
+      copy_blocks(fc, fc.reference, fc.recon, column, run, row);
       column += run;
     } else {
       for (int end = column + max(run, 1); column < end; column++)
@@ -37,10 +38,10 @@ void reconstruct_row(const FrameContext& fc, int row) {
 // Deblocking follows one row behind, since intra prediction reads unfiltered pixels.
 bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, bool pixels) {
   Cdfs spare;
-  Reader reader(starting_cdfs(fc, slice, spare), data, size);
+  Reader reader(&starting_cdfs(fc, slice, spare), data, size);
   if (!reader.starts_in_range()) return false;
   Syntax syntax(fc, reader);
-  if (!slice && fc.tools & LOOP_FILTER && !code_filter_gains(fc, reader)) return false;
+  if (!syntax.start(slice)) return false;
   Deblocker deblocker(fc);
   int first = slice * fc.slice_rows;
   int end = min(first + fc.slice_rows, fc.rows);
@@ -55,6 +56,12 @@ bool decode_slice(const FrameContext& fc, int slice, const u8* data, int size, b
   }
   if (pixels) deblocker.row(end - 1, end - 1 > first);
   return true;
+}
+
+// Its bits are plain, so it needs no tables.
+bool read_light(CpuStages& s) {
+  Reader reader(nullptr, s.slice_data, s.slice_sizes[0]);
+  return reader.starts_in_range() && code_light(reader, s.params.light);
 }
 
 // Fills the blocks and terms, and the picture all but the edges between slices.
@@ -83,16 +90,45 @@ void deblock_slice_edges(const FrameContext& fc) {
   for (int row = fc.slice_rows; row < fc.rows; row += fc.slice_rows) deblocker.top(row);
 }
 
+void reconstruct_coarse(const FrameContext& fc) {
+  MotionScratch scratch;
+  BlockSamples samples;
+  for (int i = 0, end = coarse_patches(fc); i < end; i++)
+    reconstruct_cells(fc, scratch, samples, i);
+}
+
+void add_coarse(const FrameContext& fc, const Team* team, bool is_last_pass) {
+  CoarseWindow window;
+  share(team, coarse_patches(fc),
+        [&](int index) { add_coarse_patch(fc, window, index, is_last_pass); });
+}
+
+void update_background(const FrameContext& fc, const Team* team, FrameBuffer background,
+                       bool whole) {
+  share(team, fc.rows, [&](int row) {
+    const Block* blocks = fc.blocks + row * fc.columns;
+    for (int column = 0; column < fc.columns; column++) {
+      int run = 0;
+      while (column + run < fc.columns && (whole || is_background(blocks[column + run]))) run++;
+      if (run) copy_blocks(fc, fc.recon, background, column, run, row);
+      column += run;
+    }
+  });
+}
+
 void begin(CpuStages& s) {
   FrameContext& fc = s.fc;
   static_cast<FrameParams&>(fc) = s.params;
   if (s.pictures[s.recon]) {
-    fc.reference = planes_of(s.pictures[s.reference], s.blocks());
-    fc.recon = planes_of(s.pictures[s.recon], s.blocks());
+    auto planes = [&](int slot) { return planes_of(s.pictures[slot], s.blocks()); };
+    fc.stored_reference = planes(s.reference);
+    fc.reference = planes(fc.light.is_used ? COMPENSATED_SLOT : s.reference);
+    fc.recon = planes(s.recon);
+    if (fc.tools & LONG_TERM_REFERENCE) fc.background = planes(s.background_slot());
   }
   if (!(fc.tools & INHERITED_CDFS)) return;
   // The finest step inherits nothing, which gives an encoder a packet of known size.
-  bool inherits = !fc.key && fc.luma.step > MIN_STEP;
+  bool inherits = !s.starts_gop() && fc.luma.step > MIN_STEP;
   long slot_size = long(s.slices()) * CONTEXTS * SYMBOLS;
   fc.inherited_cdfs = inherits ? s.cdfs + s.reference * slot_size : nullptr;
   fc.adapted_cdfs = s.cdfs + s.recon * slot_size;
@@ -106,6 +142,12 @@ void sc_run_decoder_stage(Stages* stages) {
     case BEGIN:
       begin(s);
       break;
+    case READ_LIGHT:
+      if (!read_light(s)) return;
+      break;
+    case COMPENSATE_LIGHT:
+      s.spread<compensate_light>();
+      break;
     case READ:
       if (!read_slices(s)) return;
       break;
@@ -115,6 +157,14 @@ void sc_run_decoder_stage(Stages* stages) {
       break;
     case APPLY_LOOP_FILTER:
       apply_loop_filter(s, s.argument);
+      break;
+    case ADD_COARSE:
+      if (!s.argument) reconstruct_coarse(s.fc);
+      for (int pass = 0; pass < 2; pass++) s.spread<add_coarse>(pass);
+      break;
+    case UPDATE_BACKGROUND:
+      s.spread<update_background>(planes_of(s.pictures[BACKGROUND_SLOT], s.blocks()),
+                                  s.starts_gop());
       break;
   }
   s.failed = false;

@@ -5,7 +5,9 @@
 #include "stages.h"
 #include "syntax.h"
 // The shared block code calls the functions above.
+#include "../common/coarse_pursuit.h"
 #include "../common/intra.h"
+#include "../common/light_samples.h"
 #include "../common/superblock.h"
 #include "../common/size_estimate.h"
 
@@ -44,6 +46,11 @@ INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScrat
     s.prediction = unsplit_pixels;
   if (cost < better.limit && cost + code_intra_chroma(fc, s, t, better) < better.limit)
     store_intra_block(fc, s, better);
+}
+
+void sample_light(const FrameContext& fc, int count) {
+  LightScratch space;
+  for (int sample = 0; sample < count; sample++) sample_block(fc, space, sample, count);
 }
 
 // Parity 0 first marks the still squares.
@@ -102,7 +109,7 @@ void code_inter(const FrameContext& fc, const Team* team) {
     for (int column = 0; column < fc.columns; column++) {
       int run = 0;
       while (column + run < fc.columns && blocks[column + run].still) run++;
-      if (run) copy_blocks(fc, column, run, row);
+      if (run) copy_blocks(fc, fc.reference, fc.recon, column, run, row);
       column += run;
       if (column == fc.columns) break;
       auto below = [&](int rows) {
@@ -133,6 +140,11 @@ void code_intra(const FrameContext& fc, const Team* team) {
   });
 }
 
+void code_coarse(const FrameContext& fc, const Team* team) {
+  BlockScratch space;
+  share(team, coarse_patches(fc), [&](int index) { code_coarse_patch(fc, space, index); });
+}
+
 // Pursuit alone, on `count` spectra of one kind. `levels` is (count, 64) and starts at zero.
 [[maybe_unused]] void pursue_patches(const FrameContext& fc, const Team* team, int kind, int count,
                                      const i16* spectra, const u8* modes, u8* banks, i16* levels,
@@ -160,7 +172,7 @@ void write_slices(CpuStages& s) {
     Writer writer(starting_cdfs(fc, slice, spare), s.slice_data + slice * s.slice_room,
                   s.histogram);
     Syntax syntax(fc, writer);
-    if (!slice && fc.tools & LOOP_FILTER) code_filter_gains(fc, writer);
+    syntax.start(slice);
     int first = slice * fc.slice_rows;
     for (int row = first; row < min(first + fc.slice_rows, fc.rows); row++) syntax.row(row);
     s.slice_sizes[slice] = writer.finish();
@@ -189,6 +201,9 @@ void sc_run_encoder_stage(Stages* stages) {
     case FETCH_LUMA:
       fetch_luma(s);
       break;
+    case SAMPLE_LIGHT:
+      sample_light(s.fc, s.argument);
+      break;
     case SEARCH:
       for (int parity = 0; parity < 2; parity++) s.spread<search>(parity);
       break;
@@ -210,6 +225,9 @@ void sc_run_encoder_stage(Stages* stages) {
       break;
     case CODE_INTRA:
       s.spread<code_intra>();
+      break;
+    case CODE_COARSE:
+      s.spread<code_coarse>();
       break;
     case WRITE:
       write_slices(s);

@@ -1,5 +1,6 @@
 // Prediction from the reference picture, at any eighth of a pixel.
 #pragma once
+#include "../common/background.h"
 #include "interpolation.h"
 #include "samples.h"
 
@@ -51,10 +52,11 @@ INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool a
 
 // Hands `put` each load_line of the N x N luma area that `v` points to.
 template <int N, class Put>
-INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
-                             Put put) {
-  Area from = area_at<N>(fc.reference.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2),
-                         y + (v.y >> 2), v.x & 3, v.y & 3, s.margins[0]);
+INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y,
+                             MotionVector vector, Put put) {
+  auto [picture, v] = origin_of(fc, vector);
+  Area from = area_at<N>(picture.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2), y + (v.y >> 2),
+                         v.x & 3, v.y & 3, s.margins[0]);
   Strips<N == 16> strips{from.at, from.at + (N == 16 ? 8 : 4 * from.stride), from.stride};
   interpolate<N * N / 16, 6>(strips, luma_phase(fc, v.x), luma_phase(fc, v.y), put);
 }
@@ -72,13 +74,14 @@ ROUTINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y
 
 template <int N, int TAP_COUNT>
 INLINE void interpolate_chroma(const FrameContext& fc, MotionScratch& s, int x, int y,
-                               MotionVector v, u8* __restrict out) {
+                               MotionVector vector, u8* __restrict out) {
+  auto [picture, v] = origin_of(fc, vector);
   auto area = [&](const u8* plane, u8* margin) {
     return area_at<N, TAP_COUNT>(plane, fc.columns * 8, fc.rows * 8, x + (v.x >> 3), y + (v.y >> 3),
                                  v.x & 7, v.y & 7, margin);
   };
-  Area u = area(fc.reference.u, s.margins[0]);
-  Strips<false> strips{u.at, area(fc.reference.v, s.margins[1]).at, u.stride};
+  Area u = area(picture.u, s.margins[0]);
+  Strips<false> strips{u.at, area(picture.v, s.margins[1]).at, u.stride};
   auto put = [&](int i, auto line) {
     if constexpr (N == 8) {
       store(out + i * 16, narrow(line));

@@ -17,7 +17,7 @@ struct Cdfs {
 // Adapts the tables that it is given. A coder is small, so that a loop can copy it into registers.
 class Model {
  public:
-  explicit Model(Cdfs& tables) : cdfs(tables.at) {}
+  explicit Model(Cdfs* tables) : cdfs(reinterpret_cast<u16 (*)[SYMBOLS]>(tables)) {}
 
   void replace(int context, const u16* cdf) { store(cdfs[context], load<u16x16>(cdf)); }
 
@@ -42,7 +42,7 @@ class Writer : public Model {
 
   // `histogram`, if not null, counts each context's symbols.
   Writer(Cdfs& tables, u8* out, u32* histogram)
-      : Model(tables), start(out), next(out), histogram(histogram) {}
+      : Model(&tables), start(out), next(out), histogram(histogram) {}
 
   INLINE int symbol(int context, int value, int adaptation = BLOCK_ADAPTATION) {
     const u16* cdf = cdfs[context];
@@ -108,7 +108,7 @@ class Reader : public Model {
  public:
   static constexpr bool READS = true;
 
-  Reader(Cdfs& tables, const u8* data, int size) : Model(tables), next(data), end(data + size) {
+  Reader(Cdfs* tables, const u8* data, int size) : Model(tables), next(data), end(data + size) {
     refill();
   }
 

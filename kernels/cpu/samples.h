@@ -101,8 +101,9 @@ INLINE StillErrors still_errors(const FrameContext& fc, int column, int row) {
   return {total(luma), total(chroma), fc.layer ? 0 : variance(a.y + at, 2 * stride)};
 }
 
-// Copies `count` blocks of a row from the reference.
-INLINE void copy_blocks(const FrameContext& fc, int column, int count, int row) {
+// Copies `count` blocks of a row.
+INLINE void copy_blocks(const FrameContext& fc, const FrameBuffer& original,
+                        const FrameBuffer& duplicate, int column, int count, int row) {
   auto copy = [&](const u8* from, u8* to, int size) {
     long stride = fc.columns * size;
     long at = row * size * stride + column * size;
@@ -115,9 +116,9 @@ INLINE void copy_blocks(const FrameContext& fc, int column, int count, int row) 
       for (; x < count * size; x += 8) store(to + at + x, load<u64>(opaque(from) + at + x));
     }
   };
-  copy(fc.reference.y, fc.recon.y, 16);
-  copy(fc.reference.u, fc.recon.u, 8);
-  copy(fc.reference.v, fc.recon.v, 8);
+  copy(original.y, duplicate.y, 16);
+  copy(original.u, duplicate.u, 8);
+  copy(original.v, duplicate.v, 8);
 }
 
 INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
@@ -135,6 +136,18 @@ INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
     errors.at[2 * band + 1] = sum[4];
   }
   return errors;
+}
+
+INLINE PatchSums patch_sums(const BlockSamples& block) {
+  PatchSums sums;
+#pragma unroll
+  for (int band = 0; band < 3; band++) {
+    i16x16 columns = 0;
+    for (int i = 0; i < 8; i++) columns += widen(load<u8x16>(block.at + band * 128 + i * 16));
+    sums.at[2 * band] = total(low_half(columns));
+    sums.at[2 * band + 1] = total(high_half(columns));
+  }
+  return sums;
 }
 
 // Gathers the sums and squares of an N x N residual, a load_line at a time, for energy_cost.

@@ -190,6 +190,8 @@ INLINE i16x8 multiply_q15(i16x8 v, int factor) {
 #endif
 }
 
+INLINE int multiply_q15(int value, int factor) { return (value * factor + 16384) >> 15; }
+
 INLINE i16x16 multiply_q15(i16x16 v, int factor) {
 #ifdef __AVX2__
   return bits_as<i16x16>(_mm256_mulhrs_epi16(bits_as<__m256i>(v), _mm256_set1_epi16(i16(factor))));

@@ -5,8 +5,8 @@
 
 struct CpuStages : Stages {
   FrameContext fc;
-  // By slot. A picture is its Y, U and V planes end to end. Without one, READ stops at the symbols.
-  u8* pictures[SLOTS];
+  // By slot. Without them, READ stops at the symbols.
+  u8* pictures[PICTURES];
   u16* cdfs;               // [slot][slice][context][symbol]: the tables that each slice ended with
   u8* slice_data;          // WRITE puts slices `slice_room` apart, and READ takes them end to end
   u32* histogram;          // counts the symbols that are written, unless it is null
@@ -24,10 +24,6 @@ struct CpuStages : Stages {
 // Runners for Stages. The encoder's leaves to the decoder's what they have in common.
 EXPORT void sc_run_decoder_stage(Stages*);
 EXPORT void sc_run_encoder_stage(Stages*);
-
-INLINE FrameBuffer planes_of(u8* picture, int blocks) {
-  return {picture, picture + 256L * blocks, picture + 320L * blocks};
-}
 
 // A counter that rises steadily, at a rate that the caller measures.
 INLINE u64 ticks_now() {

@@ -52,7 +52,7 @@ extern "C" __global__ void deblock(Frame frame, int vertical) {
   int p[8];
 #pragma unroll
   for (int i = 0; i < 8; i++) p[i] = at[(i - 4) * stride];
-  filter_edge(p, edge_tc(step, strength), edge_beta(step));
+  filter_edge(p, edge_tc(fc, step, strength), edge_beta(step));
 #pragma unroll
   for (int i = 1; i < 7; i++) at[(i - 4) * stride] = u8(clamp(p[i], 0, 255));
 }

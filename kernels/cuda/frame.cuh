@@ -37,6 +37,7 @@ struct DeviceFrame {
   Block* host_details;  // the blocks that are more than a vector, with their index as `cost`
   Term* host_terms;
   BlockStats* host_stats;
+  CoarsePatch* host_coarse;
 };
 
 using Frame = const DeviceFrame* __restrict__;

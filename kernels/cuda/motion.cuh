@@ -1,5 +1,6 @@
 // Prediction from the reference picture. The twin of cpu/motion.h and interpolation.h.
 #pragma once
+#include "../common/background.h"
 #include "../common/bases.h"
 #include "samples.cuh"
 
@@ -96,9 +97,10 @@ INLINE void interpolate(MotionScratch& s, const Plane& plane, int x, int y, int 
 }
 
 template <int N>
-INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
-                             int* pixels) {
-  interpolate<N>(s, {fc.reference.y, fc.columns * 16, fc.rows * 16}, x + (v.x >> 2), y + (v.y >> 2),
+INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y,
+                             MotionVector vector, int* pixels) {
+  auto [picture, v] = origin_of(fc, vector);
+  interpolate<N>(s, {picture.y, fc.columns * 16, fc.rows * 16}, x + (v.x >> 2), y + (v.y >> 2),
                  luma_phase(fc, v.x), luma_phase(fc, v.y), pixels);
 }
 
@@ -123,10 +125,11 @@ ROUTINE void predict_luma(const FrameContext& fc, MotionScratch& s, int x, int y
 }
 
 template <int N>
-ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
-                            u8* out) {
+ROUTINE void predict_chroma(const FrameContext& fc, MotionScratch& s, int x, int y,
+                            MotionVector vector, u8* out) {
+  auto [picture, v] = origin_of(fc, vector);
   for (int side = 0; side < 2; side++) {
-    Plane plane{side ? fc.reference.v : fc.reference.u, fc.columns * 8, fc.rows * 8};
+    Plane plane{side ? picture.v : picture.u, fc.columns * 8, fc.rows * 8};
     int pixels[2];
     interpolate<N>(s, plane, x + (v.x >> 3), y + (v.y >> 3), chroma_phase(fc, v.x),
                    chroma_phase(fc, v.y), pixels);

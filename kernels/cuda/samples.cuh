@@ -58,19 +58,28 @@ INLINE StillErrors still_errors(const FrameContext& fc, int column, int row) {
   return {total(error(0) + error(1)), total(error(2)), spread};
 }
 
-INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
-  PatchErrors errors;
+// Sums `of_word(offset)` over each patch of a BlockSamples.
+template <class OfWord>
+INLINE PatchSums sum_patches(OfWord of_word) {
+  PatchSums sums;
 #pragma unroll
   for (int band = 0; band < 3; band++) {
-    int at = band * 128 + 4 * lane();
-    int sum = word_error(a.at + at, b.at + at);
+    int sum = of_word(band * 128 + 4 * lane());
     // Bit 1 of the lane says which of the band's two patches it is in.
     for (int step = 1; step < WARP; step *= step == 1 ? 4 : 2)
       sum += __shfl_xor_sync(ALL_LANES, sum, step);
-    errors.at[2 * band] = from_lane(sum, 0);
-    errors.at[2 * band + 1] = from_lane(sum, 2);
+    sums.at[2 * band] = from_lane(sum, 0);
+    sums.at[2 * band + 1] = from_lane(sum, 2);
   }
-  return errors;
+  return sums;
+}
+
+INLINE PatchErrors patch_errors(const BlockSamples& a, const BlockSamples& b) {
+  return sum_patches([&](int at) { return word_error(a.at + at, b.at + at); });
+}
+
+INLINE PatchSums patch_sums(const BlockSamples& block) {
+  return sum_patches([&](int at) { return int(__vsadu4(word(block.at + at), 0u)); });
 }
 
 // Where a lane's pairs of pixels lie in an N x N area. Eight neighbouring lanes have the lines of

@@ -5,6 +5,7 @@
 // is expected to last as long again. That lifetime sets the depth of the qp cascade too. The
 // constants were tuned by BD-rate.
 #pragma once
+#include "../common/background.h"
 #include "../common/steps.h"
 #include "arena.h"
 #include "elementary.h"
@@ -13,16 +14,20 @@
 constexpr int CYCLE = 4;  // frames after which the tiers repeat
 
 class AdaptiveQuantiser {
-  static constexpr float QP_PER_STEP_OFFSET = 2;     // a third of an octave
-  static constexpr double TIER_QPS[] = {0, 3.5, 6};  // with these, quality at a qp is like x264's
+  static constexpr float QP_PER_STEP_OFFSET = 2;       // a third of an octave
+  static constexpr double TIER_QPS[] = {0, 5.5, 8.5};  // few of an upper tier's bits are passed on
   static constexpr double TIER_STRENGTH = 0.5;  // in the base layer, where it passes a little on
   // For tier 0: the offset at a lifetime of zero, and its fall per doubling of that.
   static constexpr double BASE_QP = 4, BASE_STRENGTH = 1.5;
+  // Every other frame of tier 0 is finer, and the rest coarser, by this for each doubling of the
+  // lifetime. A lasting picture is refined more cheaply in a few large steps than in many small
+  // ones.
+  static constexpr double SWING_STRENGTH = 0.4;
   static constexpr double KEY_QP = 3, KEY_STRENGTH = 2;
   static constexpr float FOCUS_QP = 8;             // between a focus box and the rest: about 4 dB
   static constexpr float FIRST_LIFETIME = 20;      // frames; what a new scene is assumed to last
   static constexpr float MAX_LIFETIME = 100;       // about the time to the next key frame
-  static constexpr float INNOVATION_WEIGHT = 0.5;  // the rest is noise, which ends no lifetime
+  static constexpr float INNOVATION_WEIGHT = 0.8;  // the rest is noise, which ends no lifetime
   static constexpr float MIN_DISTORTION = 64;      // per block: the rounding error
   static constexpr int BLUR_REACH = 3;  // blocks; uneven offsets cost more to send than they save
 
@@ -38,6 +43,11 @@ class AdaptiveQuantiser {
   static int mirrored(int place, int length) {
     while (place < 0 || place >= length) place = place < 0 ? -1 - place : 2 * length - 1 - place;
     return place;
+  }
+
+  double swing(int phase) const {
+    double size = phase ? SWING_STRENGTH * max(mean_doublings - 1, 0.0) : 0;
+    return phase % (2 * CYCLE) ? size : -size;
   }
 
   // The loops work on local pointers, since the compiler does not vectorise through members.
@@ -73,7 +83,7 @@ class AdaptiveQuantiser {
   void follow_motion(const Stages& stages, float frames) {
     for (int row = 0, i = 0; row < rows; row++)
       for (int column = 0; column < columns; column++, i++) {
-        MotionVector vector = stages.vectors[i * stages.vector_stride];
+        MotionVector vector = displacement(stages.vectors[i * stages.vector_stride]);
         int x = clamp(column + nearest(vector.x * (frames / 64)), 0, columns - 1);
         int y = clamp(row + nearest(vector.y * (frames / 64)), 0, rows - 1);
         float inherited = distortions[y * columns + x] + MIN_DISTORTION;
@@ -101,9 +111,9 @@ class AdaptiveQuantiser {
     count_doublings();
   }
 
-  double frame_offset(const FrameParams& frame) const {
+  double frame_offset(const FrameParams& frame, int phase) const {
     if (frame.key) return KEY_QP - KEY_STRENGTH * mean_doublings;
-    if (!frame.tier) return BASE_QP - BASE_STRENGTH * mean_doublings;
+    if (!frame.tier) return BASE_QP - BASE_STRENGTH * mean_doublings + swing(phase);
     return TIER_QPS[frame.tier] - (frame.layer ? 0 : TIER_STRENGTH * mean_doublings);
   }
 

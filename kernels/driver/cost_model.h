@@ -6,14 +6,16 @@
 
 // Chroma's step code less luma's, about 4 qp. Any coarser, and slight colour casts stay uncoded.
 constexpr int CHROMA_OFFSET = -11;
-constexpr int TOP_TIER = 2;
+constexpr int TOP_TIER = TIERS - 1;
 
 // These are in terms of H.264's step at the same qp.
 constexpr double STEP_SCALE = 1.27;  // the dead zones are narrower; so quality matches x264's
 constexpr double LAMBDA = 0.136;     // squared error per bit: JM's 0.85 * 2^((qp - 12) / 3)
 
 constexpr double KEY_LAMBDA_SCALE = 0.8;  // what a key frame leaves uncoded stays for long
-constexpr double CHROMA_LAMBDA_SCALE = 0.75;
+// Upper tiers code few atoms, so their steps are coarse, but their vectors are worth their bits.
+constexpr double TIER_LAMBDA_SCALES[] = {1, 0.5, 0.45};
+constexpr double CHROMA_LAMBDA_SCALE = 0.95;
 constexpr double TOP_TIER_SLACK = 1.25;  // on its search thresholds; little is predicted from it
 constexpr double PIVOT_STEP = 16 * 32;   // about qp 27, where the presets' thresholds hold
 constexpr double SEARCH_SLOPE = 0.65;    // they fall with this power of the step
@@ -57,6 +59,7 @@ ROUTINE void set_qp(FrameParams& params, const Preset& preset, double qp, double
   int luma_step = step_of(params.step_code);
   int chroma_step = step_of(params.step_code + CHROMA_OFFSET);
   double lambda = LAMBDA * (h264_step * h264_step) * lambda_scale;
+  lambda *= TIER_LAMBDA_SCALES[params.tier];
   if (params.key) lambda *= KEY_LAMBDA_SCALE;
   double ratio = double(chroma_step) / luma_step;
   params.luma = quantiser_with(luma_step, lambda);

@@ -14,9 +14,11 @@ EXPORT int sc_begin_decoding(Stages* stages, int number, int layer, int distance
   return reference != nullptr;
 }
 
-// Returns 0 if a stage has failed. The references are then as they were.
+// `from_scene` needs a picture in SCENE_SLOT. Returns 0 if a stage has failed. The references are
+// then as they were.
 EXPORT int sc_finish_decoding(Stages* stages, int number, int layer, int step_code,
-                              int chroma_offset, int has_step_offsets) {
+                              int chroma_offset, int has_step_offsets, int from_scene) {
+  if (from_scene) stages->reference = SCENE_SLOT;
   FrameParams& params = stages->params;
   params.key = stages->reference == stages->recon;
   params.layer = layer;
@@ -24,9 +26,12 @@ EXPORT int sc_finish_decoding(Stages* stages, int number, int layer, int step_co
   params.luma.step = step_of(step_code);
   params.chroma.step = step_of(step_code + chroma_offset);
   stages->failed = false;
+  params.light = {};
+  if (!params.key && stages->tools & LIGHT_COMPENSATION) stages->run(READ_LIGHT);
   stages->run(BEGIN);
+  if (params.light.is_used) stages->run(COMPENSATE_LIGHT);
   stages->run(READ);
   filter_frame(*stages, false);
-  if (!stages->failed) stages->references.keep({number, layer, stages->recon});
+  keep_frame(*stages, number, layer);
   return !stages->failed;
 }

@@ -21,6 +21,8 @@ struct Encoder {
   static constexpr double SAFE_GROWTH = 3;
   // All that follows a cut or a scroll is predicted from this one frame.
   static constexpr double CHANGE_QP_OFFSET = -2;
+  // Of an intra frame's estimate. A frame that the scene does not help can come near it by chance.
+  static constexpr double MAX_SCENE_SHARE = 0.85;
 
   FrameResult result;
   Stages* stages;
@@ -39,18 +41,26 @@ struct Encoder {
   }
 
   // Settles all that does not depend on the qp, and searches the frame's motion.
-  void search(const Preset& preset, const u8* focus, double qp) {
+  void search(const Preset& preset, const u8* focus, double qp, bool from_scene = false) {
     bool changed = result.is_changed;
-    coder.begin(number, layer);
+    coder.begin(number, layer, from_scene);
     FrameParams frame = {.key = !number, .layer = layer, .tier = tier};
     if (stages->tools & STEP_OFFSETS)
       frame.has_step_offsets =
           quantiser.set_step_offsets(frame, changed, focus, stages->step_offsets);
-    if (changed) find_shifts(frame.shifts);
+    if (changed || from_scene) find_shifts(frame.shifts);
     stages->end(LOAD_SPAN);
-    double offset = quantiser.frame_offset(frame) + (changed ? CHANGE_QP_OFFSET : 0);
-    Preset effort = changed ? for_new_picture(preset) : preset;
+    double offset = quantiser.frame_offset(frame, phase) + (changed ? CHANGE_QP_OFFSET : 0);
+    if (from_scene) frame.key = false;
+    Preset effort = changed || from_scene ? for_new_picture(preset) : preset;
     control.begin(coder, size_models[frame.key], effort, frame, qp, offset);
+  }
+
+  // Predicts a key frame from the dictionary's picture, unless the camera sees something else.
+  void try_scene(const Preset& preset, const u8* focus, double qp) {
+    double intra_size = control.size_at(qp);
+    search(preset, focus, qp, true);
+    if (control.size_at(qp) > MAX_SCENE_SHARE * intra_size) search(preset, focus, qp);
   }
 
   void find_shifts(MotionVector* shifts) {
@@ -74,7 +84,9 @@ struct Encoder {
   void begin(const Preset& preset, const u8* focus, const FrameBudget& budget) {
     result = {};
     search(preset, focus, budget.qp);
+    if (!number && stages->has_scene) try_scene(preset, focus, budget.qp);
     if (is_size_in_doubt(budget)) control.fit(budget.target, budget.min_qp);
+    if (budget.floor) control.fill(budget.floor);
     control.code_inter();
     if (!has_changed()) return;
     result.is_changed = true;
@@ -82,7 +94,8 @@ struct Encoder {
     search(preset, focus, budget.qp);
     SizeEstimate estimate = control.estimate(budget.qp);
     result.is_cut = changes.is_cut(estimate);
-    result.is_new_scene = result.is_cut && changes.is_sudden(estimate, coder.distance);
+    bool is_relit = stages->params.light.is_used;
+    result.is_new_scene = result.is_cut && changes.is_sudden(estimate, coder.distance, is_relit);
     result.size = control.size_at(budget.qp);
   }
 
@@ -96,6 +109,7 @@ struct Encoder {
     result.size = control.size;
     if (budget.is_limited()) {
       if (result.size > max_size) {
+        coder.begin(number, layer);
         code_unmoved(empty_frame_params(!number, layer));
         result.size = header_bytes + coder.slice_bytes();
       }
@@ -143,25 +157,25 @@ EXPORT void sc_start_encoder(Encoder* encoder, Stages* stages) {
 }
 
 // `number` counts from the key frame, and `phase` from where the cycle of tiers last started.
-// `focus` marks blocks, or is null. The last four are a FrameBudget.
+// `focus` marks blocks, or is null. The last five are a FrameBudget.
 EXPORT void sc_begin_encoding(Encoder* encoder, const Preset* preset, int solver, const u8* focus,
                               int number, int phase, int layer, int tier, double qp, double target,
-                              double cap, double min_qp) {
+                              double cap, double min_qp, double floor) {
   encoder->number = number;
   encoder->phase = phase;
   encoder->layer = layer;
   encoder->tier = tier;
   Preset effort = *preset;
   effort.speed.solver = solver;
-  encoder->begin(effort, focus, {qp, target, cap, min_qp});
+  encoder->begin(effort, focus, {qp, target, cap, min_qp, floor});
   encoder->report();
 }
 
 // `header_bytes` is all of the packet but its slices and their sizes. A frame that no qp holds to
 // `max_size` is left empty.
 EXPORT void sc_finish_encoding(Encoder* encoder, int header_bytes, double max_size, double qp,
-                               double target, double cap, double min_qp) {
-  encoder->finish({qp, target, cap, min_qp}, header_bytes, max_size);
+                               double target, double cap, double min_qp, double floor) {
+  encoder->finish({qp, target, cap, min_qp, floor}, header_bytes, max_size);
   encoder->report();
 }
 

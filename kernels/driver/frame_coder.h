@@ -1,6 +1,7 @@
 // Codes one frame at given parameters: the order of the encoder's stages.
 #pragma once
 #include "../cpu/simd.h"
+#include "light_fit.h"
 #include "presets.h"
 #include "stages.h"
 
@@ -9,6 +10,7 @@ class FrameCoder {
   static constexpr int MAX_SPACING = 16;          // a wider one misses a line of text
 
   Stages* stages;
+  LightFit light_fit;
   int number, layer;
   int searched_distance;
   bool has_begun;  // whether the backend has this frame's slots
@@ -25,12 +27,13 @@ class FrameCoder {
 
   // `frame_number` counts from the key frame. Nothing is predicted from the top layer, so its slot
   // serves again.
-  void begin(int frame_number, int frame_layer) {
+  void begin(int frame_number, int frame_layer, bool from_scene = false) {
     number = frame_number;
     layer = frame_layer;
     has_begun = false;
     distance = 0;
     stages->recon = stages->reference = stages->references.free_slot(MAX_LAYERS - 1);
+    if (from_scene) stages->reference = SCENE_SLOT;
     if (!number) return;
     const Reference& reference = stages->references.latest_below(layer);
     stages->reference = reference.slot;
@@ -52,10 +55,25 @@ class FrameCoder {
   // Returns what turns the last search's vectors into the next one's first guesses.
   float motion_scale() const { return float(distance) / searched_distance; }
 
+  // Returns the frame's light, and has the backend make the reference in that light.
+  Light compensate_light(FrameParams params) {
+    if (!(stages->tools & LIGHT_COMPENSATION)) return {};
+    int count = min(stages->blocks(), MAX_LIGHT_SAMPLES);
+    use(params);
+    stages->run(SAMPLE_LIGHT, count);
+    if (stages->failed) return {};
+    params.light = light_fit.fit(stages->light_samples, count, stages->blocks(), params);
+    if (params.light.is_used) {
+      use(params);
+      stages->run(COMPENSATE_LIGHT);
+    }
+    return params.light;
+  }
+
   void search(const FrameParams& params, const Preset& preset) {
     use(params);
     stages->run(SEARCH);
-    searched_distance = distance;
+    searched_distance = max(distance, 1);
     stages->end(SEARCH_SPAN);
     for (int pass = 0; pass < preset.merge_passes; pass++) stages->run(REFINE_MERGE, pass % 2);
     for (int size = 2; size <= preset.superblocks; size *= 2)
@@ -103,5 +121,5 @@ class FrameCoder {
     return bytes;
   }
 
-  void keep() { stages->references.keep({number, layer, stages->recon}); }
+  void keep() { keep_frame(*stages, number, layer); }
 };

@@ -5,6 +5,8 @@
 
 constexpr int MAX_LAYERS = 3;
 constexpr int SLOTS = MAX_LAYERS + 1;  // one for the frame under way
+// Three more slots hold a picture and no tables.
+enum { COMPENSATED_SLOT = SLOTS, BACKGROUND_SLOT, SCENE_SLOT, PICTURES };
 
 struct Reference {
   int number, layer, slot;

@@ -5,6 +5,7 @@
 class ChangeDetector {
   static constexpr double JUMP = 2;  // times the expected error; less codes camera frames twice
   static constexpr double SUDDEN_JUMP = 10;  // fast motion and fades stay under this
+  static constexpr double RELIT_JUMP = 4;    // a tone curve flattens an unrelated reference
   static constexpr double NOISE = 256;       // per block: an error of 1 in each pixel is no change
   static constexpr double CUT_SHARE = 0.5;   // of the variance; beyond it, intra does as well
   // A key frame has no prediction error. Two frames later, this share of its variance is typical.
@@ -24,9 +25,9 @@ class ChangeDetector {
 
   bool has_changed(i64 error, int distance) const { return has_jumped(error, distance, JUMP); }
 
-  bool is_sudden(const SizeEstimate& estimate, int distance) const {
+  bool is_sudden(const SizeEstimate& estimate, int distance, bool is_relit) const {
     double error = double(estimate.inter_error) * blocks / estimate.blocks;
-    return has_jumped(error, distance, SUDDEN_JUMP);
+    return has_jumped(error, distance, is_relit ? RELIT_JUMP : SUDDEN_JUMP);
   }
 
   // Returns whether a changed frame has little in common with its reference, at any vector.

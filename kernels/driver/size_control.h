@@ -9,6 +9,7 @@ struct FrameBudget {
   double target;  // the qp is raised for a frame that is predicted to take more bytes
   double cap;     // a frame that does take more bytes is coded again
   double min_qp;  // the qp is lowered, down to this, for a frame that would stay under the target
+  double floor;   // it is lowered a little in any case, for a frame that would leave the link idle
 
   bool is_limited() const { return target < UNLIMITED; }
 };
@@ -20,9 +21,10 @@ class SizeControl {
   // Shares of the target. A frame that was held back to less is worth another coding. Seconds of
   // video inherit a new scene's quality, and its size is the least sure.
   static constexpr double MIN_FILL = 0.5, MIN_NEW_SCENE_FILL = 0.9;
-  static constexpr int MAX_REFILLS = 2;        // a third seldom gets nearer
-  static constexpr double FIRST_STRIDE = 0.5;  // in qp, for a frame over its cap; it then doubles
-  static constexpr int KEPT_ESTIMATES = 32;    // of the last search; few frames make more
+  static constexpr double FILL_QP_PER_TIER = 6;  // about what the qp cascade adds
+  static constexpr int MAX_REFILLS = 2;          // a third seldom gets nearer
+  static constexpr double FIRST_STRIDE = 0.5;    // in qp, for a frame over its cap; it then doubles
+  static constexpr int KEPT_ESTIMATES = 32;      // of the last search; few frames make more
 
   struct Estimate {
     double qp;
@@ -99,6 +101,10 @@ class SizeControl {
     qp_offset = offset;
     estimate_count = 0;
     over = under = {};
+    if (!frame.key) {
+      frame.motion_scale = coder->motion_scale();
+      frame.light = coder->compensate_light(params_at(qp));
+    }
     search();
   }
 
@@ -117,6 +123,12 @@ class SizeControl {
     move_to(qp_for_size(predict, model->qp_per_halving, target, max(qp, min_qp), min_qp));
   }
 
+  // An upper tier may become about as fine as tier 0, and that a little finer.
+  void fill(double floor) {
+    double lowest = max(searched_qp - NEW_SEARCH_QP - FILL_QP_PER_TIER * frame.tier, 0.0);
+    if (size_at(qp) < floor) fit(floor, lowest);
+  }
+
   void code_inter() { coder->code_inter(params_at(qp)); }
 
   // The frame is over the cap only if no qp is high enough.
@@ -124,9 +136,9 @@ class SizeControl {
     coder->finish();
     if (!budget.is_limited()) return;
     size = header_bytes + coder->slice_bytes();
-    double fill = budget.min_qp < budget.qp ? MIN_NEW_SCENE_FILL : MIN_FILL;
+    double share = budget.min_qp < budget.qp ? MIN_NEW_SCENE_FILL : MIN_FILL;
     for (int refill = 0; refill < MAX_REFILLS; refill++)
-      if (qp > budget.min_qp && size < fill * budget.target)
+      if (qp > budget.min_qp && size < share * budget.target)
         code_again(budget.target, budget.min_qp, header_bytes);
     for (double stride = FIRST_STRIDE; size > budget.cap && qp < MAX_QP; stride *= 2)
       code_again(budget.target, min<double>(qp + stride, MAX_QP), header_bytes);

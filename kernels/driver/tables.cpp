@@ -69,16 +69,18 @@ void prepare_atom_rates(const FrameContext& fc, const u8* eighths) {
 
 // Bank 0 comes first, then the others from the cheapest, and last those that the kind lacks.
 void prepare_bank_order(const FrameContext& fc) {
-  for (int context = 0; context < GAP_CONTEXT - BANK_CONTEXT; context++) {
+  for (int line = 0; line < KINDS * BANK_CLASSES; line++) {
+    int kind = line / BANK_CLASSES;
+    int context = first_bank_context(kind) + line % BANK_CLASSES;
     auto rank_key = [&](int bank) {
-      int rate = fc.rates[(BANK_CONTEXT + context) * SYMBOLS + bank];
-      if (bank >= fc.bank_count[context / 16]) rate = 256;
+      int rate = fc.rates[context * SYMBOLS + bank];
+      if (bank >= fc.bank_count[kind]) rate = 256;
       return bank ? rate * MAX_BANKS + bank : 0;
     };
     for (int bank = 0; bank < MAX_BANKS; bank++) {
       int rank = 0;
       for (int other = 0; other < MAX_BANKS; other++) rank += rank_key(other) < rank_key(bank);
-      writable(fc.bank_order)[context * MAX_BANKS + rank] = u8(bank);
+      writable(fc.bank_order)[line * MAX_BANKS + rank] = u8(bank);
     }
   }
 }

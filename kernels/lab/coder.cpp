@@ -39,7 +39,7 @@ EXPORT int sc_stream_open(Stream* stream, const u16* cdfs, u8* data, i64 size, i
   stream->room = size;
   __builtin_memcpy(&stream->tables, cdfs, sizeof(Cdfs));
   if (reads)
-    return (new (&stream->reader) Reader(stream->tables, data, int(size)))->starts_in_range();
+    return (new (&stream->reader) Reader(&stream->tables, data, int(size)))->starts_in_range();
   new (&stream->writer) Writer(stream->tables, data, nullptr);
   return true;
 }

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .layout import BANK_CONTEXT, GAP_CONTEXT, INTRA_LARGE, INTRA_SMALL, LEVEL_CONTEXT
+from . import layout
+from .layout import COARSE, INTER_SMALL, INTRA_LARGE, INTRA_SMALL
 
 
 def _classes(starts: tuple[int, ...]) -> Any:
@@ -22,18 +23,32 @@ def number_symbol(value: Any) -> Any:
     return NUMBER_SYMBOL[np.minimum(value, 64)]
 
 
+def _by_kind(first: int, each: int, coarse: int) -> tuple[int, ...]:
+    return (*range(first, first + COARSE * each, each), coarse)
+
+
+COUNT_CONTEXTS = _by_kind(layout.COUNT_CONTEXT, 10, layout.COARSE_COUNT_CONTEXT)
+BANK_CONTEXTS = _by_kind(layout.BANK_CONTEXT, layout.BANK_CLASSES, layout.COARSE_BANK_CONTEXT)
+GAP_CONTEXTS = _by_kind(layout.GAP_CONTEXT, 128, layout.COARSE_GAP_CONTEXT)
+LEVEL_CONTEXTS = _by_kind(layout.LEVEL_CONTEXT, 128, layout.COARSE_LEVEL_CONTEXT)
+
+
+def least_count(kind: int) -> int:
+    return kind not in (INTER_SMALL, INTRA_SMALL)
+
+
 def bank_context(kind: int, mode: Any, count: Any) -> Any:
     by_mode = kind in (INTRA_SMALL, INTRA_LARGE)
-    return BANK_CONTEXT + kind * 16 + (mode if by_mode else SIZE_CLASS[count - 1])
+    return BANK_CONTEXTS[kind] + (mode if by_mode else SIZE_CLASS[count - 1])
 
 
 def gap_context(kind: int, bank: Any, later: Any, start: Any) -> Any:
-    return GAP_CONTEXT + kind * 128 + (bank > 0) * 64 + SIZE_CLASS[later] * 8 + PLACE_CLASS[start]
+    return GAP_CONTEXTS[kind] + (bank > 0) * 64 + SIZE_CLASS[later] * 8 + PLACE_CLASS[start]
 
 
 def level_context(kind: int, later: Any, atom: Any, before: Any) -> Any:
     place = (PLACE_CLASS[atom] + 2) // 3
-    return LEVEL_CONTEXT + kind * 128 + SIZE_CLASS[later] * 16 + place * 4 + np.minimum(before, 3)
+    return LEVEL_CONTEXTS[kind] + SIZE_CLASS[later] * 16 + place * 4 + np.minimum(before, 3)
 
 
 def term_symbols(kind: int, banks: Any, levels: Any) -> tuple[Any, Any, Any]:

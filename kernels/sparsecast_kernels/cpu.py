@@ -15,8 +15,11 @@ from .layout import (
     BLOCK,
     BLOCK_STATS,
     BLOCK_TERMS,
+    COARSE_PATCH,
     COST_CACHE,
     FILTER_STATE,
+    LIGHT_SAMPLE,
+    MAX_LIGHT_SAMPLES,
     SPANS,
     TERM,
     Array,
@@ -46,6 +49,7 @@ class CpuWorkspace(Workspace):
             aligned((geometry.rows, geometry.columns), BLOCK),
             mostly_unused(2 * geometry.blocks * BLOCK_TERMS, TERM),
             aligned(1, FILTER_STATE),
+            aligned(geometry.coarse_patches, COARSE_PATCH),
         )
         self._cpu = CpuStages(geometry, tables, symbols)
         super().__init__(geometry, threads, self._cpu.record)
@@ -56,14 +60,16 @@ class CpuWorkspace(Workspace):
         self._arrays = {
             "cursors": aligned(geometry.rows, np.uint32),
             "caches": mostly_unused(geometry.blocks, COST_CACHE),
-            "corrections": mostly_unused(256 * geometry.blocks, np.int8),
+            "corrections": mostly_unused(geometry.correction_bytes, np.int8),
             "step_offsets": aligned(geometry.blocks, np.int8),
             "stats": aligned(geometry.blocks, BLOCK_STATS),
+            "light_samples": aligned(MAX_LIGHT_SAMPLES, LIGHT_SAMPLE),
         }
         for name, array in self._arrays.items():
             setattr(self._fc, name, address(array))
         self.stages.step_offsets = self._fc.step_offsets
         self.stages.stats = self._fc.stats
+        self.stages.light_samples = self._fc.light_samples
         self.stages.vectors = address(symbols.blocks["vectors"])
         self.stages.vector_stride = BLOCK.itemsize // 4
 

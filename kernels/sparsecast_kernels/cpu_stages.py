@@ -29,7 +29,8 @@ class CpuStages:
         record.runner = c.cast(self.kernels.sc_run_encoder_stage, c.c_void_p)
         record.slice_sizes = c.addressof(self._sizes)
         record.fc.set_geometry(geometry)
-        record.fc.blocks, record.fc.terms, record.fc.filter = map(address, symbols)
+        for name, array in symbols._asdict().items():
+            setattr(record.fc, name, address(array))
         tables.attach(record.fc, search=False)
 
     @cached_property

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .layout import MAX_LAYERS, SOLVERS, Array, FrameParams, Quantiser
+from .formats import Tool
+from .layout import (
+    BACKGROUND_SLOT,
+    COMPENSATED_SLOT,
+    MAX_LAYERS,
+    SOLVERS,
+    Array,
+    FrameParams,
+    Quantiser,
+)
 from .library import kernels
 from .memory import address, mostly_unused
 from .records import FrameResult, Preset
@@ -50,6 +59,7 @@ class FrameBudget(NamedTuple):
     target: float
     cap: float
     min_qp: float
+    floor: float = 0.0
 
 
 class FramePlace(NamedTuple):
@@ -61,6 +71,13 @@ class FramePlace(NamedTuple):
     """Frames since the cycle of tiers last started afresh."""
     layer: int
     tier: int
+
+
+def _make_pictures_for_tools(workspace: Workspace) -> None:
+    if workspace.geometry.tools & Tool.LIGHT_COMPENSATION:
+        workspace.renew(COMPENSATED_SLOT)
+    if workspace.geometry.tools & Tool.LONG_TERM_REFERENCE:
+        workspace.renew(BACKGROUND_SLOT)
 
 
 class FrameEncoder:
@@ -79,6 +96,7 @@ class FrameEncoder:
         self.result = FrameResult.from_buffer(self._memory.data)
         for slot in range(MAX_LAYERS):
             workspace.renew(slot)
+        _make_pictures_for_tools(workspace)
         self._kernels.sc_start_encoder(self._address, workspace.address)
 
     def _call(self, entry: Any, *arguments: Any) -> None:
@@ -118,6 +136,7 @@ class FrameDecoder:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._kernels = kernels()
+        _make_pictures_for_tools(workspace)
 
     def begin(self, number: int, layer: int, distance: int) -> int | None:
         """Returns the reference's slot, or None if the frame is out of order."""
@@ -132,12 +151,13 @@ class FrameDecoder:
         step_code: int,
         chroma_offset: int,
         has_step_offsets: bool,
+        from_scene: bool = False,
     ) -> int:
         """Returns the slot of the picture. Raises MalformedSlice."""
         workspace = self.workspace
         slot: int = workspace.stages.recon
         workspace.renew(slot)
         workspace.load_slices(slices)
-        header = number, layer, step_code, chroma_offset, has_step_offsets
+        header = number, layer, step_code, chroma_offset, has_step_offsets, from_scene
         workspace.drive(self._kernels.sc_finish_decoding, workspace.address, *header)
         return slot

@@ -5,7 +5,7 @@ from enum import IntFlag, auto
 from functools import cache
 from typing import NamedTuple
 
-from .layout import CONTEXTS, FILTERS_SHAPE, FORMAT_1_CONTEXTS, KINDS
+from .layout import COARSE, CONTEXTS, FILTERS_SHAPE, FORMAT_1_CONTEXTS, FORMAT_2_CONTEXTS, KINDS
 from .library import load
 
 
@@ -19,6 +19,12 @@ class Tool(IntFlag):
     INHERITED_CDFS = auto()
     ANY_DISTANCE = auto()
     SIDE_DATA = auto()
+    LIGHT_COMPENSATION = auto()
+    QUADTREE = auto()
+    COARSE_LAYER = auto()
+    LONG_TERM_REFERENCE = auto()
+    GENTLE_DEBLOCKING = auto()
+    STORED_SCENE = auto()
 
 
 class Format(NamedTuple):
@@ -33,8 +39,9 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    1: Format(len(KINDS), FORMAT_1_CONTEXTS, 0),
-    2: Format(len(KINDS), CONTEXTS, math.prod(FILTERS_SHAPE)),
+    1: Format(COARSE, FORMAT_1_CONTEXTS, 0),
+    2: Format(COARSE, FORMAT_2_CONTEXTS, math.prod(FILTERS_SHAPE)),
+    3: Format(len(KINDS), CONTEXTS, math.prod(FILTERS_SHAPE)),
 }
 NEWEST = max(FORMATS)
 

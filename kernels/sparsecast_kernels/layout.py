@@ -19,9 +19,12 @@ BLOCK_TERMS = PATCHES * ATOMS
 MAX_BLOCK_BYTES = 7 * BLOCK_TERMS
 SYMBOLS = 16
 DENSITIES = 8
+BANK_CLASSES = 16
+TIERS = 3
 ATOM_UNIT = 4096
 SHIFTS = 4
 MAX_VECTOR = 4096
+BACKGROUND_VECTOR = MAX_VECTOR + 1, 0
 MAX_ATOMS = 24
 STILL_SIZE = 4
 MAX_COEFFICIENT = 32639
@@ -32,14 +35,22 @@ MIN_STEP = 16
 MAX_STEP = 31 << 11
 MAX_LAYERS = 3
 SLOTS = MAX_LAYERS + 1
+COMPENSATED_SLOT, BACKGROUND_SLOT, SCENE_SLOT, PICTURES = range(SLOTS, SLOTS + 4)
 CYCLE = 4
 CHROMA_OFFSET = -11
 MAX_QP = 75
+CELL = 8
+CELLS = 8
+KNOTS = 9
+KNOT_SPACING = 32
+MAX_LIGHT_PARAMETER = 1023
+CHROMA_WEIGHTS = 3
+MAX_LIGHT_SAMPLES = 256
 
 SPANS = ("load", "search", "settle", "estimate", "inter", "intra", "deblock", "filter", "entropy")
 
-KINDS = ("inter_small", "inter_large", "intra_small", "intra_large", "chroma")
-INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA = range(len(KINDS))
+KINDS = ("inter_small", "inter_large", "intra_small", "intra_large", "chroma", "coarse")
+INTER_SMALL, INTER_LARGE, INTRA_SMALL, INTRA_LARGE, CHROMA, COARSE = range(len(KINDS))
 FILTER_GROUPS = 3
 INTRA_GROUP, CODED_GROUP, MOVED_GROUP = range(FILTER_GROUPS)
 FILTER_CLASSES = 25
@@ -58,13 +69,24 @@ LAYOUT_CONTEXT = LONG_DELTA_CONTEXT + 2
 LUMA_MODE_CONTEXT = LAYOUT_CONTEXT + 108
 CHROMA_MODE_CONTEXT = LUMA_MODE_CONTEXT + 256
 COUNT_CONTEXT = CHROMA_MODE_CONTEXT + 16
-BANK_CONTEXT = COUNT_CONTEXT + len(KINDS) * 10
-GAP_CONTEXT = BANK_CONTEXT + len(KINDS) * 16
-LEVEL_CONTEXT = GAP_CONTEXT + len(KINDS) * 128
-FORMAT_1_CONTEXTS = LEVEL_CONTEXT + len(KINDS) * 128
+BANK_CONTEXT = COUNT_CONTEXT + COARSE * 10
+GAP_CONTEXT = BANK_CONTEXT + COARSE * BANK_CLASSES
+LEVEL_CONTEXT = GAP_CONTEXT + COARSE * 128
+FORMAT_1_CONTEXTS = LEVEL_CONTEXT + COARSE * 128
 STEP_CONTEXT = FORMAT_1_CONTEXTS
 GAIN_CONTEXT = STEP_CONTEXT + 4
-CONTEXTS = GAIN_CONTEXT + 2 * FILTER_GROUPS
+FORMAT_2_CONTEXTS = GAIN_CONTEXT + 2 * FILTER_GROUPS
+COARSE_COUNT_CONTEXT = FORMAT_2_CONTEXTS
+COARSE_BANK_CONTEXT = COARSE_COUNT_CONTEXT + 10
+COARSE_GAP_CONTEXT = COARSE_BANK_CONTEXT + BANK_CLASSES
+COARSE_LEVEL_CONTEXT = COARSE_GAP_CONTEXT + 128
+COARSE_CODED_CONTEXT = COARSE_LEVEL_CONTEXT + 128
+COARSE_STEP_CONTEXT = COARSE_CODED_CONTEXT + TIERS * 8
+TIER_CONTEXT = COARSE_STEP_CONTEXT + 2
+RESIDUAL_CONTEXT = TIER_CONTEXT + 3
+MOTION_CONTEXT = RESIDUAL_CONTEXT + 9 * 30
+NODE_DELTA_CONTEXT = MOTION_CONTEXT + 9 * 36
+CONTEXTS = NODE_DELTA_CONTEXT + 9 * 4
 
 TERM = np.dtype([("atom", "<i2"), ("level", "<i2")])
 BLOCK = np.dtype(
@@ -81,10 +103,21 @@ BLOCK = np.dtype(
         ("modes", "u1", 4),
         ("step_offset", "i1"),
         ("still", "u1"),
-        ("padding", "u1", 2),
+        ("merged", "u1"),
+        ("skipped", "u1"),
+    ]
+)
+COARSE_PATCH = np.dtype(
+    [
+        ("count", "<i4"),
+        ("bank", "<i4"),
+        ("terms", TERM, ATOMS),
+        ("step_offset", "<i4"),
+        ("cells", "i1", ATOMS),
     ]
 )
 COST_CACHE = np.dtype([("matches", "<i4", (8, 2))])
+LIGHT_SAMPLE = np.dtype([(name, "<i4", PATCHES) for name in ("source", "reference", "errors")])
 FILTER_STATE = np.dtype(
     [("sums", "<i8", (FILTER_GROUPS, 2)), ("gains", "<i4", FILTER_GROUPS)], align=True
 )
@@ -95,8 +128,10 @@ BLOCK_STATS = np.dtype(
 
 Stage = IntEnum(
     "Stage",
-    "BEGIN CLEAR_MOTION FETCH_LUMA SEARCH REFINE_MERGE MERGE_SUPERBLOCKS ESTIMATE_SIZE CODE_INTER "
-    "SUM_INTER_ERROR CODE_INTRA WRITE MEASURE_SLICES READ DEBLOCK APPLY_LOOP_FILTER MARK",
+    "BEGIN CLEAR_MOTION FETCH_LUMA SAMPLE_LIGHT COMPENSATE_LIGHT "
+    "SEARCH REFINE_MERGE MERGE_SUPERBLOCKS ESTIMATE_SIZE CODE_INTER "
+    "SUM_INTER_ERROR CODE_INTRA WRITE MEASURE_SLICES READ_LIGHT READ DEBLOCK "
+    "APPLY_LOOP_FILTER CODE_COARSE ADD_COARSE UPDATE_BACKGROUND MARK",
     start=0,
 )
 
@@ -122,6 +157,21 @@ class Geometry(NamedTuple):
     def slices(self) -> int:
         return -(-self.rows // self.slice_rows)
 
+    @property
+    def coarse_shapes(self) -> list[tuple[int, int]]:
+        """The rows and columns of each plane's coarse patches."""
+        sides = (CELLS // 2, CELLS, CELLS)
+        return [(-(-self.rows // blocks), -(-self.columns // blocks)) for blocks in sides]
+
+    @property
+    def coarse_patches(self) -> int:
+        return sum(rows * columns for rows, columns in self.coarse_shapes)
+
+    @property
+    def correction_bytes(self) -> int:
+        """The loop filter's scratch, in which the coarse layer then takes more room."""
+        return self.coarse_patches * (CELLS * CELL) ** 2
+
     def planes_in(self, picture: Plane) -> Planes:
         """Views of the Y, U and V planes that lie end to end in 384 bytes per block."""
         luma = 256 * self.blocks
@@ -141,6 +191,14 @@ class Quantiser(c.Structure):
     ]
 
 
+class Light(c.Structure):
+    _fields_ = [
+        ("curve", c.c_int16 * KNOTS),
+        ("chroma", c.c_int16 * CHROMA_WEIGHTS * 2),
+        ("is_used", c.c_int16),
+    ]
+
+
 class SpeedSettings(c.Structure):
     _fields_ = [
         *fields(c.c_int, "solver banks pursuits min_gain min_block_gain both_layouts"),
@@ -156,6 +214,7 @@ class FrameParams(c.Structure):
         *fields(c.c_int, "key layer tier step_code has_step_offsets"),
         ("shifts", c.c_int16 * 2 * SHIFTS),
         ("motion_scale", c.c_float),
+        ("light", Light),
         *fields(Quantiser, "luma chroma"),
         ("speed", SpeedSettings),
     ]
@@ -182,6 +241,8 @@ class Symbols(NamedTuple):
     terms: Array
     filter: Array
     """One FILTER_STATE record."""
+    coarse: Array
+    """COARSE_PATCH records: luma's in raster order, then U's and V's."""
 
 
 def pad_planes(planes: Planes, out: Planes, first_row: int = 0) -> Planes:

@@ -4,9 +4,11 @@ import ctypes as c
 from collections.abc import Callable
 
 from .layout import (
+    BACKGROUND_SLOT,
     KINDS,
     MAX_LAYERS,
-    SLOTS,
+    PICTURES,
+    SCENE_SLOT,
     SPANS,
     Array,
     FrameParams,
@@ -36,8 +38,9 @@ class _HasGeometry:
 
 class FrameContext(FrameParams, _HasGeometry):
     _fields_ = [
-        *fields(c.c_void_p * 3, "source reference recon padded_source"),
-        *fields(c.c_void_p, "blocks terms step_offsets caches stats filter corrections"),
+        *fields(c.c_void_p * 3, "source reference recon padded_source stored_reference background"),
+        *fields(c.c_void_p, "blocks terms step_offsets caches stats light_samples"),
+        *fields(c.c_void_p, "coarse filter corrections"),
         *fields(c.c_void_p, "inherited_cdfs adapted_cdfs cursors"),
         *((name, c.c_void_p) for name in DECODER_TABLES + ENCODER_TABLES),
         *fields(c.c_int * len(KINDS), "first_bank bank_count"),
@@ -66,22 +69,31 @@ class FrameResult(c.Structure):
 
 class StagesRecord(c.Structure, _HasGeometry):
     _fields_ = [
-        *fields(c.c_void_p, "runner probe source_luma reference_luma stats vectors slice_sizes"),
+        *fields(c.c_void_p, "runner probe source_luma reference_luma stats vectors"),
+        *fields(c.c_void_p, "light_samples slice_sizes"),
         ("estimate", c.c_int64 * len(SizeEstimate._fields)),
         ("inter_error", c.c_int64),
         ("step_offsets", c.c_void_p),
         ("params", FrameParams),
         *fields(c.c_int, "stage argument reference recon"),
         *_GEOMETRY,
-        *fields(c.c_int, "vector_stride is_timed failed"),
+        *fields(c.c_int, "vector_stride has_scene is_timed failed"),
         ("references", c.c_int * (1 + 3 * MAX_LAYERS)),
     ]
+
+    @property
+    def starts_gop(self) -> bool:
+        return bool(self.params.key or self.reference == SCENE_SLOT)
+
+    @property
+    def background_slot(self) -> int:
+        return SCENE_SLOT if self.reference == SCENE_SLOT else BACKGROUND_SLOT
 
 
 class CpuStagesRecord(StagesRecord):
     _fields_ = [
         ("fc", FrameContext),
-        ("pictures", c.c_void_p * SLOTS),
+        ("pictures", c.c_void_p * PICTURES),
         *fields(c.c_void_p, "cdfs slice_data histogram workers"),
         *fields(c.c_int64, "slice_room last_mark"),
         ("ticks", c.c_int64 * len(SPANS)),

@@ -38,6 +38,7 @@ SIZES = ((6, 3), (20, 12), (80, 45))
 _SEED = 0  # for a scene in which every stage changes something
 _WEIGHTS = yuv_weights("bt601", False, False)
 _QP = 34  # at which every stage changes something
+_DIMMED = 3  # the frame that needs light compensation
 _UNLIMITED = FrameBudget(_QP, math.inf, math.inf, _QP)
 _GENEROUS = FrameBudget(_QP, 1e9, 1e9, _QP)  # has the size estimated, and changes nothing
 
@@ -70,7 +71,7 @@ def _scene(size: tuple[int, int], index: int) -> Array:
     pixels: Array = scene[3 * index :, 2 * index :][:height, :width].copy()
     pixels[: 9 * index] = 70 * index
     pixels[:, 64 * ((size[0] - 1) // 4) :] = 128
-    return pixels
+    return pixels - pixels // 4 if index == _DIMMED else pixels
 
 
 def _span_result(workspace: Workspace, span: str) -> bytes:

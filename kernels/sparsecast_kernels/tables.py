@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layout import ATOMS, BANK_CONTEXT, CONTEXTS, GAP_CONTEXT, KINDS, MAX_BANKS, SYMBOLS, Array
+from .layout import ATOMS, BANK_CLASSES, CONTEXTS, KINDS, MAX_BANKS, SYMBOLS, Array
 from .library import kernels
 from .memory import address, aligned, aligned_copy
 from .records import DECODER_TABLES, Address, FrameContext
@@ -43,14 +43,16 @@ class Tables:
         atom_rates: Array,
         filters: Array,
     ) -> None:
-        self.bank_counts = bank_counts
-        self.first_banks = tuple(sum(bank_counts[:kind]) for kind in range(len(bank_counts)))
+        lacking = len(KINDS) - len(bank_counts)  # in an older dictionary
+        self.bank_counts = bank_counts + (0,) * lacking
+        self.first_banks = tuple(sum(bank_counts[:kind]) for kind in range(len(KINDS)))
         self.atoms = aligned_copy(atoms, np.int16)
         # Contexts that an older dictionary lacks start with every symbol equally likely.
         self.cdfs = aligned_copy(np.tile(np.arange(SYMBOLS) * 4096, (CONTEXTS, 1)), np.uint16)
         self.cdfs[: len(cdfs)] = cdfs
         self.filters = aligned_copy(filters, np.int16)
-        self.stored_atom_rates = aligned_copy(atom_rates, np.uint8)
+        self.stored_atom_rates = aligned((len(KINDS), *atom_rates.shape[1:]), np.uint8)
+        self.stored_atom_rates[: len(atom_rates)] = atom_rates
 
     def attach(self, fc: FrameContext, locate: Address = address, search: bool = True) -> None:
         """Points a frame context at the tables. A decoder needs none of those for `search`."""
@@ -70,7 +72,7 @@ class Tables:
             aligned(self.cdfs.shape, np.uint8),
             aligned(self.stored_atom_rates.shape, np.float32),
             aligned((len(KINDS), 2, ATOMS), np.int16),
-            aligned((GAP_CONTEXT - BANK_CONTEXT, MAX_BANKS), np.uint8),
+            aligned((len(KINDS), BANK_CLASSES, MAX_BANKS), np.uint8),
         )
         fc = FrameContext(**{name: address(table) for name, table in tables._asdict().items()})
         self.attach(fc, search=False)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from .errors import MalformedSlice
-from .layout import SPANS, Array, Geometry, Planes, Stage, Symbols
+from .layout import SCENE_SLOT, SPANS, Array, Geometry, Planes, Stage, Symbols, pad_planes
 from .records import StagesRecord
 
 Probe = Callable[[str], None]
@@ -56,6 +56,16 @@ class Workspace(ABC):
     @abstractmethod
     def planes(self, slot: int) -> Planes:
         """Returns a picture's pixels, padded to whole blocks; possibly a view of them."""
+
+    def fill(self, slot: int, planes: Planes) -> None:
+        """Copies planes of whole blocks into a slot's picture."""
+        pad_planes(planes, self.planes(slot))
+
+    def set_scene(self, planes: Planes) -> None:
+        """Gives key frames a picture that they may be predicted from."""
+        self.renew(SCENE_SLOT)
+        self.fill(SCENE_SLOT, planes)
+        self.stages.has_scene = True
 
     @abstractmethod
     def load(self, planes: Planes) -> None:

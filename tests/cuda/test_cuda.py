@@ -104,12 +104,12 @@ def test_an_array_that_is_still_being_made_is_waited_for(cupy):
 
 
 @emulated
-def test_a_predicted_frame_is_two_graphs_and_its_planes_are_all_that_is_copied(cuda):
+def test_a_predicted_frame_is_three_graphs_and_its_planes_are_all_that_is_copied(cuda):
     encoder = Encoder(backend="cuda")
     for frame in clip(4):
         state.log.clear()
         encoder.encode(frame)
-    assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 2
+    assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 3
 
 
 @emulated
@@ -144,8 +144,9 @@ def test_uploads_and_entropy_coding_run_beside_the_kernels(cuda, monkeypatch):
         state.log.clear()
         pipeline.push(frame, None, None)
     calls, streams_used = zip(*state.log, strict=True)
-    assert calls == ("launch", "copy", "copy", "copy", "entropy", "wait", "launch", "wait")
-    assert streams_used[0] != streams_used[1]
+    assert calls[:2] == calls[-2:] == ("launch", "wait")
+    assert calls[2:-2] == ("launch", "copy", "copy", "copy", "entropy", "wait")
+    assert streams_used[2] != streams_used[3]
 
 
 def test_a_file_is_the_same_from_either_backend(cuda, tmp_path):
@@ -272,14 +273,14 @@ def test_a_full_gpu_sends_only_that_stream_to_the_cpu(cuda, monkeypatch):
 def test_stage_times_come_from_events_and_not_from_when_the_host_waits(cuda):
     encoder = StreamEncoder(EncoderConfig.checked(backend="cuda"), timed=True)
     gc.collect()  # or an earlier test's encoder may wait for its stream in the midst of this one
-    for frame in clip(4):
+    for frame in clip(10):
         state.calls.clear()
         encoder.encode(frame)
         seconds = encoder.take_seconds()
     stages = "load", "search", "settle", "inter", "intra", "deblock", "filter", "entropy"
     assert {stage for stage in seconds if seconds[stage] > 0} == set(stages)
     assert state.calls["cudaEventElapsedTime"] >= len(stages)
-    assert state.calls["cudaStreamSynchronize"] == state.calls["cudaGraphLaunch"] == 2
+    assert state.calls["cudaStreamSynchronize"] == state.calls["cudaGraphLaunch"] == 3
 
 
 def test_training_and_bench_run_on_it(cuda):

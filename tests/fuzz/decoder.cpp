@@ -23,6 +23,12 @@ static const u16* tables() {
     int symbol = i % SYMBOLS, rest = 65535;
     for (int k = 0; k < symbol; k++) rest -= rest / (i / SYMBOLS < COUNT_CONTEXT ? 6 : 2);
     bool key = i / SYMBOLS >= KEY_MODE_CONTEXT && i / SYMBOLS < QUARTER_CONTEXT;
+    // Only a few values of these are valid.
+    int context = i / SYMBOLS;
+    if (context >= TIER_CONTEXT && context < MOTION_CONTEXT)
+      rest = symbol < 3 ? 65535 >> symbol : 0;
+    if (context >= MOTION_CONTEXT && context < NODE_DELTA_CONTEXT)
+      rest = 65535 - 2000 * min(symbol, 9) - (symbol > SPLIT) * 47000;
     cdfs[i] = u16(key ? clamp(symbol - 12, 0, 2) * 32767 : 65535 - rest);
   }
   return cdfs;
@@ -42,10 +48,10 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   CpuStages stages{};
   FrameContext& fc = stages.fc;
   stages.runner = sc_run_decoder_stage;
-  fc.columns = stages.columns = 1 + data[0] % 6;
-  fc.rows = stages.rows = 1 + data[1] % 3;
+  fc.columns = stages.columns = 1 + data[0] % 10;
+  fc.rows = stages.rows = 1 + data[1] % 10;
   fc.slice_rows = stages.slice_rows = data[2] & 2 ? fc.rows : (fc.rows + 1) / 2;
-  fc.tools = stages.tools = tools_of(data[2] & 8 ? 1 : 2);
+  fc.tools = stages.tools = tools_of(data[2] & 64 ? 3 : data[2] & 8 ? 1 : 2);
   fc.atoms = atoms, fc.cdfs = cdfs;
   for (int kind = 0; kind < KINDS; kind++)
     fc.first_bank[kind] = 4 * kind, fc.bank_count[kind] = 1 + data[4] % 4;
@@ -53,11 +59,13 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   fc.blocks = filled<Block>(blocks, 2);
   fc.terms = static_cast<Term*>(malloc(blocks * BLOCK_TERMS * sizeof(Term)));
   stages.reference = data[2] & 1 ? 0 : 1;
-  for (int slot = 0; slot < 2; slot++) stages.pictures[slot] = filled<u8>(384 * blocks, 3 + slot);
+  for (int slot = 0; slot < PICTURES; slot++)
+    if (slot < 2 || slot >= SLOTS) stages.pictures[slot] = filled<u8>(384 * blocks, 3 + slot);
   FilterState filter{};
   fc.filters = filters;
   fc.filter = &filter;
-  fc.corrections = filled<i8>(256 * blocks, 7);
+  fc.coarse = filled<CoarsePatch>(coarse_patches(fc), 8);
+  fc.corrections = static_cast<i8*>(malloc(coarse_patches(fc) * COARSE_SIDE * COARSE_SIDE));
   constexpr int TABLE_WORDS = CONTEXTS * SYMBOLS;
   stages.cdfs = static_cast<u16*>(malloc(2 * stages.slices() * TABLE_WORDS * sizeof(u16)));
   for (int slice = 0; slice < stages.slices(); slice++)
@@ -71,11 +79,13 @@ extern "C" int LLVMFuzzerTestOneInput(const u8* data, size_t size) {
   if (data[2] & 4) {  // only the symbols, as for a GPU
     stages.pictures[0] = nullptr;
     stages.runner = [](Stages* s) {
-      if (s->stage == BEGIN || s->stage == READ) sc_run_decoder_stage(s);
+      if (s->stage == BEGIN || s->stage == READ_LIGHT || s->stage == READ) sc_run_decoder_stage(s);
     };
   }
-  sc_finish_decoding(&stages, 0, data[2] >> 5 & 1, data[3] % 192, 0, has_step_offsets);
-  free(recon), free(stages.pictures[1]), free(stages.cdfs);
-  free(fc.blocks), free(fc.terms), free(fc.corrections);
+  bool from_scene = fc.tools & STORED_SCENE && data[2] & 128;
+  sc_finish_decoding(&stages, 0, data[2] >> 5 & 1, data[3] % 192, 0, has_step_offsets, from_scene);
+  stages.pictures[0] = recon;
+  for (u8* picture : stages.pictures) free(picture);
+  free(stages.cdfs), free(fc.coarse), free(fc.blocks), free(fc.terms), free(fc.corrections);
   return 0;
 }

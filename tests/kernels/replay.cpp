@@ -39,7 +39,7 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   auto *atoms = next<i16>(), *filters = next<i16>();
   auto* cdfs = next<u16>();
   auto* bank_counts = next<u8>();
-  sc_start_stream(2, columns, rows, rows, atoms, cdfs, filters, bank_counts);
+  sc_start_stream(3, columns, rows, rows, atoms, cdfs, filters, bank_counts);
   u8* source = sc_equip_encoder(next<u8>());
   auto* encoder = reinterpret_cast<Encoder*>(sc_allocate(sc_encoder_size(columns, rows)));
   sc_start_encoder(encoder, &stages);
@@ -53,8 +53,8 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   for (int number = 0, phase = 0; number < frames; number++, phase++) {
     __builtin_memcpy(source, next<u8>(), bytes);
     sc_begin_encoding(encoder, &REALTIME, OMP, nullptr, number, phase, 0, TIERS[phase % CYCLE], 27,
-                      UNLIMITED, UNLIMITED, 27);
-    sc_finish_encoding(encoder, 0, UNLIMITED, 27, UNLIMITED, UNLIMITED, 27);
+                      UNLIMITED, UNLIMITED, 27, 0);
+    sc_finish_encoding(encoder, 0, UNLIMITED, 27, UNLIMITED, UNLIMITED, 27, 0);
     if (encoder->result.is_changed) phase = 0;
     int size = *sc_slice_sizes();
     packets[number] = {encoder->result, sc_allocate(size), size};
@@ -69,7 +69,7 @@ extern "C" __attribute__((visibility("default"))) void _start() {
     *sc_slice_sizes() = size;
     sound &= sc_begin_decoding(&stages, number, 0, result.distance) &&
              sc_finish_decoding(&stages, number, 0, result.step_code, CHROMA_OFFSET,
-                                result.has_step_offsets);
+                                result.has_step_offsets, false);
     system_call(SYS_WRITE, 1, sc_picture(sc_recon_slot()), bytes);
   }
   system_call(SYS_EXIT, !sound);

@@ -18,7 +18,18 @@ from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.driver import frame_params
 from sparsecast_kernels.layout import KINDS, Geometry, cropped
 from sparsecast_kernels.reference import colour
-from tests.support import ROOT, clip, extreme_clip, packets_of, program, same, scrolling
+from tests.support import (
+    ROOT,
+    clip,
+    extreme_clip,
+    fixed_camera,
+    packets_of,
+    program,
+    relit,
+    same,
+    scene_dictionary,
+    scrolling,
+)
 
 
 def half_still():
@@ -29,6 +40,13 @@ def half_still():
     return frames
 
 
+def vignettes(width, height):
+    """Two uneven lights, which no tone curve undoes."""
+    y, x = np.mgrid[:height, :width, :1][:2]
+    return 1 + 0.06 * np.sin(x / 30 + y / 50 + [0, 1, 2]), 1 + 0.06 * np.cos(y / 25 + [2, 0, 1])
+
+
+SCENE = scene_dictionary(96, 64)
 CASES = {
     "fast": (lambda: clip(4, 70, 40), {"preset": "fast"}),
     "realtime": (lambda: clip(3, 50, 50) + clip(1, 50, 50, seed=1), {"layers": 3}),
@@ -39,6 +57,21 @@ CASES = {
     "extremes, finest": (lambda: extreme_clip(32, 16), {"qp": 0}),
     "extremes, coarsest": (extreme_clip, {"qp": 51}),
     "version 1": (lambda: clip(5, 50, 34), {"version": 1, "layers": 3}),
+    "version 2": (lambda: clip(5, 50, 34), {"version": 2, "layers": 3}),
+    "changing light": (
+        lambda: relit(fixed_camera(4, 80, 48), [1, 0.8, (0.9, 0.7, 0.5), 1.3]),
+        {"qp": 32},
+    ),
+    "coarse patches of every shape": (
+        lambda: relit(fixed_camera(3, 150, 140), [1, *vignettes(150, 140)]),
+        {"qp": 40},
+    ),
+    "what a square uncovers": (lambda: fixed_camera(5, 96, 64, speed=17), {"layers": 2}),
+    "a stored scene": (
+        lambda: relit(fixed_camera(3, 96, 64), [0.8] * 3) + clip(1, 96, 64, seed=1),
+        {"dictionary": SCENE, "keyint": 3},
+    ),
+    "nodes that slices cut": (lambda: clip(3, 40, 590), {"qp": 38}),
     "an old dictionary": (lambda: clip(2), {"dictionary": "default-v1"}),
     "a scroll": (lambda: scrolling(32, 96, (0, 0, 0, 40, 40)), {"layers": 3, "bitrate": 200_000}),
     "half still": (half_still, {"layers": 3, "qp": 32}),
@@ -54,13 +87,13 @@ CASES = {
 def expected(case):
     frames, options = CASES[case]
     packets = packets_of(frames(), backend="reference", **options)
-    return packets, list(map(Decoder("reference").decode, packets))
+    return packets, list(map(Decoder("reference", dictionaries=SCENE).decode, packets))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_same_packets_and_pictures(backend, case):
     frames, options = CASES[case]
-    encoder, decoder = Encoder(backend=backend, **options), Decoder(backend)
+    encoder, decoder = Encoder(backend=backend, **options), Decoder(backend, dictionaries=SCENE)
     for frame, packet, picture in zip(frames(), *expected(case), strict=True):
         assert bytes(encoder.encode(frame)) == packet
         assert same(encoder.reconstruction(), picture)
@@ -89,6 +122,7 @@ def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
     batch = forward_dct(residuals.astype(int)), random.integers(0, 16, len(residuals))
     atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
     batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
+    batch[0][4] = 3 * atoms[40] / 32 + atoms[50] / 32
     params = frame_params("quality", solver, 25, key=False)
     ours, theirs = (
         select_backend(name).pursue(tables, params, kind, *batch) for name in (backend, "reference")

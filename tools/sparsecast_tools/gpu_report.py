@@ -48,7 +48,8 @@ def _frame_kernels(backend: Backend, frames: list[Frame]) -> list[Row]:
     frame_decoder = FrameDecoder(decoder)
     for number in (0, 1, 0, 1):
         if number:
-            encoder.load(frames[1].planes)
+            y, u, v = frames[1].planes
+            encoder.load((y - y // 8, u, v))  # dimmed, so that its light is compensated
         else:
             encoder.load_rgb(yuv_weights("bt601", False, False), frames[0].to_rgb())
         coder.driver.begin(presets()[_PRESET], "omp", None, FramePlace(number, 0, 0, 0), _BUDGET)

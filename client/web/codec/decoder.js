@@ -1,6 +1,7 @@
 /** Packets to pictures, through the codec's own kernels compiled to WebAssembly. */
 
 import { rgbWeights } from "./colour.js";
+import { FORMATS } from "./formats.js";
 import { crc32, DecodeError, parseHeader, parseSliceSizes, viewOf } from "./packet.js";
 import { Workspace } from "./workspace.js";
 
@@ -13,6 +14,15 @@ class DecoderWorkspace extends Workspace {
   checks = [];
   /** @type {number | null} */
   lastSlot = null;
+  hasScene = false;
+}
+
+/**
+ * Returns what a scene and a stream must have in common.
+ * @param {SequenceHeader} sequence
+ */
+function gridOf({ version, width, height, sliceRows }) {
+  return [version, Math.ceil(width / 16), Math.ceil(height / 16), sliceRows].join();
 }
 
 export class Decoder {
@@ -43,19 +53,31 @@ export class Decoder {
    */
   decode(data) {
     const header = parseHeader(data);
-    const { number, layer, distance, hasStepOffsets, sideData } = header;
-    const kernels = this.#kernels;
     const check = crc32(data.subarray(0, -2), header.sequence ? 0 : this.#begin(header));
     if ((check & 0xffff) !== viewOf(data).getUint16(data.length - 2, true)) {
       throw new DecodeError("the packet's checksum is wrong");
     }
     if (header.sequence) {
       this.#start(header.sequence);
+      if (header.fromScene && !this.#ready.hasScene) this.#loadScene(header.sequence);
       this.#begin(header);
     }
+    this.#finish(data, header);
+    this.sideData = header.sideData;
+    const slot = this.#ready.lastSlot = this.#kernels.sc_recon_slot();
+    this.#ready.checks[slot] = check;
+  }
+
+  /**
+   * @param {Uint8Array} data
+   * @param {ReturnType<typeof parseHeader>} header
+   */
+  #finish(data, header) {
+    const { number, layer, distance, hasStepOffsets, sideData, fromScene } = header;
+    const kernels = this.#kernels;
     const space = this.#ready;
-    const { version, chromaOffset } = space.sequence;
-    if (!kernels.sc_allows(hasStepOffsets, sideData.length, distance)) {
+    const { version, chromaOffset } = header.sequence ?? space.sequence;
+    if (!kernels.sc_allows(hasStepOffsets, sideData.length, distance, fromScene)) {
       throw new DecodeError(`the packet's flags are not those of format ${version}`);
     }
     const [sizes, start] = parseSliceSizes(data, header.end, space.slices);
@@ -63,13 +85,36 @@ export class Decoder {
     space.bytes(copy, data.length).set(data);
     space.sliceSizes.set(sizes);
     kernels.sc_set_slices(copy + start);
-    const steps = [header.stepCode, chromaOffset, hasStepOffsets];
+    const steps = [header.stepCode, chromaOffset, hasStepOffsets, fromScene];
     if (!kernels.sc_finish_decoding(space.stages, number, layer, ...steps)) {
       throw new DecodeError("the packet's symbols do not describe a frame");
     }
-    this.sideData = sideData;
-    const slot = space.lastSlot = kernels.sc_recon_slot();
-    space.checks[slot] = check;
+  }
+
+  /**
+   * Decodes the dictionary's scene in the stream's own workspace.
+   * @param {SequenceHeader} sequence
+   */
+  #loadScene(sequence) {
+    const { scene } = this.#dictionaryOf(sequence);
+    const header = scene.length ? parseHeader(scene) : null;
+    if (!header?.sequence || header.fromScene || gridOf(header.sequence) !== gridOf(sequence)) {
+      throw new DecodeError("the key frame needs a scene of its size, and its dictionary has none");
+    }
+    this.#begin(header);
+    this.#finish(scene, header);
+    this.#kernels.sc_keep_as_scene();
+    this.#ready.hasScene = true;
+  }
+
+  /** @param {SequenceHeader} sequence */
+  #dictionaryOf({ dictionary: id, version }) {
+    const dictionary = this.dictionaries.get(id);
+    if (!dictionary) throw new DecodeError(`the dictionary ${id} is missing`);
+    if (!dictionary.bankCounts.subarray(0, FORMATS[version]?.kinds).every(Boolean)) {
+      throw new DecodeError(`the dictionary ${id} is too old for format ${version}`);
+    }
+    return dictionary;
   }
 
   /**
@@ -87,8 +132,7 @@ export class Decoder {
   /** @param {SequenceHeader} sequence */
   #start(sequence) {
     if (JSON.stringify(sequence) === JSON.stringify(this.#space?.sequence)) return;
-    const dictionary = this.dictionaries.get(sequence.dictionary);
-    if (!dictionary) throw new DecodeError(`the dictionary ${sequence.dictionary} is missing`);
+    const dictionary = this.#dictionaryOf(sequence);
     this.#space = null; // the new one takes its memory, and may fail to fit
     this.#space = new DecoderWorkspace(this.#kernels, sequence, dictionary);
   }
@@ -143,6 +187,7 @@ export class Decoder {
       size,
       offsets: Object.fromEntries(fields.map((name) => [name, kernels[`sc_block_${name}`]()])),
       columns,
+      backgroundVector: kernels.sc_background_vector(),
     };
   }
 }

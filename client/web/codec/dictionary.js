@@ -11,6 +11,7 @@ import { DecodeError, hex } from "./packet.js";
  * @property {number} atomWords
  * @property {Uint8Array} atomRates Only an encoder reads them.
  * @property {Int16Array} filters
+ * @property {Uint8Array} scene A key frame that key frames may be predicted from, or nothing.
  */
 
 const RATE_BYTES_PER_KIND = 1024;
@@ -49,15 +50,22 @@ export async function parseDictionary(file) {
   const rising = words.subarray(atomWords).every((p, i, all) => i % 16 ? p >= all[i - 1] : !p);
   const counted = bankCounts.every((count) => count >= 1 && count <= 16);
   const filtersStart = kinds + 2 * size + kinds * RATE_BYTES_PER_KIND;
-  const taps = Int8Array.from(body.subarray(filtersStart));
+  const sceneStart = filtersStart + filterTaps;
+  const taps = Int8Array.from(body.subarray(filtersStart, sceneStart));
   const bounded = taps.every((tap) => Math.abs(tap) <= MAX_TAP);
-  if (body.length !== filtersStart + filterTaps || !rising || !counted || !bounded) {
+  if (body.length < sceneStart || !rising || !counted || !bounded) {
     throw new DecodeError("the dictionary is damaged");
   }
   const filters = new Int16Array(NEWEST.filterTaps);
   filters.set(taps);
-  const atomRates = body.slice(kinds + 2 * size, filtersStart);
-  return { id: hex(file.subarray(7, 15)), bankCounts, words, atomWords, atomRates, filters };
+  // An older dictionary has no banks, and so no rates, of the kinds that came later.
+  const allCounts = new Uint8Array(NEWEST.kinds);
+  allCounts.set(bankCounts);
+  const atomRates = new Uint8Array(NEWEST.kinds * RATE_BYTES_PER_KIND);
+  atomRates.set(body.subarray(kinds + 2 * size, filtersStart));
+  const id = hex(file.subarray(7, 15));
+  const scene = body.slice(sceneStart);
+  return { id, bankCounts: allCounts, words, atomWords, atomRates, filters, scene };
 }
 
 /**

@@ -23,6 +23,7 @@ export const KEY = 0x80;
 export const TIMED = 0x40;
 const SIDE_DATA = 0x20;
 export const STEP_OFFSETS = 0x10;
+const FROM_SCENE = 0x01; // in a key frame
 const DATA_KIND = 1;
 export const DISTANCES = [3, 1, 2, 4]; // by the two lowest flags
 
@@ -111,7 +112,9 @@ export function parseHeader(data) {
   const [flags, number, stepCode] = data;
   const layer = flags >> 2 & 3;
   const key = Boolean(flags & KEY);
-  if (data.length < 5 || layer > 2 || (key && (flags & 15 || number)) || stepCode > 191) {
+  if (
+    data.length < 5 || layer > 2 || (key && (flags & 15 & ~FROM_SCENE || number)) || stepCode > 191
+  ) {
     throw new DecodeError("not a sparsecast packet");
   }
   const sequence = key ? parseSequenceHeader(data) : null;
@@ -122,7 +125,8 @@ export function parseHeader(data) {
   if (flags & SIDE_DATA) [sideData, end] = parseSideData(data, end);
   const distance = key ? 0 : DISTANCES[flags & 3];
   const hasStepOffsets = Boolean(flags & STEP_OFFSETS);
-  return { number, layer, distance, stepCode, sequence, hasStepOffsets, sideData, end };
+  const fromScene = key && Boolean(flags & FROM_SCENE);
+  return { number, layer, distance, stepCode, sequence, hasStepOffsets, sideData, fromScene, end };
 }
 
 /**

@@ -25,7 +25,7 @@ const SOLVERS = ["omp", "mpgbp"];
 const NO_FOCUS = 0;
 
 /** @param {FrameBudget} budget */
-const fieldsOf = ({ qp, target, cap, minQp }) => [qp, target, cap, minQp];
+const fieldsOf = ({ qp, target, cap, minQp, floor }) => [qp, target, cap, minQp, floor];
 
 /** Call `load`, `begin` and `finish` for each frame. */
 export class FrameCoder {
@@ -106,10 +106,10 @@ export class FrameCoder {
    * @param {GopPosition} position
    * @param {FrameBudget} budget
    */
-  begin(preset, solver, { number, phase, layer }, budget) {
+  begin(preset, solver, { number, phase, layer, tier }, budget) {
     const { kernels } = this.#space;
     const effort = [kernels.sc_preset(PRESETS.indexOf(preset)), SOLVERS.indexOf(solver)];
-    const place = [number, phase, layer, layer];
+    const place = [number, phase, layer, tier];
     kernels.sc_begin_encoding(this.#driver, ...effort, NO_FOCUS, ...place, ...fieldsOf(budget));
   }
 

@@ -8,6 +8,7 @@ import { halvingsFor, maxHalvings } from "./scaling.js";
  * @property {number} time When it was captured, in seconds on a steady clock.
  * @property {number} sourceFps
  * @property {number} linkBitrate
+ * @property {boolean} [needsLayers]
  * @property {boolean} keepsSize For text, which is better sharp and slow than small.
  */
 
@@ -30,7 +31,7 @@ export class LinkEncoder {
   }
 
   /** @param {Job} job */
-  encode({ picture, time, sourceFps, linkBitrate, keepsSize }) {
+  encode({ picture, time, sourceFps, linkBitrate, keepsSize, needsLayers = true }) {
     const began = this.#clock();
     const most = keepsSize ? 0 : maxHalvings(picture);
     // Half the size at the first preset is about one step easier than the last preset.
@@ -40,6 +41,7 @@ export class LinkEncoder {
     const halvings = Math.min(Math.max(deviceHalvings, this.#linkHalvings), most);
     this.#encoder.preset = this.#presets[level % LADDER.length];
     this.#encoder.linkBitrate = linkBitrate;
+    this.#encoder.needsLayers = needsLayers;
     const packet = this.#encoder.encode(picture, time, halvings);
     const now = this.#clock();
     this.#effort.update(now - began, now, LADDER.length * (most + 1));

@@ -7,12 +7,13 @@ import { clamp, RateControl } from "./rate_control.js";
 /** @typedef {import("./frame_coder.js").Picture} Picture */
 
 /**
- * The `options` of the server's welcome.
+ * The settings in the server's welcome.
  * @typedef {object} Quality
  * @property {number | null} qp
  * @property {number | null} bitrate
  * @property {string} preset
  * @property {string} solver
+ * @property {number} [maxDelay]
  */
 
 const DEFAULT_QP = 27;
@@ -22,6 +23,8 @@ const BURST = { seconds: 0.15, minBytes: 40_000 };
 const FPS = { first: 30, min: 0.1, max: 240, tolerance: 0.04 };
 const REST = { qp: 14, seconds: 0.3, lineSpacing: 4, share: 0.005 };
 const MAX_GOP_BYTES = 32 << 20;
+const MAX_PLAIN_FRAMES = 30;
+const DEFAULT_MAX_DELAY = 0.3;
 
 class FrameRate {
   /** What to plan with. It ignores jitter. */
@@ -86,14 +89,17 @@ class RestDetector {
 export class LiveEncoder {
   /** A second ceiling, for what the link can carry. */
   linkBitrate = Infinity;
+  /** Whether anyone needs temporal layers, and a key frame every few seconds. */
+  needsLayers = true;
   #module;
   #dictionary;
   #quality;
   #rate = new FrameRate();
   #rest;
-  #rateControl = new RateControl();
+  #rateControl;
   #gop = new GopStructure();
   #gopBytes = 0;
+  #plainFrames = 0;
   /** @type {FrameCoder | undefined} */
   #coder;
 
@@ -107,6 +113,7 @@ export class LiveEncoder {
     this.#dictionary = dictionary;
     this.#quality = quality;
     this.#rest = quality.qp === null && !quality.bitrate ? new RestDetector() : null;
+    this.#rateControl = new RateControl(quality.maxDelay ?? DEFAULT_MAX_DELAY);
     this.preset = quality.preset;
   }
 
@@ -138,7 +145,8 @@ export class LiveEncoder {
   encode(picture, time, halvings = 0) {
     const rateControl = this.#rateControl;
     const coder = this.#coderFor(picture, halvings);
-    const needsKey = coder !== this.#coder || this.#gopBytes > MAX_GOP_BYTES;
+    const owesKey = this.needsLayers && this.#plainFrames > MAX_PLAIN_FRAMES;
+    const needsKey = coder !== this.#coder || owesKey || this.#gopBytes > MAX_GOP_BYTES;
     const pixels = coder.shape.width * coder.shape.height;
     this.#coder = coder;
     coder.load(picture, halvings);
@@ -147,17 +155,18 @@ export class LiveEncoder {
     let minQp = this.#quality.qp ?? 0;
     if (this.#rest) minQp = this.#rest.isAtRest(coder, time) ? REST.qp : DEFAULT_QP;
 
-    let position = this.#gop.begin(needsKey, time, this.#rate.fps);
+    let position = this.#gop.begin(needsKey, time, this.#rate.fps, this.needsLayers);
     let budget = rateControl.budget(position, pixels, minQp);
     coder.begin(this.preset, this.#quality.solver, position, budget);
     const { isChanged, isNewScene, isCut, size } = coder.result;
-    if (isChanged) position = { ...position, phase: 0, layer: 0 };
+    if (isChanged) position = { ...position, phase: 0, layer: 0, tier: 0 };
     if (isNewScene) budget = rateControl.cutBudget(size, budget.qp, minQp);
     else if (isChanged) budget = rateControl.changeBudget(budget.qp);
     const packet = coder.finish(position, picture.timestamp, budget);
     rateControl.update(position, packet.length, coder.result.qp, Boolean(isCut));
     this.#gop.end(position);
     this.#gopBytes = packet.length + (position.number ? this.#gopBytes : 0);
+    this.#plainFrames = position.number ? this.#plainFrames + Number(!this.needsLayers) : 0;
     return packet;
   }
 }

@@ -14,7 +14,10 @@ async function start({ url, welcome }) {
   const response = fetch(new URL("encoder.wasm", import.meta.url));
   const dictionary = await fetchDictionary(welcome.options.dictionary, url);
   const module = await WebAssembly.compile(await (await response).arrayBuffer());
-  const live = new LiveEncoder(module, dictionary, welcome.options);
+  const live = new LiveEncoder(module, dictionary, {
+    ...welcome.options,
+    maxDelay: welcome.max_delay,
+  });
   encoder = new LinkEncoder(live, welcome.preset_named, () => performance.now() / 1000);
 }
 

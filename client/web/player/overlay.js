@@ -6,6 +6,7 @@
  * @property {number} size Bytes per record.
  * @property {Record<string, number>} offsets Of a record's fields, by name.
  * @property {number} columns
+ * @property {number} backgroundVector As one word. It names a picture, and is no motion.
  */
 
 const INTRA_TINT = "244 114 182";
@@ -16,7 +17,7 @@ const MOTION_COLOUR = "#5eead4";
  * @param {CanvasRenderingContext2D} context
  * @param {Blocks} blocks
  */
-export function drawOverlay(context, { records, size, offsets, columns }) {
+export function drawOverlay(context, { records, size, offsets, columns, backgroundVector }) {
   context.beginPath();
   for (let index = 0; index * size < records.length; index++) {
     const block = new DataView(records.buffer, index * size, size);
@@ -34,7 +35,8 @@ export function drawOverlay(context, { records, size, offsets, columns }) {
       // Vectors are in quarter pixels.
       const dx = block.getInt16(offsets.vectors + 4 * quarter, true) / 4;
       const dy = block.getInt16(offsets.vectors + 4 * quarter + 2, true) / 4;
-      if ((dx || dy) && (split || !quarter)) {
+      const isBackground = block.getInt32(offsets.vectors + 4 * quarter, true) === backgroundVector;
+      if ((dx || dy) && !isBackground && (split || !quarter)) {
         const centre = split ? 4 : 8;
         context.moveTo(x + centre, y + centre);
         context.lineTo(x + centre + dx, y + centre + dy);

@@ -12,6 +12,21 @@ from ..arguments import bit_rate, choice, integer, number
 from ..dictionary import Dictionary, DictionarySource
 
 DEFAULT_QP = 27
+MIN_DELAY = 0.1
+"""Seconds. With less, a key frame gets too few bits to be a picture."""
+MAX_DELAY = 60
+
+
+class ElasticDelay(float):
+    """A `max_delay` that gives way to a frame that cannot keep it, where any other is an error."""
+
+
+DEFAULT_MAX_DELAY = ElasticDelay(0.3)
+
+
+def checked_delay(seconds: float) -> float:
+    checked = number("max_delay, in seconds,", seconds, MIN_DELAY, MAX_DELAY)
+    return seconds if isinstance(seconds, ElasticDelay) else checked
 
 
 class RateTarget(NamedTuple):
@@ -42,10 +57,15 @@ class EncoderConfig:
     threads: int
     layers: int
     version: int
+    max_delay: float
 
     @property
     def tools(self) -> Tool:
         return tools_of(self.version)
+
+    @property
+    def is_delay_strict(self) -> bool:
+        return not isinstance(self.max_delay, ElasticDelay)
 
     @classmethod
     def checked(
@@ -63,6 +83,7 @@ class EncoderConfig:
         threads: int = 1,
         layers: int = 1,
         version: int = NEWEST,
+        max_delay: float = DEFAULT_MAX_DELAY,
     ) -> Self:
         """Takes `Encoder`'s arguments. Raises ValueError."""
         version = integer("version", version, 1, NEWEST)
@@ -77,4 +98,5 @@ class EncoderConfig:
             threads,
             integer("layers", layers, 1, MAX_LAYERS),
             version,
+            checked_delay(max_delay),
         )

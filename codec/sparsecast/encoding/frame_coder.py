@@ -6,13 +6,14 @@ import numpy as np
 
 from sparsecast_kernels import Backend
 from sparsecast_kernels.driver import FrameBudget, FrameEncoder
-from sparsecast_kernels.layout import CHROMA_OFFSET, FrameParams, cropped
+from sparsecast_kernels.layout import CHROMA_OFFSET, SCENE_SLOT, FrameParams, cropped
 from sparsecast_kernels.library import kernels
 
 from ..dictionary import Dictionary
 from ..frame import Frame
 from ..look import Look
 from ..packet import MAX_TIMESTAMP_BYTES, ChainState, Header, SequenceHeader, SideData
+from ..scene import scene_for
 from .coded_frame import CodedFrame
 
 
@@ -35,6 +36,8 @@ class FrameCoder:
         rows = kernels().sc_slice_rows(-(-size[1] // 16))
         self.sequence = SequenceHeader(version, *size, rows, CHROMA_OFFSET, look, dictionary.id)
         self.workspace = backend.workspace(self.sequence.geometry, dictionary.tables)
+        if scene := scene_for(dictionary, self.sequence):
+            self.workspace.set_scene(scene)
         self.driver = FrameEncoder(self.workspace)
         self._by_slot: dict[int, CodedFrame] = {}
 
@@ -52,6 +55,7 @@ class FrameCoder:
             step_code=result.step_code,
             has_step_offsets=bool(result.has_step_offsets),
             side_data=self.side_data,
+            from_scene=result.reference == SCENE_SLOT,
         )
         coded = self._by_slot[result.recon] = CodedFrame(header, self.workspace.written(), chain)
         return coded

@@ -37,9 +37,15 @@ class GopPosition(NamedTuple):
 
 
 class GopStructure:
-    """Key frames come every `keyint` frames, and every KEY_SECONDS if frames come with a time."""
+    """Key frames come every `keyint` frames, and every KEY_SECONDS if frames come with a time.
+
+    Attributes:
+        wants_layers: If not, later cycles have one layer, and no key frames come by the clock.
+    """
 
     def __init__(self, layers: int, keyint: int) -> None:
+        self.wants_layers = True
+        self._layers = layers
         self._cycle = _CYCLES[layers]
         self._keyint = keyint
         self._last: GopPosition | None = None
@@ -51,14 +57,17 @@ class GopStructure:
         self._last = None
         number = last.number + 1 if last else 0
         phase = last.phase + 1 if last else 0
+        if force_key or phase % len(TIERS) == 0:
+            self._cycle = _CYCLES[self._layers if self.wants_layers else 1]
         layer = self._cycle[phase % len(self._cycle)]
-        age = 0.0 if time is None else time - self._key_time + _CLOCK_SLACK
+        is_clocked = time is not None and self.wants_layers
+        age = 0.0 if time is None or not is_clocked else time - self._key_time + _CLOCK_SLACK
         # A key frame that is due by the clock waits for the cycle of layers to come round.
         if not last or force_key or number == self._keyint or (age >= KEY_SECONDS and not layer):
             number = phase = layer = 0
             age = 0.0
         by_count = (self._keyint - number) / fps if self._keyint else math.inf
-        by_clock = math.inf if time is None else max(KEY_SECONDS - age, 0)
+        by_clock = max(KEY_SECONDS - age, 0) if is_clocked else math.inf
         return GopPosition(number, phase, layer, min(by_count, by_clock), time)
 
     def restart(self) -> None:

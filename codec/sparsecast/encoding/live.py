@@ -16,9 +16,14 @@ from ..arguments import bit_rate, choice, number
 from ..dictionary import Dictionary
 from ..frame import Frame
 from ..packet import Packet
-from .config import DEFAULT_QP, EncoderConfig
+from .config import DEFAULT_MAX_DELAY, DEFAULT_QP, ElasticDelay, EncoderConfig, checked_delay
 from .effort import EffortControl
 from .stream_encoder import StreamEncoder
+
+MAX_PLAIN_FRAMES = 30
+"""Without layers, that a newcomer is left to decode. After more, it gets a key frame."""
+QUIET_SECONDS = 0.12
+"""A source that gives no frame for so long has its last one coded again, if a key frame is owed."""
 
 _OPTIONS = ("qp", "bitrate", "preset", "solver")
 _CEILING = 2e6 / (1280 * 720 * 30)  # bits per pixel without a `bitrate`: 2 Mbit/s at 720p30
@@ -54,15 +59,17 @@ class Quality:
     solver: str = "omp"
     preset_named: bool = False
     """Unless the user named the preset, an encoder that falls behind may leave it."""
+    max_delay: float = DEFAULT_MAX_DELAY
 
     def options(self) -> dict[str, Any]:
+        """Returns those that every release knows."""
         return {name: getattr(self, name) for name in _OPTIONS}
 
     def updated(self, options: dict[str, Any]) -> "Quality":
         """Raises ValueError for an unknown name or a bad value."""
         options = {name: value for name, value in options.items() if value is not None}
         for name in options:
-            choice("an option", name, _OPTIONS)
+            choice("an option", name, (*_OPTIONS, "max_delay"))
         rate = options if options.keys() & {"qp", "bitrate"} else vars(self)
         return Quality(
             None if rate.get("qp") is None else number("qp", rate["qp"], 0, 51),
@@ -70,12 +77,17 @@ class Quality:
             choice("preset", options.get("preset", self.preset), PRESETS),
             choice("solver", options.get("solver", self.solver), SOLVERS),
             self.preset_named or "preset" in options,
+            checked_delay(options.get("max_delay", self.max_delay)),
         )
 
     @classmethod
-    def offered(cls, options: dict[str, Any], preset_named: bool) -> "Quality":
+    def offered(
+        cls, options: dict[str, Any], preset_named: bool, max_delay: float = DEFAULT_MAX_DELAY
+    ) -> "Quality":
         """Returns a server's settings, without any that this release does not know."""
-        quality = cls().updated({name: options.get(name) for name in _OPTIONS})
+        quality = cls().updated(
+            {name: options.get(name) for name in _OPTIONS} | {"max_delay": max_delay}
+        )
         return replace(quality, preset_named=preset_named or quality.preset != cls.preset)
 
     def ceiling(self, pixels: int, fps: float) -> float:
@@ -141,7 +153,7 @@ class RestDetector:
 
 
 class LiveEncoder:
-    """Three temporal layers, a key frame every few seconds, and a ceiling that follows the input.
+    """Codes under a ceiling that follows the input.
 
     Unless a qp or a bit rate is asked for, a picture at rest goes on sharpening.
     Unless a preset was named, the effort follows the load, and so do `threads` left as None.
@@ -149,6 +161,8 @@ class LiveEncoder:
 
     Attributes:
         link_bitrate: A second ceiling, for what the sender's link can carry.
+        needs_layers: Whether anyone needs temporal layers, and a key frame every few seconds.
+            One viewer that keeps up needs neither.
     """
 
     def __init__(
@@ -165,7 +179,9 @@ class LiveEncoder:
         self._quality = quality
         self._share = 4**rendition  # the source's pixels for each of this rendition's
         self._rate = FrameRate()
+        self.needs_layers = True
         self._gop_bytes = 0
+        self._plain_frames = 0  # since the key frame
         automatic = quality.qp is None and not quality.bitrate
         self._rest = RestDetector() if automatic else None
         config = EncoderConfig.checked(
@@ -178,11 +194,17 @@ class LiveEncoder:
             keyint=_MAX_GOP_FRAMES,
             layers=MAX_LAYERS,
             version=version,
+            max_delay=ElasticDelay(quality.max_delay),  # a source or a link may slow down
         )
         self._encoder = StreamEncoder(config, timed=timed)
         self.effort_control: EffortControl | None = None
         if not quality.preset_named:
             self.effort_control = EffortControl(threads or 1, threads or usable_processors())
+
+    @property
+    def owes_key(self) -> bool:
+        """Whether the next frame is a key frame, since the GOP is too long for a newcomer."""
+        return self.needs_layers and self._plain_frames > MAX_PLAIN_FRAMES
 
     def take_seconds(self) -> dict[str, float]:
         return self._encoder.take_seconds()
@@ -210,6 +232,9 @@ class LiveEncoder:
         ceiling = min(ceiling, self.link_bitrate)
         burst_bytes = max(_BURST_SECONDS * self.link_bitrate / 8, _MIN_BURST_BYTES)
         self._encoder.retarget(target._replace(bitrate=max(ceiling, _MIN_BITRATE)), burst_bytes)
-        packet = self._encoder.encode(frame, key or self._gop_bytes > _MAX_GOP_BYTES, now)
+        self._encoder.set_layered(self.needs_layers)
+        key = key or self.owes_key or self._gop_bytes > _MAX_GOP_BYTES
+        packet = self._encoder.encode(frame, key, now)
+        self._plain_frames = 0 if packet.key else self._plain_frames + (not self.needs_layers)
         self._gop_bytes = len(packet) + (0 if packet.key else self._gop_bytes)
         return packet

@@ -57,17 +57,27 @@ class StreamEncoder:
 
     def retarget(self, target: RateTarget, burst_bytes: float = math.inf) -> None:
         """Under a bit rate, no frame's target size is over `burst_bytes`."""
+        delay = self.config.max_delay
+        if target.bitrate and self.config.is_delay_strict and delay * target.fps < 1:
+            raise ValueError(
+                f"max_delay={delay:g} cannot be met at {target.fps:g} fps, "
+                f"where one frame's share of the bit rate takes {1 / target.fps:.3g} s"
+            )
         self._target = target
         if target.bitrate is None:
             self._rate_control = None
             return
-        self._rate_control = self._rate_control or RateControl(target.bitrate, target.fps)
+        self._rate_control = self._rate_control or RateControl(target.bitrate, target.fps, delay)
         self._rate_control.retarget(target.bitrate, target.fps)
         self._rate_control.burst_bytes = burst_bytes
 
     def set_effort(self, preset: str, threads: int) -> None:
         """Applies from the next frame on. It needs no key frame."""
         self.config = replace(self.config, preset=preset, threads=threads)
+
+    def set_layered(self, is_layered: bool) -> None:
+        """Unless it is layered, a stream has one layer and no key frames by the clock."""
+        self._gop.wants_layers = is_layered
 
     def take_seconds(self) -> dict[str, float]:
         """Returns a `timed` encoder's time in each span, since the last call."""
@@ -97,7 +107,9 @@ class StreamEncoder:
         """
         boxes = checked_boxes(focus)
         if boxes and Tool.STEP_OFFSETS not in self.config.tools:
-            raise ValueError("focus needs format version 2, and this encoder writes version 1")
+            raise ValueError(
+                "focus needs format version 2 or later, and this encoder writes version 1"
+            )
         try:
             return self._encode(self._source_of(frame), key, time, boxes, upcoming)
         except BackendError as error:
@@ -139,6 +151,7 @@ class StreamEncoder:
         focus = self._focus_of(source, boxes)
         coder = self._coder_for(source)
         self._take_side_data(source, coder)
+        self._check_delay(source)
         coder.workspace.threads = self.config.threads
         if coder is not self._frame_coder:
             self._start(coder)
@@ -153,7 +166,10 @@ class StreamEncoder:
         if result.is_changed:
             position = position.promoted()
             budget = self._change_budget(budget, result)
-        coded = coder.finish(position.number, position.layer, source.timestamp, budget, self._cap)
+        cap = self._cap
+        if self._rate_control and self.config.is_delay_strict:
+            cap = min(cap, self._rate_control.room)
+        coded = coder.finish(position.number, position.layer, source.timestamp, budget, cap)
         if self._rate_control:
             self._rate_control.update(position, result.size, result.qp, result.is_cut)
         self._gop.end(position)
@@ -180,6 +196,17 @@ class StreamEncoder:
                 f"max_frame_bytes leaves no room for a picture beside {size} bytes of data"
             )
 
+    def _check_delay(self, source: SourcePicture) -> None:
+        bitrate = self._target.bitrate
+        if not (bitrate and self.config.is_delay_strict):
+            return
+        seconds = 8 * self._smallest_cap / bitrate
+        if seconds > self.config.max_delay:
+            raise ValueError(
+                f"max_delay={self.config.max_delay:g} cannot be met at {bitrate:g} bit/s, where "
+                f"the smallest key frame of {source.width}x{source.height} takes {seconds:.2f} s"
+            )
+
     def _coder_for(self, source: SourcePicture) -> FrameCoder:
         size = source.width, source.height
         if self._frame_coder:
@@ -189,7 +216,7 @@ class StreamEncoder:
         config = self.config
         coder = FrameCoder(self.backend, config.dictionary, size, source.look, config.version)
         cap = config.max_frame_bytes
-        smallest = coder.smallest_cap() if cap < math.inf else 0
+        smallest = coder.smallest_cap() if cap < math.inf or config.is_delay_strict else 0
         if cap < smallest:
             raise ValueError(
                 "max_frame_bytes is too small for frames of this size; "

@@ -8,7 +8,9 @@ from sparsecast_kernels.bases import forward_dct
 from sparsecast_kernels.layout import (
     ATOM_UNIT,
     ATOMS,
+    CELLS,
     CHROMA,
+    COARSE,
     CONTEXTS,
     INTER_LARGE,
     INTRA_LARGE,
@@ -18,6 +20,7 @@ from sparsecast_kernels.layout import (
     Planes,
     Symbols,
 )
+from sparsecast_kernels.reference.coarse import cell_errors
 from sparsecast_kernels.reference.steps import offset_step
 
 from ..encoding.config import EncoderConfig
@@ -28,6 +31,7 @@ from .loop_filter import FilterStatistics
 STEP = 256
 """Samples are scaled to this quantiser step, in 32nds, so that all qps train together."""
 
+_MAX_LENGTH = 32000  # of a spectrum, so that its correlations fit 16 bits
 _PER_FRAME = 1500  # patches, so that no busy clip crowds out the rest
 
 
@@ -100,6 +104,8 @@ class Samples:
                 self._take(encoder)
             elif stage == "deblock":
                 self._take_deblocked(encoder)
+            elif stage == "filter":
+                self._take_coarse(encoder)
 
         encoder = StreamEncoder(config, probe)
         for frame in frames:
@@ -115,6 +121,24 @@ class Samples:
         planes = workspace.source()[0], workspace.planes(workspace.stages.recon)[0]
         self.filters.add(*planes, workspace.symbols().blocks, params.luma.step, self._random)
 
+    def _take_coarse(self, encoder: StreamEncoder) -> None:
+        """The layer has been added, so here too a residual is what is left plus its own D·Γ."""
+        workspace = encoder.frame_coder.workspace
+        params = workspace.stages.params
+        patches = workspace.symbols().coarse
+        coded = patches["count"] > 0
+        if not coded.any():
+            return
+        pairs = zip(workspace.source(), workspace.planes(workspace.stages.recon), strict=True)
+        errors = [cell_errors(*pair).reshape(-1, CELLS, CELLS) for pair in pairs]
+        is_luma = np.flatnonzero(coded) < len(errors[0])
+        frame_steps = np.where(is_luma, params.luma.step, params.chroma.step)
+        steps = offset_step(frame_steps, patches["step_offset"][coded])
+        cells = np.concatenate(errors)[coded] + patches["cells"][coded].reshape(-1, CELLS, CELLS)
+        spectra = forward_dct(cells) * (STEP / steps[:, None])
+        spectra = spectra[np.linalg.norm(spectra, axis=1) < _MAX_LENGTH]
+        self.patches[COARSE].offer(np.rint(spectra), np.zeros(len(spectra), np.uint8))
+
     def _take(self, encoder: StreamEncoder) -> None:
         """Before deblocking, a residual is the error that is left plus its own D·Γ."""
         workspace = encoder.frame_coder.workspace
@@ -127,7 +151,7 @@ class Samples:
         coded = self._random.permutation(coded)[: _PER_FRAME * (1 + 3 * params.key)]
         blocks = symbols.blocks[coded[:, 0], coded[:, 1]]
         kinds = np.where(coded[:, 2] >= 4, CHROMA, 2 * blocks["intra"] + blocks["large"])
-        for kind, reservoir in enumerate(self.patches):
+        for kind, reservoir in enumerate(self.patches[:COARSE]):
             row, column, patch = where = coded[kinds == kind].T
             block = blocks[kinds == kind]
             each = np.arange(len(row))
@@ -140,5 +164,5 @@ class Samples:
             for bank in np.unique(banks):
                 atoms = tables.atom_spectra[tables.first_banks[kind] + int(bank)]
                 spectra[banks == bank] += levels[banks == bank] @ atoms * (STEP / 4 / ATOM_UNIT)
-            fits = np.linalg.norm(spectra, axis=1) < 32000
+            fits = np.linalg.norm(spectra, axis=1) < _MAX_LENGTH
             reservoir.offer(np.rint(spectra[fits]), block["modes"][each, patch % 4][fits])

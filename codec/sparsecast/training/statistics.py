@@ -16,6 +16,10 @@ _FAMILIES = sorted(
         *range(layout.BANK_CONTEXT, layout.GAP_CONTEXT, 16),
         *range(layout.GAP_CONTEXT, layout.LEVEL_CONTEXT, 8),
         *range(layout.LEVEL_CONTEXT, layout.STEP_CONTEXT, 16),
+        *range(layout.COARSE_GAP_CONTEXT, layout.COARSE_LEVEL_CONTEXT, 8),
+        *range(layout.COARSE_LEVEL_CONTEXT, layout.COARSE_CODED_CONTEXT, 16),
+        *range(layout.RESIDUAL_CONTEXT, layout.MOTION_CONTEXT, 30),
+        *range(layout.MOTION_CONTEXT, layout.NODE_DELTA_CONTEXT, 36),
     }
 )
 _FAMILY_WEIGHT = 8  # pseudo-counts from the family's pooled distribution

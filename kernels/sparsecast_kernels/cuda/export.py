@@ -12,6 +12,7 @@ from ..layout import (
     BLOCK,
     BLOCK_STATS,
     BLOCK_TERMS,
+    COARSE_PATCH,
     FILTER_STATE,
     TERM,
     FrameParams,
@@ -45,12 +46,15 @@ class Exports:
         self._details = pinned(shape, BLOCK)
         self._detail_count = 0
         terms = pinned((geometry.blocks * BLOCK_TERMS,), TERM)
-        self.symbols = Symbols(aligned(shape, BLOCK), terms, aligned(1, FILTER_STATE))
+        coarse = pinned((geometry.coarse_patches,), COARSE_PATCH)
+        coarse["count"] = 0
+        self.symbols = Symbols(aligned(shape, BLOCK), terms, aligned(1, FILTER_STATE), coarse)
         self.entropy = CpuStages(geometry, tables, self.symbols)
         frame.report = address(self._report)
         frame.host_vectors = address(self.vectors)
         frame.host_details = address(self._details)
         frame.host_stats = address(self.stats)
+        frame.host_coarse = address(coarse)
         frame.host_terms = address(terms)
         self._addresses = frame.host_vectors, frame.host_details
 

@@ -9,20 +9,23 @@ import numpy as np
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 SOURCES = (_PACKAGE / "sources" if (_PACKAGE / "sources").is_dir() else _PACKAGE.parent) / "cuda"
-MODULES = ("transfer", "search", "inter", "intra", "decoder", "solvers")
+MODULES = ("transfer", "search", "inter", "intra", "decoder", "references", "coarse", "solvers")
 OPTIONS = ("--std=c++17", "--fmad=false")  # fuses only what the CPU fuses, and so rounds alike
 
 WARP = 32
 BLOCK_THREADS = {
     **dict.fromkeys(("report", "clear_terms", "set_gains", "reconstruct_intra"), WARP),
+    **dict.fromkeys(("code_coarse", "reconstruct_coarse", "add_coarse", "export_coarse"), 2 * WARP),
     "code_intra": 3 * WARP,
     **dict.fromkeys(("mark_still", "search", "refine_merge", "merge_superblocks"), 4 * WARP),
     **dict.fromkeys(
         ("estimate_size", "early_skip", "reconstruct_inter", "find_corrections"), 4 * WARP
     ),
-    **dict.fromkeys(("export_symbols", "pursue_patches", "solve"), 4 * WARP),
+    **dict.fromkeys(
+        ("export_symbols", "pursue_patches", "solve", "sample_light", "update_background"), 4 * WARP
+    ),
     **dict.fromkeys(("prepare", "pad_planes", "to_yuv", "sum_errors", "code_inter"), 8 * WARP),
-    **dict.fromkeys(("deblock", "apply_corrections"), 8 * WARP),
+    **dict.fromkeys(("deblock", "apply_corrections", "compensate_light"), 8 * WARP),
 }
 
 

@@ -29,5 +29,8 @@ class DeviceFrame(c.Structure):
         ("picture", Picture),
         *((name, c.c_void_p) for name in ("counters", "list", "totals", "far_directions")),
         *((name, c.c_void_p) for name in ("host_step_offsets", "report", "host_vectors")),
-        *((name, c.c_void_p) for name in ("host_details", "host_terms", "host_stats")),
+        *(
+            (name, c.c_void_p)
+            for name in ("host_details", "host_terms", "host_stats", "host_coarse")
+        ),
     ]

@@ -9,20 +9,27 @@ from typing import Any
 import cupy
 import numpy as np
 
+from ..formats import Tool
 from ..layout import (
     ATOMS,
+    BACKGROUND_SLOT,
     BLOCK,
     BLOCK_STATS,
     BLOCK_TERMS,
+    COARSE_PATCH,
+    COMPENSATED_SLOT,
     COST_CACHE,
     FILTER_STATE,
+    LIGHT_SAMPLE,
     MAX_ATOMS,
+    MAX_LIGHT_SAMPLES,
     SPANS,
     STILL_SIZE,
     TERM,
     Array,
     FrameParams,
     Geometry,
+    Light,
     Planes,
     SizeEstimate,
     Stage,
@@ -83,6 +90,8 @@ class CudaWorkspace(PythonWorkspace):
         self._fc = self._frame.fc
         self._step_offsets = pinned((geometry.blocks + 3,), np.int8)  # is copied in whole words
         self._frame.host_step_offsets = self.stages.step_offsets = address(self._step_offsets)
+        self._light_samples = pinned((MAX_LIGHT_SAMPLES,), LIGHT_SAMPLE)
+        self._fc.light_samples = self.stages.light_samples = address(self._light_samples)
         self._exports = Exports(geometry, tables, self._frame)
         self.stages.stats = address(self._exports.stats)
         self.stages.vectors = address(self._exports.vectors)
@@ -101,7 +110,8 @@ class CudaWorkspace(PythonWorkspace):
         fc.caches = zeros(blocks * COST_CACHE.itemsize)
         fc.stats = zeros(blocks * BLOCK_STATS.itemsize)
         fc.filter = zeros(FILTER_STATE.itemsize)
-        fc.corrections = zeros(256 * blocks)
+        fc.coarse = zeros(geometry.coarse_patches * COARSE_PATCH.itemsize)
+        fc.corrections = zeros(geometry.correction_bytes)
         fc.cursors = zeros(4)
         frame.counters = zeros(4 * (COUNTERS + geometry.rows))
         frame.list = zeros(4 * blocks)
@@ -125,12 +135,13 @@ class CudaWorkspace(PythonWorkspace):
         self._is_coding = True
         self._add(kernel, threads, *arguments)
 
-    def _run(self) -> None:
-        """Runs the queued kernels. Meanwhile the host does what it has put off."""
+    def _run(self, is_brief: bool = False) -> None:
+        """Runs the queued kernels. Unless they are brief, the host does what it has put off."""
         with self._on_device:
             self._queue.start(self._prepare)
-            self._uploader.upload_upcoming()
-            self._write_pending()
+            if not is_brief:
+                self._uploader.upload_upcoming()
+                self._write_pending()
             self._queue.wait()
         self._is_coding = False
 
@@ -148,6 +159,12 @@ class CudaWorkspace(PythonWorkspace):
     def renew(self, slot: int) -> None:
         with self._on_device:
             self._pictures[slot] = self._memory.lend(384 * self.geometry.blocks)
+
+    def fill(self, slot: int, planes: Planes) -> None:
+        picture = np.concatenate([plane.ravel() for plane in planes])
+        with self._on_device:
+            self._memory.upload(self._pictures[slot].ptr, picture)
+            self._stream.synchronize()
 
     def planes(self, slot: int) -> Planes:
         return self._download(self._pictures[slot].ptr)
@@ -190,23 +207,47 @@ class CudaWorkspace(PythonWorkspace):
         return seconds
 
     def clear_motion(self) -> None:
+        if self._queue.steps:
+            self._run()
         size = self.geometry.blocks * BLOCK.itemsize
         with self._on_device:
             cupy.cuda.runtime.memsetAsync(self._fc.blocks, 0, size, self._stream.ptr)
+
+    def _addresses_of(self, slot: int) -> tuple[int, int, int]:
+        return plane_addresses(self._pictures[slot].ptr, self.geometry)
 
     def begin(self) -> None:
         if self._is_coding:
             self._run()
         stages = self.stages
         self._fc.set_params(stages.params)
-        self._fc.recon = plane_addresses(self._pictures[stages.recon].ptr, self.geometry)
-        self._fc.reference = plane_addresses(self._pictures[stages.reference].ptr, self.geometry)
+        self._fc.recon = self._addresses_of(stages.recon)
+        self._fc.stored_reference = self._addresses_of(stages.reference)
+        is_compensated = stages.params.light.is_used
+        self._fc.reference = self._addresses_of(
+            COMPENSATED_SLOT if is_compensated else stages.reference
+        )
+        if self.geometry.tools & Tool.LONG_TERM_REFERENCE:
+            self._fc.background = self._addresses_of(stages.background_slot)
         params = FrameParams.from_buffer_copy(stages.params)
         self._coding = Coding(params, stages.reference, stages.recon)
 
     def fetch_luma(self) -> None:
         self._luma = [self.source()[0], self.planes(self.stages.reference)[0]]
         self.stages.source_luma, self.stages.reference_luma = map(address, self._luma)
+
+    def sample_light(self, count: int) -> None:
+        self._add_stage("sample_light", WARP * count, count)
+        self._run(is_brief=True)
+
+    def compensate_light(self) -> None:
+        self._add_stage("compensate_light", 64 * self.geometry.blocks)
+
+    def read_light(self) -> None:
+        entropy = self._exports.entropy
+        entropy.record.params.light = Light()
+        entropy.run(Stage.READ_LIGHT)
+        self.stages.params.light = entropy.record.params.light
 
     def _on_checkerboard(self, kernel: str, size: int, *arguments: int) -> None:
         """Gives a warp to every other square of `size` blocks."""
@@ -259,6 +300,21 @@ class CudaWorkspace(PythonWorkspace):
             self._add_stage("set_gains", 1)
         self._add_stage("apply_corrections", 256 * self.geometry.blocks)
 
+    def code_coarse(self) -> None:
+        self._add_stage("code_coarse", WARP * self.geometry.coarse_patches)
+
+    def add_coarse(self, is_encoding: int) -> None:
+        threads = WARP * self.geometry.coarse_patches
+        if not is_encoding:
+            self._add_stage("reconstruct_coarse", threads)
+        for is_last_pass in (0, 1):
+            self._add_stage("add_coarse", threads, is_last_pass)
+
+    def update_background(self) -> None:
+        pictures = (self._pictures[slot].ptr for slot in (self.stages.recon, BACKGROUND_SLOT))
+        threads = WARP * self.geometry.blocks
+        self._add("update_background", threads, *pictures, self.stages.starts_gop)
+
     def mark(self, span: int) -> None:
         if not self.marks_kernels:
             self._queue.mark(SPANS[span])
@@ -266,6 +322,8 @@ class CudaWorkspace(PythonWorkspace):
     def _export(self) -> None:
         self._write_pending()
         self._add("export_symbols", self.geometry.blocks)
+        if self.geometry.tools & Tool.COARSE_LAYER:
+            self._add("export_coarse", WARP * self.geometry.coarse_patches)
         self._totals()
         self._exports.take_report()
 
@@ -281,10 +339,12 @@ class CudaWorkspace(PythonWorkspace):
     def read(self) -> None:
         self._exports.begin(self._coding).run(Stage.READ, self.threads)
         columns, rows, height, _ = self.geometry
-        blocks, terms, filter_state = self._exports.symbols
+        blocks, terms, filter_state, coarse = self._exports.symbols
         with self._on_device:
             self._memory.upload(self._fc.blocks, blocks)
             self._memory.upload(self._fc.filter, filter_state)
+            if self.geometry.tools & Tool.COARSE_LAYER:
+                self._memory.upload(self._fc.coarse, coarse)
             for row in range(0, rows, height):
                 start = row * columns * BLOCK_TERMS
                 if count := int(blocks["counts"][row : row + height].sum()):

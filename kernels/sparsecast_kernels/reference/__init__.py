@@ -11,8 +11,12 @@ from ..arrays import host_array
 from ..backend import Codes
 from ..formats import Tool
 from ..layout import (
+    BACKGROUND_SLOT,
     BLOCK_STATS,
+    COMPENSATED_SLOT,
     FILTER_GROUPS,
+    LIGHT_SAMPLE,
+    MAX_LIGHT_SAMPLES,
     MIN_STEP,
     SPANS,
     STILL_SIZE,
@@ -29,11 +33,14 @@ from ..tables import Tables
 from ..workspace import LateSlices, PythonWorkspace
 from . import colour, solvers
 from .block import Block, Grid, to_symbols
+from .coarse import CoarsePlane, to_records
 from .context import FrameContext
 from .deblock import deblock
 from .inter import code_inter_block
 from .intra import code_intra_block
+from .light import code_light, compensate, sample_light
 from .loop_filter import LoopFilter, code_gains
+from .motion import References, load_block, store_block
 from .pursuit import Pursuit
 from .range_coder import Coder, Reader, Writer
 from .reconstruct import reconstruct_block
@@ -41,7 +48,7 @@ from .search import refine_merge_block, search_block
 from .size_estimate import estimate_size
 from .still import mark_still_square
 from .superblock import merge_superblock
-from .syntax import code_slice
+from .syntax import code_blocks, code_tier
 
 
 class _Picture(NamedTuple):
@@ -66,7 +73,9 @@ class ReferenceWorkspace(PythonWorkspace):
         self._vectors = np.zeros((*shape, 2), np.int16)
         self._step_offsets = np.zeros(shape, np.int8)
         self._slice_sizes = np.zeros(geometry.slices, np.int32)
-        for name in ("stats", "vectors", "step_offsets", "slice_sizes"):
+        self._light_samples = np.zeros(MAX_LIGHT_SAMPLES, LIGHT_SAMPLE)
+        self._coarse = [CoarsePlane(geometry, plane) for plane in range(3)]
+        for name in ("stats", "vectors", "step_offsets", "slice_sizes", "light_samples"):
             setattr(self.stages, name, address(getattr(self, f"_{name}")))
         self._fc: FrameContext
         self._starting_cdfs: list[Array]
@@ -94,7 +103,7 @@ class ReferenceWorkspace(PythonWorkspace):
         return self._source
 
     def symbols(self) -> Symbols:
-        return to_symbols(self._grid, self._gains)
+        return to_symbols(self._grid, self._gains, to_records(self._coarse))
 
     def written(self) -> LateSlices:
         return self._slices.copy
@@ -110,14 +119,30 @@ class ReferenceWorkspace(PythonWorkspace):
     def begin(self) -> None:
         params = FrameParams.from_buffer_copy(self.stages.params)
         reference = self._pictures[self.stages.reference]
-        pictures = self._source, reference.planes, self.planes(self.stages.recon)
+        pictures = self._source, self._references(params), self.planes(self.stages.recon)
         blocks = self._grid, self._step_offsets, self._stats
         self._fc = FrameContext(self.geometry, self._tables, params, *pictures, *blocks)
-        inherits = not params.key and params.luma.step > MIN_STEP
+        inherits = not self.stages.starts_gop and params.luma.step > MIN_STEP
         if inherits and self.geometry.tools & Tool.INHERITED_CDFS:
             self._starting_cdfs = reference.cdfs
         else:
             self._starting_cdfs = [self._tables.cdfs] * self.geometry.slices
+
+    def _references(self, params: FrameParams) -> References:
+        previous = self.planes(COMPENSATED_SLOT if params.light.is_used else self.stages.reference)
+        if not self.geometry.tools & Tool.LONG_TERM_REFERENCE:
+            return References(previous)
+        return References(previous, self.planes(self.stages.background_slot))
+
+    def sample_light(self, count: int) -> None:
+        sample_light(self._fc, self._light_samples[:count])
+
+    def compensate_light(self) -> None:
+        stored = self.planes(self.stages.reference)
+        compensate(self._fc.params.light, stored, self.planes(COMPENSATED_SLOT))
+
+    def read_light(self) -> None:
+        code_light(Reader(self._tables.cdfs, self._slices[0]), self.stages.params.light)
 
     def clear_motion(self) -> None:
         for column, row in self._places():
@@ -140,7 +165,7 @@ class ReferenceWorkspace(PythonWorkspace):
         for parity in (0, 1):
             for column, row in self._places(parity):
                 if not self._grid[row][column].still:
-                    search_block(self._fc, column, row, parity, self._fc.params.motion_scale)
+                    search_block(self._fc, column, row, parity)
 
     def refine_merge(self, parity: int) -> None:
         for place in self._places(parity):
@@ -167,7 +192,7 @@ class ReferenceWorkspace(PythonWorkspace):
                 code_intra_block(self._fc, column, row)
 
     def deblock(self, is_encoding: int) -> None:
-        deblock(self._fc.recon, self._grid, self._fc.params)
+        deblock(self._fc.recon, self._grid, self._fc.params, self.geometry.tools)
 
     def apply_loop_filter(self, is_encoding: int) -> None:
         fc = self._fc
@@ -177,14 +202,36 @@ class ReferenceWorkspace(PythonWorkspace):
             self._gains = loop_filter.best_gains(self._source[0], fc.params.speed.filter_groups)
         loop_filter.apply(self._gains)
 
-    def _code_slices(self, coders: Sequence[Coder]) -> None:
-        params = self._fc.params
-        height = self.geometry.slice_rows
+    def code_coarse(self) -> None:
+        for plane in self._coarse:
+            plane.pursue(self._fc)
+
+    def add_coarse(self, is_encoding: int) -> None:
+        for plane, picture in zip(self._coarse, self._fc.recon, strict=True):
+            plane.add_to(picture, self._tables, self._fc.params)
+
+    def update_background(self) -> None:
+        for column, row in self._places():
+            if self.stages.starts_gop or self._grid[row][column].is_background:
+                samples = load_block(self._fc.recon, column, row)
+                store_block(self.planes(BACKGROUND_SLOT), column, row, samples)
+
+    def _code_frame_fields(self, coder: Coder, tier: int) -> None:
         if self.geometry.tools & Tool.LOOP_FILTER:
-            self._gains = code_gains(coders[0], params.layer, self._gains)
+            self._gains = code_gains(coder, self._fc.params.layer, self._gains)
+        step_offset = 0
+        for plane in self._coarse if self.geometry.tools & Tool.COARSE_LAYER else ():
+            step_offset = plane.code(coder, self._fc, tier, step_offset)
+
+    def _code_slices(self, coders: Sequence[Coder]) -> None:
+        fc = self._fc
+        if self.geometry.tools & Tool.LIGHT_COMPENSATION and not fc.params.key:
+            code_light(coders[0], fc.params.light)
         for index, coder in enumerate(coders):
-            rows = self._grid[index * height : (index + 1) * height]
-            code_slice(coder, self._tables.bank_counts, rows, params)
+            tier = code_tier(coder, fc)
+            if not index:
+                self._code_frame_fields(coder, tier)
+            code_blocks(coder, fc, index * self.geometry.slice_rows, tier)
         self._pictures[self.stages.recon].cdfs[:] = [coder.tables() for coder in coders]
 
     def write(self) -> None:
@@ -199,8 +246,9 @@ class ReferenceWorkspace(PythonWorkspace):
     def read(self) -> None:
         fc = self._fc
         self.clear_motion()
+        self._coarse = [CoarsePlane(self.geometry, plane) for plane in range(3)]
         self._code_slices(list(map(Reader, self._starting_cdfs, self._slices)))
-        pictures = fc.reference, fc.recon
+        pictures = fc.references, fc.recon
         for column, row in self._places():
             block = self._grid[row][column]
             reconstruct_block(fc.tables, fc.params, block, pictures, (column, row), fc.geometry)

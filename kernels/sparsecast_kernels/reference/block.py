@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layout import BLOCK, CHROMA, FILTER_STATE, PATCHES, TERM, Symbols
+from ..layout import BLOCK, CHROMA, FILTER_STATE, PATCHES, TERM, Array, Symbols
 from .intra_prediction import MODES, PLANAR
 from .motion import MotionVector
 
@@ -29,10 +29,16 @@ class Block:
     step_offset: int = 0
     cost: int = 0
     still: bool = False
+    merged: int = 0
+    skipped: int = 0
 
     @property
     def counts(self) -> list[int]:
         return [len(code.terms) for code in self.codes]
+
+    @property
+    def is_background(self) -> bool:
+        return not (self.intra or self.split or any(self.vectors[0]) or any(self.counts[:4]))
 
     def kind(self, patch: int) -> int:
         return CHROMA if patch >= 4 else 2 * self.intra + self.large
@@ -47,7 +53,7 @@ class Block:
 Grid = list[list[Block]]
 
 
-def to_symbols(grid: Grid, gains: list[int]) -> Symbols:
+def to_symbols(grid: Grid, gains: list[int], coarse: Array) -> Symbols:
     records = np.zeros((len(grid), len(grid[0])), BLOCK)
     terms: list[tuple[int, int]] = []
     for row, column in np.ndindex(records.shape):
@@ -61,4 +67,4 @@ def to_symbols(grid: Grid, gains: list[int]) -> Symbols:
         terms += [term for code in block.codes for term in code.terms]
     state = np.zeros(1, FILTER_STATE)
     state["gains"] = gains
-    return Symbols(records, np.array(terms, TERM), state)
+    return Symbols(records, np.array(terms, TERM), state, coarse)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..layout import KINDS, Array, FrameParams, Geometry, Planes
 from ..tables import Tables
 from .block import Grid
-from .motion import BlockSamples, MotionVector, predict_block
+from .motion import BlockSamples, MotionVector, References, predict_block
 from .pursuit import Pursuit
 from .steps import offset_params
 
@@ -24,7 +24,7 @@ class FrameContext(NamedTuple):
     tables: Tables
     params: FrameParams
     source: Planes
-    reference: Planes
+    references: References
     recon: Planes
     grid: Grid
     step_offsets: Array
@@ -42,7 +42,7 @@ class BlockContext:
         self.pursuits = [Pursuit(fc.tables, self.params, kind) for kind in range(len(KINDS))]
 
     def predict(self, vectors: list[MotionVector]) -> BlockSamples:
-        return predict_block(self.fc.reference, vectors, *self.place, self.fc.geometry.tools)
+        return predict_block(self.fc.references, vectors, *self.place, self.fc.geometry.tools)
 
     def store_stats(self, source: BlockSamples, inter_error: int, decoded: BlockSamples) -> None:
         column, row = self.place

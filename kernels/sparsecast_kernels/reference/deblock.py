@@ -4,9 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..formats import Tool
 from ..layout import Array, FrameParams, Planes
 from .block import Block, Grid
 from .steps import offset_step
+
+TC_SCALES = (0, 8, 12, 16), (0, 6, 8, 13)
 
 
 def _luma_strength(a: Block, p: int, b: Block, q: int) -> int:
@@ -28,10 +31,10 @@ def _edge_offset(a: Block, b: Block) -> int:
     return a.step_offset + b.step_offset >> (any(a.counts) and any(b.counts))
 
 
-def _filter_edges(plane: Array, strengths: Array, steps: Array) -> None:
-    """Filters the vertical edges of a plane, given a strength and a step for each 8 lines."""
+def _filter_edges(plane: Array, scales: Array, steps: Array) -> None:
+    """Filters the vertical edges of a plane, given tc's scale and a step for each 8 lines."""
     p = [plane[:, 4 + i : plane.shape[1] - 4 : 8].astype(np.int32) for i in range(8)]
-    tc = np.where(strengths, np.minimum(steps * (strengths + 1) + 512 >> 10, 64), 0).repeat(8, 0)
+    tc = np.minimum(steps * scales + 2048 >> 12, 64).repeat(8, 0)
     beta = np.minimum((steps * 15 >> 9) + 2, 255).repeat(8, 0)
     side_beta = beta * 3 >> 3
 
@@ -47,7 +50,8 @@ def _filter_edges(plane: Array, strengths: Array, steps: Array) -> None:
         plane[:, 4 + i : plane.shape[1] - 4 : 8] = (p[i] + change).clip(0, 255)
 
 
-def deblock(picture: Planes, grid: Grid, params: FrameParams) -> None:
+def deblock(picture: Planes, grid: Grid, params: FrameParams, tools: int) -> None:
+    scales = np.array(TC_SCALES[bool(tools & Tool.GENTLE_DEBLOCKING)])
     for index, plane in enumerate(picture):
         # Each 8x8 cell of the plane, as its block and its patch.
         cells = [
@@ -62,4 +66,6 @@ def deblock(picture: Planes, grid: Grid, params: FrameParams) -> None:
         for view, lines in ((plane, cells), (plane.T, list(map(list, zip(*cells, strict=True))))):
             edges = [[strength(*a, *b) for a, b in pairwise(line)] for line in lines]
             offsets = [[_edge_offset(a[0], b[0]) for a, b in pairwise(line)] for line in lines]
-            _filter_edges(view, np.array(edges, int), offset_step(step, np.array(offsets, int)))
+            _filter_edges(
+                view, scales[np.array(edges, int)], offset_step(step, np.array(offsets, int))
+            )

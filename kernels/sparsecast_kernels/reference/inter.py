@@ -64,7 +64,7 @@ def open_loop_mode(bc: BlockContext, source: Array, to_beat: int) -> int | None:
 
 def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
     if fc.grid[row][column].still:
-        return store_block(fc.recon, column, row, load_block(fc.reference, column, row))
+        return store_block(fc.recon, column, row, load_block(fc.references.previous, column, row))
     vectors = fc.grid[row][column].vectors
     speed = fc.params.speed
     block = fc.grid[row][column] = Block(vectors, split=len(set(vectors)) > 1)

@@ -24,7 +24,7 @@ from .residual import MAX_COST, Residual
 
 # common/intra.h gives the reasons for these.
 INTRA_RATE = 72
-QUARTERS_RATE = 40
+QUARTERS_RATE = 80
 
 
 def _guess(pursuit: Pursuit, source: Array, edge: Array, mode: int) -> int:

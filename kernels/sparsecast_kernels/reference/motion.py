@@ -1,16 +1,34 @@
 """Prediction from the reference picture."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..bases import BILINEAR_TAPS, LUMA_TAPS, TAPS, rounded_shift
 from ..formats import Tool
-from ..layout import Array, Planes
+from ..layout import BACKGROUND_VECTOR, Array, Planes
 
 MotionVector = tuple[int, int]
 BlockSamples = tuple[Array, Array, Array]
 """A block's 16x16 luma and its two 8x8 chroma areas, as integers."""
+
+
+def displacement(v: MotionVector) -> MotionVector:
+    return (0, 0) if v == BACKGROUND_VECTOR else v
+
+
+class References(NamedTuple):
+    """What a frame is predicted from. Without a long-term reference, `background` is None."""
+
+    previous: Planes
+    background: Planes | None = None
+
+    def origin_of(self, v: MotionVector) -> tuple[Planes, MotionVector]:
+        """Returns the picture that a vector points into, and the displacement in it."""
+        if self.background and v == BACKGROUND_VECTOR:
+            return self.background, (0, 0)
+        return self.previous, v
 
 
 def area(plane: Array, x: int, y: int, size: int) -> Array:
@@ -50,17 +68,18 @@ def interpolate_luma(
 
 
 def predict_block(
-    reference: Planes, vectors: list[MotionVector], column: int, row: int, tools: int
+    references: References, vectors: list[MotionVector], column: int, row: int, tools: int
 ) -> BlockSamples:
     parts = 1 if len(set(vectors)) == 1 else 2
     samples = np.empty((16, 16), np.int64), np.empty((8, 8), np.int64), np.empty((8, 8), np.int64)
-    for plane, out in zip(reference, samples, strict=True):
+    for plane, out in enumerate(samples):
         size = len(out) // parts
         filters = _filters(size, tools, luma=len(out) == 16)
         for quarter, vector in enumerate(vectors[: parts * parts]):
             x, y = quarter % 2 * size, quarter // 2 * size
             corner = column * len(out) + x, row * len(out) + y
-            pixels = _interpolate(plane, *corner, vector, filters)
+            picture, vector = references.origin_of(vector)
+            pixels = _interpolate(picture[plane], *corner, vector, filters)
             out[y : y + size, x : x + size] = pixels.clip(0, 255)
     return samples
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..layout import BIT
+from ..layout import BACKGROUND_VECTOR, BIT
 from .block import Grid
 from .motion import MotionVector
 
@@ -20,6 +20,8 @@ def delta_rate(v: MotionVector, near: MotionVector) -> int:
 def rate_given(v: MotionVector, a: MotionVector, b: MotionVector) -> int:
     if v in (a, b):
         return 0 if a == b else MERGE_RATE
+    if v == BACKGROUND_VECTOR:
+        return NEW_RATE
     return NEW_RATE + min(delta_rate(v, a), delta_rate(v, b))
 
 

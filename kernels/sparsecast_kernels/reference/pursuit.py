@@ -3,21 +3,27 @@
 import numpy as np
 
 from ..bases import SCAN, rounded_shift
-from ..contexts import NUMBER_BITS, SIZE_CLASS, bank_context, number_symbol, term_symbols
+from ..contexts import (
+    BANK_CONTEXTS,
+    COUNT_CONTEXTS,
+    NUMBER_BITS,
+    SIZE_CLASS,
+    bank_context,
+    least_count,
+    number_symbol,
+    term_symbols,
+)
 from ..layout import (
     ATOMS,
     BIT,
     CHROMA,
-    COUNT_CONTEXT,
-    INTER_SMALL,
-    INTRA_SMALL,
+    INTER_LARGE,
     MAX_ATOMS,
     SOLVERS,
     Array,
     FrameParams,
     Quantiser,
 )
-from ..layout import BANK_CONTEXT as FIRST_BANK_CONTEXT
 from ..tables import Tables
 from .block import SparseCode
 from .estimates import correlation_costs
@@ -27,7 +33,7 @@ f32 = np.float32
 # common/pursuit.h gives the reasons for these.
 MPGBP_STEPS = 256
 MAX_LEVEL = 8191
-ROUNDING = f32(0.47)
+ROUNDING = f32(0.44)
 INDEPENDENT = f32(0.05)
 ATOM_PENALTY = 5
 TYPICAL_NEIGHBOURS = 3
@@ -126,8 +132,8 @@ class Pursuit:
         return int(np.sum(self.tables.search.rates[context, symbol] + BIT * NUMBER_BITS[symbol]))
 
     def count_rate(self, count: int) -> int:
-        count -= self.kind not in (INTER_SMALL, INTRA_SMALL)
-        context = COUNT_CONTEXT + self.kind * 10 + TYPICAL_NEIGHBOURS
+        count -= least_count(self.kind)
+        context = COUNT_CONTEXTS[self.kind] + TYPICAL_NEIGHBOURS
         return self._number_rate(context, count) if count >= 0 else 0
 
     def _code_rate(self, mode: int, bank: int, levels: Array) -> int:
@@ -143,10 +149,13 @@ class Pursuit:
         tables = self.tables
         expected = self.likely_count(coefficients)
         context = bank_context(self.kind, mode, max(expected, 1))
-        count = (self.speed.banks + 1) // 2 if self.kind == CHROMA else self.speed.banks
+        is_smooth = self.kind == INTER_LARGE or self.kind >= CHROMA
+        count = (self.speed.banks + 1) // 2 if is_smooth else self.speed.banks
         count = 1 if expected > MAX_ATOMS else min(count, tables.bank_counts[self.kind])
         ranked = []
-        for bank in tables.search.bank_order[context - FIRST_BANK_CONTEXT, :count].tolist():
+        for bank in tables.search.bank_order[
+            self.kind, context - BANK_CONTEXTS[self.kind], :count
+        ].tolist():
             correlations = coefficients
             if bank:
                 exact = tables.atom_spectra[tables.first_banks[self.kind] + bank] @ coefficients

@@ -3,7 +3,16 @@
 from bisect import bisect_right
 
 from ..errors import MalformedSlice
-from ..layout import GAP_CONTEXT, STEP_CONTEXT, SYMBOLS, Array
+from ..layout import (
+    COARSE_CODED_CONTEXT,
+    COARSE_GAP_CONTEXT,
+    GAP_CONTEXT,
+    STEP_CONTEXT,
+    SYMBOLS,
+    Array,
+)
+
+_TERM_CONTEXTS = range(GAP_CONTEXT, STEP_CONTEXT), range(COARSE_GAP_CONTEXT, COARSE_CODED_CONTEXT)
 
 
 class Coder:
@@ -18,9 +27,9 @@ class Coder:
     def symbol(self, context: int, value: int) -> int:
         cdf = self._adapted.get(context) or self._trained[context].tolist()
         value = self._code(
-            [((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], value
+            [((self._range - SYMBOLS) * p >> 16) + i for i, p in enumerate(cdf)], int(value)
         )
-        adaptation = 7 if GAP_CONTEXT <= context < STEP_CONTEXT else 6
+        adaptation = 7 if any(context in terms for terms in _TERM_CONTEXTS) else 6
         self._adapted[context] = [
             p - (p >> adaptation) if i <= value else p + (65535 - p >> adaptation)
             for i, p in enumerate(cdf)

@@ -7,7 +7,7 @@ from ..layout import PATCHES, Array, FrameParams, Geometry, Planes
 from ..tables import Tables
 from .block import Block, SparseCode
 from .intra_prediction import load_edge, predict_intra, quarter_edge
-from .motion import patch_of, predict_block, store_block
+from .motion import References, patch_of, predict_block, store_block
 from .steps import offset_step
 
 
@@ -30,12 +30,12 @@ def reconstruct_block(
     tables: Tables,
     params: FrameParams,
     block: Block,
-    pictures: tuple[Planes, Planes],
+    pictures: tuple[References, Planes],
     place: tuple[int, int],
     geometry: Geometry,
 ) -> None:
-    """`pictures` are the reference and the output; `place` is the column and the row."""
-    (reference, picture) = pictures
+    """`pictures` are the references and the output; `place` is the column and the row."""
+    (references, picture) = pictures
     (column, row) = place
     if block.intra:
         outer, *chroma = (
@@ -45,7 +45,7 @@ def reconstruct_block(
         u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)
         samples = predict_intra(outer, block.modes[0]), u, v
     else:
-        samples = predict_block(reference, block.vectors, column, row, geometry.tools)
+        samples = predict_block(references, block.vectors, column, row, geometry.tools)
     for patch in range(PATCHES):
         pixels = patch_of(samples, patch, block.large and patch == 0)
         if block.intra and block.split and patch < 4:

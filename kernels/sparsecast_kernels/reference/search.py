@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layout import MAX_VECTOR, Array
+from ..formats import Tool
+from ..layout import BACKGROUND_VECTOR, MAX_VECTOR, Array
 from .context import BlockContext, FrameContext
 from .estimates import residual_cost
-from .motion import MotionVector, area, interpolate_luma
+from .motion import MotionVector, area, displacement, interpolate_luma
 from .motion_field import MERGE_RATE, NEW_RATE, SPLIT_RATE, Neighbours, delta_rate
 
 f32 = np.float32
@@ -16,6 +17,7 @@ f32 = np.float32
 MAX_DIAMOND_STEPS = 16
 MAX_STEP_MOVE = 8
 MERGE_SLACK = 40
+BACKGROUND_COST = 200
 UNTRIED = 1 << 30
 
 
@@ -40,7 +42,8 @@ class _Area:
 
     def predict(self, v: MotionVector) -> Array:
         fc = self.bc.fc
-        return interpolate_luma(fc.reference[0], *self._corner, v, self.size, fc.geometry.tools)
+        picture, v = fc.references.origin_of(v)
+        return interpolate_luma(picture[0], *self._corner, v, self.size, fc.geometry.tools)
 
     def cost(self, v: MotionVector) -> int:
         return residual_cost(self.source - self.predict(v), self.bc.params.luma.inverse_lambda)
@@ -135,6 +138,14 @@ class _Search:
         return found if found.cost < best.cost else best
 
     def run(self, own: MotionVector) -> Match:
+        best = self._zonal_search(own)
+        has_background = self._area.bc.fc.geometry.tools & Tool.LONG_TERM_REFERENCE
+        if not has_background or best.cost < BACKGROUND_COST:
+            return best
+        cost = self._area.cost(BACKGROUND_VECTOR) + self._near.rate(BACKGROUND_VECTOR)
+        return Match(BACKGROUND_VECTOR, cost) if cost < best.cost else best
+
+    def _zonal_search(self, own: MotionVector) -> Match:
         whole = self._area.size == 16
         best = Match(own)
         early_exit = self._speed.early_exit if whole else self._speed.early_exit >> 2
@@ -153,19 +164,21 @@ class _Search:
         return best
 
 
-def search_block(fc: FrameContext, column: int, row: int, parity: int, scale: float) -> None:
-    def extrapolated(x: int, y: int, quarter: int = 0) -> MotionVector:
-        scaled = np.rint(np.array(fc.grid[y][x].vectors[0], f32) * f32(scale))
-        across, down = scaled.clip(-MAX_VECTOR, MAX_VECTOR).astype(int).tolist()
-        return across, down
+def extrapolated(fc: FrameContext, column: int, row: int) -> MotionVector:
+    vector = displacement(fc.grid[row][column].vectors[0])
+    scaled = np.rint(np.array(vector, f32) * f32(fc.params.motion_scale))
+    across, down = scaled.clip(-MAX_VECTOR, MAX_VECTOR).astype(int).tolist()
+    return across, down
 
+
+def search_block(fc: FrameContext, column: int, row: int, parity: int) -> None:
     bc = BlockContext(fc, column, row)
     block = fc.grid[row][column]
     if parity:
         near = Neighbours.of(fc.grid, column, row)
     else:
-        near = Neighbours.by(fc.grid, column, row, extrapolated)
-    unsplit = _Search(_Area(bc), near).run(extrapolated(column, row))
+        near = Neighbours.by(fc.grid, column, row, lambda x, y, _: extrapolated(fc, x, y))
+    unsplit = _Search(_Area(bc), near).run(extrapolated(fc, column, row))
     block.vectors = [unsplit.vector] * 4
     if unsplit.cost <= bc.params.speed.split_cost:
         return
@@ -188,5 +201,6 @@ def refine_merge_block(fc: FrameContext, column: int, row: int) -> None:
 
     rate = near.motion_rate(block.vectors)
     if rate and not block.still:
-        others = [[v] * 4 for v in dict.fromkeys(near) if near.rate(v) <= rate + MERGE_SLACK]
+        moves = [v for v in dict.fromkeys(near) if v != BACKGROUND_VECTOR]
+        others = [[v] * 4 for v in moves if near.rate(v) <= rate + MERGE_SLACK]
         block.vectors = min([block.vectors, *others], key=cost)

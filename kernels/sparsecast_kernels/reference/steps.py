@@ -11,7 +11,7 @@ from .range_coder import Coder
 _SCALES = np.rint(256 * 2 ** ((np.arange(16) + MIN_STEP_OFFSET) / 3)).astype(np.int64)
 
 
-def offset_step(step: int, offset: Any) -> Any:
+def offset_step(step: Any, offset: Any) -> Any:
     return np.clip(step * _SCALES[offset - MIN_STEP_OFFSET] + 128 >> 8, MIN_STEP, MAX_STEP)
 
 

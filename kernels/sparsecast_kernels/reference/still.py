@@ -15,7 +15,7 @@ def _is_still(fc: FrameContext, column: int, row: int) -> bool:
         return False
     bc = BlockContext(fc, column, row)
     source = load_block(fc.source, column, row)
-    before = load_block(fc.reference, column, row)
+    before = load_block(fc.references.previous, column, row)
     speed = fc.params.speed
     allowed = (int(fc.stats[row, column]["base_error"]) >> 4) * speed.still_ratio
     excess = np.float32(weighted_error(source, before) - allowed)

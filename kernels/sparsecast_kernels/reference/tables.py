@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..bases import SCAN, atom_spectra
-from ..layout import ATOM_UNIT, ATOMS, BANK_CONTEXT, BIT, GAP_CONTEXT, MAX_BANKS, Array
+from ..contexts import BANK_CONTEXTS
+from ..layout import ATOM_UNIT, ATOMS, BANK_CLASSES, BIT, MAX_BANKS, Array
 from ..tables import SearchTables, Tables
 
 TYPICAL_DENSITY = 2
@@ -11,10 +12,10 @@ MAX_TYPICAL_RATE = 220
 
 
 def _bank_order(rates: Array, bank_counts: tuple[int, ...]) -> Array:
-    rates = rates[BANK_CONTEXT:GAP_CONTEXT].copy()
-    rates[np.arange(MAX_BANKS) >= np.repeat(bank_counts, 16)[:, None]] = 256
-    rates[:, 0] = -1
-    return np.argsort(rates, axis=1, kind="stable")
+    rates = rates[np.add.outer(BANK_CONTEXTS, np.arange(BANK_CLASSES))]
+    rates = np.where(np.arange(MAX_BANKS) >= np.reshape(bank_counts, (-1, 1, 1)), 256, rates)
+    rates[..., 0] = -1
+    return np.argsort(rates, kind="stable")
 
 
 def prepare_tables(tables: Tables) -> SearchTables:
