@@ -54,10 +54,10 @@ format: $(VENV)/.test
 
 # CLIPS is a folder of the clips that docs/dictionaries.md lists.
 SHIPPED := codec/sparsecast/dictionaries
-TRAIN := $(BIN)/sparsecast train --overwrite --scales --backend cpu
+TRAIN := $(BIN)/sparsecast train --overwrite --scales --no-scene --backend cpu
 dictionaries: $(VENV)/.test
-	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/default.spd --start default-v1 --rounds 3 --steps 8 --megapixels 900
-	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/dct.spd --start dct-v1 --rounds 2 --steps 3 --megapixels 900
+	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/default.spd --start default --rounds 3 --steps 8 --megapixels 900
+	$(TRAIN) "$(CLIPS)" -o $(SHIPPED)/dct.spd --start dct-v2 --rounds 2 --steps 3 --megapixels 900
 	$(TRAIN) "$(CLIPS)"/webcam_* "$(CLIPS)"/face_* "$(CLIPS)"/indoor_* -o $(SHIPPED)/indoor.spd --rounds 2 --megapixels 240
 	for class in surveillance sports nature cartoon; do \
 		$(TRAIN) "$(CLIPS)"/$${class}_* -o $(SHIPPED)/$$class.spd --rounds 2 --megapixels 240 || exit; \

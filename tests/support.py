@@ -23,6 +23,7 @@ import pytest
 
 import sparsecast_client
 from sparsecast import Dictionary, Encoder, Frame
+from sparsecast.training.scene import background_of, with_scene
 from sparsecast_client.demo import demo_frame
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -68,6 +69,29 @@ def clip(count, width=64, height=48, seed=0, speed=1.0):
 def picture(width=64, height=48, colour=False, seed=0):
     frame = clip(1, width, height, seed)[0]
     return frame.to_rgb() if colour else frame.planes[0]
+
+
+def fixed_camera(count, width=160, height=96, seed=0, first=0, speed=6):
+    """A still scene, which a textured square crosses again and again."""
+    scene, frames = _texture(seed)[:height, :width], []
+    for index in range(first, first + count):
+        pixels = scene.copy()
+        square = pixels[height // 3 :, speed * index % width :][:32, :32]
+        square[:] = 255 - _texture(seed)[300:, 300:][: len(square), : square.shape[1]]
+        frames.append(Frame.from_rgb(pixels.clip(0, 255).astype(np.uint8)))
+    return frames
+
+
+def relit(frames, gains):
+    """Each frame with its light multiplied by a number, or by one for each of R, G and B."""
+    return [
+        Frame.from_rgb((frame.to_rgb() * np.array(gain)).clip(0, 255).astype(np.uint8))
+        for frame, gain in zip(frames, gains, strict=True)
+    ]
+
+
+def scene_dictionary(width=160, height=96):
+    return with_scene(custom_dictionary(), background_of(fixed_camera(27, width, height)))
 
 
 def printed_page(side=96):

@@ -6,15 +6,8 @@ import numpy as np
 
 from sparsecast_kernels import select_backend
 from sparsecast_kernels.bases import DCT_BANK
-from sparsecast_kernels.layout import (
-    BANK_CONTEXT,
-    CONTEXTS,
-    GAP_CONTEXT,
-    KINDS,
-    LEVEL_CONTEXT,
-    MAX_LAYERS,
-    SYMBOLS,
-)
+from sparsecast_kernels.contexts import BANK_CONTEXTS, GAP_CONTEXTS
+from sparsecast_kernels.layout import BANK_CLASSES, CONTEXTS, KINDS, MAX_LAYERS, SYMBOLS
 
 from ..arguments import integer
 from ..dictionary import Dictionary, DictionarySource
@@ -24,6 +17,7 @@ from ..frame import Frame
 from ..metrics import bd_rate, quality
 from .learning import Learner, integer_banks
 from .samples import Samples
+from .scene import background_of, with_scene
 from .starts import STARTS
 from .statistics import fit_cdfs, untrained_atom_rates
 
@@ -33,7 +27,7 @@ Excerpt = Sequence[Frame]
 """Consecutive frames, which are coded from a key frame on."""
 
 # By kind. The kinds that carry the most bits get the most banks, within the file's 256 kB.
-BANK_COUNTS = (16, 8, 16, 4, 4)
+BANK_COUNTS = (16, 8, 16, 4, 4, 4)
 _QPS = (29, 37, 23, 33, 43)  # in an order that makes any few in a row a fair spread
 _CAPACITY = 300_000  # patches kept of each kind: about 300 for each atom
 _ENOUGH_PIXELS = 60e6  # small footage is coded at more qps, until it comes to this
@@ -49,9 +43,9 @@ def _with_banks(
     ]
     cdfs = plain.cdfs.copy()
     rates = plain.atom_rates.copy()
-    cdfs[BANK_CONTEXT:GAP_CONTEXT] = np.arange(SYMBOLS) * 4096
-    gaps = cdfs[GAP_CONTEXT:LEVEL_CONTEXT].reshape(len(KINDS), 2, -1)
-    gaps[:, 1] = gaps[:, 0]
+    for first_bank, first_gap in zip(BANK_CONTEXTS, GAP_CONTEXTS, strict=True):
+        cdfs[first_bank : first_bank + BANK_CLASSES] = np.arange(SYMBOLS) * 4096
+        cdfs[first_gap + 64 : first_gap + 128] = cdfs[first_gap : first_gap + 64]
     rates[:, 1] = rates[:, 0]
     return Dictionary(banks, cdfs, rates, plain.filters)
 
@@ -65,6 +59,7 @@ def train(
     backend: str = "auto",
     threads: int = 1,
     progress: Callable[[float], object] = lambda share: None,
+    scene: bool = True,
 ) -> Dictionary:
     """Returns a dictionary for footage like `excerpts`. The same arguments give the same result.
 
@@ -74,6 +69,8 @@ def train(
         rounds: How often the footage is coded afresh.
         steps: Batches of learning per round and patch kind. With 0, only tables are fitted.
         progress: Called with the share of the work that has just been done.
+        scene: Whether to store the background of a fixed camera. Whoever has such a dictionary
+            can see that picture.
     """
     integer("rounds", rounds, 1)
     integer("steps", steps, 0)
@@ -87,9 +84,7 @@ def train(
         uniform = fit_cdfs(np.zeros((CONTEXTS, SYMBOLS)))
         dictionary = Dictionary([DCT_BANK[None]] * len(KINDS), uniform, untrained_atom_rates())
     else:
-        loaded = Dictionary.load(start)
-        # Its tables have every context of the newest format.
-        dictionary = Dictionary(loaded.banks, loaded.tables.cdfs, loaded.atom_rates, loaded.filters)
+        dictionary = Dictionary.load(start).completed().without_scene
     prior = None if fresh else dictionary.cdfs
     takes = [*excerpts] * min(int(np.ceil(_ENOUGH_PIXELS / pixels)), len(_QPS))
 
@@ -121,6 +116,8 @@ def train(
             for _ in range(max(steps, 1)):
                 dictionary = learner.step(dictionary, random, atoms=steps > 0)
                 progress(0.5 / (rounds + 0.5) / len(KINDS) / max(steps, 1))
+    if scene and (background := background_of([frame for run in excerpts for frame in run])):
+        return with_scene(dictionary, background)
     return dictionary
 
 

@@ -97,6 +97,11 @@ def _set_aside(excerpts: Excerpts) -> tuple[Excerpts, Excerpts]:
 @click.option(
     "--scales", is_flag=True, help="Shrink some excerpts, for a dictionary that suits any size."
 )
+@click.option(
+    "--scene/--no-scene",
+    default=True,
+    help="Store a fixed camera's background. Whoever has the file can see that picture.",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of every random choice.")
 @backend_option
 @threads_option
@@ -119,8 +124,10 @@ def train(
         save(bytes(result))
     gain = training.gain(result, aside, threads=options["threads"])
     if as_json:
-        report({"id": result.id, "frames_aside": sum(map(len, aside)), "gain_percent": gain}, True)
-    elif gain >= 0.5:
+        facts = {"id": result.id, "frames_aside": sum(map(len, aside)), "gain_percent": gain}
+        report(facts | {"holds_scene": bool(result.scene)}, True)
+        return
+    if gain >= 0.5:
         click.echo(
             f"Wrote {output}. On frames kept aside "
             f"it needs {gain:.1f}% fewer bits than the default."
@@ -129,4 +136,10 @@ def train(
         click.echo(
             f"Wrote {output}, but it has no gain over the default "
             f"on frames kept aside ({gain:+.1f}%)."
+        )
+    if result.scene:
+        click.echo(
+            "The camera stood still, so the dictionary holds a picture of the scene. "
+            "Share it as you would the video, or train with --no-scene. "
+            "The picture saves most in key frames, so a stream with few of them gains less."
         )
