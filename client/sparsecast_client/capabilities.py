@@ -10,8 +10,10 @@ from sparsecast_kernels.formats import NEWEST
 class Feature(StrEnum):
     """Something that is sent only to a peer that has it. docs/protocol.md describes each."""
 
+    BARE = "bare"
     COMPACT = "compact"
     FIT = "fit"
+    LAYERS = "layers"
     OFFLINE = "offline"
     PING = "ping"
     PROBE = "probe"

@@ -19,6 +19,13 @@ class LinkEncoder:
         self._halvings = 0
         self._data_bits: float | None = None  # a frame's, on average
 
+    def set_needs_layers(self, needed: bool) -> None:
+        self._encoder.needs_layers = needed
+
+    @property
+    def owes_key(self) -> bool:
+        return self._encoder.owes_key
+
     def data_seconds(self, link_bitrate: float) -> float:
         """Returns the least time between frames that leaves the video room beside their data."""
         return (self._data_bits or 0) / (_MAX_DATA_SHARE * (link_bitrate or math.inf))

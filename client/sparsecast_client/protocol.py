@@ -115,6 +115,8 @@ class Welcome(Message):
     max_message_rate: int = 1000
     """Of a publisher, each second."""
     features: list[str] | None = None
+    max_delay: float = 0.3
+    """As an Encoder takes it."""
 
     def has(self, feature: str) -> bool:
         return feature in shared_with(self.version, self.features, self.format_version).features
@@ -202,6 +204,10 @@ class Coded(Message):
     full_size: list[int] | None = None
     """With a publisher's key frame: its source's width and height, which it may have halved."""
 
+    def bare(self) -> bytes:
+        """Packs it for a viewer with Feature.BARE: as its data alone, if it says nothing else."""
+        return bytes(msgpack.packb(self.data)) if self == Coded(self.data) else self.compact()
+
 
 @dataclass(frozen=True)
 class Atoms(Message):
@@ -266,6 +272,13 @@ class Estimate(Message):
     """Whether the link is fast enough for raw frames."""
     probe: int = 0
     """Unless this is 0, nothing is known yet, and a probe with so much padding is wanted."""
+
+
+@dataclass(frozen=True)
+class Layers(Message):
+    """Tells a publisher whether anyone needs temporal layers and periodic key frames."""
+
+    needed: bool
 
 
 _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
@@ -335,6 +348,8 @@ def _content(data: bytes | str) -> Any:
 def parse(data: bytes | str) -> Message:
     """Unknown fields are ignored. Raises StreamError."""
     content = _content(data)
+    if isinstance(content, bytes):
+        return Coded(content)
     name = content.get("type") if isinstance(content, dict) else None
     if not isinstance(name, str) or name not in _TYPES:
         raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")

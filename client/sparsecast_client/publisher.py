@@ -110,6 +110,7 @@ def publish(
     tls: ssl.SSLContext | None = None,
     wait: bool = False,
     format_version: int = NEWEST,
+    max_delay: float | None = None,
 ) -> Publisher:
     """Returns a publisher for the stream at `url`. Settings left as None are the server's.
 
@@ -122,6 +123,7 @@ def publish(
         tls: For a server with its own certificate.
         wait: If the server is not up yet, keep trying in the background and do not raise.
         format_version: The newest format to encode in here. An older server gets an older one.
+        max_delay: The most seconds that a packet waits on a link of exactly the bit rate.
 
     Raises:
         StreamError: On entering, if the server cannot be reached or refuses.
@@ -130,9 +132,15 @@ def publish(
     choice("encode", encode, ("auto", "server", "local"))
     if dictionary and encode == "server":
         raise ValueError('a dictionary of your own needs encode="local"')
-    given = {"qp": qp, "bitrate": bitrate, "preset": preset, "solver": solver}
-    checked = Quality().updated(given).options()
-    quality = {name: checked[name] for name, value in given.items() if value is not None}
+    given = {
+        "qp": qp,
+        "bitrate": bitrate,
+        "preset": preset,
+        "solver": solver,
+        "max_delay": max_delay,
+    }
+    checked = Quality().updated(given)
+    quality = {name: getattr(checked, name) for name, value in given.items() if value is not None}
     own = Dictionary.load(dictionary) if dictionary else None
     version = integer("format_version", format_version, 1, NEWEST)
     options = ConnectOptions(address, reconnect, wait, tls)

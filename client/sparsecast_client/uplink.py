@@ -11,7 +11,7 @@ from websockets.exceptions import WebSocketException
 
 from sparsecast import Dictionary, Frame
 from sparsecast.dictionary import shipped_ids
-from sparsecast.encoding.live import FrameRate, Quality
+from sparsecast.encoding.live import QUIET_SECONDS, FrameRate, Quality
 
 from .capabilities import Feature
 from .connection import Connection, ConnectOptions
@@ -22,6 +22,7 @@ from .protocol import (
     Coded,
     Estimate,
     Hello,
+    Layers,
     Message,
     Picture,
     Probe,
@@ -67,6 +68,9 @@ class Uplink(Connection):
         self._never_sent = False  # whether `_newest` has yet to be counted as sent or dropped
         self._pending = False  # whether this connection has yet to carry `_newest`
         self._sending = False
+        self._needs_layers = True
+        self._encoder: LinkEncoder | None = None
+        self._last_offer = 0.0
 
     def hello(self) -> Hello:
         # Children forked before the first connection are publishers of their own.
@@ -89,6 +93,7 @@ class Uplink(Connection):
             self._pending = True
             self.changed.notify_all()
             now = time.monotonic()
+            self._last_offer = now
             self._source_rate.tick(now)
             if self._has_outgrown_link(now):
                 self._encodes_here = None
@@ -121,13 +126,25 @@ class Uplink(Connection):
                 if self._encodes_here is None:
                     self._encodes_here = encodes_here(self._encode, message.raw)
                 self._window.bitrate = message.bitrate if self._encodes_here else 0
+            elif isinstance(message, Layers):
+                self._set_needs_layers(message.needed)
             self.changed.notify_all()
+
+    def _set_needs_layers(self, needed: bool) -> None:
+        """A source that has gone quiet sends its frame again, if a newcomer needs a key frame."""
+        self._needs_layers = needed
+        if self._encoder:
+            self._encoder.set_needs_layers(needed)
+            is_quiet = time.monotonic() - self._last_offer > QUIET_SECONDS
+            self._pending |= is_quiet and self._encoder.owes_key
 
     def talk(self) -> None:
         assert self.welcome
         ended = threading.Event()
         with self.changed:
             self._window = SendWindow(self.rtt, self.welcome.max_message_rate)
+            self._needs_layers = True
+            self._encoder = None
             self._encodes_here = None
             if not self._is_probed:  # an older server measures nothing
                 self._encodes_here = encodes_here(self._encode, raw_fits=self.address.local)
@@ -165,8 +182,7 @@ class Uplink(Connection):
         version = min(self._format_version, self.welcome.format_version)
         dictionary = self._share_dictionary(version) if self._encodes_here else None
         named = self.welcome.preset_named or "preset" in self._quality
-        quality = Quality.offered(self.welcome.options, named)
-        encoder: LinkEncoder | None = None
+        quality = Quality.offered(self.welcome.options, named, self.welcome.max_delay)
         while True:
             with self.changed:
                 self._sending = False
@@ -179,16 +195,17 @@ class Uplink(Connection):
                 first_time = self._never_sent
                 self._pending = self._never_sent = False
                 self._sending = True
-                seconds = encoder.data_seconds(self._window.bitrate) if encoder else 0
+                seconds = self._encoder.data_seconds(self._window.bitrate) if self._encoder else 0
                 self._window.hold(time.monotonic(), seconds)
             if frame is None:
-                encoder = None  # the server forgets the stream, so a key frame must come next
+                self._encoder = None  # the server forgets the stream, so a key frame comes next
                 if self.welcome.has(Feature.OFFLINE):
                     self.socket.send(bytes(Status(live=False)))
                 continue
             self.check_size(frame)
             if dictionary:
-                encoder = encoder or LinkEncoder(quality, dictionary, version)
+                encoder = self._encoder = self._encoder or LinkEncoder(quality, dictionary, version)
+                encoder.set_needs_layers(self._needs_layers)
                 packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
                 full_size = [frame.width, frame.height] if packet.key else None
                 self._send(Coded(bytes(packet), sent=self._milliseconds(), full_size=full_size))

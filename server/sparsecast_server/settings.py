@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from sparsecast.arguments import bit_rate
+from sparsecast.encoding.config import DEFAULT_MAX_DELAY, MAX_DELAY, MIN_DELAY
 from sparsecast.encoding.live import Quality
 from sparsecast.look import MAX_PIXELS
 from sparsecast_client.protocol import StreamError, check_name
@@ -63,13 +64,22 @@ class Settings(Tokens):
         "Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51
     )
     bitrate: float | None = _about("Bits per second, such as 800k. With --qp it is the ceiling.")
+    max_delay: float = _about(
+        "Seconds that a packet may wait on a link of exactly the bit rate.",
+        float(DEFAULT_MAX_DELAY),
+        ge=MIN_DELAY,
+        le=MAX_DELAY,
+    )
     preset: Literal["fast", "realtime", "quality"] = _about(
         "Encoder effort. Unless it is given, it falls when the encoder cannot keep up.", "realtime"
     )
     solver: Literal["omp", "mpgbp"] = _about("Pursuit.", "omp")
     dictionary: str = _about("A shipped name or a .spd file.", "default")
     format_version: int = _about(
-        "The newest format to send and record; 1 is for old readers.", NEWEST, ge=1, le=NEWEST
+        "The newest format to send and record; 1 and 2 are for old readers.",
+        NEWEST,
+        ge=1,
+        le=NEWEST,
     )
     backend: Literal["auto", "cpu", "cuda", "reference"] = _about("Where to encode.", "auto")
     threads: int = _about(
@@ -150,7 +160,7 @@ class Settings(Tokens):
     @property
     def quality(self) -> Quality:
         named = "preset" in self.model_fields_set
-        return Quality(self.qp, self.bitrate, self.preset, self.solver, named)
+        return Quality(self.qp, self.bitrate, self.preset, self.solver, named, self.max_delay)
 
     @classmethod
     def load(cls, file: Path | None = None, **overrides: Any) -> Self:

@@ -68,7 +68,8 @@ def test_a_stream_is_the_same_from_any_node(nodes):
 
 def test_joining_takes_only_what_the_picture_needs(nodes):
     near, far = nodes
-    with publish(near.url("cam")) as stream, watch(near.url("cam"), timeout=20) as viewer:
+    url = near.url("cam")
+    with publish(url) as stream, watch(url, timeout=20) as viewer, watch(url):
         list(echo(stream, viewer, clip(1) * 11))
         with raw_viewer(far, "cam") as socket:
             assert [packet.header.number for packet in catch_up(socket)] == [0, 4, 8, 10]
@@ -93,7 +94,7 @@ def test_a_node_subscribes_once_and_redis_stores_no_packets(serve, redis):
             watch(far.url("cam"), timeout=20) as b,
         ):
             list(islice(a, 20)), next(b)
-            assert client.pubsub_numsub("sparsecast:packets:cam:8")[0][1] == 1
+            assert client.pubsub_numsub("sparsecast:packets:cam:16")[0][1] == 1
             assert far.metric('sparsecast_frames_total{stream="cam"}') == 0
             assert sum(map(client.memory_usage, client.keys())) < 2000
             # This is what Redis does to a subscriber that overruns its output buffer.

@@ -97,7 +97,7 @@ def test_a_publisher_sends_format_1_to_a_server_of_protocol_1():
         ({"format_version": 2}, 2, False),
         ({"max_version": 2, "format_version": 1}, 1, True),
         ({"max_version": 2, "features": []}, 2, False),
-        ({"max_version": 9, "format_version": 9, "features": ["compact", "smell"]}, 2, True),
+        ({"max_version": 9, "format_version": 9, "features": ["compact", "smell"]}, 3, True),
     ],
 )
 def test_a_viewer_gets_what_it_says_it_can_take_whatever_its_protocol(

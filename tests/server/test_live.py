@@ -73,7 +73,9 @@ def test_a_slow_reader_gets_the_newest_frame_or_every_frame(serve):
 @contextmanager
 def raw_viewer(server, name):
     with connect(server.url(name).replace("http", "ws"), proxy=None) as socket:
-        socket.send(bytes(Hello("watch", dictionaries=list(shipped_ids()), max_version=2)))
+        socket.send(
+            bytes(Hello("watch", dictionaries=list(shipped_ids()), max_version=2, format_version=3))
+        )
         yield socket
 
 
@@ -92,7 +94,8 @@ def catch_up(socket):
 
 def test_a_crowd_joins_on_one_encode_with_no_new_key_frame(serve):
     server = serve()
-    with publish(server.url("cam")) as stream, watch(server.url("cam"), timeout=20) as viewer:
+    url = server.url("cam")
+    with publish(url) as stream, watch(url, timeout=20) as viewer, watch(url):
         list(echo(stream, viewer, clip(1) * 20))
         coded = server.metric('sparsecast_coded_bytes_total{stream="cam"}')
         for _ in range(20):

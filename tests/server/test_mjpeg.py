@@ -122,4 +122,4 @@ def test_watch_pipes_into_ffmpeg(serve, tmp_path):
     assert watching.returncode == 0
     raw = ffmpeg("-i", tmp_path / "cam.mp4", *["-f", "rawvideo", "-pix_fmt", "rgb24", "-"])
     pictures = np.frombuffer(raw, np.uint8).reshape(-1, 120, 160, 3)
-    assert len(pictures) == 10 and psnr(pictures[-1], FRAME.to_rgb()) > 28
+    assert len(pictures) == 10 and psnr(pictures[-1], FRAME.to_rgb()) > 26

@@ -142,6 +142,6 @@ def test_a_frames_data_takes_its_share_of_the_link(monkeypatch, data_bytes, full
 def test_a_key_frame_is_a_short_burst_on_the_link(monkeypatch):
     noise = [Frame.from_rgb(np.random.default_rng(0).integers(0, 256, (360, 480), np.uint8))]
     unbounded, bounded = (
-        max(sent_over(link, noise, monkeypatch, bitrate=2e6)) for link in (0, 3e6)
+        max(sent_over(link, noise, monkeypatch, bitrate=4e6, max_delay=0.6)) for link in (0, 3e6)
     )
     assert bounded < 0.2 * 3e6 / 8 < unbounded

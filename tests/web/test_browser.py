@@ -25,11 +25,13 @@ from tests.support import (
     custom_dictionary,
     eventually,
     extreme_clip,
+    fixed_camera,
     free_port,
     packets_of,
     process,
     program,
     publishing,
+    scene_dictionary,
 )
 from tests.vectors import MESSAGES, vectors
 from tests.web.pictures import CAMERA, canvas
@@ -135,6 +137,13 @@ def test_colour_bars_sizes_and_a_custom_dictionary(serve, visit):
             stream.send(Frame.from_rgb(BARS[None].repeat(height, 0).repeat(16, 1), look=look))
             eventually(lambda height=height: len(canvas(page)) == height)
             assert np.abs(canvas(page)[8, 8::16].astype(int) - BARS).max() <= 3
+
+
+def test_a_scene_reaches_a_page_that_has_the_watch_token(serve, visit):
+    server, frames = serve("--watch-token", "secret"), fixed_camera(1, first=40)
+    with publishing(server.url("cam"), frames, dictionary=scene_dictionary()):
+        page = visit(server.url("cam") + "#token=secret")
+        assert psnr(canvas(page), frames[0].to_rgb()) > 27
 
 
 def test_the_overlay_tints_the_coded_patches_and_draws_the_motion(serve, visit):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from sparsecast import Packet
 from sparsecast.metrics import psnr
 from sparsecast_client import watch
 from sparsecast_tools.bench.throttle import Throttle
@@ -47,6 +48,25 @@ def test_a_page_on_an_ordinary_link_encodes_unless_it_is_told_not_to(
         assert psnr(canvas(visit(server.url("cam"))), CAMERA.to_rgb()) > 28
         expect(page.locator("#upload")).to_contain_text(shown)
         assert {message["type"] for message in uploads} - {"ping"} == {"hello", "probe", kind}
+
+
+def test_a_page_encodes_in_layers_only_while_they_are_needed(serve, visit):
+    def last_layers():
+        page.wait_for_timeout(100)
+        coded = [message["data"] for message in uploads if message["type"] == "coded"]
+        return {Packet.parse(data).layer for data in coded[-8:]} if len(coded) > 8 else set()
+
+    server = serve()
+    page = visit(f"{server.base}/publish?encode=local")
+    uploads = uploads_of(page)
+    page.get_by_role("button", name="Share camera").click()
+    eventually(lambda: last_layers() == {0, 1, 2})
+    with watch(server.url("cam"), timeout=20) as first:
+        eventually(lambda: last_layers() == {0})
+        assert psnr(next(first).to_rgb(), CAMERA.to_rgb()) > 28
+        with watch(server.url("cam"), timeout=20) as second:
+            next(second)
+            eventually(lambda: last_layers() == {0, 1, 2})
 
 
 def test_a_page_that_cannot_encode_says_so_and_sends_jpegs(serve, visit):

@@ -1,7 +1,7 @@
 /** Watches a live stream, inside the worker. */
 
 import { Connection } from "../protocol/connection.js";
-import { fetchDictionary } from "../codec/dictionary.js";
+import { fetchDictionary, parseDictionary } from "../codec/dictionary.js";
 import { tell } from "./frame_sink.js";
 
 /** @typedef {import("../protocol/msgpack.js").Message} Message */
@@ -76,8 +76,13 @@ export class Live {
       case "lost":
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
-        const dictionary = await fetchDictionary(message.id, this.url);
-        this.sink.decoder.dictionaries.set(dictionary.id, dictionary);
+        const isSent = Boolean(message.data?.length);
+        const dictionary =
+          await (isSent ? parseDictionary(message.data) : fetchDictionary(message.id, this.url));
+        const { dictionaries } = this.sink.decoder;
+        dictionaries.set(dictionary.id, dictionary);
+        // The browser's cache lacks one that was sent, so a later connection says what it has.
+        if (isSent) Object.assign(this.#hello, { dictionaries: [...dictionaries.keys()] });
         break;
       }
       case "probe":

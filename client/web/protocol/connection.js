@@ -6,8 +6,9 @@ import { pack, unpack } from "./msgpack.js";
 /** @typedef {import("./msgpack.js").Message} Message */
 
 const PROTOCOL_VERSION = 2;
-// docs/protocol.md describes these. They are also what protocol 2 implies.
-const FEATURES = ["compact", "fit", "offline", "ping", "probe"];
+// docs/protocol.md describes these. The first are what protocol 2 implies.
+const IMPLIED = ["compact", "fit", "offline", "ping", "probe"];
+const FEATURES = [...IMPLIED, "bare", "layers"];
 const MAX_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
 
@@ -50,11 +51,12 @@ export class Connection {
       this.send({ type: "hello", max_version: PROTOCOL_VERSION, ...capabilities, ...hello });
     };
     socket.onmessage = (event) => {
-      const message = unpack(event.data);
+      const content = unpack(event.data);
+      const message = content instanceof Uint8Array ? { type: "coded", data: content } : content;
       if (message.type === "ping") return this.send({ type: "ping" });
       if (message.type === "welcome") {
         this.#wait = 100;
-        this.features = message.features ?? (message.version === PROTOCOL_VERSION ? FEATURES : []);
+        this.features = message.features ?? (message.version === PROTOCOL_VERSION ? IMPLIED : []);
       }
       if (message.type === "refusal" && FINAL.includes(message.code)) this.close();
       this.onmessage(message);

@@ -45,7 +45,7 @@ export class Publisher {
       resume: crypto.randomUUID(),
     });
     this.connection.onmessage = (message) => {
-      if (message.type === "ack" || message.type === "estimate") {
+      if (["ack", "estimate", "layers"].includes(message.type)) {
         return this.#uplink?.handle(message);
       }
       const live = message.type === "welcome";

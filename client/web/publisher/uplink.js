@@ -29,6 +29,7 @@ export class Uplink {
   #window;
   /** @type {EncoderThread | null} */
   #encoder = null;
+  #needsLayers = true;
   #closed = false;
 
   /**
@@ -56,9 +57,10 @@ export class Uplink {
     this.#post({ type: "probe", padding });
   }
 
-  /** @param {Message} message An ack or an estimate. */
-  handle({ type, count, probe, bitrate, raw }) {
+  /** @param {Message} message An ack, an estimate, or whether layers are needed. */
+  handle({ type, count, probe, bitrate, raw, needed }) {
     if (type === "ack") this.#window.acknowledge(count, seconds());
+    else if (type === "layers") this.#needsLayers = needed;
     else if (probe) this.#probe(Math.min(probe, MAX_PROBE));
     else if (this.mode === "probing") this.#choose(bitrate, raw);
     else if (this.mode === "packets") this.#window.bitrate = bitrate;
@@ -112,7 +114,8 @@ export class Uplink {
     const picture = { ...pixels, timestamp };
     if (this.mode !== "packets") return this.#carry({ type: "picture", ...picture });
     const size = [picture.width, picture.height];
-    this.#encoder?.encode({ picture, time, ...source, linkBitrate: this.#window.bitrate }).then(
+    const link = { linkBitrate: this.#window.bitrate, needsLayers: this.#needsLayers };
+    this.#encoder?.encode({ picture, time, ...source, ...link }).then(
       (data) => this.#carry({ type: "coded", data, ...data[0] & KEY ? { full_size: size } : {} }),
       (error) => this.#publisher.leaveEncodingToServer(error.message),
     );

@@ -1,5 +1,6 @@
 """Decides which packet one viewer is sent next. docs/delivery.md explains how."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ KEY_TIMEOUT = 0.6
 """Seconds that a viewer waits for a key frame that it has asked for."""
 _TIMER_SLACK = 0.01  # a timer may fire a little early
 _MAX_CATCH_UP = 0.2  # seconds on the wire after the key frame; beyond it a new one is quicker
+_STRUGGLE_MEMORY = 8.0  # seconds for which a viewer that fell behind keeps its layers
 
 
 class Delivery(NamedTuple):
@@ -60,6 +62,7 @@ class Pacer:
         self._joined = now
         self._deadline = now  # for a key frame that it awaits, or for its next acknowledgement
         self._needs_key = False
+        self._struggled = -math.inf
 
     def _on(self, event: Event) -> None:
         self.state = TRANSITIONS[event].get(self.state, self.state)
@@ -80,6 +83,19 @@ class Pacer:
 
     def is_open(self, now: float) -> bool:
         return not self._pair.is_in_flight and self._window.is_open(now)
+
+    def needs_layers(self, now: float, gop: GopCache | None) -> bool:
+        """Returns whether it has lately had frames to skip, or a long way to the newest picture."""
+        if gop and self._is_behind(now, gop):
+            self._struggled = now
+        return self._chooser.is_held_down or now - self._struggled < _STRUGGLE_MEMORY
+
+    def _is_behind(self, now: float, gop: GopCache) -> bool:
+        if not self._showing:
+            return gop.is_long_and_plain
+        following = self._cursor.position + 1 if gop is self._gop else 0
+        waited = now - gop.entries[following].arrived if following < len(gop.entries) else 0
+        return max(waited, self.delay) > BEHIND / 2 + self._bandwidth.rtt
 
     def start_probing(self, now: float, ladder: Sequence[float]) -> bool:
         """Returns whether to send the PROBES now. They are counted as sent."""
@@ -199,13 +215,16 @@ class Pacer:
         newest = gop.entries[index] is current.entries[-1]
         return self._send(now, gop, index, newest, ack_interval)
 
-    def _awaits_key(self, now: float, gop: GopCache) -> bool:
-        """A viewer that has moved down would take too long over the GOP so far."""
-        if self._gop or not self._chooser.is_held_down:
+    def _is_slow_to_catch_up(self, gop: GopCache) -> bool:
+        """A viewer that has moved down may take too long over the GOP so far."""
+        if not self._chooser.is_held_down:
             return False
         bits = 8 * sum(len(gop.entries[index].packet) for index in gop.path(Cursor())[1:])
         bandwidth = self._bandwidth.bits_per_second(BEHIND / 2) or _THINNEST_LINK
-        if bits < _MAX_CATCH_UP * bandwidth:
+        return bits >= _MAX_CATCH_UP * bandwidth
+
+    def _awaits_key(self, now: float, gop: GopCache) -> bool:
+        if self._gop or not (gop.is_long_and_plain or self._is_slow_to_catch_up(gop)):
             return False
         if self.state is State.JOINING:
             self._on(Event.ASK_FOR_KEY)

@@ -9,7 +9,7 @@ class State(Enum):
     JOINING = auto()
     """It is sent what the newest frame depends on, and has yet to be shown a frame."""
     AWAITING_KEY = auto()
-    """Its link is too thin for the GOP so far, so it has asked for a key frame."""
+    """The GOP so far is too long for it or for its link, so it has asked for a key frame."""
     SHOWING = auto()
     """It is sent each frame that is fresh, and acknowledges every packet."""
     KEEPING_UP = auto()

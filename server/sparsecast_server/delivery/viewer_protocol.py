@@ -10,7 +10,7 @@ from sparsecast_client.capabilities import Feature
 from sparsecast_client.protocol import Atoms, Hello, Message, Probe, Status
 
 from ..streams.gop_cache import GopCache
-from ..streams.stream import Stream
+from ..streams.stream import Demand, Stream
 from ..streams.tracks import VideoTrack
 from .pacer import Pacer
 from .packet_pair import PROBES
@@ -29,6 +29,7 @@ class Variant(NamedTuple):
     show: bool
     ack: bool
     delay: float
+    bare: bool = False
 
 
 class PacketMessage(NamedTuple):
@@ -56,6 +57,12 @@ class ViewerProtocol:
     def track(self) -> VideoTrack | None:
         """The one that the viewer wants."""
         return VideoTrack(self.pacer.rendition, self._format) if self.pacer.wants_video else None
+
+    def demand(self, now: float) -> Demand:
+        if not (track := self.track):
+            return Demand(viewers=1)
+        needs_layers = self.pacer.needs_layers(now, self._stream.gops.get(track))
+        return Demand((track,), viewers=1, keeps_up=not needs_layers)
 
     def set_paused(self, paused: bool, now: float) -> None:
         self.pacer.set_paused(paused, now)
@@ -103,8 +110,10 @@ class ViewerProtocol:
         name = gop.sequence.dictionary_id
         self._dictionaries.add(name)
         self.pacer.hold_for_ack(now)
-        is_fetched = self._hello.dictionaries is None
-        return Atoms(name, b"" if is_fetched else bytes(self._stream.dictionaries[name]))
+        dictionary = self._stream.dictionaries[name]
+        # A scene is as private as the video, so it takes the same way.
+        is_fetched = self._hello.dictionaries is None and not dictionary.scene
+        return Atoms(name, b"" if is_fetched else bytes(dictionary))
 
     def _is_report_due(self, now: float) -> bool:
         if not self._delay or now - self._delay_reported < _DELAY_REPORT_SECONDS:
@@ -119,4 +128,5 @@ class ViewerProtocol:
     def variant(self, show: bool, ack: bool, reports_delay: bool) -> Variant:
         """A message that is not compact always has the delay."""
         compact = Feature.COMPACT in self.shared.features
-        return Variant(compact, show, ack, self._delay if reports_delay or not compact else 0.0)
+        delay = self._delay if reports_delay or not compact else 0.0
+        return Variant(compact, show, ack, delay, compact and Feature.BARE in self.shared.features)

@@ -4,11 +4,12 @@ import asyncio
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sparsecast import Dictionary, Packet
-from sparsecast.encoding.live import LiveEncoder, Quality
+from sparsecast.encoding.live import QUIET_SECONDS, LiveEncoder, Quality
 from sparsecast.encoding.scaling import MIN_SIDE, halved
 
 from ..settings import Settings
@@ -50,7 +51,7 @@ class _TimedEncoder:
     def __init__(self, context: EncodeContext, quality: Quality, track: VideoTrack) -> None:
         self._rendition = track.rendition
         settings = context.settings
-        self._encoder = LiveEncoder(
+        self.live = LiveEncoder(
             quality,
             context.dictionary,
             settings.backend,
@@ -65,9 +66,16 @@ class _TimedEncoder:
         frame = arrival.frame()
         if frame.timestamp is None:
             frame = frame.at(time.time())
-        packet = self._encoder.encode(halved(frame, self._rendition), arrival.time, key)
-        self._encoder.report_time(began, time.monotonic())
-        return _Encoded(packet, self._encoder.take_seconds())
+        packet = self.live.encode(halved(frame, self._rendition), arrival.time, key)
+        self.live.report_time(began, time.monotonic())
+        return _Encoded(packet, self.live.take_seconds())
+
+
+async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
 
 
 class RenditionEncoders:
@@ -93,7 +101,7 @@ class RenditionEncoders:
         self._draining = False
 
     def on_event(self, event: Event) -> None:
-        if event is Change.WANTED:
+        if event in (Change.WANTED, Change.LAYERS):
             self.wake()
         elif isinstance(event, KeyRequest):
             gop = self._stream.gops.get(event.track)
@@ -151,10 +159,14 @@ class RenditionEncoders:
             if unwanted_since and now - unwanted_since > _LINGER:
                 stream.drop_track(track)
                 return
+            encoder.live.needs_layers = stream.needs_layers(track)
             if self._frames.after(last, now):
                 last = await loop.run_in_executor(pool, encode_waiting, last)
             elif self._draining:
                 return
+            elif last and encoder.live.owes_key:
+                if not await _is_set_within(wake_up, last.time + QUIET_SECONDS - now):
+                    last = None  # so the newest frame is coded again
             else:
                 await wake_up.wait()
 

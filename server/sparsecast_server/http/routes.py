@@ -110,6 +110,11 @@ async def dictionary_file(request: Request, name: str) -> Response:
     if not (dictionary := await _service(request).node.hub.dictionary(name)):
         raise HTTPException(404, "no stream uses this dictionary")
     headers = PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
+    if dictionary.scene:
+        streams = _service(request).node.hub.streams.values()
+        users = (stream for stream in streams if name in stream.dictionaries)
+        require(any(_may_watch(request, stream.name, stream.sources) for stream in users))
+        headers = dict(PRIVATE)
     return Response(
         await in_thread(bytes, dictionary),
         media_type="application/octet-stream",

@@ -53,6 +53,7 @@ class Ingest:
         self.stream.set_version(self._context.settings.format_version)
         for version in FORMATS:
             self.stream.add_dictionary(self._context.dictionary.for_version(version))
+        self.stream.add_dictionary(self._context.dictionary.without_scene)  # which publishers get
         self.stream.subscribe(self._encoders.on_event)
 
     def fail(self, error: Exception) -> None:

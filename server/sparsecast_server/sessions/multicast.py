@@ -22,9 +22,10 @@ class PacketPayloads(dict[Variant, Payload]):
         self.packet = packet
 
     def __missing__(self, variant: Variant) -> Payload:
-        compact, show, ack, delay = variant
+        compact, show, ack, delay, bare = variant
         message = Coded(self.packet.data, show, delay, ack)
-        payload = self[variant] = Payload(message.compact() if compact else bytes(message))
+        data = message.bare() if bare else message.compact() if compact else bytes(message)
+        payload = self[variant] = Payload(data)
         return payload
 
 

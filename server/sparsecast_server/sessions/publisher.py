@@ -1,5 +1,6 @@
 """A publisher's session: its messages go to the stream's ingest."""
 
+import asyncio
 import time
 from collections.abc import Set
 
@@ -10,6 +11,7 @@ from sparsecast_client.protocol import (
     Atoms,
     Coded,
     Hello,
+    Layers,
     Picture,
     Ping,
     Probe,
@@ -24,6 +26,7 @@ from ..ingest.pictures import accept_picture
 from ..ingest.processing import ProcessedFeed
 from ..ingest.uplink_control import UplinkControl
 from ..node import Node
+from ..streams.stream import Change, Event, Stream
 from ..tasks import until_one_ends
 from ..threads import in_thread
 from .liveness import watch_liveness
@@ -59,6 +62,27 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[st
         await peer.send(Ack(count))
 
 
+async def _report_layers(peer: Peer, stream: Stream, is_understood: bool) -> None:
+    """Tells a publisher that encodes whenever the need for layers changes."""
+    changed = asyncio.Event()
+
+    def on_event(event: Event) -> None:
+        if is_understood and event in (Change.LAYERS, Change.VERSION):
+            changed.set()
+
+    needed = True
+    on_event(Change.LAYERS)
+    stream.subscribe(on_event)
+    try:
+        while await changed.wait():
+            changed.clear()
+            if needed != stream.needs_layers(stream.main_track):
+                needed = not needed
+                await peer.send(Layers(needed))
+    finally:
+        stream.unsubscribe(on_event)
+
+
 def _processed_from(node: Node, source: str) -> list[str]:
     feeds = dict(node.feeds).items()
     return [
@@ -75,7 +99,7 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
     async with node.ingests.open(name, quality, hello.resume) as ingest:
         peer.largest_message = largest_message(max_pixels)
         format_version = min(shared.format_version, node.settings.format_version)
-        dictionary = node.dictionary.for_version(format_version)
+        dictionary = node.dictionary.for_version(format_version).without_scene
         options = quality.options() | {"dictionary": dictionary.id}
         processed = _processed_from(node, name)
         welcome = Welcome(
@@ -87,9 +111,11 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
             processed,
             node.settings.max_message_rate,
             stated_features(),
+            float(quality.max_delay),
         )
         await peer.send(welcome)
         await until_one_ends(
+            _report_layers(peer, ingest.stream, Feature.LAYERS in shared.features),
             _receive(peer, ingest, max_pixels, shared.features),
             watch_liveness(peer, Feature.PING in shared.features),
             ingest.failure(),

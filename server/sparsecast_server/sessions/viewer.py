@@ -57,7 +57,7 @@ class _ViewerSession:
         joined = ViewerRegistry.joined(self._stream, self._node.admission, self._on_change)
         with joined as self._registry:
             try:
-                self._move_to(None)
+                self._stream.set_demand(self, Demand(viewers=1))
                 self._on_change()
                 await until_one_ends(self._receive(), self._writer.run(), self._raise_refusal())
             finally:
@@ -148,7 +148,6 @@ class _ViewerSession:
         self._track = track
         if self._multicast:
             self._multicast.add(self)
-        self._stream.set_demand(self, Demand((track,) if track else (), viewers=1))
 
     def send_due(self) -> None:
         self._leave_multicast()
@@ -162,6 +161,7 @@ class _ViewerSession:
         track = protocol.track
         if track != self._track:
             self._move_to(track)
+        self._stream.set_demand(self, protocol.demand(now))
         if track and protocol.pacer.take_key_request():
             self._request_key(track)
         self._join_multicast(now)

@@ -1,14 +1,20 @@
 """One track's packets since its last key frame, and what each depends on."""
 
 import itertools
+from bisect import bisect_left
+from operator import attrgetter
 from typing import NamedTuple
 
 from sparsecast import Packet
+from sparsecast.encoding.gop import TIERS
+from sparsecast.encoding.live import MAX_PLAIN_FRAMES
 from sparsecast.packet import SequenceHeader
 
 # These bound the memory of a publisher that never sends another key frame.
 MAX_BYTES = 64 << 20
 MAX_PACKETS = 4096
+
+_BITRATE_SECONDS = 5  # a little more than periodic key frames are apart
 
 _serials = itertools.count(1)
 
@@ -37,6 +43,7 @@ class GopCache:
         self.serial = next(_serials)
         self.size = len(key)
         self.entries = [Entry(key, arrived, -1)]
+        self._plain_run = 0  # the last packets, as long as they are of the base layer
 
     @property
     def seconds(self) -> float:
@@ -44,7 +51,16 @@ class GopCache:
 
     @property
     def bitrate(self) -> float:
-        return 8 * self.size / max(self.seconds, 1)
+        """Is that of the whole GOP, or of the end of a long one."""
+        newest = self.entries[-1].arrived
+        first = bisect_left(self.entries, newest - _BITRATE_SECONDS, key=attrgetter("arrived"))
+        size = sum(len(entry.packet) for entry in self.entries[first:]) if first else self.size
+        return 8 * size / max(newest - self.entries[first].arrived, 1)
+
+    @property
+    def is_long_and_plain(self) -> bool:
+        """Whether it has gone so long without layers that its encoder owes a newcomer a key."""
+        return self._plain_run > MAX_PLAIN_FRAMES + len(TIERS)
 
     def append(self, packet: Packet, arrived: float) -> None:
         """Raises ValueError for a packet that does not follow the last one."""
@@ -62,6 +78,7 @@ class GopCache:
             )
         self.entries.append(Entry(packet, arrived, reference))
         self.size += len(packet)
+        self._plain_run = 0 if packet.layer else self._plain_run + 1
 
     def path(self, cursor: Cursor) -> list[int]:
         """Returns the fewest entries that take a decoder from `cursor` to the newest picture."""

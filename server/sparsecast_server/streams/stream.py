@@ -15,7 +15,9 @@ from .gop_cache import GopCache
 from .tracks import MessageTrack, Track, VideoTrack
 
 _STALLED_SECONDS = 2.0  # a new stream also has no frame rate, but for less long
-_MAX_DICTIONARIES = 6  # the server's for each format, and four of a publisher's own
+_OWN_DICTIONARIES = 4  # of a publisher
+# The server's for each format, and its newest without a scene.
+_MAX_DICTIONARIES = NEWEST + 1 + _OWN_DICTIONARIES
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Demand(NamedTuple):
     viewers: int = 0
     frames: bool = False
     """Whether it takes the source's frames as they are."""
+    keeps_up: bool = False
+    """Whether it takes every packet as it comes, and so needs no layers and no key frames."""
 
 
 class NewPacket(NamedTuple):
@@ -72,6 +76,7 @@ class Change(Enum):
     INFO = auto()
     VERSION = auto()
     WANTED = auto()
+    LAYERS = auto()
 
 
 Event = NewPacket | NewMessage | KeyRequest | Change
@@ -94,6 +99,7 @@ class Stream:
         self._stats = StreamStats()
         self._demands: dict[object, Demand] = {}
         self._wanted = Counter[Track]()
+        self._keeping_up = Counter[Track]()
         self._observers: dict[Observer, None] = {}  # an ordered set
 
     @property
@@ -152,6 +158,14 @@ class Stream:
         return set(self._wanted)
 
     @property
+    def _plain_tracks(self) -> set[Track]:
+        return {track for track in self._keeping_up if self._wanted[track] == 1}
+
+    def needs_layers(self, track: VideoTrack) -> bool:
+        """Returns False for a track whose only taker keeps up."""
+        return track not in self._plain_tracks
+
+    @property
     def is_wanted(self) -> bool:
         return bool(self._wanted or self._frame_takers)
 
@@ -161,8 +175,9 @@ class Stream:
 
     @property
     def bitrate(self) -> float:
-        """Is the full-size rendition's, since its last key frame; 0 while nothing is encoded."""
-        gop = self._gops.get(self.main_track) or self._gops.get(VideoTrack(0, 1))
+        """Is the full-size rendition's, over its last few seconds; 0 while nothing is encoded."""
+        newest_first = (VideoTrack(0, version) for version in range(self._version, 0, -1))
+        gop = next(filter(None, map(self._gops.get, newest_first)), None)
         if not gop or (self._info and not self._info.fps and self.age > _STALLED_SECONDS):
             return 0.0
         return gop.bitrate
@@ -196,16 +211,21 @@ class Stream:
         if old == demand:
             return
         before = self.wanted, self.is_wanted
+        plain_tracks = self._plain_tracks
         if old:
+            self._keeping_up -= Counter(old.tracks if old.keeps_up else ())
             self._wanted -= Counter(old.tracks)
             self._frame_takers -= old.frames
             del self._demands[who]
         if demand:
+            self._keeping_up += Counter(demand.tracks if demand.keeps_up else ())
             self._wanted += Counter(demand.tracks)
             self._frame_takers += demand.frames
             self._demands[who] = demand
         if (self.wanted, self.is_wanted) != before:
             self._notify(Change.WANTED)
+        if self._plain_tracks != plain_tracks:
+            self._notify(Change.LAYERS)
 
     def set_info(self, info: StreamInfo) -> None:
         if info != self._info:
@@ -237,9 +257,7 @@ class Stream:
         """Raises ValueError if the stream has too many."""
         new = dictionary.id not in self._dictionaries
         if new and len(self._dictionaries) >= _MAX_DICTIONARIES:
-            raise ValueError(
-                f"a stream has at most {_MAX_DICTIONARIES - NEWEST} dictionaries of its own"
-            )
+            raise ValueError(f"a stream has at most {_OWN_DICTIONARIES} dictionaries of its own")
         self._dictionaries[dictionary.id] = dictionary
 
     def drop_unused_dictionaries(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from sparsecast.encoding.config import DEFAULT_QP
+from sparsecast.encoding.config import DEFAULT_MAX_DELAY, DEFAULT_QP
 from sparsecast_kernels import BACKENDS
 from sparsecast_kernels.driver import PRESETS
 from sparsecast_kernels.formats import NEWEST
@@ -54,6 +54,14 @@ def quality_options(default: str | None = None) -> Callable[[Command], Command]:
         click.option(
             "--bitrate",
             help=helped("Bits per second, such as 800k. With --qp it is the ceiling.", "none"),
+        ),
+        click.option(
+            "--max-delay",
+            type=float,
+            help=helped(
+                "Seconds that a packet may wait on a link of exactly the bit rate.",
+                DEFAULT_MAX_DELAY,
+            ),
         ),
         click.option("--preset", type=click.Choice(PRESETS), help=helped("Effort.", "realtime")),
         click.option("--solver", type=click.Choice(SOLVERS), help=helped("The pursuit.", "omp")),
