@@ -8,6 +8,7 @@ from importlib import import_module
 
 import click
 
+from sparsecast_kernels.formats import NEWEST
 from sparsecast_server import Settings
 from sparsecast_server.http.routes import routes
 from sparsecast_tools.cli import main
@@ -66,6 +67,8 @@ def _arguments(function):
         default = (
             repr(each.default) if isinstance(each.default, str | float | int | None) else "..."
         )
+        if each.name in ("version", "format_version") and each.default == NEWEST:
+            default = "the newest"
         yield (
             {each.KEYWORD_ONLY: "", each.VAR_KEYWORD: "**"}.get(each.kind, f"{place}: ")
             + each.name

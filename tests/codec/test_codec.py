@@ -175,8 +175,8 @@ def test_a_huge_size_is_refused_before_any_allocation():
 
 def test_a_newer_packet_is_refused_by_version():
     packet = bytearray(packets_of(clip(1))[0])
-    packet[3] = 3
-    with pytest.raises(DecodeError, match="format version 3"):
+    packet[3] = 4
+    with pytest.raises(DecodeError, match="format version 4"):
         Decoder().decode(packet)
 
 

@@ -6,7 +6,7 @@ from sparsecast_kernels.driver import presets
 from tests.codec.compression import CASES, PINNED, holds, measure
 
 EXPECTED = json.loads(PINNED.read_text())
-USUAL = "realtime omp layers=3 qp"
+USUAL = "realtime omp layers=3 qp", "realtime omp layers=3 bitrate"
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -36,4 +36,4 @@ def test_the_pins_notice_a_tool_that_is_switched_off(monkeypatch, off):
     ((name, value),) = off.items()
     preset = presets()["realtime"]
     monkeypatch.setattr(preset if hasattr(preset, name) else preset.speed, name, value)
-    assert not holds(measure(**CASES[USUAL]), EXPECTED[USUAL])
+    assert not all(holds(measure(**CASES[case]), EXPECTED[case]) for case in USUAL)

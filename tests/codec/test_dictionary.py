@@ -39,7 +39,7 @@ def test_a_file_round_trips(tmp_path):
     [
         (lambda d: d[:-9], "cut short"),
         (lambda d: d[:8] + b"\0" + d[9:], "damaged"),
-        (lambda d: d[:6] + b"\3" + d[7:], "version 3"),
+        (lambda d: d[:6] + b"\4" + d[7:], "version 4"),
         (lambda d: b"\x80\x04pickle", "not a sparsecast"),
     ],
 )

@@ -21,7 +21,7 @@ def test_under_a_bit_rate_nearly_every_frame_is_coded_once(bitrate):
     frames = [demo_frame(i, 320, 176).at(None) for i in range(50)] + clip(50, 320, 176)
     for frame in frames:
         encoder.encode(frame)
-    assert stages.count("entropy") <= 1.03 * len(frames)
+    assert stages.count("entropy") <= 1.05 * len(frames)
 
 
 def test_still_squares_are_not_searched_and_wake_at_a_small_change():

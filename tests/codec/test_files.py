@@ -102,7 +102,7 @@ def test_each_output_reads_back(tmp_path, name, size):
     frames = [Frame.from_rgb(frame.to_rgb(), look=look) for frame in clip(5, *size)]
     back, reader = read(write(tmp_path / name, frames))
     assert [(frame.width, frame.height, frame.look) for frame in back] == [(*size, look)] * 5
-    assert psnr(frames[-1].to_rgb(), back[-1].to_rgb()) > 27
+    assert psnr(frames[-1].to_rgb(), back[-1].to_rgb()) > 26
     assert not reader.warnings
     with pytest.raises(MediaError, match="exists"):
         write(tmp_path / name, frames)

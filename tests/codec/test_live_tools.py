@@ -24,13 +24,14 @@ def luma_psnrs(frames, packets, area=np.s_[:]):
 @pytest.mark.parametrize("order", [1, -1], ids=["to a harder scene", "to an easier one"])
 @pytest.mark.parametrize("before", [60, 61, 62, 63])
 def test_the_frames_after_a_cut_are_about_as_good_as_a_fresh_start(before, order):
+    """A cut may find the bucket half full, so the fresh start has half of the delay."""
     cartoon = [demo_frame(i, 320, 176).at(None) for i in range(before)]
     old, new = [cartoon, clip(before, 320, 176, seed=1)][::order]
     scene = new[:10]
     frames = old + scene
     options = {"bitrate": 150_000, "layers": 3}
     packets = packets_of(frames, **options)
-    fresh = np.mean(luma_psnrs(scene, packets_of(scene, **options)))
+    fresh = np.mean(luma_psnrs(scene, packets_of(scene, max_delay=0.15, **options)))
     assert Packet.parse(packets[before]).layer == 0
     assert np.mean(luma_psnrs(frames, packets)[before:]) > fresh - 2
 

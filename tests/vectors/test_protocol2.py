@@ -56,7 +56,7 @@ def test_a_picture_comes_back_in_format_2_with_its_data(serve):
 
 
 def test_a_publisher_probes_and_its_packets_are_relayed(serve):
-    server, (_, vector) = serve(), vectors()
+    server, (_, vector, _) = serve(), vectors()
     with (
         greeted(server, "hello-publish") as (publisher, welcome),
         greeted(server, "hello-watch") as (viewer, _),

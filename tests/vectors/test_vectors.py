@@ -43,16 +43,46 @@ def test_the_reference_decoder_and_that_version_1_uses_every_tool():
 
 
 def test_the_reference_decoder_and_that_version_2_uses_every_new_tool():
-    _, vector = vectors()
+    _, vector, _ = vectors()
     seen = symbols_in(vector)
     steps = seen[layout.STEP_CONTEXT : layout.GAIN_CONTEXT]
     assert steps.sum(0).all() and steps.sum(1).all()
-    assert seen[layout.GAIN_CONTEXT :, 1:].sum(1).all()
+    assert seen[layout.GAIN_CONTEXT : layout.FORMAT_2_CONTEXTS, 1:].sum(1).all()
     headers = [Packet.parse(packet).header for packet in vector.packets]
     assert {header.distance for header in headers} == {0, 1, 2, 3, 4}
     assert any(header.side_data for header in headers)
     assert any(header.distance and not header.step_code for header in headers)
     assert any(header.sequence.geometry.slices > 1 for header in headers if header.sequence)
+
+
+def test_the_reference_decoder_and_that_version_3_uses_every_new_tool():
+    *_, vector = vectors()
+    seen = symbols_in(vector)
+    by_size = seen[layout.MOTION_CONTEXT : layout.NODE_DELTA_CONTEXT].reshape(3, -1, 16).sum(1)
+    assert by_size[0, :9].all() and by_size[:, [0, 1, 3, 5]].all() and by_size[1, 8]
+    residuals = seen[layout.RESIDUAL_CONTEXT : layout.MOTION_CONTEXT, :2]
+    assert residuals.reshape(9, 5, -1).sum((0, 2)).all()
+    assert seen[layout.QUARTER_CONTEXT : layout.DELTA_CONTEXT, 8].any()
+    assert seen[layout.TIER_CONTEXT : layout.RESIDUAL_CONTEXT].sum(0)[:3].all()
+    coarse = seen[layout.COARSE_CODED_CONTEXT : layout.COARSE_STEP_CONTEXT, 1]
+    assert coarse.reshape(3, 2, 4).sum(0).all()
+    decoder, lit = Decoder(dictionaries=[vector.dictionary]), np.zeros(15, bool)
+    for packet in vector.packets:
+        decoder.decode(packet)
+        light = decoder._stream[1].workspace.stages.params.light
+        lit |= np.frombuffer(bytes(light), np.int16)[:15] != 0
+    assert lit.all()
+    headers = [Packet.parse(packet).header for packet in vector.packets]
+    assert {header.from_scene for header in headers if header.sequence} == {False, True}
+    assert any(
+        h.sequence.slice_rows % 2 and h.sequence.geometry.slices > 1 for h in headers if h.sequence
+    )
+
+
+def test_an_old_dictionary_is_always_completed_alike():
+    """Streams of format 3 name the result."""
+    completed = Dictionary.load(FOLDER / "version1.spd").for_version(3)
+    assert completed.id == table("completed")["version1.spd"]
 
 
 def test_the_dictionary_file_decodes_bare_packets():
