@@ -46,7 +46,7 @@ def noisy(frames):
     )
 
 
-@pytest.mark.parametrize("max_delay", [0.1, 0.3, 2])
+@pytest.mark.parametrize("max_delay", [0.1, 0.2, 0.3])
 @pytest.mark.parametrize(
     "frames",
     [lambda: noisy(fixed_camera(300, speed=1)), lambda: CUTS[:40] * 7 + CUTS[:20]],

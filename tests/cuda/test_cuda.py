@@ -106,7 +106,7 @@ def test_an_array_that_is_still_being_made_is_waited_for(cupy):
 @emulated
 def test_a_predicted_frame_is_three_graphs_and_its_planes_are_all_that_is_copied(cuda):
     encoder = Encoder(backend="cuda")
-    for frame in clip(4):
+    for frame in clip(10):
         state.log.clear()
         encoder.encode(frame)
     assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 3

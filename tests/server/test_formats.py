@@ -36,9 +36,9 @@ def first_packet_of_protocol_1(server):
 @pytest.mark.parametrize(
     ("options", "newest"),
     [
-        ({"encode": "server"}, 2),
-        ({"encode": "local"}, 2),
-        ({"dictionary": custom_dictionary()}, 2),
+        ({"encode": "server"}, 3),
+        ({"encode": "local"}, 3),
+        ({"dictionary": custom_dictionary()}, 3),
         ({"encode": "local", "format_version": 1}, 1),
     ],
 )

@@ -21,7 +21,7 @@ const NEW_SCENE = [0.9, 0.39];
 const MAX_SETPOINT = [0.4, 0.12];
 const SETPOINT = { usual: 0.05, idleMemory: 10 };
 const STARVED_SHARE = 0.75;
-const SPARE_FRAMES = 1.5;
+const MARGIN = 1.5;
 const FLOOR_QP_MARGIN = 3;
 const DRAIN_SECONDS = { min: 0.3, usual: 1.2 };
 const SHARE = { min: 0.4, max: 2 };
@@ -170,8 +170,8 @@ export class RateControl {
    */
   #floor(tier, qp) {
     if (tier) {
-      const holdsCycle = this.#partOfDelay(USUAL_BACKLOG) > TIERS.length / this.#fps;
-      return holdsCycle ? 0 : Math.max(this.#bytes(SPARE_FRAMES / this.#fps - this.#backlog), 0);
+      const holdsCycle = this.#partOfDelay(USUAL_BACKLOG) > MARGIN * TIERS.length / this.#fps;
+      return holdsCycle ? 0 : Math.max(this.#bytes(MARGIN / this.#fps - this.#backlog), 0);
     }
     const upper = this.#complexityOf(TIERS.slice(1)) * 2 ** (-qp / QP_PER_HALVING);
     return Math.max(this.#bytes(TIERS.length / this.#fps - this.#backlog) - upper, 0);

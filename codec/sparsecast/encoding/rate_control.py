@@ -36,7 +36,7 @@ _GAIN = 0.6
 _MAX_FALL = 8.0
 _MAX_RISE = 3.0
 _COMPLEXITY_WEIGHT = 0.5
-_SPARE_FRAMES = 1.5  # what an upper tier fills a small bucket to, since its sizes are hard to hit
+_MARGIN = 1.5  # on the frame or cycle that must keep the link busy, since sizes are hard to hit
 _FLOOR_QP_MARGIN = 3  # what a floor may take off the qp
 _MAX_COMPLEXITY_JUMP = 4  # one odd frame must not raise the qp of many
 
@@ -142,9 +142,9 @@ class RateControl:
             upper = sum(self._complexity.get(each, 0) for each in TIERS[1:])
             idle_bytes = self._bytes(cycle_seconds - self._backlog)
             return max(idle_bytes - upper * 2 ** (-qp / _QP_PER_HALVING), 0)
-        if self._part_of_delay(*_USUAL_BACKLOG) > cycle_seconds:
+        if self._part_of_delay(*_USUAL_BACKLOG) > _MARGIN * cycle_seconds:
             return 0
-        return max(self._bytes(_SPARE_FRAMES / self._fps - self._backlog), 0)
+        return max(self._bytes(_MARGIN / self._fps - self._backlog), 0)
 
     def _qp_change(self, qp: float, seconds_to_key: float) -> float:
         """In the last second before a key frame the bucket is emptied for it."""
