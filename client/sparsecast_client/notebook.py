@@ -45,7 +45,7 @@ class _Forwarder(Connection):
         self._checked = 0.0
 
     def hello(self) -> Hello:
-        return Hello("watch", dictionaries=list(self._widget.dictionaries))
+        return Hello("watch", dictionaries=list(self._widget.dictionaries), forwards=True)
 
     def talk(self) -> None:
         with self.changed:

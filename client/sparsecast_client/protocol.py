@@ -85,6 +85,13 @@ class Hello(Message):
     features: list[str] | None = None
     format_version: int = 0
     """The newest format that the client reads, or writes."""
+    forwards: bool = False
+    """Whether a viewer passes its packets on to decoders that may start at any key frame."""
+
+    @property
+    def needs_key_frames(self) -> bool:
+        """A viewer of a release that states no format may be such a one."""
+        return self.forwards or not self.format_version
 
     def shared(self) -> Capabilities:
         return shared_with(self.agreed_version(), self.features, self.format_version)

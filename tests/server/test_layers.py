@@ -34,7 +34,7 @@ def packets_from(url, **hello):
 
     features = [feature for feature in stated_features() if feature != "probe"]
     with connect(url.replace("http", "ws"), proxy=None, max_size=None) as socket:
-        socket.send(bytes(Hello("watch", features=features, format_version=3, **hello)))
+        socket.send(bytes(Hello("watch", features=features, **{"format_version": 3} | hello)))
         yield messages()
 
 
@@ -102,6 +102,15 @@ def test_a_viewer_that_falls_behind_gets_layers(serve):
         eventually(lambda: is_plain(take(viewer, 1)))
         time.sleep(2)
         assert has_layers(take(viewer, 2))
+
+
+@pytest.mark.parametrize("hello", [{"forwards": True}, {"format_version": 0, "max_version": 2}])
+def test_a_viewer_that_may_forward_its_packets_keeps_its_key_frames(serve, hello):
+    url = serve().url("cam")
+    with publishing(url, fixed_camera(160, speed=1)), packets_from(url, **hello) as viewer:
+        take(viewer, 1)
+        packets = take(viewer, KEY_SECONDS + 0.5)
+    assert has_layers(packets) and any(packet.key for packet in packets)
 
 
 def test_a_recording_keeps_its_key_frames(serve, tmp_path):

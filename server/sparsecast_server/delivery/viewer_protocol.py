@@ -62,7 +62,9 @@ class ViewerProtocol:
         if not (track := self.track):
             return Demand(viewers=1)
         needs_layers = self.pacer.needs_layers(now, self._stream.gops.get(track))
-        return Demand((track,), viewers=1, keeps_up=not needs_layers)
+        return Demand(
+            (track,), viewers=1, keeps_up=not (needs_layers or self._hello.needs_key_frames)
+        )
 
     def set_paused(self, paused: bool, now: float) -> None:
         self.pacer.set_paused(paused, now)
