@@ -11,7 +11,7 @@
 #include "coarse_filter.h"
 #include "steps.h"
 
-constexpr int FLAT = 128;  // a cell of zero, where it is kept as a pixel
+TABLE i8 NO_CELLS[CELLS] = {};
 
 // One plane's patches, in raster order. Luma's come first, then U's and V's.
 struct CoarsePlane {
@@ -74,13 +74,34 @@ INLINE bool is_near_terms(const FrameContext& fc, const CoarsePlace& at) {
   return any;
 }
 
+// The plane's outermost cells go on for ever.
+INLINE void load_window(const FrameContext& fc, const CoarsePlace& at, CoarseWindow& window) {
+  int left = at.column * CELLS;
+  int width = min(at.width - left, CELLS);
+  each(WINDOW_CELLS, [&](int i) {
+    u32 y = clamp(at.row * CELLS + i - 1, 0, at.height - 1);
+    const CoarsePatch* patches = fc.coarse + at.first + y / CELLS * at.columns;
+    auto cells = [&](u32 x) {
+      const CoarsePatch& patch = patches[x / CELLS];
+      return patch.code.count ? patch.cells + y % CELLS * CELLS + x % CELLS : NO_CELLS;
+    };
+    i8* line = window.cells + i * WINDOW_CELLS;
+    const i8* __restrict own = cells(left);
+#pragma unroll
+    for (int x = 0; x < CELLS; x++) line[1 + x] = own[x];
+    line[0] = *cells(max(left - 1, 0));
+    line[width + 1] = line[CELLS + 1] = *cells(min(left + width, at.width - 1));
+  });
+}
+
 // Adds the layer to one patch's pixels, in two passes over the frame. Debanding reads beyond the
 // patch, so the first pass leaves its results in scratch, and only the last changes the picture.
 INLINE void add_coarse_patch(const FrameContext& fc, CoarseWindow& window, int index,
                              bool is_last_pass) {
-  CoarsePlace at(fc, index);
   bool has_terms = fc.coarse[index].code.count;
-  if (!has_terms && !(is_last_pass && is_near_terms(fc, at))) return;
+  if (!has_terms && !is_last_pass) return;
+  CoarsePlace at(fc, index);
+  if (!has_terms && !is_near_terms(fc, at)) return;
   int left = at.column * CELLS, top = at.row * CELLS;
   CoarseArea area{at.cell_in(fc.recon, 0, 0),
                   at.stride(),
@@ -91,14 +112,7 @@ INLINE void add_coarse_patch(const FrameContext& fc, CoarseWindow& window, int i
                   min(at.height - top, CELLS) * CELL};
   u8* scratch = reinterpret_cast<u8*>(fc.corrections) + i64(index) * COARSE_SIDE * COARSE_SIDE;
   if (has_terms && is_last_pass) return store_area(scratch, area);
-
-  // The plane's outermost cells go on for ever.
-  each(WINDOW_CELLS * WINDOW_CELLS, [&](int i) {
-    int x = clamp(left + i % WINDOW_CELLS - 1, 0, at.width - 1);
-    int y = clamp(top + i / WINDOW_CELLS - 1, 0, at.height - 1);
-    const CoarsePatch& patch = fc.coarse[at.first + y / CELLS * at.columns + x / CELLS];
-    window.cells[i] = patch.code.count ? patch.cells[y % CELLS * CELLS + x % CELLS] : 0;
-  });
+  load_window(fc, at, window);
   if (has_terms)
     add_and_deband(window, area, deband_limit(at.plane ? fc.chroma.step : fc.luma.step), scratch);
   else

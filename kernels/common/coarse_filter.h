@@ -3,6 +3,13 @@
 #include "types.h"
 
 constexpr int COARSE_SIDE = CELLS * CELL;
+constexpr int FLAT = 128;  // a cell of zero, where it is kept as a pixel
+
+// From the sum of a cell's errors to their mean, in eighths, as a pixel.
+template <class T>
+INLINE T cell_error(T sum) {
+  return clamp(FLAT + ((sum + 4) >> 3), T(0), T(255));
+}
 
 // A patch's cells, with one more all round.
 constexpr int WINDOW_CELLS = CELLS + 2;

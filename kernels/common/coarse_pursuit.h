@@ -20,14 +20,14 @@ INLINE int coarse_step_offset(const FrameContext& fc, const CoarsePlace& at) {
 // Leaves the cells' errors in `s`, as a source and a flat prediction.
 INLINE void load_cells(const FrameContext& fc, SearchScratch& s, const CoarsePlace& at) {
   fill_samples<CELLS * 16>(s.prediction.at, FLAT);
-  each(ATOMS, [&](int i) {
+  fill_samples<CELLS * 16>(s.source.at, FLAT);
+  each(ATOMS / CELLS_AT_ONCE, [&](int group) {
+    int i = group * CELLS_AT_ONCE;
     int x = at.column * CELLS + i % CELLS, y = at.row * CELLS + i / CELLS;
-    int sum = 0;
-    if (x < at.width && y < at.height) {
-      const FrameBuffer& source = source_of(fc, at.plane ? y : y / 2);
-      sum = cell_difference(at.cell_in(source, x, y), at.cell_in(fc.recon, x, y), at.stride());
-    }
-    s.source.at[i / CELLS * 16 + i % CELLS] = u8(clamp(FLAT + ((sum + 4) >> 3), 0, 255));
+    if (x >= at.width || y >= at.height) return;
+    const FrameBuffer& source = source_of(fc, at.plane ? y : y / 2);
+    cell_errors(at.cell_in(source, x, y), at.cell_in(fc.recon, x, y), at.stride(), at.width - x,
+                s.source.at + i / CELLS * 16 + i % CELLS);
   });
 }
 

@@ -4,13 +4,24 @@
 // The shared code calls the vector functions above.
 #include "../common/coarse_filter.h"
 
-// The sum of a cell of `a` less that of `b`.
-INLINE int cell_difference(const u8* a, const u8* b, long stride) {
-  i16x16 sums = 0;
-#pragma unroll
-  for (int i = 0; i < CELL / 2; i++)
-    sums += widen(load_line<CELL>(a, stride, i)) - widen(load_line<CELL>(b, stride, i));
-  return total(sums);
+constexpr int CELLS_AT_ONCE = CELLS;
+
+// Sets `errors` to the cell_error of `a` less `b`, for `count` cells side by side.
+INLINE void cell_errors(const u8* a, const u8* b, long stride, int count, u8* errors) {
+  auto pair_sums = [&](int first) {
+    i16x16 sums = 0;
+    if (first + 1 < count)
+      for (long y = 0, at = first * CELL; y < CELL; y++, at += stride)
+        sums += widen(load<u8x16>(a + at)) - widen(load<u8x16>(b + at));
+    else if (first < count)
+      for (long y = 0, at = first * CELL; y < CELL; y++, at += stride)
+        sums.lo += convert<i16x8>(load<u8x8>(a + at)) - convert<i16x8>(load<u8x8>(b + at));
+    return multiply_pairs(sums, i16x16(1));
+  };
+  i32x8 sums =
+      add_pairs(add_pairs(pair_sums(0), pair_sums(2)), add_pairs(pair_sums(4), pair_sums(6)));
+  sums = __builtin_shufflevector(sums, sums, 0, 4, 1, 5, 2, 6, 3, 7);
+  store(errors, convert<u8x8>(cell_error(sums)));
 }
 
 // Calls put(x, y, cells) with the interpolated cells of each sixteen pixels. Unless ALL, it leaves
@@ -46,29 +57,42 @@ ROUTINE void add_in_place(const CoarseWindow& window, const CoarseArea& area) {
   });
 }
 
-// Writes the area's new pixels to `out`, in lines of COARSE_SIDE.
-ROUTINE void add_and_deband(const CoarseWindow& window, const CoarseArea& area, int limit,
-                            u8* __restrict out) {
-  constexpr int REACH = DEBAND_REACH, STRIDE = COARSE_SIDE + 16;
-  u8 padded[(COARSE_SIDE + 2 * REACH) * STRIDE];
-  u8* corner = padded + REACH * STRIDE + CELL;
-  for (int y = -REACH; y < area.height + REACH; y++) {
+constexpr int PADDED_STRIDE = COARSE_SIDE + 16;
+
+// Copies an area with what debanding reads around it, which repeats the plane's edges.
+ROUTINE Area padded_copy(const CoarseArea& area, u8* padded) {
+  u8* corner = padded + DEBAND_REACH * PADDED_STRIDE + CELL;
+  for (int y = -DEBAND_REACH; y < area.height + DEBAND_REACH; y++) {
     const u8* from = area.line(clamp(y, -area.top, area.lines - 1 - area.top));
-    u8* to = corner + y * STRIDE;
-    for (int x = 0; x < COARSE_SIDE; x += CELL)
-      store(to + x, load<u64>(from + min(x, area.width - CELL)));
-    for (int x = 1; x <= REACH; x++) {
+    u8* to = corner + y * PADDED_STRIDE;
+    if (area.width == COARSE_SIDE)
+      copy_samples<COARSE_SIDE>(from, to);
+    else
+      for (int x = 0; x < COARSE_SIDE; x += CELL)
+        store(to + x, load<u64>(from + min(x, area.width - CELL)));
+    for (int x = 1; x <= DEBAND_REACH; x++) {
       to[-x] = from[area.left ? -x : 0];
       to[area.width - 1 + x] = from[min(area.width + x, area.stride - area.left) - 1];
     }
   }
+  return {corner, PADDED_STRIDE};
+}
+
+// Writes the area's new pixels to `out`, in lines of COARSE_SIDE.
+ROUTINE void add_and_deband(const CoarseWindow& window, const CoarseArea& area, int limit,
+                            u8* __restrict out) {
+  u8 padded[(COARSE_SIDE + 2 * DEBAND_REACH) * PADDED_STRIDE];
+  bool is_inside = area.left && area.top && area.left + COARSE_SIDE < area.stride &&
+                   area.top + COARSE_SIDE < area.lines;
+  Area from = is_inside ? Area{area.line(0), area.stride} : padded_copy(area, padded);
   interpolate_cells<true>(window, area, [&](int x, int y, i16x16 cells) {
-    const u8* at = corner + y * STRIDE + x;
+    const u8* at = from.at + y * from.stride + x;
     i16x16 pixels = widen(load<u8x16>(at)), differences[4];
 #pragma unroll
     for (int i = 0; i < 4; i++)
       differences[i] =
-          widen(load<u8x16>(at + DEBAND_OFFSETS[i][0] * STRIDE + DEBAND_OFFSETS[i][1])) - pixels;
+          widen(load<u8x16>(at + DEBAND_OFFSETS[i][0] * from.stride + DEBAND_OFFSETS[i][1])) -
+          pixels;
     i16x16 change = coarse_change(cells, flat_differences(differences, i16x16(i16(limit))));
     store(out + y * COARSE_SIDE + x, narrow(pixels + change));
   });

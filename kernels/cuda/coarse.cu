@@ -4,14 +4,15 @@
 // The shared arithmetic calls the functions above.
 #include "../common/coarse_filter.h"
 
-// One lane's.
-INLINE int cell_difference(const u8* a, const u8* b, int stride) {
+constexpr int CELLS_AT_ONCE = 1;
+
+INLINE void cell_errors(const u8* a, const u8* b, int stride, int, u8* errors) {
   int sum = 0;
   for (int i = 0; i < 2 * CELL; i++) {
     int at = i / 2 * stride + i % 2 * 4;
     sum += int(__vsadu4(word(a + at), 0u) - __vsadu4(word(b + at), 0u));
   }
-  return sum;
+  *errors = u8(cell_error(sum));
 }
 
 INLINE int interpolate_cells(const CoarseWindow& window, int x, int y) {
