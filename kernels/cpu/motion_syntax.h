@@ -11,10 +11,10 @@ struct CodedNeighbours {
   const Block *left, *up, *diagonal;
 
   // `size` is the square's side, in blocks.
-  INLINE CodedNeighbours(const FrameContext& fc, const Block* first, int column, int row,
+  INLINE CodedNeighbours(const FrameContext& fc, const Block* first, int column, bool has_row_above,
                          int size) {
     left = column ? first - 1 : nullptr;
-    up = row % fc.slice_rows ? first - fc.columns : nullptr;
+    up = has_row_above ? first - fc.columns : nullptr;
     diagonal = !up ? nullptr : column + size < fc.columns ? up + size : column ? up - 1 : nullptr;
   }
 };

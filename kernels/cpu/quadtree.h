@@ -9,32 +9,34 @@
 
 constexpr int ROOT_SIZE = 4;
 
-INLINE int rows_left_in_slice(const FrameContext& fc, int row) {
-  return min(fc.slice_rows - row % fc.slice_rows, fc.rows - row);
-}
-
 // A square of the picture's grid, as far as the slice holds it.
 struct Node {
   Block* first;
   int size, column, row;
   int width, height, stride;
 
-  INLINE Node(const FrameContext& fc, int side, int x, int y)
+  // The slice has `rows_left`, counting the first block's.
+  INLINE Node(const FrameContext& fc, int side, int x, int y, int rows_left)
       : first(fc.blocks + y * fc.columns + x), size(side), column(x), row(y), stride(fc.columns) {
-    width = min(size, fc.columns - column);
-    height = size == 1 ? 1 : min(size - row % size, rows_left_in_slice(fc, row));
+    width = size == 1 ? 1 : min(size, fc.columns - column);
+    height = size == 1 ? 1 : min(size - (row & (size - 1)), rows_left);
   }
 
   template <class Body>
   INLINE void each_block(Body body) const {
-    for (int y = 0; y < height; y++)
-      for (int x = 0; x < width; x++) body(first[y * stride + x]);
+    for (int y = 0; y < height; y++) {
+      Block* line = first + y * stride;
+      if (width == size)  // which the compiler knows, and unrolls
+        for (int x = 0; x < size; x++) body(line[x]);
+      else
+        for (int x = 0; x < width; x++) body(line[x]);
+    }
   }
 
   INLINE bool has_residual() const {
-    bool any = false;
-    each_block([&](const Block& b) { any |= b.intra | has_terms(b); });
-    return any;
+    u64 any = 0;
+    each_block([&](const Block& b) { any |= load<u64>(b.counts); });
+    return any << 8;  // `intra` follows the counts, and then `split`
   }
 
   INLINE bool has_one_vector() const {
@@ -49,24 +51,28 @@ struct Node {
 template <class Coder>
 class Quadtree {
  public:
-  Quadtree(const FrameContext& fc, Coder& coder, int tier) : fc(fc), coder(coder), tier(tier) {}
+  Quadtree(const FrameContext& fc, Coder& coder, int tier, int row)
+      : fc(fc), coder(coder), tier(tier), row(row), row_in_slice(row % fc.slice_rows) {
+    rows_left = min(fc.slice_rows - row_in_slice, fc.rows - row);
+  }
 
-  // Codes the nodes that start at a block, down to the block itself. Returns false if what was
-  // read is out of range.
-  INLINE bool code(int column, int row, bool starts_slice) {
-    auto starts = [&](int size) { return column % size == 0 && (row % size == 0 || starts_slice); };
+  // Codes the nodes that start at a block of the row, down to the block itself. Returns false if
+  // what was read is out of range.
+  INLINE bool code(int column) {
+    auto starts = [&](int size) {
+      return column % size == 0 && (row % size == 0 || !row_in_slice);
+    };
+    auto node = [&](int size) { return Node(fc, size, column, row, rows_left); };
     if (starts(ROOT_SIZE)) {
-      Node root(fc, ROOT_SIZE, column, row);
-      root.each_block([](Block& b) {
+      node(ROOT_SIZE).each_block([](Block& b) {
         if (READS) b = Block{};
         b.merged = b.skipped = 0;
       });
-      if (!code_node(root)) return false;
+      if (!code_node(node(ROOT_SIZE))) return false;
     }
     const Block& block = fc.blocks[row * fc.columns + column];
     if (block.merged && block.skipped) return true;
-    return (!starts(2) || code_node(Node(fc, 2, column, row))) &&
-           code_node(Node(fc, 1, column, row));
+    return (!starts(2) || code_node(node(2))) && code_node(node(1));
   }
 
  private:
@@ -75,6 +81,7 @@ class Quadtree {
   const FrameContext& fc;
   Coder& coder;
   int tier;
+  int row, row_in_slice, rows_left;
 
   // By the node's size and the frame's tier.
   INLINE int family(const Node& node) const { return node.size / 2 * TIERS + tier; }
@@ -85,7 +92,7 @@ class Quadtree {
     if (size == ROOT_SIZE) return 0;
     bool is_right = node.column & size;
     int rows_above = node.row % (2 * size) >= size ? node.row % size + 1 : 0;
-    if (rows_above > node.row % fc.slice_rows) rows_above = 0;
+    if (rows_above > row_in_slice) rows_above = 0;
     auto is_coded = [&](const Block& b) { return b.skipped < size; };
     if (is_right && is_coded(node.first[-1])) return 0;
     if (rows_above) {
@@ -121,7 +128,7 @@ class Quadtree {
 
   INLINE bool code_node(const Node& node) {
     Block& first = *node.first;
-    CodedNeighbours n(fc, &first, node.column, node.row, node.size);
+    CodedNeighbours n(fc, &first, node.column, row_in_slice, node.size);
     if (!first.skipped &&
         !code_flag(coder, residual_context(node, n), !READS && node.has_residual()))
       node.each_block([&](Block& b) { b.skipped = u8(node.size); });

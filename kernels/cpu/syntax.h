@@ -36,15 +36,15 @@ class Syntax {
   }
 
   INLINE bool row(int row) {
-    Block* block = fc.blocks + row * fc.columns;
     bool starts_slice = row % fc.slice_rows == 0;
     bool has_tree = !fc.key && fc.tools & QUADTREE;
-    Quadtree tree(fc, coder, tier);
-    for (int column = 0; column < fc.columns; column++, block++) {
+    Quadtree tree(fc, coder, tier, row);
+    for (int column = 0; column < fc.columns; column++) {
+      Block* block = fc.blocks + row * fc.columns + column;
       left = column ? block - 1 : nullptr;
       up = starts_slice ? nullptr : block - fc.columns;
-      if (!(has_tree ? tree.code(column, row, starts_slice) : code_mode(*block, column, row)))
-        return false;
+      if (!(has_tree ? tree.code(column) : code_mode(*block, column))) return false;
+      if (block->merged == ROOT_SIZE && block->skipped == ROOT_SIZE) column += ROOT_SIZE - 1;
       if (block->skipped) continue;
       if (block->intra) intra_modes(*block);
       if (!patches(*block)) return false;
@@ -87,9 +87,9 @@ class Syntax {
 
   // Without a quadtree each block has a mode symbol: twice its Motion, plus 1 if it has atoms or is
   // intra and split.
-  INLINE bool code_mode(Block& block, int column, int row) {
+  INLINE bool code_mode(Block& block, int column) {
     if (READS) block = Block{};
-    CodedNeighbours n(fc, &block, column, row, 1);
+    CodedNeighbours n(fc, &block, column, up, 1);
     MergeCandidates candidates(n);
     int mode = READS         ? 0
                : block.intra ? 2 * INTRA + block.split
