@@ -8,13 +8,20 @@ struct LightScratch {
   MotionScratch motion;
 };
 
+struct BlockPlace {
+  int column, row;
+};
+
+// Rows are taken evenly, and columns by the golden ratio, which leaves no large gap.
+INLINE BlockPlace sampled_block(const FrameContext& fc, int sample, int samples) {
+  constexpr u32 GOLDEN = 40503;
+  return {int((sample * GOLDEN & 0xFFFF) * fc.columns >> 16), sample * fc.rows / samples};
+}
+
 // The search has yet to run, so the block is taken to have kept its speed. A whole pixel of chroma
 // is near enough for a mean, and needs no interpolation.
 INLINE void sample_block(const FrameContext& fc, LightScratch& s, int sample, int samples) {
-  // Rows are taken evenly, and columns by the golden ratio, which leaves no large gap.
-  constexpr u32 GOLDEN = 40503;
-  int row = sample * fc.rows / samples;
-  int column = (sample * GOLDEN & 0xFFFF) * fc.columns >> 16;
+  auto [column, row] = sampled_block(fc, sample, samples);
   MotionVector v = extrapolated(fc, row * fc.columns + column);
   Block block;
   set_motion(block, {i16((v.x + 2) & ~3), i16((v.y + 2) & ~3)});

@@ -37,12 +37,11 @@ INLINE int wide_clip(int step) { return clamp((5 * step + 128) >> 8, 2, 32); }
 INLINE int filter_class(int across, int down, int falling, int rising, int step) {
   int axis_high = max(across, down) + 1, axis_low = min(across, down) + 1;
   int diagonal_high = max(falling, rising) + 1, diagonal_low = min(falling, rising) + 1;
-  int direction = 0;
-  if (axis_high * diagonal_low > diagonal_high * axis_low) {
-    if (2 * axis_high > 3 * axis_low) direction = 1 + (across > down);
-  } else if (2 * diagonal_high > 3 * diagonal_low) {
-    direction = 3 + (falling > rising);
-  }
+  int axis = (2 * axis_high > 3 * axis_low) * (1 + (across > down));
+  int diagonal = (2 * diagonal_high > 3 * diagonal_low) * (3 + (falling > rising));
+  // Without a branch, which no processor could predict.
+  int direction =
+      diagonal + (axis_high * diagonal_low > diagonal_high * axis_low) * (axis - diagonal);
   // The mean Laplacian in octaves, from a sixteenth of the step.
   int activity = 0;
 #pragma unroll

@@ -50,7 +50,13 @@ INLINE void code_intra_block(const FrameContext& fc, BlockScratch& s, IntraScrat
 
 void sample_light(const FrameContext& fc, int count) {
   LightScratch space;
-  for (int sample = 0; sample < count; sample++) sample_block(fc, space, sample, count);
+  constexpr int AHEAD = 2;  // samples; no processor's own prefetcher can guess their places
+  for (int sample = 0; sample < count; sample++) {
+    auto [column, row] = sampled_block(fc, min(sample + AHEAD, count - 1), count);
+    prefetch_block(fc, source_of(fc, row), column, row);
+    prefetch_block(fc, fc.reference, column, row);
+    sample_block(fc, space, sample, count);
+  }
 }
 
 // Parity 0 first marks the still squares.

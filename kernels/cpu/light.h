@@ -4,11 +4,16 @@
 // The shared code calls the vector functions above.
 #include "../common/light.h"
 
-INLINE void compensate_luma(const u8* tones, const u8* from, u8* to, long count) {
-  for (long i = 0; i < count; i += 8) {
-    u64 pixels = load<u64>(from + i);
-#pragma unroll
-    for (int k = 0; k < 8; k++) to[i + k] = tones[u8(pixels >> 8 * k)];
+// The arithmetic of compensated_luma, in 16 bits.
+INLINE void compensate_luma(const Light& light, const u8* from, u8* to, long count) {
+  static_assert(KNOT_SPACING == 32 && KNOTS == 9);
+  i16x8 knots = load<i16x8>(light.curve);
+  i16x8 slopes = load<i16x8>(light.curve + 1) - knots;
+  for (long i = 0; i < count; i += 16) {
+    i16x16 luma = widen(load<u8x16>(from + i));
+    i16x16 knot = luma >> 5;
+    i16x16 change = look_up(knots * 32, knot) + look_up(slopes, knot) * (luma & 31);
+    store(to + i, narrow(luma + multiply_q15(change, 256)));
   }
 }
 
@@ -27,14 +32,11 @@ INLINE void compensate_chroma(const i16* weights, const u8* luma, const u8* from
 
 inline void compensate_light(const FrameContext& fc, const Team* team) {
   const FrameBuffer &from = fc.stored_reference, &to = fc.reference;
-  u8 tones[256];
-  for (int luma = 0; luma < 256; luma++)
-    tones[luma] = u8(clamp(compensated_luma(fc.light, luma), 0, 255));
   share(team, fc.rows, [&](int row) {
     long area = 64L * fc.columns;
     const u8* luma = from.y + 4 * area * row;
     if (changes_plane(fc.light, 0))
-      compensate_luma(tones, luma, to.y + 4 * area * row, 4 * area);
+      compensate_luma(fc.light, luma, to.y + 4 * area * row, 4 * area);
     else
       __builtin_memcpy(to.y + 4 * area * row, luma, 4 * area);
     long at = area * row;

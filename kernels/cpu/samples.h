@@ -44,6 +44,17 @@ INLINE void prefetch_blocks(const FrameBuffer& picture, long first, int count, b
   }
 }
 
+INLINE void prefetch_block(const FrameContext& fc, const FrameBuffer& picture, int column,
+                           int row) {
+  long stride = fc.columns * 8;
+  for (int y = 0; y < 16; y++)
+    __builtin_prefetch(picture.y + 2 * ((row * 16 + y) * stride + column * 8), 0, 2);
+  for (long y = 0, at = (row * stride + column) * 8; y < 8; y++, at += stride) {
+    __builtin_prefetch(picture.u + at, 0, 2);
+    __builtin_prefetch(picture.v + at, 0, 2);
+  }
+}
+
 // Sixteen pixels of an N x N area: a whole line, or lines `i` and `i + 4`.
 template <int N>
 INLINE u8x16 load_line(const u8* p, long stride, int i) {

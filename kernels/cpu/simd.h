@@ -247,6 +247,29 @@ INLINE i16x16 mingle(i32x8 a, i32x8 b) {
 #endif
 }
 
+// Each index is from 0 to 7.
+INLINE i16x16 look_up(i16x8 table, i16x16 indices) {
+  [[maybe_unused]] i16x16 bytes = indices * 0x202 + 0x100;
+#if defined(__AVX2__)
+  return bits_as<i16x16>(
+      _mm256_shuffle_epi8(bits_as<__m256i>(joined(table, table)), bits_as<__m256i>(bytes)));
+#elif defined(__aarch64__)
+  auto half = [&](i16x8 at) {
+    return bits_as<i16x8>(vqtbl1q_u8(bits_as<uint8x16_t>(table), bits_as<uint8x16_t>(at)));
+  };
+  return joined(half(bytes.lo), half(bytes.hi));
+#elif defined(__wasm_simd128__)
+  auto half = [&](i16x8 at) {
+    return bits_as<i16x8>(wasm_i8x16_swizzle(bits_as<v128_t>(table), bits_as<v128_t>(at)));
+  };
+  return joined(half(bytes.lo), half(bytes.hi));
+#else
+  i16x16 found = 0;
+  for (i16 i = 0; i < 8; i++) found |= (indices == i) & table[i];
+  return found;
+#endif
+}
+
 INLINE u8x16 zip_low(u8x16 a, u8x16 b) {
   return __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
 }
