@@ -15,6 +15,8 @@ from .frame import Frame
 from .packet import ChainState, Header, Packet, SequenceHeader, split_slices, verify
 from .scene import scene_for
 
+_PacketData = bytes | bytearray | memoryview | Packet
+
 
 class Decoder:
     """Decodes one stream's packets, in order. Packets of higher temporal layers may be missing.
@@ -48,14 +50,14 @@ class Decoder:
             variant = dictionary.for_version(version)
             self._dictionaries[variant.id] = variant
 
-    def decode(self, data: bytes | bytearray | memoryview | Packet) -> Frame:
+    def decode(self, data: _PacketData) -> Frame:
         """Returns the packet's frame, which stays valid.
 
         Raises:
             DecodeError: The packet is malformed or out of order. The decoder is unchanged, so
                 the right packet, or any key frame, still decodes.
         """
-        if not isinstance(data, bytes | bytearray | memoryview | Packet):
+        if not isinstance(data, _PacketData):
             raise TypeError(f"decode takes a packet's bytes, not {type(data).__name__}")
         data = bytes(data)
         header, at = Header.parse(data)

@@ -31,7 +31,8 @@ from .layout import (
     pad_planes,
 )
 from .library import kernels
-from .memory import address, aligned, mostly_unused, uninitialised
+from .memory import address, aligned, mostly_unused
+from .picture_pool import PicturePool
 from .problem import Problem
 from .records import FrameContext, ProblemRecord, plane_addresses
 from .tables import Tables
@@ -55,6 +56,7 @@ class CpuWorkspace(Workspace):
         super().__init__(geometry, threads, self._cpu.record)
         self._tables = tables
         self._pictures: dict[int, Plane] = {}
+        self._pool = PicturePool(384 * geometry.blocks)
         self._clock = 0.0, 0  # seconds and ticks, at the last load
         self._fc = self.stages.fc
         self._arrays = {
@@ -85,7 +87,8 @@ class CpuWorkspace(Workspace):
         return plane_addresses(address(self._padded[0]), self.geometry)
 
     def renew(self, slot: int) -> None:
-        picture, start = uninitialised(384 * self.geometry.blocks)
+        self._pictures.pop(slot, None)  # so that it can serve again at once
+        picture, start = self._pool.take()
         self._pictures[slot] = picture
         self.stages.pictures[slot] = start
 

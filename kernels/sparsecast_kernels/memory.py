@@ -1,25 +1,16 @@
 """Host arrays that native kernels can work in."""
 
-import ctypes as c
 import math
 import mmap
 from typing import Any
 
 import numpy as np
 
-from .layout import Array, Plane
+from .layout import Array
 
 
 def address(array: Array) -> int:
     return array.ctypes.data
-
-
-def uninitialised(size: int) -> tuple[Plane, int]:
-    """Returns bytes that start on a cache line, and their address."""
-    raw = np.empty(size + 64, np.uint8)
-    start = c.addressof(c.c_char.from_buffer(raw.data))  # several times quicker than `address`
-    skip = -start % 64
-    return raw[skip : skip + size], start + skip
 
 
 def aligned(shape: int | tuple[int, ...], dtype: Any) -> Array:
