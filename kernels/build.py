@@ -34,7 +34,12 @@ WASM_FLAGS = [
     *("-Wl,--no-entry", "-rdynamic", "-Wl,-z,stack-size=262144"),
 ]
 LEVELS = {
-    "x86_64": {"baseline": "x86_64", "avx2": "x86_64_v3", "avx512": "x86_64_v4"},
+    "x86_64": {
+        "baseline": "x86_64",
+        "avx2": "x86_64_v3",
+        "avx512": "x86_64_v4",
+        "avx512icl": "x86_64_v4+avx512vnni+avx512vbmi-prefer_256_bit",
+    },
     "aarch64": {"baseline": "generic"},
 }
 # Zig's names, with the oldest release that the wheels' tags promise.
@@ -118,7 +123,7 @@ def levels_needed_here() -> list[str]:
     levels = list(LEVELS[here.machine])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         best = ctypes.CDLL(str(build_processor_check(here, Path(folder)))).sc_vector_level()
-    used = levels[min(best, 1)]  # the codec leaves AVX-512 alone
+    used = "avx2" if levels[best] == "avx512" else levels[best]  # see library.level_for
     return [each for each in levels if each == used or (NATIVE / f"{each}{here.suffix}").exists()]
 
 
