@@ -18,6 +18,7 @@ MAX_DISTANCE = 4
 """Frames back to a reference."""
 MAX_TIMESTAMP_BYTES = 8
 
+_MIN_BYTES = 5  # flags, number, step code and checksum
 _KEY = 0x80
 _TIMED = 0x40
 _SIDE_DATA = 0x20
@@ -25,6 +26,7 @@ _STEP_OFFSETS = 0x10
 _FROM_SCENE = 0x01  # in a key frame
 _DISTANCES = (3, 1, 2, 4)  # by the two lowest flags
 _SEQUENCE = struct.Struct("<BHHHbBHH8s")
+_NO_ATTACHMENTS = Attachments()
 
 
 def varint(value: int) -> bytes:
@@ -34,6 +36,17 @@ def varint(value: int) -> bytes:
         value >>= 7
     out.append(value)
     return bytes(out)
+
+
+def _signed_varint(value: int) -> bytes:
+    """Zigzag coding: the sign goes in the lowest bit."""
+    return varint(2 * abs(value) - (value < 0))
+
+
+def header_bytes(is_key: bool, elapsed: int | None) -> int:
+    """Returns the size of all of a packet but its side data, its slices and their sizes."""
+    timestamp = 0 if elapsed is None else len(_signed_varint(elapsed))
+    return _MIN_BYTES + is_key * _SEQUENCE.size + timestamp
 
 
 def read_varint(data: bytes, at: int, field: str) -> tuple[int, int]:
@@ -144,6 +157,8 @@ class Header(NamedTuple):
 
     @property
     def attachments(self) -> Attachments:
+        if not self.side_data:
+            return _NO_ATTACHMENTS
         return Attachments(next((data for kind, data in self.side_data if kind == DATA_KIND), b""))
 
     def chain(self, check: int, reference: ChainState) -> ChainState:
@@ -163,8 +178,7 @@ class Header(NamedTuple):
             flags |= _STEP_OFFSETS
         if self.elapsed is not None:
             flags |= _TIMED
-            # Zigzag coding: the sign goes in the lowest bit.
-            parts.append(varint(2 * abs(self.elapsed) - (self.elapsed < 0)))
+            parts.append(_signed_varint(self.elapsed))
         if self.side_data:
             flags |= _SIDE_DATA
             parts.append(pack_side_data(self.side_data))
@@ -176,8 +190,8 @@ class Header(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> tuple["Header", int]:
         """Returns the header, and where the slices' sizes start."""
-        if len(data) < 5:
-            raise DecodeError(f"a packet has at least 5 bytes, not {len(data)}")
+        if len(data) < _MIN_BYTES:
+            raise DecodeError(f"a packet has at least {_MIN_BYTES} bytes, not {len(data)}")
         flags, number, step_code = data[:3]
         layer = flags >> 2 & 3
         key = bool(flags & _KEY)

@@ -114,6 +114,10 @@ INLINE bool predict_inter(const FrameContext& fc, SearchScratch& s, const Block&
   load_block(fc, source_of(fc, row), column, row, s.source);
   predict_block(fc, s.motion, block, column, row, s.prediction);
   errors = patch_errors(s.source, s.prediction);
+  // What tier 0 chose to leave, with its finer step, is not worth coding now.
+  int error = weighted_error(errors.luma(), errors.at[4] + errors.at[5]);
+  if (error < (fc.stats[row * fc.columns + column].base_error >> 4) * fc.speed.skip_ratio)
+    return false;
   return is_significant(fc, s, INTER_LARGE, errors.luma()) ||
          is_significant(fc, s, CHROMA, max(errors.at[4], errors.at[5]));
 }

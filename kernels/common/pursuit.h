@@ -218,7 +218,9 @@ ROUTINE Cost pursue(const FrameContext& fc, const Quantiser& q, PursuitScratch& 
   clear_code(code);
   int expected = likely_count(q, coefficients);
   int context = bank_context(kind, mode, max(expected, 1));
-  int banks = expected > MAX_ATOMS ? 1 : banks_to_try(fc, kind);
+  bool is_worth_learned =
+      expected <= MAX_ATOMS && skip_cost - dct_estimate >= fc.speed.learned_gain;
+  int banks = !is_worth_learned ? 1 : banks_to_try(fc, kind);
   const u8* order =
       fc.bank_order + (kind * BANK_CLASSES + context - first_bank_context(kind)) * MAX_BANKS;
   auto kept = [&](int rank) -> Coefficients& { return s.correlations[min(rank, KEPT_BANKS) - 1]; };
@@ -236,10 +238,13 @@ ROUTINE Cost pursue(const FrameContext& fc, const Quantiser& q, PursuitScratch& 
   sync();
 
   int last = -1;
+  int limit = 1 << 30;
   for (int trial = 0; trial < min(banks, fc.speed.pursuits); trial++) {
     int next = 1 << 30;
     for (int rank = 0; rank < banks; rank++)
       next = min(next, s.ranking[rank] > last ? s.ranking[rank] : next);
+    if (next / MAX_BANKS > limit) break;
+    if (!trial) limit = next / MAX_BANKS + fc.speed.pursuit_margin;
     last = next;
     int rank = next % MAX_BANKS;
     int bank = order[rank];

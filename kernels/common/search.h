@@ -8,7 +8,6 @@
 constexpr int MAX_DIAMOND_STEPS = 16;  // pixels; the wide search is for more
 constexpr float MAX_STEP_MOVE = 8;     // quarter pixels; gradients say nothing of what lies further
 constexpr int MERGE_SLACK = 40;  // a neighbour's vector may cost this much more, and still be tried
-constexpr int BACKGROUND_COST = 200;  // a match that costs less is seldom beaten by the background
 constexpr int UNTRIED = 1 << 30;
 
 // Packed vectors that are out of range. The second stands for a split block's own four.
@@ -197,7 +196,8 @@ struct Search {
 
   INLINE Match run(MotionVector own) const {
     Match best = zonal_search(own);
-    if (!(costs.fc.tools & LONG_TERM_REFERENCE) || best.cost < BACKGROUND_COST) return best;
+    if (!(costs.fc.tools & LONG_TERM_REFERENCE) || best.cost < costs.fc.speed.background_cost)
+      return best;
     MotionVector v = background_vector();
     keep_better(best,
                 {v, vector_rate(v, n) + (N == 16 ? costs.of(v) : costs.measure<N>(v, quarter))});

@@ -193,6 +193,8 @@ struct SpeedSettings {
   int solver;
   int banks;           // to correlate a patch with, the likeliest first
   int pursuits;        // how many of those get a pursuit
+  int pursuit_margin;  // unless its estimate is this much worse than the best one
+  int learned_gain;    // learned banks are tried only where bank 0's estimate promises to save this
   int min_gain;        // a patch is left alone unless bank 0's estimate promises to save this
   int min_block_gain;  // an inter block is skipped unless its patches together promise this
   int both_layouts;    // luma is coded as one patch and as four when their estimates are this close
@@ -204,10 +206,14 @@ struct SpeedSettings {
   int full_pel_cost;     // over this, the search goes beyond sub-pixel steps
   int wide_search_cost;  // over this, distant vectors are tried
   int split_cost;        // over this, quarters get their own search
+  int background_cost;   // over this, the long-term reference is tried
   int intra_floor;       // intra is considered where coding the residual saves more than this
   int intra_margin;      // and tried when its estimate is under so many 16ths of the motion's
-  float skip_threshold;  // the cost of error under which a patch is left alone
+  int skip_threshold;    // the cost of error under which a patch is left alone
   int still_ratio;       // a still block may keep so many 16ths of the error that tier 0 left
+  int skip_ratio;        // and any other block so many, without a look at its residual
+  int merge_passes;      // of merge refinement, each over half of the blocks
+  int superblocks;       // the sum of the sizes, in blocks, of the squares that then try one vector
   int filter_groups;     // how many groups get the loop filter: intra, coded, then moved blocks
 };
 

@@ -129,12 +129,6 @@ void code_inter(const FrameContext& fc, const Team* team) {
   });
 }
 
-i64 sum_inter_error(const FrameContext& fc) {
-  i64 sum = 0;
-  for (int i = 0; i < fc.columns * fc.rows; i++) sum += fc.stats[i].inter_error;
-  return sum;
-}
-
 void code_intra(const FrameContext& fc, const Team* team) {
   BlockScratch space;
   IntraScratch intra;
@@ -225,9 +219,6 @@ void sc_run_encoder_stage(Stages* stages) {
       break;
     case CODE_INTER:
       s.spread<code_inter>();
-      break;
-    case SUM_INTER_ERROR:
-      s.inter_error = sum_inter_error(s.fc);
       break;
     case CODE_INTRA:
       s.spread<code_intra>();

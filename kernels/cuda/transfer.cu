@@ -1,4 +1,5 @@
 // Brings a frame and its parameters in, and what the host needs out.
+#include "../common/formats.h"
 #include "frame.cuh"
 
 // One thread block.
@@ -7,7 +8,8 @@ extern "C" __global__ void prepare(DeviceFrame* frame, const DeviceFrame* host) 
     reinterpret_cast<u32*>(frame)[i] = reinterpret_cast<const u32*>(host)[i];
   __syncthreads();
   const FrameContext& fc = frame->fc;
-  for (int i = threadIdx.x; i < COUNTERS + fc.rows; i += blockDim.x) frame->counters[i] = 0;
+  for (int i = threadIdx.x; i < COUNTERS + fc.rows * tile_count(fc); i += blockDim.x)
+    frame->counters[i] = 0;
   if (!threadIdx.x) *frame->totals = SizeEstimate{};
   u32* offsets = reinterpret_cast<u32*>(const_cast<i8*>(fc.step_offsets));
   for (int i = threadIdx.x; fc.has_step_offsets && 4 * i < fc.columns * fc.rows; i += blockDim.x)
@@ -58,14 +60,6 @@ extern "C" __global__ void to_yuv(Frame frame) {
   }
   fc.source.u[index] = chroma_of(given.weights, 1, sums[0], sums[1], sums[2]);
   fc.source.v[index] = chroma_of(given.weights, 2, sums[0], sums[1], sums[2]);
-}
-
-// A thread to a block.
-extern "C" __global__ void sum_errors(Frame frame) {
-  const FrameContext& fc = frame->fc;
-  int index = thread_in_grid();
-  int error = index < fc.columns * fc.rows ? fc.stats[index].inter_error : 0;
-  add_to(frame->totals->inter_error, total(error));
 }
 
 INLINE void export_details(const DeviceFrame& frame, int index) {

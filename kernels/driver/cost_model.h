@@ -48,13 +48,13 @@ INLINE SpeedSettings speed_at(SpeedSettings speed, int step, int tier) {
   speed.full_pel_cost = int(rounded(speed.full_pel_cost * scale));
   speed.wide_search_cost = int(rounded(speed.wide_search_cost * scale));
   speed.split_cost = int(rounded(speed.split_cost * slack));
-  if (!tier) speed.still_ratio = 0;
   return speed;
 }
 
 // Sets what depends on the qp, in parameters that have their `key` and `tier`.
-ROUTINE void set_qp(FrameParams& params, const Preset& preset, double qp, double lambda_scale = 1) {
-  double h264_step = exp2_of((qp + preset.qp_offset - 4) / 6);
+ROUTINE void set_qp(FrameParams& params, const SpeedSettings& speed, double qp,
+                    double lambda_scale = 1) {
+  double h264_step = exp2_of((qp - 4) / 6);
   params.step_code = nearest_step_code(STEP_SCALE * h264_step);
   int luma_step = step_of(params.step_code);
   int chroma_step = step_of(params.step_code + CHROMA_OFFSET);
@@ -64,7 +64,6 @@ ROUTINE void set_qp(FrameParams& params, const Preset& preset, double qp, double
   double ratio = double(chroma_step) / luma_step;
   params.luma = quantiser_with(luma_step, lambda);
   params.chroma = quantiser_with(chroma_step, lambda * (ratio * ratio) * CHROMA_LAMBDA_SCALE);
-  SpeedSettings speed = params.key ? for_new_picture(preset).speed : preset.speed;
   params.speed = speed_at(speed, luma_step, params.tier);
 }
 

@@ -1,16 +1,14 @@
-// Encodes a frame on any backend, in two calls. Between them the caller's rate control may give a
-// changed picture another budget. The caller then packs the slices.
-#include "adaptive_quant.h"
+// Encodes a frame on any backend, in two calls. Between them the caller works out the size of the
+// packet's header, which depends on the reference. It then packs the slices.
+#include "rate_control.h"
 #include "scene_change.h"
 #include "scroll.h"
-#include "size_control.h"
 
-// What the caller learns of the frame. The first six are known once it has begun.
+// What the caller learns of the frame. The first four are known once it has begun.
 struct FrameResult {
   int distance;
-  int is_changed;    // then the frame has moved to the base layer, and starts a cycle of tiers
-  int is_cut;        // it has little in common with its reference
-  int is_new_scene;  // and that came suddenly; `size` is then the prediction at the budget's qp
+  int is_changed;  // then the frame has moved to the base layer, and starts a cycle of tiers
+  int is_cut;      // it has little in common with its reference
   int reference, recon;
   int step_code, has_step_offsets;
   double qp, size;
@@ -33,34 +31,46 @@ struct Encoder {
   AdaptiveQuantiser quantiser;
   ScrollSearch scroll;
   double last_sizes[TOP_TIER + 1];
-  int number, phase, layer, tier;
+
+  // These hold for one frame.
+  RateControl* rate_control;
+  const Preset* preset;
+  const u8* focus;
+  FramePlace place;
+  FrameBudget budget;
+  double max_bytes;
+  int solver;
 
   void lay_out(Arena& arena, int columns, int rows) {
     quantiser.start(arena, columns, rows);
     scroll.start(arena, 16 * max(columns, rows));
   }
 
-  // Settles all that does not depend on the qp, and searches the frame's motion.
-  void search(const Preset& preset, const u8* focus, double qp, bool from_scene = false) {
+  // Settles all that does not depend on the qp, and fits the frame's light.
+  void prepare(bool from_scene = false) {
     bool changed = result.is_changed;
-    coder.begin(number, layer, from_scene);
-    FrameParams frame = {.key = !number, .layer = layer, .tier = tier};
+    coder.begin(place.number, place.layer, from_scene);
+    FrameParams frame = {.key = !place.number, .layer = place.layer, .tier = place.tier};
     if (stages->tools & STEP_OFFSETS)
       frame.has_step_offsets =
           quantiser.set_step_offsets(frame, changed, focus, stages->step_offsets);
     if (changed || from_scene) find_shifts(frame.shifts);
     stages->end(LOAD_SPAN);
-    double offset = quantiser.frame_offset(frame, phase) + (changed ? CHANGE_QP_OFFSET : 0);
+    double offset = preset->qp_offset + quantiser.frame_offset(frame, place.phase);
+    if (changed) offset += CHANGE_QP_OFFSET;
+    FrameType type = changed || frame.key ? NEW_PICTURE : place.tier ? UPPER_TIER : BASE_TIER;
+    SpeedSettings speed = preset->speeds[type];
+    speed.solver = solver;
     if (from_scene) frame.key = false;
-    Preset effort = changed || from_scene ? for_new_picture(preset) : preset;
-    control.begin(coder, size_models[frame.key], effort, frame, qp, offset);
+    control.begin(coder, size_models[frame.key], speed, frame, budget.qp, offset);
   }
 
   // Predicts a key frame from the dictionary's picture, unless the camera sees something else.
-  void try_scene(const Preset& preset, const u8* focus, double qp) {
-    double intra_size = control.size_at(qp);
-    search(preset, focus, qp, true);
-    if (control.size_at(qp) > MAX_SCENE_SHARE * intra_size) search(preset, focus, qp);
+  void try_scene() {
+    double intra_size = control.size_at(budget.qp);
+    prepare(true);
+    control.search();
+    if (control.size_at(budget.qp) > MAX_SCENE_SHARE * intra_size) prepare();
   }
 
   void find_shifts(MotionVector* shifts) {
@@ -71,61 +81,70 @@ struct Encoder {
   }
 
   // The upper tiers' frames are small and alike, so most of them need no estimate.
-  bool is_size_in_doubt(const FrameBudget& budget) const {
-    return budget.is_limited() && (!tier || SAFE_GROWTH * last_sizes[tier] > budget.target);
+  bool is_size_in_doubt() const {
+    return budget.is_limited() &&
+           (!place.tier || SAFE_GROWTH * last_sizes[place.tier] > budget.target);
   }
 
-  bool has_changed() {
-    if (!number || (layer && !(stages->tools & ANY_DISTANCE))) return false;
-    stages->run(SUM_INTER_ERROR);
-    return changes.has_changed(stages->inter_error, coder.distance);
+  bool has_changed() const {
+    if (place.layer && !(stages->tools & ANY_DISTANCE)) return false;
+    return changes.has_changed(coder.sampled_error, coder.distance);
   }
 
-  void begin(const Preset& preset, const u8* focus, const FrameBudget& budget) {
-    result = {};
-    search(preset, focus, budget.qp);
-    if (!number && stages->has_scene) try_scene(preset, focus, budget.qp);
-    if (is_size_in_doubt(budget)) control.fit(budget.target, budget.min_qp);
-    if (budget.floor) control.fill(budget.floor);
-    control.code_inter();
-    if (!has_changed()) return;
+  // Moves the frame to the base layer, and gives it a budget by how much has changed.
+  void begin_changed_picture() {
     result.is_changed = true;
-    phase = layer = tier = 0;
-    search(preset, focus, budget.qp);
+    place.phase = place.layer = place.tier = 0;
+    prepare();
+    control.search();
     SizeEstimate estimate = control.estimate(budget.qp);
     result.is_cut = changes.is_cut(estimate);
-    bool is_relit = stages->params.light.is_used;
-    result.is_new_scene = result.is_cut && changes.is_sudden(estimate, coder.distance, is_relit);
-    result.size = control.size_at(budget.qp);
+    bool has_light = stages->params.light.is_used;
+    if (result.is_cut && changes.is_sudden(estimate, coder.distance, has_light))
+      budget = rate_control->cut_budget(budget, control.size_at(budget.qp));
+    else
+      budget = rate_control->change_budget(budget);
+    budget = budget.limited(max_bytes);
   }
 
-  void finish(const FrameBudget& budget, int header_bytes, double max_size) {
-    if (result.is_changed) {
-      if (budget.is_limited()) control.fit(budget.target, budget.min_qp);
-      control.code_inter();
+  void begin() {
+    result = {};
+    budget = rate_control->budget(place, 256 * stages->blocks()).limited(max_bytes);
+    prepare();
+    if (!place.number) {
+      if (stages->has_scene) try_scene();
+    } else if (has_changed()) {
+      begin_changed_picture();
+    } else {
+      control.search();
     }
+  }
+
+  void finish(int header_bytes) {
+    if (is_size_in_doubt()) control.fit(budget.target, budget.min_qp);
+    if (budget.floor) control.fill(budget.floor);
     control.finish(budget, header_bytes);
     result.qp = control.qp;
     result.size = control.size;
     if (budget.is_limited()) {
-      if (result.size > max_size) {
-        coder.begin(number, layer);
-        code_unmoved(empty_frame_params(!number, layer));
+      if (result.size > min(max_bytes, rate_control->max_size())) {
+        coder.begin(place.number, place.layer);
+        code_unmoved(empty_frame_params(!place.number, place.layer));
         result.size = header_bytes + coder.slice_bytes();
       }
-      last_sizes[tier] = result.size;
+      last_sizes[place.tier] = result.size;
     }
-    if (!layer) {
-      changes.update(stages->stats, coder.distance);
-      quantiser.update(*stages, phase, coder.distance, result.is_cut);
+    if (!place.layer) {
+      changes.update(stages->stats, coder.distance, result.is_changed ? 0 : coder.sampled_error);
+      quantiser.update(*stages, place.phase, coder.distance, result.is_cut);
     }
     coder.keep();
+    if (!stages->failed) rate_control->update(place, result.size, result.qp, result.is_cut);
   }
 
   void code_unmoved(const FrameParams& params) {
     stages->run(CLEAR_MOTION);
-    coder.code_inter(params);
-    coder.finish();
+    coder.code(params);
   }
 
   void report() {
@@ -156,26 +175,32 @@ EXPORT void sc_start_encoder(Encoder* encoder, Stages* stages) {
   for (double& size : encoder->last_sizes) size = UNLIMITED;
 }
 
-// `number` counts from the key frame, and `phase` from where the cycle of tiers last started.
-// `focus` marks blocks, or is null. The last five are a FrameBudget.
-EXPORT void sc_begin_encoding(Encoder* encoder, const Preset* preset, int solver, const u8* focus,
-                              int number, int phase, int layer, int tier, double qp, double target,
-                              double cap, double min_qp, double floor) {
-  encoder->number = number;
-  encoder->phase = phase;
-  encoder->layer = layer;
-  encoder->tier = tier;
-  Preset effort = *preset;
-  effort.speed.solver = solver;
-  encoder->begin(effort, focus, {qp, target, cap, min_qp, floor});
+EXPORT int sc_rate_control_size() { return sizeof(RateControl); }
+
+// The rest is a RateTarget.
+EXPORT void sc_retarget(RateControl* rate_control, double qp, double bitrate, double fps,
+                        double max_delay, double burst_bytes, int is_delay_strict) {
+  rate_control->retarget({qp, bitrate, fps, max_delay, burst_bytes, is_delay_strict});
+}
+
+// `focus` marks blocks, or is null. A frame that no qp holds to `max_bytes` is left empty. The last
+// five are a FramePlace.
+EXPORT void sc_begin_encoding(Encoder* encoder, RateControl* rate_control, const Preset* preset,
+                              int solver, const u8* focus, double max_bytes, int number, int phase,
+                              int layer, int tier, double seconds_to_key) {
+  encoder->rate_control = rate_control;
+  encoder->preset = preset;
+  encoder->solver = solver;
+  encoder->focus = focus;
+  encoder->max_bytes = max_bytes;
+  encoder->place = {number, phase, layer, tier, seconds_to_key};
+  encoder->begin();
   encoder->report();
 }
 
-// `header_bytes` is all of the packet but its slices and their sizes. A frame that no qp holds to
-// `max_size` is left empty.
-EXPORT void sc_finish_encoding(Encoder* encoder, int header_bytes, double max_size, double qp,
-                               double target, double cap, double min_qp, double floor) {
-  encoder->finish({qp, target, cap, min_qp, floor}, header_bytes, max_size);
+// `header_bytes` is all of the packet but its slices and their sizes.
+EXPORT void sc_finish_encoding(Encoder* encoder, int header_bytes) {
+  encoder->finish(header_bytes);
   encoder->report();
 }
 
@@ -205,7 +230,8 @@ EXPORT int sc_chroma_offset() { return CHROMA_OFFSET; }
 #else
 // The cost model alone, for training and the lab.
 EXPORT void sc_set_qp(FrameParams* params, const Preset* preset, double qp, double lambda_scale) {
-  set_qp(*params, *preset, qp, lambda_scale);
+  const SpeedSettings& speed = preset->speeds[params->key ? NEW_PICTURE : BASE_TIER];
+  set_qp(*params, speed, qp + preset->qp_offset, lambda_scale);
 }
 
 EXPORT void sc_set_quantiser(Quantiser* quantiser, int step, double lambda) {

@@ -2,12 +2,13 @@
 #pragma once
 #include "../cpu/simd.h"
 #include "light_fit.h"
-#include "presets.h"
 #include "stages.h"
 
 class FrameCoder {
   static constexpr int MIN_SAMPLED_BLOCKS = 100;  // fewer give sizes that are over a tenth off
   static constexpr int MAX_SPACING = 16;          // a wider one misses a line of text
+
+  static constexpr int LIGHT_SAMPLES = 160;
 
   Stages* stages;
   LightFit light_fit;
@@ -19,6 +20,7 @@ class FrameCoder {
   int distance;   // frames back to the reference; 0 in a key frame
   int step_code;  // these two are of the last coding
   bool has_step_offsets;
+  double sampled_error;  // what luma's prediction error would be without a search
 
   void start(Stages* backend) {
     stages = backend;
@@ -32,6 +34,7 @@ class FrameCoder {
     layer = frame_layer;
     has_begun = false;
     distance = 0;
+    sampled_error = 0;
     stages->recon = stages->reference = stages->references.free_slot(MAX_LAYERS - 1);
     if (from_scene) stages->reference = SCENE_SLOT;
     if (!number) return;
@@ -55,14 +58,16 @@ class FrameCoder {
   // Returns what turns the last search's vectors into the next one's first guesses.
   float motion_scale() const { return float(distance) / searched_distance; }
 
-  // Returns the frame's light, and has the backend make the reference in that light.
+  // Returns the frame's light, and has the backend make the reference in that light. Also sets
+  // `sampled_error`.
   Light compensate_light(FrameParams params) {
-    if (!(stages->tools & LIGHT_COMPENSATION)) return {};
-    int count = min(stages->blocks(), MAX_LIGHT_SAMPLES);
+    int count = min(stages->blocks(), LIGHT_SAMPLES);
     use(params);
     stages->run(SAMPLE_LIGHT, count);
     if (stages->failed) return {};
-    params.light = light_fit.fit(stages->light_samples, count, stages->blocks(), params);
+    if (stages->tools & LIGHT_COMPENSATION)
+      params.light = light_fit.fit(stages->light_samples, count, stages->blocks(), params);
+    sampled_error = stages->blocks() * mean_error(stages->light_samples, count, params.light);
     if (params.light.is_used) {
       use(params);
       stages->run(COMPENSATE_LIGHT);
@@ -70,14 +75,15 @@ class FrameCoder {
     return params.light;
   }
 
-  void search(const FrameParams& params, const Preset& preset) {
+  void search(const FrameParams& params) {
     use(params);
     stages->run(SEARCH);
     searched_distance = max(distance, 1);
     stages->end(SEARCH_SPAN);
-    for (int pass = 0; pass < preset.merge_passes; pass++) stages->run(REFINE_MERGE, pass % 2);
-    for (int size = 2; size <= preset.superblocks; size *= 2)
-      if (preset.superblocks & size) stages->run(MERGE_SUPERBLOCKS, size);
+    for (int pass = 0; pass < params.speed.merge_passes; pass++)
+      stages->run(REFINE_MERGE, pass % 2);
+    for (int size = 2; size <= params.speed.superblocks; size *= 2)
+      if (params.speed.superblocks & size) stages->run(MERGE_SUPERBLOCKS, size);
     stages->end(SETTLE_SPAN);
   }
 
@@ -91,15 +97,13 @@ class FrameCoder {
     return stages->estimate;
   }
 
-  // Uses the last search's vectors. It and `finish` may be repeated with other parameters.
-  void code_inter(const FrameParams& params) {
+  // Uses the last search's vectors. It may be repeated with other parameters.
+  void code(const FrameParams& params) {
     use(params);
-    if (params.key) return;
-    stages->run(CODE_INTER);
-    stages->end(INTER_SPAN);
-  }
-
-  void finish() {
+    if (!params.key) {
+      stages->run(CODE_INTER);
+      stages->end(INTER_SPAN);
+    }
     stages->run(CODE_INTRA);
     stages->end(INTRA_SPAN);
     filter_frame(*stages, true);

@@ -12,9 +12,15 @@ struct FrameBudget {
   double floor;   // it is lowered a little in any case, for a frame that would leave the link idle
 
   bool is_limited() const { return target < UNLIMITED; }
+
+  FrameBudget limited(double most) const {
+    constexpr double TARGET_SHARE = 0.92;  // the rest absorbs the error of the prediction
+    double lower = min(target, TARGET_SHARE * most);
+    return {qp, lower, min(cap, most), min_qp, min(floor, lower)};
+  }
 };
 
-// Call `begin`, then `fit` if the size is in doubt, then `code_inter`, and then `finish`.
+// Call `begin` and `search`, then `fit` if the size is in doubt, and then `finish`.
 class SizeControl {
   static constexpr int QP_FRACTIONS = 8;      // finer than the steps
   static constexpr double NEW_SEARCH_QP = 3;  // beyond this change vectors are too dear, or coarse
@@ -36,7 +42,7 @@ class SizeControl {
 
   FrameCoder* coder;
   SizeModel* model;
-  Preset preset;
+  SpeedSettings speed;
   FrameParams frame;
   double qp_offset, searched_qp;
   Estimate estimates[KEPT_ESTIMATES];
@@ -45,16 +51,8 @@ class SizeControl {
 
   FrameParams params_at(double at) const {
     FrameParams params = frame;
-    set_qp(params, preset, rounded((at + qp_offset) * QP_FRACTIONS) / QP_FRACTIONS);
+    set_qp(params, speed, rounded((at + qp_offset) * QP_FRACTIONS) / QP_FRACTIONS);
     return params;
-  }
-
-  void search() {
-    searched_qp = qp;
-    if (frame.key) return;
-    frame.motion_scale = coder->motion_scale();
-    coder->search(params_at(qp), preset);
-    estimate_count = 0;
   }
 
   void move_to(double new_qp) {
@@ -81,8 +79,7 @@ class SizeControl {
       fit(target * size_at(qp) / size, min_qp);
     }
     if (qp == before) return;
-    code_inter();
-    coder->finish();
+    coder->code(params_at(qp));
     size = header_bytes + coder->slice_bytes();
   }
 
@@ -90,22 +87,28 @@ class SizeControl {
   double qp;    // the frame's, before adaptive quantisation adds `qp_offset`
   double size;  // of its packet, if its budget is limited
 
-  // Searches the frame's motion. `fixed` has all that does not depend on the qp.
-  void begin(FrameCoder& frame_coder, SizeModel& size_model, const Preset& effort,
+  // `fixed` has all that does not depend on the qp.
+  void begin(FrameCoder& frame_coder, SizeModel& size_model, const SpeedSettings& effort,
              const FrameParams& fixed, double first_qp, double offset) {
     coder = &frame_coder;
     model = &size_model;
-    preset = effort;
+    speed = effort;
     frame = fixed;
-    qp = first_qp;
+    qp = searched_qp = first_qp;
     qp_offset = offset;
     estimate_count = 0;
     over = under = {};
-    if (!frame.key) {
-      frame.motion_scale = coder->motion_scale();
-      frame.light = coder->compensate_light(params_at(qp));
-    }
-    search();
+    if (frame.key) return;
+    frame.motion_scale = coder->motion_scale();
+    frame.light = coder->compensate_light(params_at(qp));
+  }
+
+  void search() {
+    searched_qp = qp;
+    if (frame.key) return;
+    frame.motion_scale = coder->motion_scale();
+    coder->search(params_at(qp));
+    estimate_count = 0;
   }
 
   SizeEstimate estimate(double at) {
@@ -129,11 +132,9 @@ class SizeControl {
     if (size_at(qp) < floor) fit(floor, lowest);
   }
 
-  void code_inter() { coder->code_inter(params_at(qp)); }
-
   // The frame is over the cap only if no qp is high enough.
   void finish(const FrameBudget& budget, int header_bytes) {
-    coder->finish();
+    coder->code(params_at(qp));
     if (!budget.is_limited()) return;
     size = header_bytes + coder->slice_bytes();
     double share = budget.min_qp < budget.qp ? MIN_NEW_SCENE_FILL : MIN_FILL;

@@ -15,7 +15,6 @@ enum Stage {
   MERGE_SUPERBLOCKS,  // (size) gives squares of so many blocks one vector, where that pays
   ESTIMATE_SIZE,      // (spacing) sets `estimate` from one block in so many, and changes nothing
   CODE_INTER,         // predicts, pursues, decides and reconstructs each block from the reference
-  SUM_INTER_ERROR,    // sets `inter_error`
   CODE_INTRA,         // the same from decoded neighbours: all of a key frame, or where it may pay
   WRITE,              // sets `stats` and `vectors`, and entropy-codes the slices now or later
   MEASURE_SLICES,     // sets `slice_sizes`
@@ -57,7 +56,6 @@ struct Stages {
   const LightSample* light_samples;
   int* slice_sizes;
   SizeEstimate estimate;
-  i64 inter_error;
 
   // What the driver leaves for stages.
   i8* step_offsets;

@@ -23,7 +23,6 @@ class CpuStages:
         self._cdfs = mostly_unused(SLOTS * geometry.slices * CONTEXTS * SYMBOLS, np.uint16)
         self._sizes = (c.c_int * geometry.slices)()
         self._room = geometry.slice_rows * geometry.columns * MAX_BLOCK_BYTES
-        self._input = b""
         self.record = record = CpuStagesRecord(cdfs=address(self._cdfs), slice_room=self._room)
         record.set_geometry(geometry)
         record.runner = c.cast(self.kernels.sc_run_encoder_stage, c.c_void_p)
@@ -47,9 +46,8 @@ class CpuStages:
         return [bytes(output[at : at + size]) for at, size in zip(starts, self._sizes, strict=True)]
 
     def load_slices(self, slices: Sequence[bytes]) -> None:
-        self._input = b"".join(slices)
-        self._sizes[:] = [len(each) for each in slices]
-        self.record.slice_data = c.cast(self._input, c.c_void_p)  # type: ignore[arg-type]
+        self._sizes[:] = list(map(len, slices))
+        self.record.slice_data = b"".join(slices)  # which the record keeps alive
 
     def call(self, threads: int, entry: Callable[..., Any], *arguments: Any) -> None:
         """Calls native code that runs these stages, on up to so many threads."""

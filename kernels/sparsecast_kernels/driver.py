@@ -1,6 +1,7 @@
 """Python's side of the frame driver in kernels/driver, which runs a frame on any backend."""
 
 import ctypes as c
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from .layout import (
     Quantiser,
 )
 from .library import kernels
-from .memory import address, mostly_unused
+from .memory import address, aligned, mostly_unused
 from .records import FrameResult, Preset
 from .workspace import Workspace
 
@@ -52,14 +53,28 @@ def quantiser_with(step: int, squared_error_per_bit: float) -> Quantiser:
     return quantiser
 
 
-class FrameBudget(NamedTuple):
-    """driver/size_control.h explains the fields. Sizes are in bytes, and may be infinite."""
+class RateControl:
+    """The memory of driver/rate_control.h, which outlasts the encoders of a stream."""
 
-    qp: float
-    target: float
-    cap: float
-    min_qp: float
-    floor: float = 0.0
+    def __init__(self, qp: float) -> None:
+        """It starts with a fixed qp."""
+        self._kernels = kernels()
+        self._memory = aligned(self._kernels.sc_rate_control_size(), np.uint8)
+        self.address = address(self._memory)
+        self._kernels.sc_retarget(self.address, qp, 0, 0, 0, 0, False)
+
+    def retarget(
+        self,
+        qp: float,
+        bitrate: float,
+        fps: float,
+        max_delay: float,
+        burst_bytes: float,
+        is_delay_strict: bool,
+    ) -> None:
+        """Takes the fields of a RateTarget."""
+        limits = max_delay, burst_bytes, is_delay_strict
+        self._kernels.sc_retarget(self.address, qp, bitrate, fps, *limits)
 
 
 class FramePlace(NamedTuple):
@@ -67,10 +82,11 @@ class FramePlace(NamedTuple):
 
     number: int
     """Frames since the key frame."""
-    phase: int
+    phase: int = 0
     """Frames since the cycle of tiers last started afresh."""
-    layer: int
-    tier: int
+    layer: int = 0
+    tier: int = 0
+    seconds_to_key: float = math.inf
 
 
 def _make_pictures_for_tools(workspace: Workspace) -> None:
@@ -110,20 +126,23 @@ class FrameEncoder:
 
     def begin(
         self,
+        rate_control: RateControl,
         preset: Preset,
         solver: str,
-        focus: Array | None,
         place: FramePlace,
-        budget: FrameBudget,
+        focus: Array | None = None,
+        max_bytes: float = math.inf,
     ) -> None:
-        """`focus` is (rows, columns) uint8, with 1 for each block that is to get more bits."""
-        effort = c.addressof(preset), SOLVERS.index(solver)
-        marks = None if focus is None else address(focus)
-        self._call(self._kernels.sc_begin_encoding, *effort, marks, *place, *budget)
+        """`focus` is (rows, columns) uint8, with 1 for each block that is to get more bits.
 
-    def finish(self, budget: FrameBudget, header_bytes: int, max_size: float) -> None:
-        """Leaves the frame empty if no qp holds its packet to `max_size`."""
-        self._call(self._kernels.sc_finish_encoding, header_bytes, max_size, *budget)
+        A frame that no qp holds to `max_bytes` is left empty.
+        """
+        effort = rate_control.address, c.addressof(preset), SOLVERS.index(solver)
+        marks = None if focus is None else address(focus)
+        self._call(self._kernels.sc_begin_encoding, *effort, marks, max_bytes, *place)
+
+    def finish(self, header_bytes: int = 0) -> None:
+        self._call(self._kernels.sc_finish_encoding, header_bytes)
 
     def encode_unmoved(self, params: FrameParams | None, number: int, layer: int) -> None:
         """Codes a frame at these very parameters, or else as the smallest frame there is."""

@@ -26,6 +26,7 @@ SHIFTS = 4
 MAX_VECTOR = 4096
 BACKGROUND_VECTOR = MAX_VECTOR + 1, 0
 MAX_ATOMS = 24
+TILE_COLUMNS = 40
 STILL_SIZE = 4
 MAX_COEFFICIENT = 32639
 MIN_STEP_OFFSET = -8
@@ -130,7 +131,7 @@ Stage = IntEnum(
     "Stage",
     "BEGIN CLEAR_MOTION FETCH_LUMA SAMPLE_LIGHT COMPENSATE_LIGHT "
     "SEARCH REFINE_MERGE MERGE_SUPERBLOCKS ESTIMATE_SIZE CODE_INTER "
-    "SUM_INTER_ERROR CODE_INTRA WRITE MEASURE_SLICES READ_LIGHT READ DEBLOCK "
+    "CODE_INTRA WRITE MEASURE_SLICES READ_LIGHT READ DEBLOCK "
     "APPLY_LOOP_FILTER CODE_COARSE ADD_COARSE UPDATE_BACKGROUND MARK",
     start=0,
 )
@@ -201,11 +202,13 @@ class Light(c.Structure):
 
 class SpeedSettings(c.Structure):
     _fields_ = [
-        *fields(c.c_int, "solver banks pursuits min_gain min_block_gain both_layouts"),
+        *fields(c.c_int, "solver banks pursuits pursuit_margin learned_gain"),
+        *fields(c.c_int, "min_gain min_block_gain both_layouts"),
         *fields(c.c_int, "intra_trials intra_split_cost gradient_steps sub_pel_rounds early_exit"),
-        *fields(c.c_int, "full_pel_cost wide_search_cost split_cost intra_floor intra_margin"),
-        ("skip_threshold", c.c_float),
-        *fields(c.c_int, "still_ratio filter_groups"),
+        *fields(c.c_int, "full_pel_cost wide_search_cost split_cost background_cost"),
+        *fields(c.c_int, "intra_floor intra_margin"),
+        *fields(c.c_int, "skip_threshold still_ratio skip_ratio"),
+        *fields(c.c_int, "merge_passes superblocks filter_groups"),
     ]
 
 
@@ -262,5 +265,7 @@ def pad_planes(planes: Planes, out: Planes, first_row: int = 0) -> Planes:
 
 def cropped(planes: Planes, width: int, height: int) -> Planes:
     y, u, v = planes
+    if y.shape == (height, width):
+        return planes
     half = np.s_[: (height + 1) // 2, : (width + 1) // 2]
     return y[:height, :width], u[half], v[half]

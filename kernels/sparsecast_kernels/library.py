@@ -9,7 +9,7 @@ from pathlib import Path
 from .errors import BackendError
 from .records import FrameContext
 
-LEVELS = ("baseline", "avx2", "avx512")
+LEVELS = ("baseline", "avx2", "avx512", "avx512icl")
 LEVEL_VARIABLE = "SPARSECAST_VECTOR_LEVEL"
 
 _SIGNATURES = {
@@ -18,8 +18,9 @@ _SIGNATURES = {
     "sc_set_qp": "vppdd",
     "sc_set_quantiser": "vpid",
     "sc_start_encoder": "vpp",
-    "sc_begin_encoding": "vppipiiiiddddd",
-    "sc_finish_encoding": "vpidddddd",
+    "sc_begin_encoding": "vpppipdiiiid",
+    "sc_finish_encoding": "vpi",
+    "sc_retarget": "vpdddddi",
     "sc_encode_unmoved": "vppii",
     "sc_begin_decoding": "ipiii",
     "sc_finish_decoding": "ipiiiiii",
@@ -87,9 +88,9 @@ def vector_level() -> str:
 
 
 def level_for(wide: bool) -> str:
-    """Unless a level is forced, AVX-512 is for `wide` work only.
+    """Unless a level is forced, the AVX-512 of processors before Ice Lake is for `wide` work only.
 
-    It speeds up the plain solvers, and slows the codec down.
+    There it speeds up the plain solvers, and slows the codec down.
     """
     level = vector_level()
     forced = os.environ.get(LEVEL_VARIABLE)

@@ -53,15 +53,20 @@ class FrameContext(FrameParams, _HasGeometry):
 
 class Preset(c.Structure):
     _fields_ = [
-        ("speed", SpeedSettings),
-        *fields(c.c_int, "merge_passes superblocks"),
+        ("speeds", SpeedSettings * 3),
         ("qp_offset", c.c_double),
     ]
+
+    def with_dct_only(self) -> "Preset":
+        preset = Preset.from_buffer_copy(self)
+        for speed in preset.speeds:
+            speed.banks = 1
+        return preset
 
 
 class FrameResult(c.Structure):
     _fields_ = [
-        *fields(c.c_int, "distance is_changed is_cut is_new_scene"),
+        *fields(c.c_int, "distance is_changed is_cut"),
         *fields(c.c_int, "reference recon step_code has_step_offsets"),
         *fields(c.c_double, "qp size"),
     ]
@@ -72,7 +77,6 @@ class StagesRecord(c.Structure, _HasGeometry):
         *fields(c.c_void_p, "runner probe source_luma reference_luma stats vectors"),
         *fields(c.c_void_p, "light_samples slice_sizes"),
         ("estimate", c.c_int64 * len(SizeEstimate._fields)),
-        ("inter_error", c.c_int64),
         ("step_offsets", c.c_void_p),
         ("params", FrameParams),
         *fields(c.c_int, "stage argument reference recon"),
@@ -94,7 +98,9 @@ class CpuStagesRecord(StagesRecord):
     _fields_ = [
         ("fc", FrameContext),
         ("pictures", c.c_void_p * PICTURES),
-        *fields(c.c_void_p, "cdfs slice_data histogram workers"),
+        ("cdfs", c.c_void_p),
+        ("slice_data", c.c_char_p),
+        *fields(c.c_void_p, "histogram workers"),
         *fields(c.c_int64, "slice_room last_mark"),
         ("ticks", c.c_int64 * len(SPANS)),
     ]

@@ -12,7 +12,7 @@ from .backend import Backend
 from .bases import DCT_BANK
 from .colour import yuv_weights
 from .cpu import CpuBackend
-from .driver import FrameBudget, FrameDecoder, FrameEncoder, FramePlace, frame_params, presets
+from .driver import FrameDecoder, FrameEncoder, FramePlace, RateControl, frame_params, presets
 from .formats import NEWEST, tools_of
 from .layout import (
     ATOMS,
@@ -39,8 +39,8 @@ _SEED = 0  # for a scene in which every stage changes something
 _WEIGHTS = yuv_weights("bt601", False, False)
 _QP = 34  # at which every stage changes something
 _DIMMED = 3  # the frame that needs light compensation
-_UNLIMITED = FrameBudget(_QP, math.inf, math.inf, _QP)
-_GENEROUS = FrameBudget(_QP, 1e9, 1e9, _QP)  # has the size estimated, and changes nothing
+GENEROUS_BYTES = 1e9
+"""A cap that has a frame's size estimated, and changes nothing."""
 
 Results = Iterator[tuple[str, bytes]]
 
@@ -93,10 +93,11 @@ def _encode(workspace: Workspace, encoder: FrameEncoder, size: tuple[int, int], 
     else:
         workspace.load_rgb(_WEIGHTS, _scene(size, index))
     focus = np.random.default_rng(index).integers(0, 2, size[::-1], np.uint8)
-    budget = _GENEROUS if index < 2 else _UNLIMITED
-    place = FramePlace(index, 0, 0, 0)
-    encoder.begin(presets()["quality"], SOLVERS[index // 3], focus, place, budget)
-    encoder.finish(budget, 0, math.inf)
+    cap = GENEROUS_BYTES if index < 2 else math.inf
+    rate_control = RateControl(_QP)
+    effort = presets()["quality"], SOLVERS[index // 3]
+    encoder.begin(rate_control, *effort, FramePlace(index), focus, cap)
+    encoder.finish()
 
 
 def _frame_results(workspace: Workspace, decoder: FrameDecoder, size: tuple[int, int]) -> Results:
@@ -113,7 +114,7 @@ def _frame_results(workspace: Workspace, decoder: FrameDecoder, size: tuple[int,
         spans.clear()
         slices = workspace.written()()
         stats = c.string_at(workspace.stages.stats, BLOCK_STATS.itemsize * math.prod(size))
-        yield "write", b"".join([*slices, stats, b"%d" % workspace.stages.inter_error])
+        yield "write", b"".join([*slices, stats])
         decoder.begin(index, 0, result.distance)
         header = index, 0, result.step_code, CHROMA_OFFSET, result.has_step_offsets
         decoded = decoder.workspace.planes(decoder.finish(slices, *header))
@@ -157,13 +158,14 @@ def frame_seconds(backend: Backend, size: tuple[int, int]) -> float:
     """Returns the time of a predicted frame of a quiet scene, the least of three."""
     workspace = backend.workspace(_geometry(size), _tables())
     encoder = FrameEncoder(workspace)
+    rate_control = RateControl(_QP)
     times = []
     for index in range(4):
         planes = CpuBackend().to_yuv(_WEIGHTS, np.roll(_scene(size, 0) // 4, 2 * index, axis=1))
         began = time.perf_counter()
         workspace.load(planes)
-        encoder.begin(presets()["realtime"], "omp", None, FramePlace(index, 0, 0, 0), _UNLIMITED)
-        encoder.finish(_UNLIMITED, 0, math.inf)
+        encoder.begin(rate_control, presets()["realtime"], "omp", FramePlace(index))
+        encoder.finish()
         workspace.written()()
         times.append(time.perf_counter() - began)
     return min(times[1:])

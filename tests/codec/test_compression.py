@@ -34,6 +34,6 @@ def test_size_and_psnr_are_as_pinned(case):
 )
 def test_the_pins_notice_a_tool_that_is_switched_off(monkeypatch, off):
     ((name, value),) = off.items()
-    preset = presets()["realtime"]
-    monkeypatch.setattr(preset if hasattr(preset, name) else preset.speed, name, value)
+    for speed in presets()["realtime"].speeds:
+        monkeypatch.setattr(speed, name, value)
     assert not all(holds(measure(**CASES[case]), EXPECTED[case]) for case in USUAL)

@@ -110,7 +110,6 @@ def test_the_kernels_are_clean_under_sanitizers(cuda):
         Stage.MERGE_SUPERBLOCKS,
         Stage.ESTIMATE_SIZE,
         Stage.CODE_INTER,
-        Stage.SUM_INTER_ERROR,
         Stage.CODE_INTRA,
         Stage.DEBLOCK,
         Stage.APPLY_LOOP_FILTER,

@@ -43,6 +43,8 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   u8* source = sc_equip_encoder(next<u8>());
   auto* encoder = reinterpret_cast<Encoder*>(sc_allocate(sc_encoder_size(columns, rows)));
   sc_start_encoder(encoder, &stages);
+  auto* rate_control = allocate<RateControl>(1);
+  rate_control->retarget({.qp = 27});
 
   struct Packet {
     FrameResult result;
@@ -52,9 +54,9 @@ extern "C" __attribute__((visibility("default"))) void _start() {
   constexpr int TIERS[] = {0, 2, 1, 2};
   for (int number = 0, phase = 0; number < frames; number++, phase++) {
     __builtin_memcpy(source, next<u8>(), bytes);
-    sc_begin_encoding(encoder, &REALTIME, OMP, nullptr, number, phase, 0, TIERS[phase % CYCLE], 27,
-                      UNLIMITED, UNLIMITED, 27, 0);
-    sc_finish_encoding(encoder, 0, UNLIMITED, 27, UNLIMITED, UNLIMITED, 27, 0);
+    sc_begin_encoding(encoder, rate_control, sc_preset(1), OMP, nullptr, UNLIMITED, number, phase,
+                      0, TIERS[phase % CYCLE], UNLIMITED);
+    sc_finish_encoding(encoder, 0);
     if (encoder->result.is_changed) phase = 0;
     int size = *sc_slice_sizes();
     packets[number] = {encoder->result, sc_allocate(size), size};

@@ -14,22 +14,22 @@ from sparsecast_kernels import gpu, self_check
 from sparsecast_kernels.backend import Backend
 from sparsecast_kernels.colour import yuv_weights
 from sparsecast_kernels.driver import (
-    FrameBudget,
     FrameDecoder,
     FramePlace,
+    RateControl,
     frame_params,
     presets,
 )
 from sparsecast_kernels.formats import NEWEST
 from sparsecast_kernels.layout import ATOMS, INTER_SMALL
 from sparsecast_kernels.problem import Problem
+from sparsecast_kernels.self_check import GENEROUS_BYTES
 from sparsecast_kernels.thread_pool import usable_processors
 
 from .bench import codec, peers
 
 _QP = 27
 _PRESET = "realtime"
-_BUDGET = FrameBudget(_QP, 1e9, 1e9, _QP)  # has the size estimated, and changes nothing
 _LOW_LATENCY = {"preset": "p1", "tune": "ull", "zerolatency": "1", "delay": "0"}
 _NVENC = peers.Peer("h264_nvenc", "h264", _LOW_LATENCY | {"qp": "{}"})
 
@@ -45,6 +45,7 @@ def _frame_kernels(backend: Backend, frames: list[Frame]) -> list[Row]:
     decoder: Any = backend.workspace(coder.sequence.geometry, dictionary.tables)
     encoder.marks_kernels = decoder.marks_kernels = True
     rows: dict[tuple[str, str], float] = {}
+    rate_control = RateControl(_QP)
     frame_decoder = FrameDecoder(decoder)
     for number in (0, 1, 0, 1):
         if number:
@@ -52,8 +53,9 @@ def _frame_kernels(backend: Backend, frames: list[Frame]) -> list[Row]:
             encoder.load((y - y // 8, u, v))  # dimmed, so that its light is compensated
         else:
             encoder.load_rgb(yuv_weights("bt601", False, False), frames[0].to_rgb())
-        coder.driver.begin(presets()[_PRESET], "omp", None, FramePlace(number, 0, 0, 0), _BUDGET)
-        header = coder.finish(number, 0, None, _BUDGET, math.inf).packet.header
+        effort = rate_control, presets()[_PRESET], "omp"
+        coder.driver.begin(*effort, FramePlace(number), max_bytes=GENEROUS_BYTES)
+        header = coder.finish(number, 0, None).packet.header
         frame_decoder.begin(number, 0, header.distance)
         steps = header.step_code, coder.sequence.chroma_offset, header.has_step_offsets
         decoder.planes(frame_decoder.finish(encoder.written()(), number, 0, *steps))

@@ -17,15 +17,11 @@ import { packFrame } from "./packer.js";
  * @property {boolean} [full_range]
  */
 /** @typedef {import("./gop.js").GopPosition} GopPosition */
-/** @typedef {import("./rate_control.js").FrameBudget} FrameBudget */
 
 /** The order is that of kernels/driver/presets.h. */
 const PRESETS = ["quality", "realtime", "fast", "least effort"];
 const SOLVERS = ["omp", "mpgbp"];
 const NO_FOCUS = 0;
-
-/** @param {FrameBudget} budget */
-const fieldsOf = ({ qp, target, cap, minQp, floor }) => [qp, target, cap, minQp, floor];
 
 /** Call `load`, `begin` and `finish` for each frame. */
 export class FrameCoder {
@@ -33,6 +29,7 @@ export class FrameCoder {
   #source;
   #weights;
   #driver;
+  #rateControl;
   /** @type {{check: number, microseconds: number}[]} By the driver's slot. */
   #chains = [];
 
@@ -41,8 +38,9 @@ export class FrameCoder {
    * @param {WebAssembly.Module} module
    * @param {import("../codec/dictionary.js").Dictionary} dictionary
    * @param {{width: number, height: number, colour: number}} shape
+   * @param {FrameCoder} [before] The stream's last coder, whose rate control this one carries on.
    */
-  constructor(module, dictionary, shape) {
+  constructor(module, dictionary, shape, before) {
     const kernels = /** @type {any} */ (new WebAssembly.Instance(module).exports);
     this.shape = shape;
     const sequence = {
@@ -58,6 +56,18 @@ export class FrameCoder {
     this.#weights = space.store(yuvWeights(shape.colour));
     this.#driver = kernels.sc_allocate(kernels.sc_encoder_size(space.columns, space.rows));
     kernels.sc_start_encoder(this.#driver, space.stages);
+    const size = kernels.sc_rate_control_size();
+    this.#rateControl = space.store(
+      before ? before.#space.bytes(before.#rateControl, size) : new Uint8Array(size),
+    );
+  }
+
+  /**
+   * Takes a RateTarget of kernels/driver/rate_control.h, whose delay is not strict.
+   * @param {Record<"qp" | "bitrate" | "fps" | "maxDelay" | "burstBytes", number>} target
+   */
+  retarget({ qp, bitrate, fps, maxDelay, burstBytes }) {
+    this.#space.kernels.sc_retarget(this.#rateControl, qp, bitrate, fps, maxDelay, burstBytes, 0);
   }
 
   /**
@@ -93,33 +103,39 @@ export class FrameCoder {
   /** The FrameResult of kernels/driver/encoder.cpp. */
   get result() {
     const { buffer } = this.#space.kernels.memory;
-    const [distance, isChanged, isCut, isNewScene, reference, recon, stepCode, hasStepOffsets] =
-      new Int32Array(buffer, this.#driver, 8);
-    const [qp, size] = new Float64Array(buffer, this.#driver + 32, 2);
-    const picture = { isChanged, isCut, isNewScene };
-    return { ...picture, distance, reference, recon, stepCode, hasStepOffsets, qp, size };
+    const [distance, isChanged, , reference, recon, stepCode, hasStepOffsets] = new Int32Array(
+      buffer,
+      this.#driver,
+      7,
+    );
+    return { distance, isChanged, reference, recon, stepCode, hasStepOffsets };
   }
 
   /**
    * @param {string} preset
    * @param {string} solver
    * @param {GopPosition} position
-   * @param {FrameBudget} budget
    */
-  begin(preset, solver, { number, phase, layer, tier }, budget) {
+  begin(preset, solver, { number, phase, layer, tier, secondsToKey }) {
     const { kernels } = this.#space;
     const effort = [kernels.sc_preset(PRESETS.indexOf(preset)), SOLVERS.indexOf(solver)];
-    const place = [number, phase, layer, tier];
-    kernels.sc_begin_encoding(this.#driver, ...effort, NO_FOCUS, ...place, ...fieldsOf(budget));
+    const place = [number, phase, layer, tier, secondsToKey];
+    kernels.sc_begin_encoding(
+      this.#driver,
+      this.#rateControl,
+      ...effort,
+      NO_FOCUS,
+      Infinity,
+      ...place,
+    );
   }
 
   /**
    * Returns the packet.
    * @param {GopPosition} position
    * @param {number} timestamp
-   * @param {FrameBudget} budget
    */
-  finish({ number, layer }, timestamp, budget) {
+  finish({ number, layer }, timestamp) {
     const space = this.#space;
     const { kernels } = space;
     const chain = number ? this.#chains[this.result.reference] : { check: 0, microseconds: 0 };
@@ -127,7 +143,7 @@ export class FrameCoder {
     const elapsed = microseconds - chain.microseconds;
     const header = { number, layer, elapsed, sequence: number ? null : space.sequence };
     const headerBytes = packFrame({ ...header, ...this.result }, [], 0).data.length;
-    kernels.sc_finish_encoding(this.#driver, headerBytes, Infinity, ...fieldsOf(budget));
+    kernels.sc_finish_encoding(this.#driver, headerBytes);
     const slices = Array.from(
       space.sliceSizes,
       (size, i) => space.bytes(kernels.sc_slice(i), size),

@@ -2,7 +2,6 @@
 
 import { FrameCoder } from "./frame_coder.js";
 import { GopStructure } from "./gop.js";
-import { clamp, RateControl } from "./rate_control.js";
 
 /** @typedef {import("./frame_coder.js").Picture} Picture */
 
@@ -41,7 +40,7 @@ class FrameRate {
     }
     this.#count++;
     if (now - this.#windowStart < 1) return;
-    const measured = clamp(this.#count / (now - this.#windowStart), FPS.min, FPS.max);
+    const measured = Math.min(Math.max(this.#count / (now - this.#windowStart), FPS.min), FPS.max);
     if (Math.abs(measured / this.fps - 1) > FPS.tolerance) this.fps = measured;
     this.#windowStart = now;
     this.#count = 0;
@@ -96,7 +95,6 @@ export class LiveEncoder {
   #quality;
   #rate = new FrameRate();
   #rest;
-  #rateControl;
   #gop = new GopStructure();
   #gopBytes = 0;
   #plainFrames = 0;
@@ -113,7 +111,6 @@ export class LiveEncoder {
     this.#dictionary = dictionary;
     this.#quality = quality;
     this.#rest = quality.qp === null && !quality.bitrate ? new RestDetector() : null;
-    this.#rateControl = new RateControl(quality.maxDelay ?? DEFAULT_MAX_DELAY);
     this.preset = quality.preset;
   }
 
@@ -126,15 +123,26 @@ export class LiveEncoder {
     const shape = { width: width >> halvings, height: height >> halvings, colour };
     const last = this.#coder;
     if (last && JSON.stringify(shape) === JSON.stringify(last.shape)) return last;
-    return new FrameCoder(this.#module, this.#dictionary, shape);
+    return new FrameCoder(this.#module, this.#dictionary, shape, last);
   }
 
-  /** @param {number} pixels */
-  #retarget(pixels) {
+  /**
+   * @param {FrameCoder} coder With the picture loaded.
+   * @param {number} time
+   */
+  #retarget(coder, time) {
     const { fps } = this.#rate;
+    const pixels = coder.shape.width * coder.shape.height;
     const ceiling = this.#quality.bitrate || Math.max(CEILING.perPixel * pixels * fps, CEILING.min);
-    this.#rateControl.retarget(Math.max(Math.min(ceiling, this.linkBitrate), MIN_BITRATE), fps);
-    this.#rateControl.burstBytes = Math.max(BURST.seconds * this.linkBitrate / 8, BURST.minBytes);
+    let qp = this.#quality.qp ?? 0;
+    if (this.#rest) qp = this.#rest.isAtRest(coder, time) ? REST.qp : DEFAULT_QP;
+    coder.retarget({
+      qp,
+      bitrate: Math.max(Math.min(ceiling, this.linkBitrate), MIN_BITRATE),
+      fps,
+      maxDelay: this.#quality.maxDelay ?? DEFAULT_MAX_DELAY,
+      burstBytes: Math.max(BURST.seconds * this.linkBitrate / 8, BURST.minBytes),
+    });
   }
 
   /**
@@ -143,27 +151,18 @@ export class LiveEncoder {
    * @param {number} halvings How often to halve the picture's size.
    */
   encode(picture, time, halvings = 0) {
-    const rateControl = this.#rateControl;
     const coder = this.#coderFor(picture, halvings);
     const owesKey = this.needsLayers && this.#plainFrames > MAX_PLAIN_FRAMES;
     const needsKey = coder !== this.#coder || owesKey || this.#gopBytes > MAX_GOP_BYTES;
-    const pixels = coder.shape.width * coder.shape.height;
     this.#coder = coder;
     coder.load(picture, halvings);
     this.#rate.tick(time);
-    this.#retarget(pixels);
-    let minQp = this.#quality.qp ?? 0;
-    if (this.#rest) minQp = this.#rest.isAtRest(coder, time) ? REST.qp : DEFAULT_QP;
+    this.#retarget(coder, time);
 
     let position = this.#gop.begin(needsKey, time, this.#rate.fps, this.needsLayers);
-    let budget = rateControl.budget(position, pixels, minQp);
-    coder.begin(this.preset, this.#quality.solver, position, budget);
-    const { isChanged, isNewScene, isCut, size } = coder.result;
-    if (isChanged) position = { ...position, phase: 0, layer: 0, tier: 0 };
-    if (isNewScene) budget = rateControl.cutBudget(size, budget.qp, minQp);
-    else if (isChanged) budget = rateControl.changeBudget(budget.qp);
-    const packet = coder.finish(position, picture.timestamp, budget);
-    rateControl.update(position, packet.length, coder.result.qp, Boolean(isCut));
+    coder.begin(this.preset, this.#quality.solver, position);
+    if (coder.result.isChanged) position = { ...position, phase: 0, layer: 0, tier: 0 };
+    const packet = coder.finish(position, picture.timestamp);
     this.#gop.end(position);
     this.#gopBytes = packet.length + (position.number ? this.#gopBytes : 0);
     this.#plainFrames = position.number ? this.#plainFrames + Number(!this.needsLayers) : 0;

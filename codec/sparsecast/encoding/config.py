@@ -58,6 +58,8 @@ class EncoderConfig:
     layers: int
     version: int
     max_delay: float
+    is_dct_only: bool = False
+    """Whether the stream has to decode without the dictionary's learned banks."""
 
     @property
     def tools(self) -> Tool:

@@ -1,7 +1,8 @@
 """GOP structure: when a key frame is due, and each frame's temporal layer."""
 
 import math
-from typing import NamedTuple
+
+from sparsecast_kernels.driver import FramePlace
 
 KEY_SECONDS = 4.0
 """Between the key frames of files and live streams. It bounds a seek's or a newcomer's work."""
@@ -12,28 +13,6 @@ _CYCLES = {1: (0,), 2: (0, 1), 3: (0, 2, 1, 2)}
 
 TIERS = _CYCLES[3]
 """The qp cascade, for any number of layers: each frame's tier in a cycle, the finest being 0."""
-
-
-class GopPosition(NamedTuple):
-    number: int
-    """Frames since the key frame."""
-    phase: int
-    """Frames since the cycle of layers last started afresh."""
-    layer: int
-    seconds_to_key: float
-    time: float | None
-
-    @property
-    def key(self) -> bool:
-        return self.number == 0
-
-    @property
-    def tier(self) -> int:
-        return TIERS[self.phase % len(TIERS)]
-
-    def promoted(self) -> "GopPosition":
-        """Returns the same frame in the base layer, where it starts a new cycle."""
-        return self._replace(phase=0, layer=0)
 
 
 class GopStructure:
@@ -48,10 +27,10 @@ class GopStructure:
         self._layers = layers
         self._cycle = _CYCLES[layers]
         self._keyint = keyint
-        self._last: GopPosition | None = None
+        self._last: FramePlace | None = None
         self._key_time = 0.0
 
-    def begin(self, force_key: bool, time: float | None, fps: float) -> GopPosition:
+    def begin(self, force_key: bool, time: float | None, fps: float) -> FramePlace:
         """Returns the next frame's place. Unless `end` follows, the one after is a key frame."""
         last = self._last
         self._last = None
@@ -60,21 +39,21 @@ class GopStructure:
         if force_key or phase % len(TIERS) == 0:
             self._cycle = _CYCLES[self._layers if self.wants_layers else 1]
         layer = self._cycle[phase % len(self._cycle)]
-        is_clocked = time is not None and self.wants_layers
-        age = 0.0 if time is None or not is_clocked else time - self._key_time + _CLOCK_SLACK
+        clock = time if self.wants_layers else None
+        age = 0.0 if clock is None else clock - self._key_time + _CLOCK_SLACK
         # A key frame that is due by the clock waits for the cycle of layers to come round.
         if not last or force_key or number == self._keyint or (age >= KEY_SECONDS and not layer):
             number = phase = layer = 0
             age = 0.0
         by_count = (self._keyint - number) / fps if self._keyint else math.inf
-        by_clock = max(KEY_SECONDS - age, 0) if is_clocked else math.inf
-        return GopPosition(number, phase, layer, min(by_count, by_clock), time)
+        by_clock = math.inf if clock is None else max(KEY_SECONDS - age, 0)
+        return FramePlace(number, phase, layer, TIERS[phase % len(TIERS)], min(by_count, by_clock))
 
     def restart(self) -> None:
         """Makes the next frame a key frame."""
         self._last = None
 
-    def end(self, position: GopPosition) -> None:
-        self._last = position
-        if position.key and position.time is not None:
-            self._key_time = position.time
+    def end(self, place: FramePlace, time: float | None) -> None:
+        self._last = place
+        if not place.number and time is not None:
+            self._key_time = time

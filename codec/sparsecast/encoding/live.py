@@ -174,6 +174,7 @@ class LiveEncoder:
         rendition: int = 0,
         version: int = NEWEST,
         timed: bool = False,
+        is_dct_only: bool = False,
     ) -> None:
         self.link_bitrate = math.inf
         self._quality = quality
@@ -196,7 +197,7 @@ class LiveEncoder:
             version=version,
             max_delay=ElasticDelay(quality.max_delay),  # a source or a link may slow down
         )
-        self._encoder = StreamEncoder(config, timed=timed)
+        self._encoder = StreamEncoder(replace(config, is_dct_only=is_dct_only), timed=timed)
         self.effort_control: EffortControl | None = None
         if not quality.preset_named:
             self.effort_control = EffortControl(threads or 1, threads or usable_processors())

@@ -1,4 +1,4 @@
-"""Takes each frame through GOP structure and rate control to the frame driver."""
+"""Takes each frame through GOP structure to the frame driver."""
 
 import logging
 import math
@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from sparsecast_kernels import Backend, BackendError, select_backend
-from sparsecast_kernels.driver import FrameBudget, FramePlace, presets
+from sparsecast_kernels.driver import RateControl, presets
 from sparsecast_kernels.formats import Tool
 from sparsecast_kernels.layout import Array
-from sparsecast_kernels.records import FrameResult
+from sparsecast_kernels.records import Preset
 from sparsecast_kernels.workspace import Probe
 
 from ..attachments import DATA_KIND, unpack_focus
@@ -19,11 +19,15 @@ from .coded_frame import CodedFrame
 from .config import DEFAULT_QP, EncoderConfig, RateTarget
 from .focus import Boxes, checked_boxes, focused_blocks
 from .frame_coder import FrameCoder
-from .gop import GopPosition, GopStructure
-from .rate_control import RateControl, limited
+from .gop import GopStructure
 from .source import SourcePicture
 
 logger = logging.getLogger("sparsecast")
+
+
+def _preset_for(config: EncoderConfig) -> Preset:
+    preset = presets()[config.preset]
+    return preset.with_dct_only() if config.is_dct_only else preset
 
 
 class StreamEncoder:
@@ -38,11 +42,12 @@ class StreamEncoder:
         self._probe = probe
         self._timed = timed
         self._gop = GopStructure(config.layers, config.keyint)
-        self._rate_control: RateControl | None = None
+        self._rate_control = RateControl(DEFAULT_QP)
         self._frame_coder: FrameCoder | None = None
         self._smallest_cap = 0
         self._cap = config.max_frame_bytes  # less the frame's side data
         self._has_left_data_out = False
+        self._preset = _preset_for(config)
         self.retarget(config.target)
 
     @property
@@ -64,16 +69,15 @@ class StreamEncoder:
                 f"where one frame's share of the bit rate takes {1 / target.fps:.3g} s"
             )
         self._target = target
-        if target.bitrate is None:
-            self._rate_control = None
-            return
-        self._rate_control = self._rate_control or RateControl(target.bitrate, target.fps, delay)
-        self._rate_control.retarget(target.bitrate, target.fps)
-        self._rate_control.burst_bytes = burst_bytes
+        unset_qp = 0 if target.bitrate else DEFAULT_QP
+        qp = unset_qp if target.qp is None else target.qp
+        limits = delay, burst_bytes, self.config.is_delay_strict
+        self._rate_control.retarget(qp, target.bitrate or 0, target.fps, *limits)
 
     def set_effort(self, preset: str, threads: int) -> None:
         """Applies from the next frame on. It needs no key frame."""
         self.config = replace(self.config, preset=preset, threads=threads)
+        self._preset = _preset_for(self.config)
 
     def set_layered(self, is_layered: bool) -> None:
         """Unless it is layered, a stream has one layer and no key frames by the clock."""
@@ -158,21 +162,13 @@ class StreamEncoder:
         source.load_into(coder.workspace)
         if upcoming:
             coder.workspace.preload(upcoming.planes)
-        position = self._gop.begin(key, time, self._target.fps)
-        budget = self._budget(position, source.width * source.height)
-        place = FramePlace(position.number, position.phase, position.layer, position.tier)
-        coder.driver.begin(presets()[self.config.preset], self.config.solver, focus, place, budget)
-        result = coder.driver.result
-        if result.is_changed:
-            position = position.promoted()
-            budget = self._change_budget(budget, result)
-        cap = self._cap
-        if self._rate_control and self.config.is_delay_strict:
-            cap = min(cap, self._rate_control.room)
-        coded = coder.finish(position.number, position.layer, source.timestamp, budget, cap)
-        if self._rate_control:
-            self._rate_control.update(position, result.size, result.qp, result.is_cut)
-        self._gop.end(position)
+        place = self._gop.begin(key, time, self._target.fps)
+        effort = self._preset, self.config.solver
+        coder.driver.begin(self._rate_control, *effort, place, focus, self._cap)
+        if coder.driver.result.is_changed:
+            place = place._replace(phase=0, layer=0, tier=0)
+        coded = coder.finish(place.number, place.layer, source.timestamp)
+        self._gop.end(place, time)
         return coded
 
     def _focus_of(self, source: SourcePicture, boxes: list[Array]) -> Array | None:
@@ -231,20 +227,3 @@ class StreamEncoder:
         coder.workspace.stages.is_timed = self._timed
         if self._probe:
             coder.workspace.set_probe(self._probe)
-
-    def _budget(self, position: GopPosition, pixels: int) -> FrameBudget:
-        if self._rate_control:
-            budget = self._rate_control.budget(position, pixels, self._target.qp or 0)
-        else:
-            qp = DEFAULT_QP if self._target.qp is None else self._target.qp
-            budget = FrameBudget(qp, math.inf, math.inf, qp)
-        return limited(budget, self._cap)
-
-    def _change_budget(self, usual: FrameBudget, result: FrameResult) -> FrameBudget:
-        if not self._rate_control:
-            return usual
-        if result.is_new_scene:
-            budget = self._rate_control.cut_budget(result.size, usual.qp, self._target.qp or 0)
-        else:
-            budget = self._rate_control.change_budget(usual.qp)
-        return limited(budget, self._cap)

@@ -24,7 +24,7 @@ BLOCK_THREADS = {
     **dict.fromkeys(
         ("export_symbols", "pursue_patches", "solve", "sample_light", "update_background"), 4 * WARP
     ),
-    **dict.fromkeys(("prepare", "pad_planes", "to_yuv", "sum_errors", "code_inter"), 8 * WARP),
+    **dict.fromkeys(("prepare", "pad_planes", "to_yuv", "code_inter"), 8 * WARP),
     **dict.fromkeys(("deblock", "apply_corrections", "compensate_light"), 8 * WARP),
 }
 

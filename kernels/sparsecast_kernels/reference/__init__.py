@@ -183,9 +183,6 @@ class ReferenceWorkspace(PythonWorkspace):
         for place in self._places():
             code_inter_block(self._fc, *place)
 
-    def sum_inter_error(self) -> None:
-        self.stages.inter_error = int(self._stats["inter_error"].sum(dtype=np.int64))
-
     def code_intra(self) -> None:
         for column, row in self._places():
             if self._fc.params.key or self._grid[row][column].cost:

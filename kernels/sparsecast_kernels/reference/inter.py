@@ -2,7 +2,7 @@
 
 from ..layout import CHROMA, INTER_LARGE, INTER_SMALL, PATCHES, Array
 from .block import Block, SparseCode
-from .context import BlockContext, FrameContext
+from .context import BlockContext, FrameContext, weighted_error
 from .estimates import residual_cost
 from .intra_prediction import HORIZONTAL, PLANAR, VERTICAL, load_edge, predict_intra
 from .motion import BlockSamples, load_block, patch_of, store_block
@@ -53,7 +53,7 @@ class BlockResidual:
 
 def open_loop_mode(bc: BlockContext, source: Array, to_beat: int) -> int | None:
     """Returns the cheapest of three intra modes on the source's own luma, if it beats `to_beat`."""
-    edge = load_edge(bc.fc.source[0], *bc.place, 16, bc.fc.geometry.slice_rows)
+    edge = load_edge(bc.fc.source[0], *bc.place, 16, bc.fc.geometry)
     costs = {
         mode: residual_cost(source - predict_intra(edge, mode), bc.params.luma.inverse_lambda)
         for mode in (PLANAR, VERTICAL, HORIZONTAL)
@@ -72,13 +72,19 @@ def code_inter_block(fc: FrameContext, column: int, row: int) -> None:
     bc = BlockContext(fc, column, row)
     samples = bc.predict(vectors)
     luma_residual = source[0] - samples[0]
+    allowed = (int(fc.stats[row, column]["base_error"]) >> 4) * speed.skip_ratio
+    is_skipped_early = weighted_error(source, samples) < allowed
     residual = BlockResidual(bc, source, samples)
     cost, luma = residual.code_luma()
     u_cost, u = residual.parts[4].code_chroma()
     v_cost, v = residual.parts[5].code_chroma()
     cost += u_cost + v_cost + CODED_RATE
 
-    if residual.saving >= speed.min_block_gain and cost < residual.skip_cost:
+    if (
+        not is_skipped_early
+        and residual.saving >= speed.min_block_gain
+        and cost < residual.skip_cost
+    ):
         block.codes = [*luma, *[SparseCode()] * (4 - len(luma)), u, v]
         block.large = len(luma) == 1 and bool(luma[0].terms)
         block.step_offset = bc.step_offset * any(block.counts)

@@ -151,7 +151,9 @@ class Pursuit:
         context = bank_context(self.kind, mode, max(expected, 1))
         is_smooth = self.kind == INTER_LARGE or self.kind >= CHROMA
         count = (self.speed.banks + 1) // 2 if is_smooth else self.speed.banks
-        count = 1 if expected > MAX_ATOMS else min(count, tables.bank_counts[self.kind])
+        gain = self.energy_cost(coefficients) - self.estimate_cost(0, coefficients)
+        is_worth_learned = expected <= MAX_ATOMS and gain >= self.speed.learned_gain
+        count = min(count, tables.bank_counts[self.kind]) if is_worth_learned else 1
         ranked = []
         for bank in tables.search.bank_order[
             self.kind, context - BANK_CONTEXTS[self.kind], :count
@@ -164,7 +166,9 @@ class Pursuit:
                 tables.search.rates[context, bank]
             )
             ranked.append((estimate, bank, correlations))
-        return sorted(ranked, key=lambda entry: entry[0])[: self.speed.pursuits]
+        ranked.sort(key=lambda entry: entry[0])
+        limit = ranked[0][0] + self.speed.pursuit_margin
+        return [entry for entry in ranked[: self.speed.pursuits] if entry[0] <= limit]
 
     def pursue(self, coefficients: Array, mode: int) -> tuple[int, SparseCode]:
         """Returns the cheapest description of a patch's coefficients, and its cost."""

@@ -17,7 +17,6 @@ f32 = np.float32
 MAX_DIAMOND_STEPS = 16
 MAX_STEP_MOVE = 8
 MERGE_SLACK = 40
-BACKGROUND_COST = 200
 UNTRIED = 1 << 30
 
 
@@ -140,7 +139,7 @@ class _Search:
     def run(self, own: MotionVector) -> Match:
         best = self._zonal_search(own)
         has_background = self._area.bc.fc.geometry.tools & Tool.LONG_TERM_REFERENCE
-        if not has_background or best.cost < BACKGROUND_COST:
+        if not has_background or best.cost < self._speed.background_cost:
             return best
         cost = self._area.cost(BACKGROUND_VECTOR) + self._near.rate(BACKGROUND_VECTOR)
         return Match(BACKGROUND_VECTOR, cost) if cost < best.cost else best
