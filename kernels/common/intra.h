@@ -168,7 +168,7 @@ INLINE IntraBlock load_intra_block(const FrameContext& fc, BlockScratch& s, Intr
   load_steps(fc, s, column, row);
   load_block(fc, source_of(fc, row), column, row, s.source);
   load_edge<16>(fc, fc.recon.y, column, row, t.outer);
-  const Block* left = column ? stored - 1 : nullptr;
+  const Block* left = starts_tile(fc, column) ? nullptr : stored - 1;
   const Block* up = row % fc.slice_rows ? stored - fc.columns : nullptr;
   return {
       motion_only(*stored), left, up, column, row, fc.key ? MAX_COST : stored->cost - INTRA_RATE};

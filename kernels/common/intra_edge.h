@@ -1,6 +1,6 @@
 // The decoded pixels around an intra area, and the directions that predict from them.
 #pragma once
-#include "types.h"
+#include "formats.h"
 
 // Directions turn from up-right, through up and left, to down-left.
 constexpr int PLANAR = 0, DC = 1, VERTICAL = 5, FIRST_HORIZONTAL = 10, HORIZONTAL = 13, MODES = 16;
@@ -15,17 +15,17 @@ struct IntraEdge {
   u8 plain[2 * CORNER + 16], smooth[2 * CORNER + 16];
 };
 
-// An edge for an N x N block at (x, y), with stand-ins for what the slice does not hold.
+// An edge for an N x N block at (x, y), with stand-ins for what its slice or tile does not hold.
 template <int N>
 INLINE void load_border(const FrameContext& fc, const u8* plane, int column, int row, u8* border) {
   int stride = fc.columns * N;
   const u8* origin = plane + row * N * stride + column * N;
-  bool top = row % fc.slice_rows != 0, left = column != 0;
+  bool top = row % fc.slice_rows != 0, left = !starts_tile(fc, column);
   u8 stand_in = top ? origin[-stride] : left ? origin[-1] : 128;
   u8* above = border + CORNER + 1;
   fill_samples<2 * N>(above, top ? origin[N - 1 - stride] : stand_in);
   if (top) copy_samples<N>(origin - stride, above);
-  if (top && column + 1 < fc.columns) copy_samples<N>(origin - stride + N, above + N);
+  if (top && !starts_tile(fc, column + 1)) copy_samples<N>(origin - stride + N, above + N);
   fill_samples<2 * N>(border + CORNER - 2 * N, left ? origin[(N - 1) * stride - 1] : stand_in);
   if (left) each(N, [&](int i) { border[CORNER - 1 - i] = origin[i * stride - 1]; });
   if (leader()) border[CORNER] = top && left ? origin[-stride - 1] : stand_in;

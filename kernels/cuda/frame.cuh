@@ -19,7 +19,7 @@ struct Report {
   i64 details;
 };
 
-// `prepare` clears these before each run of kernels. Each row's progress follows them.
+// `prepare` clears these before each run of kernels. The wavefront's progress follows them.
 enum Counter { LISTED, TAKEN, DETAILS, EXPORTED_TERMS, ROWS_TAKEN, COUNTERS };
 
 struct DeviceFrame {

@@ -5,7 +5,16 @@ from enum import IntFlag, auto
 from functools import cache
 from typing import NamedTuple
 
-from .layout import COARSE, CONTEXTS, FILTERS_SHAPE, FORMAT_1_CONTEXTS, FORMAT_2_CONTEXTS, KINDS
+from .layout import (
+    COARSE,
+    CONTEXTS,
+    FILTERS_SHAPE,
+    FORMAT_1_CONTEXTS,
+    FORMAT_2_CONTEXTS,
+    KINDS,
+    TILE_COLUMNS,
+    Geometry,
+)
 from .library import load
 
 
@@ -25,6 +34,7 @@ class Tool(IntFlag):
     LONG_TERM_REFERENCE = auto()
     GENTLE_DEBLOCKING = auto()
     STORED_SCENE = auto()
+    INTRA_TILES = auto()
 
 
 class Format(NamedTuple):
@@ -51,3 +61,10 @@ def tools_of(version: int) -> Tool:
     if version not in FORMATS:
         raise ValueError(f"there is no format version {version}")
     return Tool(load("processor").sc_tools_of(version))
+
+
+def tile_of(geometry: Geometry, column: int) -> range:
+    """Returns the columns of blocks that intra prediction can reach from this one."""
+    width = TILE_COLUMNS if geometry.tools & Tool.INTRA_TILES else geometry.columns
+    first = column - column % width
+    return range(first, min(first + width, geometry.columns))

@@ -9,7 +9,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..formats import Tool
+from ..formats import Tool, tile_of
 from ..layout import (
     ATOMS,
     BACKGROUND_SLOT,
@@ -66,6 +66,7 @@ class CudaWorkspace(PythonWorkspace):
     def __init__(self, geometry: Geometry, tables: Tables, threads: int, device: int) -> None:
         super().__init__(geometry, threads)
         self.marks_kernels = False
+        self._tile_rows = geometry.rows * -(-geometry.columns // len(tile_of(geometry, 0)))
         self._pictures: dict[int, Any] = {}
         self._luma: list[Array] = []  # alive for as long as the driver may read them
         self._on_device = OnDevice(device)
@@ -113,7 +114,7 @@ class CudaWorkspace(PythonWorkspace):
         fc.coarse = zeros(geometry.coarse_patches * COARSE_PATCH.itemsize)
         fc.corrections = zeros(geometry.correction_bytes)
         fc.cursors = zeros(4)
-        frame.counters = zeros(4 * (COUNTERS + geometry.rows))
+        frame.counters = zeros(4 * (COUNTERS + self._tile_rows))
         frame.list = zeros(4 * blocks)
         frame.totals = zeros(8 * len(SizeEstimate._fields))
         multiprocessors = cupy.cuda.runtime.deviceGetAttribute(
@@ -281,14 +282,10 @@ class CudaWorkspace(PythonWorkspace):
         self._add_stage("early_skip", WARP * self.geometry.blocks)
         self._add_stage("code_inter", WARP * self._inter_warps)
 
-    def sum_inter_error(self) -> None:
-        self._add("sum_errors", self.geometry.blocks)
-        self.stages.inter_error = self._totals().inter_error
-
     def code_intra(self) -> None:
         if self._fc.key:
             self._add_stage("clear_terms", 1)
-        self._add_stage("code_intra", BLOCK_THREADS["code_intra"] * self.geometry.rows)
+        self._add_stage("code_intra", BLOCK_THREADS["code_intra"] * self._tile_rows)
 
     def deblock(self, is_encoding: int) -> None:
         for vertical in (1, 0):
@@ -329,8 +326,9 @@ class CudaWorkspace(PythonWorkspace):
 
     def write(self) -> None:
         self._export()
+        # The host's entropy coding is the limit, so each slice gets a thread if a core is free.
         self._slices = UnwrittenSlices(
-            self._exports, self._coding, self.threads, self._queue.seconds
+            self._exports, self._coding, self.geometry.slices, self._queue.seconds
         )
 
     def measure_slices(self) -> None:
@@ -351,4 +349,4 @@ class CudaWorkspace(PythonWorkspace):
                     to = self._fc.terms + start * TERM.itemsize
                     self._memory.upload(to, terms[start : start + count])
         self._add_stage("reconstruct_inter", WARP * self.geometry.blocks)
-        self._add_stage("reconstruct_intra", WARP * rows)
+        self._add_stage("reconstruct_intra", WARP * self._tile_rows)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..formats import tile_of
 from ..layout import CHROMA, CHROMA_MODE_CONTEXT, INTRA_LARGE, INTRA_SMALL, LUMA_MODE_CONTEXT, Array
 from .block import Block, SparseCode
 from .context import BlockContext, FrameContext
@@ -86,7 +87,7 @@ def _code_quarters(
 def _code_chroma(bc: BlockContext, source: BlockSamples, block: Block) -> tuple[int, Array, Array]:
     pursuit = bc.pursuits[CHROMA]
     trials = bc.params.speed.intra_trials
-    edges = [load_edge(plane, *bc.place, 8, bc.fc.geometry.slice_rows) for plane in bc.fc.recon[1:]]
+    edges = [load_edge(plane, *bc.place, 8, bc.fc.geometry) for plane in bc.fc.recon[1:]]
     rates = pursuit.tables.search.rates[CHROMA_MODE_CONTEXT + block.modes[0]].tolist()
 
     pairs = list(zip(source[1:], edges, strict=True))
@@ -112,11 +113,11 @@ def code_intra_block(fc: FrameContext, column: int, row: int) -> None:
     stored = fc.grid[row][column]
     trials = fc.params.speed.intra_trials
     block = Block(stored.vectors, intra=True)
-    left = fc.grid[row][column - 1] if column else None
+    left = fc.grid[row][column - 1] if column > tile_of(fc.geometry, column).start else None
     up = fc.grid[row - 1][column] if row % fc.geometry.slice_rows else None
     limit = MAX_COST if fc.params.key else stored.cost - INTRA_RATE
     source = load_block(fc.source, column, row)
-    outer = load_edge(fc.recon[0], column, row, 16, fc.geometry.slice_rows)
+    outer = load_edge(fc.recon[0], column, row, 16, fc.geometry)
 
     unsplit = _Area(bc, source[0], outer, block.mode_pair(left, up, 0))
     likeliest = unsplit.residual(unsplit.ranking[0][1])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..bases import rounded_shift
-from ..layout import Array
+from ..formats import tile_of
+from ..layout import Array, Geometry
 
 PLANAR = 0
 DC = 1
@@ -14,17 +15,18 @@ MODES = 16
 SLOPES = (0, 0, 32, 16, 6, 0, -5, -12, -21, -32, -21, -12, -5, 0, 6, 16)
 
 
-def load_edge(plane: Array, column: int, row: int, size: int, slice_rows: int) -> Array:
+def load_edge(plane: Array, column: int, row: int, size: int, geometry: Geometry) -> Array:
     """Returns 4 * size + 1 pixels: up the left side, the corner, then along the top."""
     x = column * size
     y = row * size
     steps = np.arange(2 * size)
-    has_top = row % slice_rows > 0
-    has_left = column > 0
+    tile = tile_of(geometry, column)
+    has_top = row % geometry.slice_rows > 0
+    has_left = column > tile.start
     stand_in = plane[y - 1, x] if has_top else plane[y, x - 1] if has_left else 128
     edge = np.full(4 * size + 1, stand_in, np.int64)
     if has_top:
-        edge[2 * size + 1 :] = plane[y - 1].take(x + steps, mode="clip")
+        edge[2 * size + 1 :] = plane[y - 1, : tile.stop * size].take(x + steps, mode="clip")
     if has_left:
         edge[: 2 * size] = plane[y + np.minimum(steps, size - 1)[::-1], x - 1]
     if has_top and has_left:

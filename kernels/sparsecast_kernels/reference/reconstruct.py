@@ -39,7 +39,7 @@ def reconstruct_block(
     (column, row) = place
     if block.intra:
         outer, *chroma = (
-            load_edge(plane, column, row, size, geometry.slice_rows)
+            load_edge(plane, column, row, size, geometry)
             for plane, size in zip(picture, (16, 8, 8), strict=True)
         )
         u, v = (predict_intra(edge, block.chroma_mode) for edge in chroma)

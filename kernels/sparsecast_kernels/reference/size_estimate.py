@@ -38,7 +38,7 @@ def _estimate_block(fc: FrameContext, column: int, row: int) -> SizeEstimate:
     mode = open_loop_mode(bc, source[0], to_beat)
     if mode is not None and to_beat > fc.params.speed.intra_floor:
         y, u, v = (
-            predict_intra(load_edge(plane, column, row, size, fc.geometry.slice_rows), mode)
+            predict_intra(load_edge(plane, column, row, size, fc.geometry), mode)
             for plane, size in zip(fc.source, (16, 8, 8), strict=True)
         )
         prediction = y, u, v
