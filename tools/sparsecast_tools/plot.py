@@ -35,7 +35,15 @@ def _ticks(low: float, high: float, log: bool) -> list[float]:
     return [step * i for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def svg_plot(lines: Lines, title: str, x_label: str, y_label: str, log_x: bool = False) -> bytes:
+def svg_plot(
+    lines: Lines,
+    title: str,
+    x_label: str,
+    y_label: str,
+    log_x: bool = False,
+    notes: Mapping[tuple[float, float], str] | None = None,
+) -> bytes:
+    """`notes` are written above their points."""
     scale = math.log10 if log_x else float
     xs, ys = zip(*((scale(x), y) for points in lines.values() for x, y in points), strict=True)
     (x0, x1), (y0, y1) = (
@@ -79,6 +87,8 @@ def svg_plot(lines: Lines, title: str, x_label: str, y_label: str, log_x: bool =
         parts.append(
             text(_LEFT + _WIDTH + 14, _TOP + 14 + 22 * index, label, "start", f'fill="{colour}"')
         )
+    for (x, y), words in (notes or {}).items():
+        parts.append(text(across(x), down(y), words, more='dy="-8"'))
     head = (
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 820 430" '
         'font-family="sans-serif" font-size="13">'

@@ -1,6 +1,7 @@
 """Bits beside other encoders in live conditions: a target bit rate and regular key frames."""
 
 import logging
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from sparsecast.metrics import bd_rate, psnr, ssim
 from sparsecast_kernels.driver import PRESETS
 from sparsecast_kernels.layout import MAX_LAYERS
 
+from ..plot import svg_plot
 from . import peers
 from .codec import Clip
 from .peers import FPS, Coding, Peer, code_with
@@ -22,9 +24,18 @@ _BITS_PER_PIXEL = (0.015, 0.03, 0.06, 0.12)  # 0.4 to 3.3 Mbit/s at 720p
 _MIN_BITRATE = 10_000  # SVT-AV1 counts in whole kbit/s
 _SSIM_STRIDE = 7  # SSIM is slow; this stride still meets every layer
 _JPEG_LEVELS = (3, 6, 13, 31)
-_AV1 = {"preset": "10", "maxrate": "0", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=2"}
+_AV1 = {"maxrate": "0", "svtav1-params": "pred-struct=1:rtc=1:lp=1:rc=2"}
+_ANCHOR_PRESET = 10
+_AV1_PRESETS = (7, 8, 9, 11, 12, 13)  # its other real-time ones
+
+
+def _svt_av1(preset: int) -> Peer:
+    return Peer("libsvtav1", "libdav1d", _AV1 | {"preset": str(preset)})
+
+
 PEERS = {
-    "SVT-AV1": Peer("libsvtav1", "libdav1d", _AV1),
+    "SVT-AV1": _svt_av1(_ANCHOR_PRESET),
+    **{f"SVT-AV1 {preset}": _svt_av1(preset) for preset in _AV1_PRESETS},
     "x264 veryfast": Peer("libx264", "h264", {"preset": "veryfast", "tune": "zerolatency,psnr"}),
     "x264 veryfast, for SSIM": Peer(
         "libx264", "h264", {"preset": "veryfast", "tune": "zerolatency,ssim"}
@@ -106,6 +117,22 @@ def compare(clip: Clip, **options: Any) -> list[dict[str, Any]]:
         ]
     anchor = next(iter(curves.values()))
     return [{"live_codec": name} | _row(anchor, points) for name, points in curves.items()]
+
+
+def speed_plot(rows: list[dict[str, Any]]) -> bytes:
+    """Draws the rows of `compare`, with a line through each codec's presets."""
+    lines: dict[str, list[tuple[float, float]]] = {}
+    notes = {}
+    for row in rows:
+        name = row["live_codec"]
+        codec, _, preset = name.partition(" ")
+        point = row["encode_speed"], row["bd_rate_psnr"]
+        if name != "JPEG" and "SSIM" not in name and math.isfinite(point[1]):
+            lines.setdefault(codec, []).append(point)
+            notes[point] = preset or str(_ANCHOR_PRESET)
+    title = "Bits against speed in a live stream; lower and further right is better"
+    axes = "Encoding speed, as a multiple of the anchor's", "BD-rate by luma PSNR, %"
+    return svg_plot(lines or {"no curves overlap": [(1, 0)]}, title, *axes, log_x=True, notes=notes)
 
 
 def _row(anchor: list[_Point], points: list[_Point]) -> dict[str, float]:

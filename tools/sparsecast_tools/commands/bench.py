@@ -37,7 +37,10 @@ _backend_option = click.option(
     help="Where the kernels run.  [default: the CPU, and any GPU]",
 )
 _plot_option = click.option(
-    "--plot", type=Path, default="rate-distortion.svg", help="Where to write the SVG plot."
+    "--plot",
+    type=Path,
+    default="rate-distortion.svg",
+    help="Where to write the SVG plot. That of bits against speed gets -speed in its name.",
 )
 _clip_options = stacked(
     click.argument("clip", required=False),
@@ -126,10 +129,14 @@ def _peers(plot: Path, overwrite: bool, **options: Any) -> None:
     if given(options).keys() & {"qp", "bitrate"}:
         raise ValueError("the comparison with peers sets its own qps")
     run = _Run(**options)
-    with later_file(plot, overwrite, [options["clip"] or ""], [".svg"]) as save:
+    speed_plot = plot.with_stem(f"{plot.stem}-speed")
+    kept = overwrite, [options["clip"] or ""], [".svg"]
+    with later_file(plot, *kept) as save, later_file(speed_plot, *kept) as save_speeds:
         rows, picture = peers.compare(run.clip, **run.on_cpu)
         save(picture)
-    run.report(plot=str(plot), results=rows, live_results=live.compare(run.clip, **run.on_cpu))
+        live_rows = live.compare(run.clip, **run.on_cpu)
+        save_speeds(live.speed_plot(live_rows))
+    run.report(plot=str(plot), speed_plot=str(speed_plot), results=rows, live_results=live_rows)
 
 
 @bench.command("scaling")
