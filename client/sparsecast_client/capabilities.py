@@ -12,6 +12,7 @@ class Feature(StrEnum):
 
     BARE = "bare"
     COMPACT = "compact"
+    DCT = "dct"
     FIT = "fit"
     LAYERS = "layers"
     OFFLINE = "offline"

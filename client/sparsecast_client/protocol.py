@@ -222,6 +222,8 @@ class Atoms(Message):
 
     id: str
     data: bytes = field(default=b"", repr=False)
+    dct_only: bool = False
+    """With Feature.DCT: the packets use no learned bank, until another such message comes."""
 
 
 @dataclass(frozen=True)

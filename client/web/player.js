@@ -4,7 +4,8 @@
  * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`.
  * It sets `state` on itself, which for a stream with a source is "live", "stalled" or "paused".
  * It fires "state" and, after each paint, "picture", whose detail has
- * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize.
+ * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize. `preview` marks
+ * a still picture that stands in while a thin link loads the decoder.
  */
 
 import { withoutCredentials } from "./protocol/address.js";
@@ -12,6 +13,7 @@ import { Annotations } from "./player/annotations.js";
 import { Controls } from "./player/controls.js";
 import { ageText, Freshness } from "./player/freshness.js";
 import { drawOverlay } from "./player/overlay.js";
+import { cameSlowly, showPreviews } from "./player/preview.js";
 import { Zoom } from "./player/zoom.js";
 
 /** @typedef {import("./protocol/msgpack.js").Message} Message */
@@ -177,7 +179,12 @@ export class SparsecastPlayer extends HTMLElement {
     else if (this.#file) worker.postMessage({ type: "open", file: this.#file });
     else {
       const width = this.#wantedWidth;
-      worker.postMessage({ type: "watch", url: url.origin + url.pathname, token, width });
+      const stream = url.origin + url.pathname;
+      worker.postMessage({ type: "watch", url: stream, token, width });
+      const isWaiting = () => worker === this.#worker && !this.#paints.length;
+      if (cameSlowly(import.meta.url)) {
+        showPreviews(stream, token, isWaiting, (pixels) => this.#paintPreview(pixels));
+      }
     }
     worker.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
     if (this.#paused || document.hidden) this.#syncPause();
@@ -217,11 +224,16 @@ export class SparsecastPlayer extends HTMLElement {
     this.dispatchEvent(new CustomEvent("state", { detail: { state, text } }));
   }
 
+  /** @param {ImageBitmap} pixels */
+  #paintPreview(pixels) {
+    const { width, height } = pixels;
+    this.#draw({ pixels, width, height, aspect: 1 });
+    const detail = { width, height, fps: 0, bitrate: 0, delay: 0, preview: true };
+    this.dispatchEvent(new CustomEvent("picture", { detail }));
+  }
+
   /** @param {Message} picture */
-  #paint(picture) {
-    const { pixels, blocks, width, height, aspect, bytes, delay, time, duration } = picture;
-    const { data, dataSize, age = 0 } = picture;
-    this.#worker?.postMessage({ type: "painted" });
+  #draw({ pixels, blocks, width, height, aspect }) {
     const { canvas } = this,
       context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     if (canvas.width !== width || canvas.height !== height) {
@@ -234,6 +246,13 @@ export class SparsecastPlayer extends HTMLElement {
       pixels.close();
     } else context.putImageData(new ImageData(pixels, width, height), 0, 0);
     if (blocks) drawOverlay(context, blocks);
+  }
+
+  /** @param {Message} picture */
+  #paint(picture) {
+    const { width, height, bytes, delay, time, duration, data, dataSize, age = 0 } = picture;
+    this.#worker?.postMessage({ type: "painted" });
+    this.#draw(picture);
     this.#annotations.draw(data, dataSize);
 
     const now = performance.now();

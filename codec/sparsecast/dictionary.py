@@ -57,7 +57,9 @@ def _check_scene(scene: bytes, version: int) -> None:
     if not scene:
         return
     if Tool.STORED_SCENE not in tools_of(version):
-        raise DictionaryError("the dictionary's length does not match its banks")
+        raise DictionaryError(
+            f"the dictionary's length does not match its banks; format {version} holds no scene"
+        )
     try:
         header = Packet.parse(scene).header
     except DecodeError as error:
@@ -145,6 +147,15 @@ class Dictionary:
         return (
             Dictionary(self.banks, self.cdfs, self.atom_rates, self.filters) if self.scene else self
         )
+
+    @cached_property
+    def without_learned_banks(self) -> "Dictionary":
+        """A stand-in with the DCT in every bank, whose file is a sixth of the size.
+
+        It decodes the streams of this dictionary that use no other bank.
+        """
+        banks = [np.broadcast_to(DCT_BANK, atoms.shape) for atoms in self.banks]
+        return Dictionary(banks, self.cdfs, np.zeros_like(self.atom_rates), self.filters)
 
     def completed(self) -> "Dictionary":
         """Returns it for the newest format, with the default's banks and tables where it has none.

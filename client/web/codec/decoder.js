@@ -131,8 +131,9 @@ export class Decoder {
 
   /** @param {SequenceHeader} sequence */
   #start(sequence) {
-    if (JSON.stringify(sequence) === JSON.stringify(this.#space?.sequence)) return;
     const dictionary = this.#dictionaryOf(sequence);
+    const isSame = JSON.stringify(sequence) === JSON.stringify(this.#space?.sequence);
+    if (isSame && dictionary === this.#space?.dictionary) return;
     this.#space = null; // the new one takes its memory, and may fail to fit
     this.#space = new DecoderWorkspace(this.#kernels, sequence, dictionary);
   }

@@ -71,8 +71,14 @@ export async function parseDictionary(file) {
 /**
  * @param {string} id
  * @param {string} streamUrl The address of any stream on the server that has it.
+ * @param {boolean} [isDctOnly] Whether it will do without its learned banks.
  */
-export async function fetchDictionary(id, streamUrl) {
-  const response = await fetch(new URL(`../dictionaries/${id}`, streamUrl));
-  return parseDictionary(new Uint8Array(await response.arrayBuffer()));
+export async function fetchDictionary(id, streamUrl, isDctOnly = false) {
+  const url = new URL(`../dictionaries/${id}`, streamUrl);
+  const cached = isDctOnly && url.origin === location.origin &&
+    await fetch(url, { cache: "only-if-cached", mode: "same-origin" }).catch(() => null);
+  const response = cached && cached.ok
+    ? cached
+    : await fetch(isDctOnly ? `${url}?dct_only=1` : url);
+  return { ...await parseDictionary(new Uint8Array(await response.arrayBuffer())), id };
 }

@@ -9,6 +9,7 @@ export class Workspace {
   constructor(kernels, sequence, dictionary) {
     this.kernels = kernels;
     this.sequence = sequence;
+    this.dictionary = dictionary;
     this.columns = Math.ceil(sequence.width / 16);
     this.rows = Math.ceil(sequence.height / 16);
     this.slices = Math.ceil(this.rows / sequence.sliceRows);

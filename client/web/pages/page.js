@@ -1,6 +1,6 @@
 /** What the pages share. A token travels in the fragment, which no request carries. */
 
-import { withoutCredentials } from "../protocol/address.js";
+import { tokenHeaders, withoutCredentials } from "../protocol/address.js";
 
 export const root = withoutCredentials(new URL("../..", import.meta.url));
 export const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
@@ -23,10 +23,7 @@ export const link = (path) =>
  * @param {string} path
  */
 export async function get(path) {
-  const bytes = String.fromCharCode(...new TextEncoder().encode(token));
-  // Authorization is left to the browser, for a proxy in front that asks for a password.
-  const headers = new Headers(token ? { "Sparsecast-Token": bytes } : {});
-  const response = await fetch(new URL(path, root), { headers });
+  const response = await fetch(new URL(path, root), { headers: tokenHeaders(token) });
   if (response.status === 401) throw new Error("This server needs a link with a watch token.");
   if (!response.ok) throw new Error(`The server answered ${response.status}.`);
   return response;

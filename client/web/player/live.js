@@ -78,7 +78,9 @@ export class Live {
       case "atoms": {
         const isSent = Boolean(message.data?.length);
         const dictionary =
-          await (isSent ? parseDictionary(message.data) : fetchDictionary(message.id, this.url));
+          await (isSent
+            ? parseDictionary(message.data)
+            : fetchDictionary(message.id, this.url, message.dct_only));
         const { dictionaries } = this.sink.decoder;
         dictionaries.set(dictionary.id, dictionary);
         // The browser's cache lacks one that was sent, so a later connection says what it has.

@@ -7,3 +7,13 @@
  */
 export const withoutCredentials = (url) =>
   Object.assign(new URL(url), { username: "", password: "" });
+
+/**
+ * Returns the headers that carry a watch token. Authorization is left to the browser, for a proxy
+ * in front that asks for a password.
+ * @param {string} token
+ */
+export function tokenHeaders(token) {
+  const bytes = String.fromCharCode(...new TextEncoder().encode(token));
+  return new Headers(token ? { "Sparsecast-Token": bytes } : {});
+}

@@ -52,8 +52,8 @@ def read_image(path: str) -> Array:
     return np.ascontiguousarray(pixels[..., 0] if (pixels == pixels[..., :1]).all() else pixels)
 
 
-def image_bytes(pixels: Array, codec: str = "png") -> bytes:
-    """Returns a file in one of CODECS, or with "mjpeg" a JPEG file."""
+def image_bytes(pixels: Array, codec: str = "png", quantiser: int = 4) -> bytes:
+    """Returns a file in one of CODECS, or with "mjpeg" a JPEG file at a quantiser of 2 to 31."""
     source = "rgb24" if pixels.ndim == 3 else "gray"
     if codec == "pgm" and pixels.ndim == 3:
         raise MediaError("a .pgm file cannot hold a colour picture; use .ppm or .png")
@@ -64,5 +64,5 @@ def image_bytes(pixels: Array, codec: str = "png") -> bytes:
     context.height = picture.height
     context.time_base = Fraction(1)
     context.pix_fmt = {"mjpeg": "yuvj420p", "bmp": "bgr24", "ppm": "rgb24"}.get(codec, source)
-    context.qmin = context.qmax = 4
+    context.qmin = context.qmax = quantiser
     return b"".join(bytes(packet) for item in (picture, None) for packet in context.encode(item))

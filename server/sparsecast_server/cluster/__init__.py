@@ -29,7 +29,7 @@ class RedisHub(Hub):
         self._bus = Bus(url)
         self._origins: dict[str, Origin] = {}
         self._relays: dict[str, Relay] = {}
-        self._snapshots: dict[str, asyncio.Task[bytes | None]] = {}  # by stream
+        self._snapshots: dict[tuple[str, bool], asyncio.Task[bytes | None]] = {}
         self._replies: dict[str, asyncio.Future[bytes | None]] = {}  # by request
         self._tasks: list[asyncio.Task[None]] = []
 
@@ -120,16 +120,17 @@ class RedisHub(Hub):
                 self._bus.command("SREM", key, name)
         return found
 
-    async def snapshot(self, name: str) -> bytes | None:
+    async def snapshot(self, name: str, is_preview: bool = False) -> bytes | None:
         if name in self._origins:
-            return await super().snapshot(name)
+            return await super().snapshot(name, is_preview)
         # Requests share one reply, since many at once would overflow this node's subscription.
-        if name not in self._snapshots:
-            self._snapshots[name] = asyncio.create_task(self._fetch_snapshot(name))
-        return await asyncio.shield(self._snapshots[name])
+        wanted = name, is_preview
+        if wanted not in self._snapshots:
+            self._snapshots[wanted] = asyncio.create_task(self._fetch_snapshot(*wanted))
+        return await asyncio.shield(self._snapshots[wanted])
 
-    async def _fetch_snapshot(self, name: str) -> bytes | None:
-        request = SnapshotRequest(self._bus.node, secrets.token_hex(8))
+    async def _fetch_snapshot(self, name: str, is_preview: bool) -> bytes | None:
+        request = SnapshotRequest(self._bus.node, secrets.token_hex(8), is_preview)
         reply = self._replies[request.snapshot] = asyncio.get_running_loop().create_future()
         try:
             async with asyncio.timeout(_SNAPSHOT_SECONDS):
@@ -140,7 +141,7 @@ class RedisHub(Hub):
             return None
         finally:
             del self._replies[request.snapshot]
-            del self._snapshots[name]
+            del self._snapshots[name, is_preview]
 
     async def dictionary(self, name: str) -> Dictionary | None:
         if local := await super().dictionary(name):

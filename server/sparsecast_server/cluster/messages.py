@@ -101,6 +101,7 @@ class SnapshotRequest(Message):
     node: str
     snapshot: str
     """Names the request."""
+    is_preview: bool = False
 
 
 @dataclass(frozen=True)

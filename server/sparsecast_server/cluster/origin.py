@@ -159,7 +159,7 @@ class Origin:
             self._send(node_channel(subscription.node, self._name), track, first, end)
 
     async def _send_snapshot(self, request: SnapshotRequest) -> None:
-        image = await self._claimant.snapshot()
+        image = await self._claimant.snapshot(request.is_preview)
         self._bus.publish(node_channel(request.node), SnapshotReply(request.snapshot, image))
 
 

@@ -46,6 +46,7 @@ class ViewerProtocol:
         self._stream = stream
         self._hello = hello
         self._dictionaries = set(hello.dictionaries or ())
+        self._in_part: set[str] = set()  # the dictionaries that it has without learned banks
         self._status: Status | None = None
         self._delay_reported = 0.0
 
@@ -99,23 +100,36 @@ class ViewerProtocol:
         # A relay may have packets before it knows whose token guards them.
         announced = self._status and self._status.live
         gops = self._stream.renditions(self._format) if announced else {}
-        for gop in gops.values():
-            if gop.sequence.dictionary_id not in self._dictionaries:
-                yield self._share_dictionary(gop, now)
         if self.pacer.start_probing(now, ladder):
             yield from _PROBE_MESSAGES
-        while has_room() and (delivery := self.pacer.take(now, gops, ladder, ack_interval)):
+        decodable = {n: gop for n, gop in gops.items() if self._can_decode(n, gop)}
+        while has_room() and (delivery := self.pacer.take(now, decodable, ladder, ack_interval)):
             variant = self.variant(delivery.show, delivery.ack, self._is_report_due(now))
             yield PacketMessage(delivery.entry.packet, variant, delivery.skipped)
+        rendition = self.pacer.rendition
+        if self.pacer.wants_video and rendition in gops and rendition not in decodable:
+            yield self._share_dictionary(rendition, gops[rendition], now)
 
-    def _share_dictionary(self, gop: GopCache, now: float) -> Atoms:
+    def _is_dct_only(self, rendition: int) -> bool:
+        return VideoTrack(rendition, self._format).is_dct_only
+
+    def _can_decode(self, rendition: int, gop: GopCache) -> bool:
         name = gop.sequence.dictionary_id
-        self._dictionaries.add(name)
+        return name in self._dictionaries or (
+            name in self._in_part and self._is_dct_only(rendition)
+        )
+
+    def _share_dictionary(self, rendition: int, gop: GopCache, now: float) -> Atoms:
+        name = gop.sequence.dictionary_id
         self.pacer.hold_for_ack(now)
         dictionary = self._stream.dictionaries[name]
         # A scene is as private as the video, so it takes the same way.
         is_fetched = self._hello.dictionaries is None and not dictionary.scene
-        return Atoms(name, b"" if is_fetched else bytes(dictionary))
+        is_part = (
+            is_fetched and Feature.DCT in self.shared.features and self._is_dct_only(rendition)
+        )
+        (self._in_part if is_part else self._dictionaries).add(name)
+        return Atoms(name, b"" if is_fetched else bytes(dictionary), is_part)
 
     def _is_report_due(self, now: float) -> bool:
         if not self._delay or now - self._delay_reported < _DELAY_REPORT_SECONDS:

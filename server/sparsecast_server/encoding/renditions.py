@@ -59,6 +59,7 @@ class _TimedEncoder:
             self._rendition,
             track.version,
             timed=True,
+            is_dct_only=track.is_dct_only,
         )
 
     def encode(self, arrival: Arrival, key: bool) -> _Encoded:

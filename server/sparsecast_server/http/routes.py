@@ -106,7 +106,7 @@ def folder_file(request: Request, folder: str, name: str) -> Response:
 
 
 @_get("/dictionaries/{name}")
-async def dictionary_file(request: Request, name: str) -> Response:
+async def dictionary_file(request: Request, name: str, dct_only: bool = False) -> Response:
     if not (dictionary := await _service(request).node.hub.dictionary(name)):
         raise HTTPException(404, "no stream uses this dictionary")
     headers = PUBLIC | {"Cache-Control": "public, max-age=31536000, immutable"}
@@ -116,7 +116,9 @@ async def dictionary_file(request: Request, name: str) -> Response:
         require(any(_may_watch(request, stream.name, stream.sources) for stream in users))
         headers = dict(PRIVATE)
     return Response(
-        await in_thread(bytes, dictionary),
+        await in_thread(
+            lambda: bytes(dictionary.without_learned_banks if dct_only else dictionary)
+        ),
         media_type="application/octet-stream",
         headers=headers,
     )
@@ -170,9 +172,9 @@ async def one_stream(request: Request, name: str) -> Response:
 
 
 @_get("/api/streams/{name}/snapshot.jpg")
-async def snapshot(request: Request, name: str) -> Response:
+async def snapshot(request: Request, name: str, preview: bool = False) -> Response:
     await _summary(request, name, token_of(request), BASIC)
-    if not (image := await _service(request).node.hub.snapshot(name)):
+    if not (image := await _service(request).node.hub.snapshot(name, preview)):
         raise HTTPException(404, "the stream is offline")
     return Response(image, media_type="image/jpeg", headers=PRIVATE)
 

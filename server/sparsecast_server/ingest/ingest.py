@@ -13,7 +13,7 @@ from sparsecast_kernels.formats import FORMATS
 
 from ..encoding.frame_queue import FrameQueue
 from ..encoding.renditions import EncodeContext, RenditionEncoders, bitrate_ladder
-from ..encoding.snapshot import SnapshotCache
+from ..encoding.snapshot import SnapshotCache, jpeg_of, preview_of
 from ..streams.stream import Stream, StreamInfo
 from .packets import ChainChecker, LazyDecoder
 from .pictures import check_pixels
@@ -36,7 +36,8 @@ class Ingest:
         self._quality = quality
         self._frames = FrameQueue()
         self._encoders = RenditionEncoders(stream, context, quality, self._frames, self.fail)
-        self._snapshots = SnapshotCache(context.pool)
+        self._snapshots = SnapshotCache(context.pool, jpeg_of)
+        self._previews = SnapshotCache(context.pool, preview_of)
         self._chain = ChainChecker()
         self._decoder: LazyDecoder | None = None
         self._rate = FrameRate()
@@ -131,9 +132,13 @@ class Ingest:
                 StreamInfo(*self._size, round(fps, digits), ladder, self.sources, full_size)
             )
 
-    async def snapshot(self) -> bytes | None:
+    async def snapshot(self, is_preview: bool) -> bytes | None:
         newest = self._frames.newest
-        return await self._snapshots.get(newest) if newest else None
+        return (
+            await (self._previews if is_preview else self._snapshots).get(newest)
+            if newest
+            else None
+        )
 
     def go_offline(self) -> None:
         """Lasts until the next frame or key frame."""

@@ -18,7 +18,7 @@ class Claimant(Protocol):
 
     def fail(self, error: Exception) -> None: ...
 
-    async def snapshot(self) -> bytes | None: ...
+    async def snapshot(self, is_preview: bool) -> bytes | None: ...
 
 
 class Hub:
@@ -64,9 +64,9 @@ class Hub:
         streams = (self.streams[name] for name in sorted(self._claimants))
         return [stream.summary() for stream in streams if stream.info]
 
-    async def snapshot(self, name: str) -> bytes | None:
+    async def snapshot(self, name: str, is_preview: bool = False) -> bytes | None:
         claimant = self._claimants.get(name)
-        return await claimant.snapshot() if claimant else None
+        return await claimant.snapshot(is_preview) if claimant else None
 
     async def dictionary(self, name: str) -> Dictionary | None:
         held = (stream.dictionaries.get(name) for stream in self.streams.values())
