@@ -5,7 +5,7 @@
 
 // Tuned on the training clips. Chroma's step is the finer to start with.
 constexpr int COARSE_CHROMA_OFFSET = 2;
-constexpr int COARSE_RATE = 80;       // of a coded patch's flag and step offset
+constexpr int COARSE_RATE = 88;       // of a coded patch's flag and step offset
 constexpr int MIN_COARSE_GAIN = 100;  // that the DCT must promise, before any bank is tried
 
 // The offset of the block at the patch's centre, or near it.
@@ -34,6 +34,7 @@ INLINE void load_cells(const FrameContext& fc, SearchScratch& s, const CoarsePla
 INLINE void code_coarse_patch(const FrameContext& fc, BlockScratch& s, int index) {
   CoarsePatch& patch = fc.coarse[index];
   CoarsePlace at(fc, index);
+  if (at.plane >= fc.speed.coarse_planes) return clear_code(patch.code);
   int offset = coarse_step_offset(fc, at);
   sync();
   if (leader()) {

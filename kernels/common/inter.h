@@ -7,9 +7,9 @@
 #include "still.h"
 
 // Rates that estimates leave out, tuned on the training clips.
-constexpr int LARGE_PENALTY = 24;  // a large patch's estimate is too low by about this
+constexpr int LARGE_PENALTY = 14;  // a large patch's estimate is too low by about this
 constexpr int CHROMA_RATE = 8;     // a coded chroma patch's share of the layout symbol
-constexpr int CODED_RATE = 164;    // the mode and layout symbols of a block that is not skipped
+constexpr int CODED_RATE = 190;    // the mode and layout symbols of a block that is not skipped
 
 // A block's residual, with luma taken both as one patch and as four.
 struct BlockResidual {

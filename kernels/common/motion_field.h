@@ -3,7 +3,7 @@
 #include "background.h"
 
 // Typical rates of the mode symbols for a merge candidate, a new vector and a split.
-constexpr int MERGE_RATE = 32, NEW_RATE = 64, SPLIT_RATE = 48;
+constexpr int MERGE_RATE = 28, NEW_RATE = 72, SPLIT_RATE = 72;
 
 struct Neighbours {
   MotionVector left, up, right, down;
@@ -41,9 +41,9 @@ INLINE int rate_given(MotionVector v, MotionVector a, MotionVector b) {
 }
 
 // A vector pays for its own symbols, and for part of what it does to the next blocks'. The weights
-// of 6/8 and 5/8 are tuned: they add up to over 1, which favours a smooth field.
+// of 4/8 and 5/8 are tuned: they add up to over 1, which favours a smooth field.
 INLINE int vector_rate(MotionVector v, const Neighbours& n) {
-  return (6 * rate_given(v, n.left, n.up) + 5 * rate_given(v, n.right, n.down)) >> 3;
+  return (4 * rate_given(v, n.left, n.up) + 5 * rate_given(v, n.right, n.down)) >> 3;
 }
 
 // The vectors worth a try before any search, or false for one that repeats an earlier one.

@@ -8,7 +8,8 @@
 INLINE int weighted_error(int luma, int chroma) { return luma + 4 * chroma; }
 
 // A block is still if its error is too small to code. In an upper tier it may also be about what
-// the last frame of tier 0, with its finer step, chose to leave: that is noise, or lost detail.
+// the last frame of tier 0, with its finer step, chose to leave: that is noise, or lost detail. In
+// tier 0 it may be exactly that, as on a screen, unless the step is finer than any tried lately.
 INLINE bool is_still(const FrameContext& fc, int column, int row) {
   int index = row * fc.columns + column;
   if (packed(fc.blocks[index].vectors[0])) return false;
@@ -17,7 +18,8 @@ INLINE bool is_still(const FrameContext& fc, int column, int row) {
   int error = weighted_error(errors.luma, errors.chroma);
   int excess = error - (stats.base_error >> 4) * fc.speed.still_ratio;
   float inverse_lambda = offset_quantiser(fc.luma, step_offset_of(fc, column, row)).inverse_lambda;
-  if (float(excess) * inverse_lambda >= fc.speed.skip_threshold) return false;
+  bool is_settled = fc.tried_step && fc.luma.step >= fc.tried_step && error == stats.base_error;
+  if (!is_settled && float(excess) * inverse_lambda >= fc.speed.skip_threshold) return false;
   BlockStats kept{errors.luma, errors.luma, errors.variance, fc.tier ? stats.base_error : error};
   sync();
   if (leader()) stats = kept;

@@ -6,7 +6,7 @@
 #include "still.h"
 
 // In 16ths. An even field also makes the mode symbols cheaper, which rate_given does not count.
-constexpr int MERGE_GAIN_WEIGHT = 26;
+constexpr int MERGE_GAIN_WEIGHT = 32;
 constexpr int SPLIT_BLOCK_RATE = 240;  // typical, beyond the first quarter's vector
 
 struct Superblock {

@@ -200,6 +200,7 @@ struct SpeedSettings {
   int both_layouts;    // luma is coded as one patch and as four when their estimates are this close
   int intra_trials;  // 0: five modes; 1: eight and the best's neighbours; 2: all; 3: two are coded
   int intra_split_cost;  // over this, an intra block is coded in quarters as well
+  int light_samples;     // blocks that the light is fitted to, and that tell a changed picture
   int gradient_steps;    // the most vectors that a descent along the gradients tries
   int sub_pel_rounds;    // of trying the vectors a quarter of a pixel away
   int early_exit;        // under this cost, a candidate vector ends the search
@@ -214,6 +215,7 @@ struct SpeedSettings {
   int skip_ratio;        // and any other block so many, without a look at its residual
   int merge_passes;      // of merge refinement, each over half of the blocks
   int superblocks;       // the sum of the sizes, in blocks, of the squares that then try one vector
+  int coarse_planes;     // how many planes get the coarse layer, luma first
   int filter_groups;     // how many groups get the loop filter: intra, coded, then moved blocks
 };
 
@@ -223,6 +225,7 @@ struct FrameParams {
   int tier;       // the frame's place in the qp cascade, the finest being 0
   int step_code;  // luma's step, as the packet gives it
   int has_step_offsets;
+  int tried_step;               // the finest of the last frames of tier 0, or 0; see still.h
   MotionVector shifts[SHIFTS];  // long vectors that every block tries, ended by a zero
   float motion_scale;           // from the vectors that the blocks hold to their first guesses
   Light light;

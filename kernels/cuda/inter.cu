@@ -49,6 +49,11 @@ extern "C" __global__ void early_skip(Frame frame) {
     frame->list[atomicAdd(frame->counters + LISTED, 1u)] = index;
 }
 
+// Were it inlined, what the compiler hoists out of the kernel's loop would spill on sm_120.
+ROUTINE void code_listed_block(const FrameContext& fc, InterScratch& s, int index) {
+  code_inter_block(fc, s, index % fc.columns, index / fc.columns);
+}
+
 // The warps take listed blocks until none is left, so a slow block holds up no others.
 extern "C" __global__ void __launch_bounds__(PURSUING_WARPS* WARP, 2) code_inter(Frame frame) {
   __shared__ InterScratch spaces[PURSUING_WARPS];
@@ -57,10 +62,8 @@ extern "C" __global__ void __launch_bounds__(PURSUING_WARPS* WARP, 2) code_inter
   if (leader())
     s.pursuit.directions = {reinterpret_cast<float*>(s.motion.words),
                             frame->far_directions + warp_in_grid() * MAX_ATOMS * ATOMS};
-  for (u32 next; (next = take(frame->counters + TAKEN, 1)) < frame->counters[LISTED];) {
-    int index = frame->list[next];
-    code_inter_block(fc, s, index % fc.columns, index / fc.columns);
-  }
+  for (u32 next; (next = take(frame->counters + TAKEN, 1)) < frame->counters[LISTED];)
+    code_listed_block(fc, s, frame->list[next]);
 }
 
 extern "C" __global__ void pursue_patches(const FrameContext* __restrict__ context, int kind,

@@ -22,10 +22,10 @@ class AdaptiveQuantiser {
   // Every other frame of tier 0 is finer, and the rest coarser, by this for each doubling of the
   // lifetime. A lasting picture is refined more cheaply in a few large steps than in many small
   // ones.
-  static constexpr double SWING_STRENGTH = 0.4;
+  static constexpr double SWING_STRENGTH = 0.3;
   static constexpr double KEY_QP = 3, KEY_STRENGTH = 2;
   static constexpr float FOCUS_QP = 8;             // between a focus box and the rest: about 4 dB
-  static constexpr float FIRST_LIFETIME = 20;      // frames; what a new scene is assumed to last
+  static constexpr float FIRST_LIFETIME = 16;      // frames; what a new scene is assumed to last
   static constexpr float MAX_LIFETIME = 100;       // about the time to the next key frame
   static constexpr float INNOVATION_WEIGHT = 0.8;  // the rest is noise, which ends no lifetime
   static constexpr float MIN_DISTORTION = 64;      // per block: the rounding error

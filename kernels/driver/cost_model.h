@@ -10,15 +10,15 @@ constexpr int TOP_TIER = TIERS - 1;
 
 // These are in terms of H.264's step at the same qp.
 constexpr double STEP_SCALE = 1.27;  // the dead zones are narrower; so quality matches x264's
-constexpr double LAMBDA = 0.136;     // squared error per bit: JM's 0.85 * 2^((qp - 12) / 3)
+constexpr double LAMBDA =
+    0.165;  // squared error per bit: a fifth over JM's 0.85 * 2^((qp - 12) / 3)
 
-constexpr double KEY_LAMBDA_SCALE = 0.8;  // what a key frame leaves uncoded stays for long
+constexpr double KEY_LAMBDA_SCALE = 0.55;  // what a key frame leaves uncoded stays for long
 // Upper tiers code few atoms, so their steps are coarse, but their vectors are worth their bits.
-constexpr double TIER_LAMBDA_SCALES[] = {1, 0.5, 0.45};
-constexpr double CHROMA_LAMBDA_SCALE = 0.95;
-constexpr double TOP_TIER_SLACK = 1.25;  // on its search thresholds; little is predicted from it
-constexpr double PIVOT_STEP = 16 * 32;   // about qp 27, where the presets' thresholds hold
-constexpr double SEARCH_SLOPE = 0.65;    // they fall with this power of the step
+constexpr double TIER_LAMBDA_SCALES[] = {1, 0.65, 0.55};
+constexpr double CHROMA_LAMBDA_SCALE = 1.25;  // trades chroma's PSNR against luma's
+constexpr double PIVOT_STEP = 16 * 32;        // about qp 27, where the presets' thresholds hold
+constexpr double SEARCH_SLOPE = 0.85;         // they fall with this power of the step
 
 // Returns the code of the nearest step. `step` is in pixel values.
 INLINE int nearest_step_code(double step) {
@@ -41,13 +41,11 @@ INLINE Quantiser quantiser_with(int step, double lambda) {
 }
 
 // At coarse steps most blocks get only a vector, so it is worth more of a search.
-INLINE SpeedSettings speed_at(SpeedSettings speed, int step, int tier) {
-  double slack = tier == TOP_TIER ? TOP_TIER_SLACK : 1;
-  double scale = slack * power_of(PIVOT_STEP / step, SEARCH_SLOPE);
+INLINE SpeedSettings speed_at(SpeedSettings speed, int step) {
+  double scale = power_of(PIVOT_STEP / step, SEARCH_SLOPE);
   speed.early_exit = int(rounded(speed.early_exit * scale));
   speed.full_pel_cost = int(rounded(speed.full_pel_cost * scale));
   speed.wide_search_cost = int(rounded(speed.wide_search_cost * scale));
-  speed.split_cost = int(rounded(speed.split_cost * slack));
   return speed;
 }
 
@@ -64,7 +62,7 @@ ROUTINE void set_qp(FrameParams& params, const SpeedSettings& speed, double qp,
   double ratio = double(chroma_step) / luma_step;
   params.luma = quantiser_with(luma_step, lambda);
   params.chroma = quantiser_with(chroma_step, lambda * (ratio * ratio) * CHROMA_LAMBDA_SCALE);
-  params.speed = speed_at(speed, luma_step, params.tier);
+  params.speed = speed_at(speed, luma_step);
 }
 
 // Under these parameters no error is worth a bit.

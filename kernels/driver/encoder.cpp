@@ -1,7 +1,6 @@
 // Encodes a frame on any backend, in two calls. Between them the caller works out the size of the
 // packet's header, which depends on the reference. It then packs the slices.
 #include "rate_control.h"
-#include "scene_change.h"
 #include "scroll.h"
 
 // What the caller learns of the frame. The first four are known once it has begun.
@@ -31,6 +30,7 @@ struct Encoder {
   AdaptiveQuantiser quantiser;
   ScrollSearch scroll;
   double last_sizes[TOP_TIER + 1];
+  int tried_steps[2];  // of the last frames of tier 0, which alternate between finer and coarser
 
   // These hold for one frame.
   RateControl* rate_control;
@@ -54,6 +54,7 @@ struct Encoder {
     if (stages->tools & STEP_OFFSETS)
       frame.has_step_offsets =
           quantiser.set_step_offsets(frame, changed, focus, stages->step_offsets);
+    if (place.number && !changed && !focus) frame.tried_step = min(tried_steps[0], tried_steps[1]);
     if (changed || from_scene) find_shifts(frame.shifts);
     stages->end(LOAD_SPAN);
     double offset = preset->qp_offset + quantiser.frame_offset(frame, place.phase);
@@ -88,7 +89,7 @@ struct Encoder {
 
   bool has_changed() const {
     if (place.layer && !(stages->tools & ANY_DISTANCE)) return false;
-    return changes.has_changed(coder.sampled_error, coder.distance);
+    return changes.has_changed(coder.match, coder.distance);
   }
 
   // Moves the frame to the base layer, and gives it a budget by how much has changed.
@@ -99,8 +100,9 @@ struct Encoder {
     control.search();
     SizeEstimate estimate = control.estimate(budget.qp);
     result.is_cut = changes.is_cut(estimate);
-    bool has_light = stages->params.light.is_used;
-    if (result.is_cut && changes.is_sudden(estimate, coder.distance, has_light))
+    bool is_sudden =
+        changes.is_unrelated(coder.match) || changes.is_sudden(estimate, coder.distance);
+    if (result.is_cut && is_sudden)
       budget = rate_control->cut_budget(budget, control.size_at(budget.qp));
     else
       budget = rate_control->change_budget(budget);
@@ -135,8 +137,12 @@ struct Encoder {
       last_sizes[place.tier] = result.size;
     }
     if (!place.layer) {
-      changes.update(stages->stats, coder.distance, result.is_changed ? 0 : coder.sampled_error);
+      changes.update(stages->stats, coder.distance, coder.match, result.is_changed);
       quantiser.update(*stages, place.phase, coder.distance, result.is_cut);
+    }
+    if (!place.tier) {
+      tried_steps[1] = tried_steps[0];
+      tried_steps[0] = place.number && !result.is_changed ? coder.searched_step : 0;
     }
     coder.keep();
     if (!stages->failed) rate_control->update(place, result.size, result.qp, result.is_cut);

@@ -2,13 +2,12 @@
 #pragma once
 #include "../cpu/simd.h"
 #include "light_fit.h"
+#include "scene_change.h"
 #include "stages.h"
 
 class FrameCoder {
   static constexpr int MIN_SAMPLED_BLOCKS = 100;  // fewer give sizes that are over a tenth off
   static constexpr int MAX_SPACING = 16;          // a wider one misses a line of text
-
-  static constexpr int LIGHT_SAMPLES = 160;
 
   Stages* stages;
   LightFit light_fit;
@@ -20,7 +19,8 @@ class FrameCoder {
   int distance;   // frames back to the reference; 0 in a key frame
   int step_code;  // these two are of the last coding
   bool has_step_offsets;
-  double sampled_error;  // what luma's prediction error would be without a search
+  int searched_step;  // luma's, at the last search
+  SampleMatch match;  // of the last `compensate_light`
 
   void start(Stages* backend) {
     stages = backend;
@@ -34,7 +34,6 @@ class FrameCoder {
     layer = frame_layer;
     has_begun = false;
     distance = 0;
-    sampled_error = 0;
     stages->recon = stages->reference = stages->references.free_slot(MAX_LAYERS - 1);
     if (from_scene) stages->reference = SCENE_SLOT;
     if (!number) return;
@@ -58,16 +57,15 @@ class FrameCoder {
   // Returns what turns the last search's vectors into the next one's first guesses.
   float motion_scale() const { return float(distance) / searched_distance; }
 
-  // Returns the frame's light, and has the backend make the reference in that light. Also sets
-  // `sampled_error`.
+  // Returns the frame's light, and has the backend make the reference in that light.
   Light compensate_light(FrameParams params) {
-    int count = min(stages->blocks(), LIGHT_SAMPLES);
+    int count = min(stages->blocks(), params.speed.light_samples);
     use(params);
     stages->run(SAMPLE_LIGHT, count);
     if (stages->failed) return {};
     if (stages->tools & LIGHT_COMPENSATION)
       params.light = light_fit.fit(stages->light_samples, count, stages->blocks(), params);
-    sampled_error = stages->blocks() * mean_error(stages->light_samples, count, params.light);
+    match = match_of(stages->light_samples, count, params.light);
     if (params.light.is_used) {
       use(params);
       stages->run(COMPENSATE_LIGHT);
@@ -78,6 +76,7 @@ class FrameCoder {
   void search(const FrameParams& params) {
     use(params);
     stages->run(SEARCH);
+    searched_step = params.luma.step;
     searched_distance = max(distance, 1);
     stages->end(SEARCH_SPAN);
     for (int pass = 0; pass < params.speed.merge_passes; pass++)

@@ -129,16 +129,3 @@ class LightFit {
     return chosen;
   }
 };
-
-// Returns the mean squared luma error of a sampled block, once the light has moved its patch means.
-inline double mean_error(const LightSample* samples, int count, const Light& light) {
-  i64 sum = 0;
-  for (const LightSample* s = samples; s < samples + count; s++)
-    for (int patch = 0; patch < 4; patch++) {
-      int before = (s->reference.at[patch] + 32) >> 6;
-      int shift = compensated_luma(light, before) - before;
-      int difference = s->source.at[patch] - s->reference.at[patch];
-      sum += s->errors.at[patch] + shift * (64 * shift - 2 * difference);
-    }
-  return double(sum) / count;
-}

@@ -1,8 +1,8 @@
 // The presets: how hard each one searches. Costs are in sixteenths of a bit.
 //
-// All settings were tuned together on the training clips, by regression over random perturbations.
-// Each preset has a price of speed in bits: a tenth less time is worth 0.3% to `quality`, 1.5% to
-// `realtime` and 6% to `fast`.
+// `realtime` and `fast` were tuned on the training clips, by regression over random perturbations.
+// Each preset has a price of speed in bits: a tenth less time is worth about 0.3% to `quality`, 3%
+// to `realtime` and 10% to `fast`.
 #pragma once
 #include "../common/types.h"
 
@@ -26,91 +26,94 @@ struct ByType {
 
 constexpr SpeedSettings quality(ByType by) {
   return {
-      .banks = 12,
-      .pursuits = 4,
+      .banks = by(16, 16, 12),
+      .pursuits = by(5, 5, 4),
       .pursuit_margin = 150,
       .learned_gain = 50,
       .min_gain = by(30, 50, 50),
       .min_block_gain = 30,
-      .both_layouts = 120,
+      .both_layouts = 160,
       .intra_trials = 3,
       .intra_split_cost = 200,
+      .light_samples = MAX_LIGHT_SAMPLES,
       .gradient_steps = 3,
       .sub_pel_rounds = 2,
-      .early_exit = 100,
-      .full_pel_cost = 600,
+      .early_exit = 60,
+      .full_pel_cost = 400,
       .wide_search_cost = 3000,
-      .split_cost = 800,
-      .background_cost = 200,
+      .split_cost = 600,
+      .background_cost = by(400, 200, 200),
       .intra_floor = 100,
       .intra_margin = 30,
       .skip_threshold = 130,
-      .still_ratio = by(0, 0, 12),
-      .skip_ratio = by(0, 0, 5),
+      .still_ratio = by(0, 0, 10),
+      .skip_ratio = by(0, 0, 8),
       .merge_passes = 5,
       .superblocks = 14,
-      .filter_groups = 2,
+      .coarse_planes = 3,
+      .filter_groups = by(2, 3, 2),
   };
 }
 
 constexpr SpeedSettings realtime(ByType by) {
   return {
-      .banks = 4,
+      .banks = by(3, 3, 2),
       .pursuits = 2,
-      .pursuit_margin = 60,
-      .learned_gain = 150,
-      .min_gain = by(30, 140, 140),
-      .min_block_gain = 160,
-      .both_layouts = 40,
+      .pursuit_margin = by(45, 40, 45),
+      .learned_gain = by(360, 260, 660),
+      .min_gain = by(40, 140, 170),
+      .min_block_gain = by(230, 190, 210),
+      .both_layouts = by(25, 35, 30),
       .intra_trials = 1,
-      .intra_split_cost = 1900,
+      .intra_split_cost = by(1200, 3200, 1700),
+      .light_samples = 128,
       .gradient_steps = 2,
-      .early_exit = 600,
-      .full_pel_cost = 7000,
-      .wide_search_cost = 13000,
-      .split_cost = 4800,
-      .background_cost = 400,
-      .intra_floor = by(130, 600, 600),
-      .intra_margin = 24,
-      .skip_threshold = by(140, 450, 450),
-      .still_ratio = by(0, 0, 20),
-      .skip_ratio = by(0, 0, 10),
-      .merge_passes = 2,
+      .early_exit = by(760, 870, 1300),
+      .full_pel_cost = by(8400, 10000, 8300),
+      .wide_search_cost = by(13000, 12000, 17000),
+      .split_cost = by(8900, 7200, 8100),
+      .background_cost = by(770, 2000, 680),
+      .intra_floor = by(140, 540, 1300),
+      .intra_margin = by(21, 22, 22),
+      .skip_threshold = by(140, 890, 720),
+      .still_ratio = by(0, 0, 29),
+      .skip_ratio = by(0, 0, 15),
+      .merge_passes = by(2, 3, 3),
       .superblocks = 14,
-      .filter_groups = 2,
+      .coarse_planes = by(3, 3, 1),
+      .filter_groups = by(2, 3, 2),
   };
 }
 
 constexpr SpeedSettings fast(ByType by) {
   return {
-      .banks = 2,
+      .banks = 1,
       .pursuits = 1,
-      .pursuit_margin = 20,
-      .learned_gain = 2000,
-      .min_gain = by(30, 250, 250),
-      .min_block_gain = 350,
-      .both_layouts = 10,
-      .intra_split_cost = 3000,
-      .gradient_steps = 1,
-      .early_exit = 1500,
-      .full_pel_cost = 12000,
-      .wide_search_cost = 20000,
-      .split_cost = 30000,
-      .background_cost = 1500,
-      .intra_floor = by(130, 5000, 5000),
-      .intra_margin = 15,
-      .skip_threshold = by(140, 1300, 1300),
-      .still_ratio = by(0, 0, 40),
-      .skip_ratio = by(0, 0, 22),
-      .superblocks = 4,
-      .filter_groups = 2,
+      .min_gain = by(60, 230, 250),
+      .min_block_gain = by(330, 400, 350),
+      .intra_split_cost = by(2400, 3400, 2800),
+      .light_samples = 64,
+      .gradient_steps = by(1, 2, 2),
+      .early_exit = by(1400, 1700, 4100),
+      .full_pel_cost = by(12000, 26000, 20000),
+      .wide_search_cost = by(20000, 20000, 27000),
+      .split_cost = by(30000, 19000, 30000),
+      .background_cost = by(2600, 6700, 1300),
+      .intra_floor = by(110, 2100, 3600),
+      .intra_margin = by(9, 18, 15),
+      .skip_threshold = by(140, 1800, 2400),
+      .still_ratio = by(0, 0, 64),
+      .skip_ratio = by(0, 0, 40),
+      .merge_passes = by(0, 2, 0),
+      .superblocks = by(4, 4, 6),
+      .coarse_planes = by(3, 3, 1),
+      .filter_groups = by(2, 2, 0),
   };
 }
 
 // For a live stream that `fast` cannot keep up with. Its worse pictures beat dropped ones.
 constexpr SpeedSettings least_effort(ByType by) {
   SpeedSettings speed = fast(by);
-  speed.banks = 1;
   speed.min_block_gain *= 2;
   speed.intra_split_cost = NEVER;
   speed.early_exit *= 2;

@@ -43,7 +43,7 @@ class RateControl {
   static constexpr double NEW_SCENE_EXCESS = 1.15;  // more would starve the frames that follow
   static constexpr double MIN_CUT_ROOM = 0.75;  // of what it wants; with less it is refined soon
   // Of the time to the next key frame. A longer backlog would take that frame's room.
-  static constexpr double KEY_APPROACH = 0.6;
+  static constexpr double KEY_APPROACH = 0.4;
   static constexpr double SETPOINT = 0.05;  // an empty bucket wastes the link
   static constexpr double IDLE_MEMORY_SECONDS = 10;
   static constexpr double DRAIN_SECONDS = 1.2;  // less starves the frames after a key frame

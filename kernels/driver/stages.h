@@ -8,7 +8,7 @@ enum Stage {
   BEGIN,              // takes `params`, `reference` and `recon` for the stages that follow
   CLEAR_MOTION,       // sets every vector to zero
   FETCH_LUMA,         // sets `source_luma` and `reference_luma`
-  SAMPLE_LIGHT,       // (count) sets so many `light_samples`
+  SAMPLE_LIGHT,       // (count) sets so many `light_samples`, in any format
   COMPENSATE_LIGHT,   // makes the picture to predict from, by the parameters' `light`
   SEARCH,             // finds each block's motion, from the vectors that it holds
   REFINE_MERGE,       // (parity) gives half of the blocks a neighbour's vector, where that pays

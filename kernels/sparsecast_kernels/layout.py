@@ -204,17 +204,18 @@ class SpeedSettings(c.Structure):
     _fields_ = [
         *fields(c.c_int, "solver banks pursuits pursuit_margin learned_gain"),
         *fields(c.c_int, "min_gain min_block_gain both_layouts"),
-        *fields(c.c_int, "intra_trials intra_split_cost gradient_steps sub_pel_rounds early_exit"),
+        *fields(c.c_int, "intra_trials intra_split_cost light_samples"),
+        *fields(c.c_int, "gradient_steps sub_pel_rounds early_exit"),
         *fields(c.c_int, "full_pel_cost wide_search_cost split_cost background_cost"),
         *fields(c.c_int, "intra_floor intra_margin"),
         *fields(c.c_int, "skip_threshold still_ratio skip_ratio"),
-        *fields(c.c_int, "merge_passes superblocks filter_groups"),
+        *fields(c.c_int, "merge_passes superblocks coarse_planes filter_groups"),
     ]
 
 
 class FrameParams(c.Structure):
     _fields_ = [
-        *fields(c.c_int, "key layer tier step_code has_step_offsets"),
+        *fields(c.c_int, "key layer tier step_code has_step_offsets tried_step"),
         ("shifts", c.c_int16 * 2 * SHIFTS),
         ("motion_scale", c.c_float),
         ("light", Light),

@@ -83,5 +83,5 @@ def test_a_value_that_no_key_frame_meets_is_refused_until_the_rate_is_raised():
 
 def test_the_default_gives_way_as_released_programs_expect():
     slow = packets_of(clip(20, 160, 96, speed=9), bitrate=20_000, fps=1)
-    assert 8 * sum(map(len, slow)) / 20 > 15_000
+    assert 8 * sum(map(len, slow)) / 20 > 12_000  # a delay of 0.3 s would allow 6,000
     assert packets_of(clip(2, 1280, 720), bitrate=1000)

@@ -19,8 +19,7 @@ def test_every_kernel_compiles_and_fits(sm, release):
     used = nvrtc.usage(sm, release)
     assert used.keys() == modules.BLOCK_THREADS.keys()
     for name, kernel in used.items():
-        # On sm_120 the inter kernel trades a few spills for its second thread block.
-        assert kernel["spilled"] <= (400 if (sm, name) == (120, "code_inter") else 0), name
+        assert kernel["spilled"] == 0, name
         assert kernel["shared"] <= 48 << 10
         assert kernel["registers"] * modules.BLOCK_THREADS[name] <= 65536
     if sm == 86:

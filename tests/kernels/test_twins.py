@@ -53,6 +53,8 @@ CASES = {
     "quality": (lambda: clip(2, 40, 33, speed=9), {"preset": "quality", "qp": 22}),
     "mpgbp": (lambda: clip(3), {"solver": "mpgbp"}),
     "two slices": (lambda: clip(2, 3, 600), {"qp": 35}),
+    "two tiles": (lambda: clip(1, 660, 20) + clip(1, 660, 20, seed=1), {"qp": 38}),
+    "a picture at rest": (lambda: clip(1, 70, 40) * 14, {"qp": 24, "preset": "quality"}),
     "one pixel": (lambda: clip(3, 1, 1), {}),
     "extremes, finest": (lambda: extreme_clip(32, 16), {"qp": 0}),
     "extremes, coarsest": (extreme_clip, {"qp": 51}),
@@ -122,7 +124,7 @@ def test_the_same_codes_for_a_batch_of_patches(backend, kind, solver):
     batch = forward_dct(residuals.astype(int)), random.integers(0, 16, len(residuals))
     atoms = tables.atom_spectra[tables.first_banks[kind] + 1]
     batch[0][:4] = random.integers(-3, 4, (4, 16)) @ atoms[:16] / 32
-    batch[0][4] = 3 * atoms[40] / 32 + atoms[50] / 32
+    batch[0][4] = 6 * atoms[40] / 32 + 2 * atoms[50] / 32
     params = frame_params("quality", solver, 25, key=False)
     ours, theirs = (
         select_backend(name).pursue(tables, params, kind, *batch) for name in (backend, "reference")

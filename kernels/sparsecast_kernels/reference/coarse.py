@@ -31,7 +31,7 @@ from .term_syntax import code_sparse, neighbours_class
 
 # common/coarse_pursuit.h and coarse_filter.h give the reasons for these.
 COARSE_CHROMA_OFFSET = 2
-COARSE_RATE = 80
+COARSE_RATE = 88
 MIN_COARSE_GAIN = 100
 DEBAND_OFFSETS = ((1, 2), (2, -1), (-1, -2), (-2, 1))
 FLAT = 128
@@ -92,6 +92,9 @@ class CoarsePlane:
     def pursue(self, fc: FrameContext) -> None:
         errors = cell_errors(fc.source[self._plane], fc.recon[self._plane])
         for patch, place in zip(self.patches, np.ndindex(self._shape), strict=True):
+            if self._plane >= fc.params.speed.coarse_planes:
+                patch.code = SparseCode()
+                continue
             patch.step_offset = self._step_offset(fc, place)
             params = offset_params(fc.params, patch.step_offset)
             if self._plane:

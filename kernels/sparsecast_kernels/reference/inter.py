@@ -10,8 +10,8 @@ from .motion_field import Neighbours
 from .residual import MAX_COST, Residual
 
 # common/inter.h gives the reasons for these.
-LARGE_PENALTY = 24
-CODED_RATE = 164
+LARGE_PENALTY = 14
+CODED_RATE = 190
 
 
 class BlockResidual:

@@ -8,9 +8,9 @@ from .block import Grid
 from .motion import MotionVector
 
 # common/motion_field.h gives the reasons for these.
-MERGE_RATE = 32
-NEW_RATE = 64
-SPLIT_RATE = 48
+MERGE_RATE = 28
+NEW_RATE = 72
+SPLIT_RATE = 72
 
 
 def delta_rate(v: MotionVector, near: MotionVector) -> int:
@@ -54,7 +54,7 @@ class Neighbours(NamedTuple):
         )
 
     def rate(self, v: MotionVector) -> int:
-        return 6 * rate_given(v, self.left, self.up) + 5 * rate_given(v, self.right, self.down) >> 3
+        return 4 * rate_given(v, self.left, self.up) + 5 * rate_given(v, self.right, self.down) >> 3
 
     def motion_rate(self, vectors: list[MotionVector]) -> int:
         if len(set(vectors)) == 1:

@@ -17,9 +17,14 @@ def _is_still(fc: FrameContext, column: int, row: int) -> bool:
     source = load_block(fc.source, column, row)
     before = load_block(fc.references.previous, column, row)
     speed = fc.params.speed
-    allowed = (int(fc.stats[row, column]["base_error"]) >> 4) * speed.still_ratio
-    excess = np.float32(weighted_error(source, before) - allowed)
-    if excess * np.float32(bc.params.luma.inverse_lambda) >= speed.skip_threshold:
+    error = weighted_error(source, before)
+    base_error = int(fc.stats[row, column]["base_error"])
+    excess = np.float32(error - (base_error >> 4) * speed.still_ratio)
+    is_settled = 0 < fc.params.tried_step <= fc.params.luma.step and error == base_error
+    if (
+        not is_settled
+        and excess * np.float32(bc.params.luma.inverse_lambda) >= speed.skip_threshold
+    ):
         return False
     bc.store_stats(source, int(((source[0] - before[0]) ** 2).sum()), before)
     return True

@@ -8,7 +8,7 @@ from .motion import MotionVector
 from .motion_field import MERGE_RATE, Neighbours, rate_given
 from .search import motion_cost
 
-MERGE_GAIN_WEIGHT = 26
+MERGE_GAIN_WEIGHT = 32
 SPLIT_BLOCK_RATE = 240
 
 
