@@ -52,9 +52,9 @@ class FilterSums {
           bits_as<Words>(_mm256_maddubs_epi16(sides[side], bits_as<__m256i>(weights[side][pair])));
   }
 
-  static INLINE SignedBytes saturated(Words left, Words right) {
+  static INLINE SignedBytes corrections(const Words* sums) {
     return bits_as<SignedBytes>(
-        _mm256_packs_epi16(bits_as<__m256i>(left), bits_as<__m256i>(right)));
+        _mm256_packs_epi16(bits_as<__m256i>(sums[0] >> 5), bits_as<__m256i>(sums[1] >> 5)));
   }
 
   Words start[2];
@@ -62,31 +62,37 @@ class FilterSums {
  private:
   Words weights[2][FILTER_PAIRS];
 #else
-  static constexpr u8 BIAS = 0;
+  // Bytes have no multiply here, so whole words are multiplied, and their odd bytes once more. The
+  // difference is the even bytes' product. Samples come with a bias, which `start` undoes.
+  static constexpr u8 BIAS = 64;
 
   INLINE explicit FilterSums(const i16* const* taps) {
-    for (int i = 0; i < FILTER_TAPS; i++)
-      weights[i] = convert<SignedBytes>(joined(i16x8(taps[0][i]), i16x8(taps[1][i])));
+    Words even = 16;
+    for (int i = 0; i < FILTER_TAPS; i++) {
+      weights[i] =
+          __builtin_shufflevector(Words(taps[0][i]), Words(taps[1][i]), 0, 0, 0, 0, 8, 8, 8, 8);
+      even -= weights[i] * i16(BIAS);
+    }
+    start[0] = even * 257;
+    start[1] = even;
   }
 
   INLINE void add(int pair, Bytes narrow, Bytes wide, Words* sums) const {
-    auto product = [&](Bytes samples, int tap) {
-      return convert<i16x16>(bits_as<SignedBytes>(samples)) * convert<i16x16>(weights[tap]);
-    };
-    i16x16 both = joined(sums[0], sums[1]) + product(narrow, pair);
-    both += product(wide, FILTER_PAIRS + pair);
-    sums[0] = low_half(both);
-    sums[1] = high_half(both);
+    auto odd = [](Bytes samples) { return bits_as<Words>(bits_as<Lanes<u16, 8>>(samples) >> 8); };
+    Words first = weights[pair], second = weights[FILTER_PAIRS + pair];
+    sums[0] += bits_as<Words>(narrow) * first + bits_as<Words>(wide) * second;
+    sums[1] += odd(narrow) * first + odd(wide) * second;
   }
 
-  static INLINE SignedBytes saturated(Words left, Words right) {
-    return convert<SignedBytes>(clamp(joined(left, right), i16x16(-128), i16x16(127)));
+  static INLINE SignedBytes corrections(const Words* sums) {
+    auto limited = [](Words sum) { return clamp(sum >> 5, Words(-128), Words(127)); };
+    return bits_as<SignedBytes>((limited(sums[0] - sums[1] * 256) & 255) | limited(sums[1]) * 256);
   }
 
-  Words start[2] = {16, 16};
+  Words start[2];
 
  private:
-  SignedBytes weights[FILTER_TAPS];
+  Words weights[FILTER_TAPS];
 #endif
 };
 
@@ -140,7 +146,7 @@ ROUTINE void find_corrections(const FrameContext& fc, MotionScratch& s, int colu
         Bytes a = lines(y + down, across), b = lines(y - down, -across);
         filter.add(i, narrow(a) + narrow(b) + offset, wide(a) + wide(b) + offset, sums);
       }
-      store(corrections + 16 * y, FilterSums::saturated(sums[0] >> 5, sums[1] >> 5));
+      store(corrections + 16 * y, FilterSums::corrections(sums));
     }
   }
 }

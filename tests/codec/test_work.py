@@ -66,7 +66,9 @@ def test_no_intra_prediction_crosses_from_one_tile_to_the_next():
         pixels[:, :edge] = shade
         encoder = Encoder(30, backend="cpu")
         encoder.encode(pixels)
-        blocks.append(encoder._stream.frame_coder.workspace.symbols().blocks[:, TILE_COLUMNS:].copy())
+        blocks.append(
+            encoder._stream.frame_coder.workspace.symbols().blocks[:, TILE_COLUMNS:].copy()
+        )
     assert blocks[0]["counts"].any()
     assert all(np.array_equal(blocks[0][name], blocks[1][name]) for name in ("modes", "counts"))
 
