@@ -14,13 +14,21 @@ from sparsecast import Decoder, Dictionary, Frame
 from sparsecast.encoding.config import EncoderConfig
 from sparsecast.encoding.live import LiveEncoder, Quality
 from sparsecast.encoding.stream_encoder import StreamEncoder
+from sparsecast_client import publish
 from sparsecast_client.assets import WEB
 from sparsecast_client.protocol import Picture
 
 from .codec import Clip
 from .peers import FPS
+from .server import free_port, playing, running_server
+from .throttle import Throttle
 
 _RUNS = 7
+_THIN_BITRATE = 200e3
+_NOTE_PICTURES = """addEventListener("picture", ({detail}) => {
+  globalThis.firstPicture ??= performance.now() / 1000;
+  if (!detail.preview) globalThis.firstFrame ??= performance.now() / 1000;
+}, true)"""
 _LOAD = """async (count) => {
   const load = async (name) => (await fetch(name)).arrayBuffer();
   const { parseDictionary } = await import("./codec/dictionary.js");
@@ -132,6 +140,23 @@ def _encoders(
     return min(native)[0], min(web)[0], native[0][1] == web[0][1]
 
 
+def _first_visit(browser: Any, clip: Clip) -> list[float]:
+    """Returns the seconds to any picture and to the video, with an empty cache on a thin link."""
+    port = free_port()
+    with (
+        running_server("--port", str(port)),
+        publish(f"http://127.0.0.1:{port}/streams/cam") as stream,
+        playing(stream, clip.frames),
+        Throttle("127.0.0.1", port, _THIN_BITRATE) as link,
+        browser.new_context() as context,
+    ):
+        context.add_init_script(_NOTE_PICTURES)
+        page = context.new_page()
+        page.goto(f"http://127.0.0.1:{link.port}/streams/cam")
+        page.wait_for_function("() => globalThis.firstFrame", timeout=60_000)
+        return list(page.evaluate("[firstPicture, firstFrame]"))
+
+
 def compare(clip: Clip, **options: Any) -> dict[str, float]:
     """Returns the best of several runs of each, taken in turn. The encoders code a live stream."""
     config = EncoderConfig.checked(**options)
@@ -140,6 +165,7 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
     with _chromium() as browser:
         native, web = _decoders(browser, clip, config)
         native_encoder, web_encoder, same = _encoders(browser, clip, config.dictionary, quality)
+        first_picture, first_frame = _first_visit(browser, clip)
     return {
         "native_fps": count / native,
         "browser_fps": count / web,
@@ -148,6 +174,8 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
         "browser_encoder_fps": count / web_encoder,
         "browser_encoder_to_native": native_encoder / web_encoder,
         "encoders_wrote_same_bytes": same,
+        "first_picture_seconds_at_200k": first_picture,
+        "first_video_seconds_at_200k": first_frame,
         "wasm_gzip_bytes": _gzip_size([WEB / "codec/decoder.wasm"]),
         "all_scripts_gzip_bytes": _gzip_size(set(WEB.rglob("*.js")) - set(WEB.glob("encoder/*"))),
         "encoder_gzip_bytes": _gzip_size((WEB / "encoder").iterdir()),

@@ -1,7 +1,6 @@
 """Many cameras on one server, each watched, with the cameras and viewers on the same machine."""
 
 import asyncio
-import socket
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -12,7 +11,7 @@ from sparsecast_client.address import Address
 from .codec import Clip, back_and_forth
 from .light_viewer import Sighting, light_viewer
 from .load import summarise
-from .server import running_server
+from .server import free_port, running_server
 
 _FPS = 15
 _WARM_UP_SECONDS = 6
@@ -48,8 +47,7 @@ async def _run(clip: Clip, streams: dict[str, Publisher]) -> dict[str, Any]:
 
 def watched(clip: Clip, count: int) -> dict[str, Any]:
     """The cameras send raw frames, so the server encodes them all."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     flags = "--port", str(port), "--max-streams", str(count)
     with running_server(*flags), ExitStack() as stack:
         urls = [f"http://127.0.0.1:{port}/streams/cam{number}" for number in range(count)]

@@ -18,6 +18,7 @@ class Throttle:
         self, host: str, port: int, bitrate: float = float("inf"), round_trip: float = 0
     ) -> None:
         self.bitrate = bitrate
+        self.carried_bytes = 0
         self._delay = round_trip / 2
         self.target = (host, port)
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -56,6 +57,7 @@ class Throttle:
                 free = max(free, item[0]) + 8 * len(item[1]) / bitrate
                 await asyncio.sleep(free - time.monotonic())
                 writer.write(item[1])
+                self.carried_bytes += len(item[1])
         finally:
             intake.cancel()
             writer.close()
