@@ -14,6 +14,7 @@ class Feature(StrEnum):
     COMPACT = "compact"
     DCT = "dct"
     FIT = "fit"
+    INPUT = "input"
     LAYERS = "layers"
     OFFLINE = "offline"
     PING = "ping"

@@ -120,10 +120,12 @@ class Welcome(Message):
     processed: list[str] = field(default_factory=list)
     """The streams that this server makes of a publisher's."""
     max_message_rate: int = 1000
-    """Of a publisher, each second."""
+    """Of a client, each second."""
     features: list[str] | None = None
     max_delay: float = 0.3
     """As an Encoder takes it."""
+    may_control: bool = False
+    """Whether a viewer has the right to send input."""
 
     def has(self, feature: str) -> bool:
         return feature in shared_with(self.version, self.features, self.format_version).features
@@ -243,6 +245,8 @@ class Status(Message):
     """To a viewer, the source's width and height, which a thin link may have halved."""
     age: float = field(default=0.0, compare=False)
     """To a viewer, the seconds since the source's newest frame."""
+    listens: bool = False
+    """To a viewer, whether the source reads its events."""
 
 
 @dataclass(frozen=True)
@@ -288,6 +292,28 @@ class Layers(Message):
     """Tells a publisher whether anyone needs temporal layers and periodic key frames."""
 
     needed: bool
+
+
+@dataclass(frozen=True)
+class Input(Message):
+    """Goes from a viewer to the server, and on to the stream's source; see docs/input.md."""
+
+    kind: str
+    data: bytes = field(default=b"", repr=False)
+    """A value as msgpack."""
+    timestamp: float | None = None
+    """Of the frame that the sender saw."""
+    sent: int = 0
+    """Milliseconds on any steady clock of the sender's."""
+    sender: str = ""
+    """The server fills it in."""
+    sizes: list[int] | None = None
+    """Of a result: the frame's width and height as it was processed, and then at its source."""
+
+
+@dataclass(frozen=True)
+class Listen(Message):
+    """A publisher says that it reads its events."""
 
 
 _TYPES = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}

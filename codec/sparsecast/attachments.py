@@ -45,7 +45,7 @@ class Attachments(NamedTuple):
 
 
 def _too_large(size: str) -> ValueError:
-    return ValueError(f"a frame's data may take {MAX_DATA_BYTES} bytes as msgpack, not {size}")
+    return ValueError(f"data may take {MAX_DATA_BYTES} bytes as msgpack, not {size}")
 
 
 def _fits_float32(number: float) -> bool:
@@ -116,16 +116,21 @@ class _DataPacker:
             raise _too_large(f"{len(self.packed)} or more")
 
 
+def pack_value(value: Any) -> bytes:
+    """Packs anything that may be inside a frame's data. Raises TypeError or ValueError."""
+    packer = _DataPacker()
+    try:
+        packer.add(value, "", 0)
+    except OverflowError:
+        raise ValueError("the data has a whole number of over 64 bits") from None
+    return bytes(packer.packed)
+
+
 def pack_data(data: Mapping[str, Any], width: int, height: int) -> bytes:
     """Raises TypeError or ValueError."""
     if not isinstance(data, Mapping):
         raise TypeError(f"a frame's data must be a mapping, not a {type(data).__name__}")
-    packer = _DataPacker()
-    try:
-        packer.add(data, "", 0)
-    except OverflowError:
-        raise ValueError("the data has a whole number of over 64 bits") from None
-    return _PICTURE_SIZE.pack(width, height) + packer.packed
+    return _PICTURE_SIZE.pack(width, height) + pack_value(data)
 
 
 def unpack_data(packed: bytes) -> tuple[dict[str, Any], tuple[int, int]]:
