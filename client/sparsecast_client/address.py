@@ -23,6 +23,10 @@ class Address:
     local: bool
     token: str = field(repr=False)
 
+    @property
+    def name(self) -> str:
+        return self.socket_url.rpartition("/")[2]
+
     @classmethod
     def parse(cls, url: str, token: str | None = None) -> "Address":
         """The token may also be the URL's fragment, as in `#token=...`."""

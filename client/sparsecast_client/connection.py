@@ -65,6 +65,15 @@ class Connection:
         """Runs one connection, until it ends."""
         raise NotImplementedError
 
+    def tick(self) -> None:
+        """Is called between messages, and twenty times a second while none come."""
+
+    def on_welcome(self, welcome: Welcome) -> None:
+        """Is called for each connection, before it counts as up."""
+
+    def on_end(self) -> None:
+        """Is called once there will be no other connection."""
+
     @property
     def reconnects(self) -> bool:
         return self._options.reconnect
@@ -77,6 +86,7 @@ class Connection:
     def messages(self) -> Iterator[Message]:
         """Yields messages until the socket or this object is closed."""
         while not self.closed:
+            self.tick()
             try:
                 message = parse(self.socket.recv(_CLOSE_POLL))
             except TimeoutError:
@@ -130,6 +140,7 @@ class Connection:
                 raise StreamError("protocol", f"{url} is not a sparsecast server")
             self.rtt = time.monotonic() - asked
             self.welcome = answer
+            self.on_welcome(answer)
             self.outage = ""
             self.connected = True
             self._exit = stack.pop_all()
@@ -147,6 +158,7 @@ class Connection:
             except Exception as error:
                 self._back_off(error, backoff * random.uniform(0.5, 1))
                 backoff = min(2 * backoff, _MAX_BACKOFF)
+        self.on_end()
 
     def _is_worth_retrying(self, error: Exception) -> bool:
         if not self.welcome:
@@ -176,6 +188,8 @@ class Connection:
         with self.changed:
             self.closed = True
             self.changed.notify_all()
+        if not self._pid:
+            self.on_end()
         if not self._pid or self._thread is threading.current_thread():
             return
         self._thread.join(_CLOSE_SECONDS)

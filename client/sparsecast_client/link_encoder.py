@@ -13,7 +13,10 @@ _DATA_WEIGHT = 0.1  # of the latest frame's data in their mean size, which so sp
 
 
 class LinkEncoder:
-    def __init__(self, quality: Quality, dictionary: Dictionary, version: int) -> None:
+    def __init__(
+        self, quality: Quality, dictionary: Dictionary, version: int, keep_size: bool = False
+    ) -> None:
+        self._keep_size = keep_size
         self._encoder = LiveEncoder(quality, dictionary, version=version)
         self._carries_data = Tool.SIDE_DATA in tools_of(version)
         self._halvings = 0
@@ -42,7 +45,8 @@ class LinkEncoder:
         bitrate = self._video_bitrate(frame, source_fps, link_bitrate or math.inf)
         interval = max(1 / source_fps, self.data_seconds(link_bitrate))
         size = frame.width, frame.height
-        self._halvings = halvings_for(bitrate, *size, 1 / interval, self._halvings)
+        if not self._keep_size:
+            self._halvings = halvings_for(bitrate, *size, 1 / interval, self._halvings)
         self._encoder.link_bitrate = bitrate
         packet = self._encoder.encode(halved(frame, self._halvings), began)
         self._encoder.report_time(began, time.monotonic())

@@ -2,6 +2,7 @@
 
 import ssl
 import time
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -16,20 +17,25 @@ except ImportError as error:
 
 from .address import Address
 from .assets import WEB, player_files
+from .capabilities import Feature
 from .connection import Connection, ConnectOptions
+from .input.sender import InputSender
 from .jupyter import has_pages
-from .protocol import Ack, Atoms, Coded, Hello, Pause, Status, StreamError
+from .protocol import Ack, Atoms, Coded, Hello, Input, Pause, Status, StreamError, Welcome
 
 __all__ = ["show"]
 
 _CHECK_SECONDS = 2.0  # between questions to Jupyter's server while a cell runs
 _SILENT_SECONDS = 8.0  # after which a page that had been answering during the cell has gone
+_STALE_SECONDS = 1.0  # a kernel may hold a page's messages back for as long as a cell runs
+_REMEMBERED_PACKETS = 256  # over a second of any stream
 
 
 def _player_state(status: Status) -> dict[str, Any]:
     if status.problem:
         return {"state": "error", "text": status.problem}
-    return {"state": "live" if status.live else "offline", "age": status.age}
+    source = {"age": status.age, "listens": status.listens, "fullSize": status.full_size}
+    return {"state": "live" if status.live else "offline", **source}
 
 
 class _Forwarder(Connection):
@@ -43,9 +49,27 @@ class _Forwarder(Connection):
         self._acknowledged = 0
         self._delay = 0.0
         self._checked = 0.0
+        self._input: InputSender | None = None
+        self._forwarded = deque[float](maxlen=_REMEMBERED_PACKETS)  # when each message was
 
     def hello(self) -> Hello:
         return Hello("watch", dictionaries=list(self._widget.dictionaries), forwards=True)
+
+    def on_welcome(self, welcome: Welcome) -> None:
+        self._input = InputSender(self.socket, welcome)
+        self._widget.rights = {
+            "takesInput": welcome.has(Feature.INPUT),
+            "mayControl": welcome.may_control,
+            "maxRate": welcome.max_message_rate,
+        }
+
+    def send_input(self, message: Input, count: int) -> None:
+        """The page had `count` messages when it sent this, which tells how old it is."""
+        unseen = min(self._received - count, len(self._forwarded))
+        is_stale = unseen > 0 and time.monotonic() - self._forwarded[-unseen] > _STALE_SECONDS
+        if self._input and not is_stale:
+            with suppress(StreamError):  # the page has the same limits, and reports them
+                self._input.forward(message)
 
     def talk(self) -> None:
         with self.changed:
@@ -63,6 +87,7 @@ class _Forwarder(Connection):
             widget.status = _player_state(message)
             return
         self._received += 1
+        self._forwarded.append(time.monotonic())
         if isinstance(message, Atoms):
             widget.dictionaries = widget.dictionaries | {message.id: message.data}
         elif isinstance(message, Coded):
@@ -105,6 +130,7 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
     _esm = (WEB / "player" / "widget.js").read_text(encoding="utf-8")
     files = traitlets.Dict().tag(sync=True)
     dictionaries = traitlets.Dict().tag(sync=True)
+    rights = traitlets.Dict().tag(sync=True)
     status = traitlets.Dict({"state": "connecting"}).tag(sync=True)
 
     def __init__(self, options: ConnectOptions) -> None:
@@ -162,6 +188,9 @@ class StreamWidget(anywidget.AnyWidget):  # type: ignore[misc]
         self._heard = time.monotonic()
         if content["type"] == "ack" and self._forwarder:
             self._forwarder.acknowledge(content["count"])
+        elif content["type"] == "input" and self._forwarder:
+            fields = content["kind"], bytes(content["data"]), content["timestamp"], content["sent"]
+            self._forwarder.send_input(Input(*fields), content["count"])
         elif content["type"] == "shown":
             self._views += 1
             try:

@@ -17,6 +17,7 @@ from sparsecast_kernels.formats import NEWEST
 
 from .address import Address
 from .connection import ConnectOptions
+from .input.inbox import Events
 from .protocol import StreamError
 from .uplink import Uplink
 
@@ -71,6 +72,20 @@ class Publisher:
         self._uplink.check_size(frame)
         self._uplink.offer(frame.at(now) if frame.timestamp is None else frame)
 
+    def events(self, timeout: float | None = None) -> Events:
+        """Returns the viewers' input and the server's results, for `for` or `async for`.
+
+        It ends after `timeout` seconds without an event, or when the publisher is closed. With 0 it
+        gives those that are waiting. Pages send keys, the mouse and gamepads from the first call.
+
+        Raises:
+            StreamError: The server has refused the stream, or is too old to carry input.
+        """
+        events = Events(self._uplink.inbox, timeout, self)
+        self._start()
+        self._uplink.listen()
+        return events
+
     def mark_offline(self) -> None:
         """Shows viewers "offline" until the next frame, and keeps the name."""
         self._start()
@@ -111,6 +126,7 @@ def publish(
     wait: bool = False,
     format_version: int = NEWEST,
     max_delay: float | None = None,
+    keep_size: bool = False,
 ) -> Publisher:
     """Returns a publisher for the stream at `url`. Settings left as None are the server's.
 
@@ -124,6 +140,7 @@ def publish(
         wait: If the server is not up yet, keep trying in the background and do not raise.
         format_version: The newest format to encode in here. An older server gets an older one.
         max_delay: The most seconds that a packet waits on a link of exactly the bit rate.
+        keep_size: Never halve the frames for a thin link. They get coarser and rarer instead.
 
     Raises:
         StreamError: On entering, if the server cannot be reached or refuses.
@@ -144,4 +161,4 @@ def publish(
     own = Dictionary.load(dictionary) if dictionary else None
     version = integer("format_version", format_version, 1, NEWEST)
     options = ConnectOptions(address, reconnect, wait, tls)
-    return Publisher(Uplink(options, quality, "local" if own else encode, own, version))
+    return Publisher(Uplink(options, quality, "local" if own else encode, own, version, keep_size))

@@ -15,6 +15,7 @@ from sparsecast.encoding.live import QUIET_SECONDS, FrameRate, Quality
 
 from .capabilities import Feature
 from .connection import Connection, ConnectOptions
+from .input.inbox import Inbox
 from .link_encoder import LinkEncoder
 from .protocol import (
     Ack,
@@ -22,7 +23,9 @@ from .protocol import (
     Coded,
     Estimate,
     Hello,
+    Input,
     Layers,
+    Listen,
     Message,
     Picture,
     Probe,
@@ -51,8 +54,12 @@ class Uplink(Connection):
         encode: str,
         dictionary: Dictionary | None,
         format_version: int,
+        keep_size: bool = False,
     ) -> None:
         super().__init__(options)
+        self.inbox = Inbox()
+        self._keep_size = keep_size
+        self._has_said_listen = False  # on this connection
         self.sent = 0
         self.dropped = 0
         self._quality = quality
@@ -75,6 +82,22 @@ class Uplink(Connection):
     def hello(self) -> Hello:
         # Children forked before the first connection are publishers of their own.
         return Hello("publish", options=self._quality, resume=f"{self._secret}{os.getpid()}")
+
+    def listen(self) -> None:
+        """Has the viewers' pages send their input. Raises StreamError."""
+        if self.welcome and not self.welcome.has(Feature.INPUT):
+            raise StreamError("protocol", "this server carries no input; it needs sparsecast 0.3.0")
+        self.inbox.is_read = True
+
+    def tick(self) -> None:
+        self.inbox.tick()
+        is_news = self.inbox.is_read and not self._has_said_listen
+        if is_news and self.welcome and self.welcome.has(Feature.INPUT):
+            self._has_said_listen = True
+            self.socket.send(bytes(Listen()))
+
+    def on_end(self) -> None:
+        self.inbox.close(self.error)
 
     def check_size(self, frame: Frame) -> None:
         if self.welcome and frame.width * frame.height > self.welcome.max_pixels:
@@ -116,6 +139,9 @@ class Uplink(Connection):
         self.socket.send(Probe(self._milliseconds(), padding).compact())
 
     def _handle(self, message: Message) -> None:
+        if isinstance(message, Input):
+            self.inbox.put(message, self.address.name)
+            return
         if isinstance(message, Estimate) and message.probe:
             self._probe(min(message.probe, _MAX_PROBE))
             return
@@ -144,6 +170,7 @@ class Uplink(Connection):
         with self.changed:
             self._window = SendWindow(self.rtt, self.welcome.max_message_rate)
             self._needs_layers = True
+            self._has_said_listen = False
             self._encoder = None
             self._encodes_here = None
             if not self._is_probed:  # an older server measures nothing
@@ -159,6 +186,7 @@ class Uplink(Connection):
             for message in self.messages():
                 self._handle(message)
         finally:
+            self.inbox.disconnect(self.address.name)
             with self.changed:
                 ended.set()
                 self.changed.notify_all()
@@ -204,7 +232,9 @@ class Uplink(Connection):
                 continue
             self.check_size(frame)
             if dictionary:
-                encoder = self._encoder = self._encoder or LinkEncoder(quality, dictionary, version)
+                encoder = self._encoder = self._encoder or LinkEncoder(
+                    quality, dictionary, version, self._keep_size
+                )
                 encoder.set_needs_layers(self._needs_layers)
                 packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
                 full_size = [frame.width, frame.height] if packet.key else None

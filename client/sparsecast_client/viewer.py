@@ -5,9 +5,10 @@ import ssl
 import time
 import weakref
 from collections import deque
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from sparsecast import Decoder, Dictionary, Frame
+from sparsecast.attachments import pack_value
 from sparsecast.dictionary import shipped_ids
 from sparsecast.encoding.scaling import Size, full_size_of
 from sparsecast.frame import Reception
@@ -16,7 +17,9 @@ from sparsecast.look import MAX_SIDE
 from . import cache
 from .address import Address
 from .connection import Connection, ConnectOptions
-from .protocol import Ack, Atoms, Coded, Hello, Status, StreamError
+from .input.event import Kind
+from .input.sender import InputSender
+from .protocol import Ack, Atoms, Coded, Hello, Input, Status, StreamError, Welcome
 
 _BACKLOG_BYTES = 256 << 20
 _POLL_SECONDS = 0.1
@@ -47,6 +50,8 @@ class _Downlink(Connection):
         self._backlog: deque[_Arrival] = deque()
         self._backlog_bytes = 0
         self._newest: Frame | None = None
+        self._input: InputSender | None = None
+        self._seen: float | None = None  # the timestamp of the last frame that was taken
         self.live = False
         self.problem = ""
         self.dropped = 0
@@ -59,6 +64,20 @@ class _Downlink(Connection):
 
     def hello(self) -> Hello:
         return Hello("watch", dictionaries=sorted(self._known), preview=not self._every_frame)
+
+    def on_welcome(self, welcome: Welcome) -> None:
+        self._input = InputSender(self.socket, welcome)
+
+    def tick(self) -> None:
+        if self._input:
+            self._input.keep_alive()
+
+    def send(self, kind: Kind, data: Any) -> bool:
+        message = Input(kind.value, pack_value(data), self._seen)
+        self.start()
+        if self.closed:
+            raise self.error or StreamError("protocol", "the viewer is closed")
+        return bool(self._input and self._input.send(message))
 
     def talk(self) -> None:
         count = 0
@@ -118,6 +137,7 @@ class _Downlink(Connection):
             self._newest = None
         if not frame and self.error:
             raise self.error
+        self._seen = frame.timestamp if frame else self._seen
         return frame
 
 
@@ -131,6 +151,7 @@ class Viewer:
         self._downlink = downlink
         self._timeout = timeout
         self._waiting: asyncio.Future[bool] | None = None
+        self._sending = asyncio.Lock()
         weakref.finalize(self, downlink.close)
 
     @property
@@ -147,6 +168,22 @@ class Viewer:
     def dropped(self) -> int:
         """Frames that a newer one replaced before they were asked for."""
         return self._downlink.dropped
+
+    def send(self, data: Any) -> bool:
+        """Gives the stream's publisher a "message" event. `data` is what a frame's data may hold.
+
+        Returns False if the connection is down. Such a message is lost, and is never sent later.
+
+        Raises:
+            StreamError: The viewer lacks the control token, the server is too old, or the message
+                is over the limit of size or of rate.
+        """
+        return self._downlink.send(Kind.MESSAGE, data)
+
+    async def asend(self, data: Any) -> bool:
+        """Works like `send`, without blocking the event loop."""
+        async with self._sending:  # which keeps messages in the order of the calls
+            return await asyncio.to_thread(self.send, data)
 
     def _poll(self, since: float) -> bool:
         self._downlink.start()
@@ -217,7 +254,7 @@ def watch(
     """Returns the frames of the stream at `url`. It waits while the stream is offline.
 
     Args:
-        token: The watch token, if it is not in the URL's fragment.
+        token: The watch or control token, if it is not in the URL's fragment.
         every_frame: Hand over every frame received, however late, and not just the newest.
         timeout: Seconds without a frame after which to raise.
         reconnect: Whether to keep trying after a connection that had worked is lost.
