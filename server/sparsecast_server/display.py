@@ -23,7 +23,9 @@ _PORTS_TRIED = 20  # next to the wanted one, where they are easy to guess and to
 _MAX_PORT = 65535
 _MAX_STEM = 56  # leaves room for a number in a stream's name
 _EXIT_SECONDS = 2.0  # for recordings to close
-_DEFAULTS: dict[str, Any] = {"max_streams": 1 << 20}  # a program may show any number of names
+
+defaults: dict[str, Any] = {"max_streams": 1 << 20}  # a program may show any number of names
+"""The settings that no call gives. `sparsecast run` adds its flags."""
 
 
 def _listen_near(host: str, port: int) -> socket.socket:
@@ -39,22 +41,24 @@ def _slug(title: str) -> str:
     return trimmed[:_MAX_STEM] or "window"
 
 
-class _Display:
+class Display:
     """Serves from when it is made until the program's last non-daemon thread has ended."""
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options = options
-        settings = Settings.load(**_DEFAULTS | options)
+        settings = Settings.load(**defaults | options)
         self._streams: dict[str, str] = {}  # by window
+        self._own_sources = {*settings.source, *["demo"] * settings.demo}
+        self._has_printed = False
         self._lock = threading.Lock()
         self._started = threading.Event()  # or failed to
         self._error: BaseException | None = None
         with ExitStack() as on_failure:
             listener = on_failure.enter_context(_listen_near(settings.host, settings.port))
-            self._site = Site(settings, listener)
-            self._service = Service(self._site.settings)
+            self.site = Site(settings, listener)
+            self.service = Service(self.site.settings)
             # uvicorn's logging setup would close the program's own log files.
-            self._server = Server(self._service, self._started.set, log_config=None)
+            self._server = Server(self.service, self._started.set, log_config=None)
             on_failure.pop_all()
         self._thread = threading.Thread(target=self._run, name="sparsecast-serve", daemon=True)
         self._thread.start()
@@ -63,7 +67,7 @@ class _Display:
 
     def _run(self) -> None:
         try:
-            with self._site.listener as listener:
+            with self.site.listener as listener:
                 self._server.run([listener])
         except BaseException as error:  # uvicorn gives up by SystemExit
             self._error = error
@@ -74,37 +78,40 @@ class _Display:
         self._server.should_exit = True
         self._thread.join(_EXIT_SECONDS)
 
-    def _stream_of(self, window: str) -> str:
+    def stream_of(self, window: str) -> str:
         """A window's title may be any text, and a stream's name may not."""
-        if window not in self._streams:
-            stem = _slug(window)
-            names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
-            taken = set(self._streams.values())
-            self._streams[window] = next(name for name in names if name not in taken)
-        return self._streams[window]
-
-    def show(self, window: str, frame: Frame) -> str:
         if self._error:
             raise RuntimeError("imshow's server has stopped") from self._error
         with self._lock:
-            first = not self._streams
-            name = self._stream_of(window)
-        self._service.push(name, frame)
-        address = self._site.link(f"/streams/{name}", "watch")
-        if first:
+            if window not in self._streams:
+                stem = _slug(window)
+                names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+                taken = {*self._streams.values(), *self._own_sources}
+                self._streams[window] = next(name for name in names if name not in taken)
+            return self._streams[window]
+
+    def show(self, window: str, frame: Frame) -> str:
+        name = self.stream_of(window)
+        self.service.push(name, frame)
+        address = self.site.link(f"/streams/{name}", "watch")
+        with self._lock:
+            is_first = not self._has_printed
+            self._has_printed = True
+        if is_first:
             print(f"sparsecast is showing {name} at {address}", flush=True)
         return address
 
 
-_displays: dict[int, _Display] = {}  # by process, since a forked child has none of the threads
+_displays: dict[int, Display] = {}  # by process, since a forked child has none of the threads
 _starting = threading.Lock()
 
 
-def _display(options: dict[str, Any]) -> _Display:
+def running_display(options: dict[str, Any]) -> Display:
+    """Returns this process's server, and starts it if need be. Raises SettingsError."""
     process = os.getpid()
     if process not in _displays:
         with _starting:
-            _displays[process] = _displays.get(process) or _Display(options)
+            _displays[process] = _displays.get(process) or Display(options)
     display = _displays[process]
     for name, value in options.items():
         if name not in Settings.model_fields:
@@ -136,4 +143,4 @@ def imshow(
         convert = Frame.from_rgb if is_pil_image(image) else Frame.from_bgr
         image = convert(clipped_floats(image))
     frame = Frame.of(image, data, focus)
-    return _display(settings).show(name, frame)
+    return running_display(settings).show(name, frame)
