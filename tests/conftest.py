@@ -142,3 +142,13 @@ def mounted():
             return SimpleNamespace(base=base, service=video.state.service, get=partial(get, base))
 
         yield start
+
+
+@pytest.fixture(params=["one process", "two nodes"])
+def nodes(request, serve):
+    if request.param == "one process":
+        yield [serve()] * 2
+        return
+    redis = request.getfixturevalue("redis")
+    with redis():
+        yield [serve("--broker", redis.url) for _ in range(2)]

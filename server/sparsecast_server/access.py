@@ -17,6 +17,12 @@ def host_and_port(netloc: str) -> tuple[str, int | None]:
         return "", None
 
 
+def _is_among(token: str, secrets: Sequence[str]) -> bool:
+    given = token.encode(errors="replace")
+    matches = [hmac.compare_digest(given, secret.encode()) for secret in secrets]
+    return any(matches)
+
+
 class Access:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -42,31 +48,42 @@ class Access:
         tables = (self._settings.streams.get(name) for name in streams)
         return next(filter(None, (getattr(table, f"{role}_token", None) for table in tables)), None)
 
+    def _secrets(self, role: str, stream: str | None, sources: Sequence[str]) -> list[str]:
+        streams = [stream] if stream else []
+        if stream and role != "publish":
+            streams += [*self.sources_of(stream), *sources]
+        secrets = getattr(self._settings, f"{role}_token"), self._own_token(role, streams)
+        return [secret for secret in secrets if secret]
+
     def allows(
         self, role: str, token: str, stream: str | None = None, sources: Sequence[str] = ()
     ) -> bool:
         """Returns whether `token` opens `role` for one stream, or with None for the whole server.
 
         The server's token opens every stream, and a stream's own token that stream alone. A
-        processed stream without a watch token has that of its nearest source. `sources` are those
-        that another node, or an earlier run, made it of.
+        processed stream without a watch or control token has that of its nearest source. `sources`
+        are those that another node, or an earlier run, made it of.
         """
-        streams = [stream] if stream else []
-        if stream and role == "watch":
-            streams += [*self.sources_of(stream), *sources]
-        secrets = getattr(self._settings, f"{role}_token"), self._own_token(role, streams)
-        wanted = [secret for secret in secrets if secret]
-        given = token.encode(errors="replace")
-        matches = [hmac.compare_digest(given, secret.encode()) for secret in wanted]
-        return any(matches) or not wanted
+        secrets = self._secrets(role, stream, sources)
+        if secrets and role == "watch":
+            secrets += self._secrets("control", stream, sources)
+        return not secrets or _is_among(token, secrets)
+
+    def allows_control(
+        self, token: str, stream: str, sources: Sequence[str], is_foreign_page: bool
+    ) -> bool:
+        """Without a control token, only a stream that no token guards takes input.
+
+        Even that takes none from another site's page, which `allow_origin` lets watch.
+        """
+        if secrets := self._secrets("control", stream, sources):
+            return _is_among(token, secrets)
+        is_guarded = any(self._secrets(role, stream, sources) for role in ("publish", "watch"))
+        return not (is_guarded or is_foreign_page)
 
     def knows(self, role: str, token: str) -> bool:
         """Returns whether `token` opens `role` for the server or for any one stream."""
-        own = [
-            name
-            for name, tokens in self._settings.streams.items()
-            if getattr(tokens, f"{role}_token")
-        ]
+        own = [name for name in self._settings.streams if self._secrets(role, name, ())]
         return any(self.allows(role, token, name) for name in (None, *own))
 
     def knows_host(self, host: str) -> bool:
@@ -84,7 +101,12 @@ class Access:
         return any("*" in origin or "://" not in origin for origin in self._origins)
 
     def knows_origin(self, origin: str | None, host: str) -> bool:
-        if origin is None or origin.lower() in self._origins or "*" in self._origins:
+        is_allowed = "*" in self._origins or (origin or "").lower() in self._origins
+        return is_allowed or self.is_own_origin(origin, host)
+
+    def is_own_origin(self, origin: str | None, host: str) -> bool:
+        """A client that is no page names none."""
+        if origin is None:
             return True
         page = host_and_port(origin.partition("://")[2])
         server = host_and_port(host)

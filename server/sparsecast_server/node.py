@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from sparsecast import Dictionary
+from sparsecast_client.input.inbox import Inbox
 
 from .admission import BUSY, Admission, Usage
 from .encoding.renditions import EncodeContext
@@ -51,6 +52,7 @@ class Node:
         dictionary: Dictionary,
         archive: Archive | None,
         feeds: Mapping[str, Feed],
+        inboxes: Mapping[str, Inbox],
     ) -> None:
         self.settings = settings
         self.dictionary = dictionary
@@ -62,7 +64,9 @@ class Node:
         self.handshakes = 0
         self.stopping = asyncio.Event()
         pool = DaemonPool(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
-        self.ingests = IngestRegistry(self.hub, EncodeContext(settings, dictionary, pool), archive)
+        self.ingests = IngestRegistry(
+            self.hub, EncodeContext(settings, dictionary, pool), archive, inboxes
+        )
         self.jpegs = SharedJpegs(self.hub, pool)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._tasks: list[asyncio.Task[None]] = []

@@ -4,12 +4,13 @@ import asyncio
 import os
 import threading
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsecast import Dictionary, Encoder, Frame, MediaError
 from sparsecast.encoding.focus import Boxes
+from sparsecast_client.input.inbox import Events, Inbox
 from sparsecast_client.protocol import check_name
 
 from .access import Access
@@ -20,6 +21,9 @@ from .node import Node, NodeThread
 from .recording.archive import Archive
 from .settings import Settings
 from .threads import in_thread
+
+if TYPE_CHECKING:
+    from .highgui.board import WindowBoard
 
 
 def _warm_up(settings: Settings, dictionary: Dictionary) -> str:
@@ -56,7 +60,10 @@ class Service:
         self.backend = _warm_up(settings, dictionary)
         self._sources = OwnSources(settings)
         self._feeds: dict[str, Feed] = dict(self._sources.feeds)
-        self.node = Node(settings, dictionary, _make_archive(settings), self._feeds)
+        self.inboxes = dict[str, Inbox]()
+        self.windows: WindowBoard | None = None
+        """Is there once the program has used `highgui`."""
+        self.node = Node(settings, dictionary, _make_archive(settings), self._feeds, self.inboxes)
         self._sources.open_local()
         self._lock = threading.Lock()
         self._may_stand_by = standby
@@ -105,7 +112,9 @@ class Service:
             self._stopping = None
 
     def _new_node(self) -> Node:
-        return Node(self.settings, self.node.dictionary, self.node.archive, self._feeds)
+        return Node(
+            self.settings, self.node.dictionary, self.node.archive, self._feeds, self.inboxes
+        )
 
     def _replace_node(self) -> None:
         self.node = self._new_node()
@@ -139,11 +148,28 @@ class Service:
         if was_offline:
             self._run_feed(name)
 
+    def events(self, name: str, timeout: float | None = None) -> Events:
+        """Returns the input that viewers send to the stream `name`, for `for` or `async for`.
+
+        It ends after `timeout` seconds without an event. With 0 it gives those that are waiting.
+        Pages send keys, the mouse and gamepads from the first call. In a cluster the events come
+        to the node that has the stream's source.
+        """
+        self._check_process()
+        inbox = self._inbox_of(check_name(name))
+        events = Events(inbox, timeout)
+        inbox.is_read = True
+        return events
+
+    def _inbox_of(self, name: str) -> Inbox:
+        return self.inboxes.get(name) or self.inboxes.setdefault(name, Inbox())
+
     def process(self, source: str, name: str, function: FrameFunction) -> None:
         """Publishes as `name` what `function` makes of the newest frame of `source`.
 
         It is a plain or async function of a Frame, and runs on a thread of its own. It returns
-        a Frame, an RGB array, either with its data as a pair, or None to publish nothing. If it
+        a Frame, an RGB array, either with its data as a pair, or None to publish nothing. A mapping
+        alone goes to the publisher of `source`, as a "result" event. If it
         raises or hangs, viewers are told so until a call succeeds.
 
         Raises:
@@ -165,6 +191,7 @@ class Service:
             raise RuntimeError("the server runs in the parent process; use publish in a child")
 
     def _run_feed(self, name: str) -> None:
+        self._inbox_of(name)
         processed = isinstance(self._feeds[name], ProcessedFeed)
         works_unwatched = processed or self.settings.record or self.settings.broker
         with self._lock:

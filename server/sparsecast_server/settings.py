@@ -49,6 +49,9 @@ class Tokens(BaseModel):
     watch_token: str | None = _about(
         "Token needed to watch, list or measure.", min_length=1, repr=False
     )
+    control_token: str | None = _about(
+        "Token needed to send input; it also opens watching.", min_length=1, repr=False
+    )
 
 
 class Settings(Tokens):

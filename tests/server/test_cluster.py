@@ -37,16 +37,6 @@ from tests.support import (
 )
 
 
-@pytest.fixture(params=["one process", "two nodes"])
-def nodes(request, serve):
-    if request.param == "one process":
-        yield [serve()] * 2
-        return
-    redis = request.getfixturevalue("redis")
-    with redis():
-        yield [serve("--broker", redis.url) for _ in range(2)]
-
-
 def test_a_stream_is_the_same_from_any_node(nodes):
     near, far = nodes
     dictionary = custom_dictionary()

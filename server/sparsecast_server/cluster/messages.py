@@ -48,6 +48,7 @@ class Announcement(Message):
     problem: str = ""
     age: float = 0.0
     """Seconds since its newest frame."""
+    listens: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,14 @@ class TrackMessage(Message):
 
 
 @dataclass(frozen=True)
+class RelayedInput(Message):
+    """Goes from a relay to the origin."""
+
+    input: bytes
+    """The protocol's message."""
+
+
+@dataclass(frozen=True)
 class SnapshotRequest(Message):
     node: str
     snapshot: str
@@ -116,6 +125,7 @@ _TYPES_BY_KEY: dict[str, type[Message]] = {
     "wanted": Subscription,
     "packets": Packets,
     "payload": TrackMessage,
+    "input": RelayedInput,
     "image": SnapshotReply,
     "snapshot": SnapshotRequest,
 }

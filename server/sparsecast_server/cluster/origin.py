@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgpack
 
 from sparsecast.dictionary import shipped_ids
-from sparsecast_client.protocol import StreamError
+from sparsecast_client.protocol import Input, StreamError, parse
 
 from ..streams.gop_cache import GopCache
 from ..streams.hub import Claimant
@@ -19,6 +19,7 @@ from .messages import (
     Announcement,
     Message,
     Packets,
+    RelayedInput,
     SnapshotReply,
     SnapshotRequest,
     Subscription,
@@ -91,7 +92,7 @@ class Origin:
         info = stream.info
         facts = vars(info) if info else None
         announcement = Announcement(
-            self._bus.node, facts, stream.version, stream.problem, stream.age
+            self._bus.node, facts, stream.version, stream.problem, stream.age, stream.listens
         )
         self._bus.publish(of_stream("facts", self._name), announcement)
         key = of_stream("info", self._name)
@@ -138,6 +139,9 @@ class Origin:
             task = asyncio.create_task(self._send_snapshot(message))
             self._replies.add(task)
             task.add_done_callback(self._replies.discard)
+        elif isinstance(message, RelayedInput):
+            if isinstance(relayed := parse(message.input), Input):
+                self._stream.send_input(relayed)
         elif isinstance(message, Subscription):
             self._on_subscription(message)
         else:

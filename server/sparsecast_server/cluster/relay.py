@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from sparsecast import Dictionary, Packet
+from sparsecast_client.protocol import Input
 from sparsecast_kernels.formats import NEWEST
 
 from ..streams.stream import Change, Event, KeyRequest, Stream, StreamInfo
@@ -16,6 +17,7 @@ from .messages import (
     Announcement,
     Message,
     Packets,
+    RelayedInput,
     Subscription,
     TrackMessage,
     numbered_track,
@@ -85,6 +87,7 @@ class Relay:
         self._origin = ""
         self._mirrors = {track: _Mirror() for track in self._mirrors}
         self._stream.set_problem("")
+        self._stream.set_listening(self, False)
         self._stream.go_offline()
 
     def _on_event(self, event: Event) -> None:
@@ -92,6 +95,8 @@ class Relay:
             self._follow_demand()
         elif isinstance(event, KeyRequest):
             self._subscribe(keys=[event.track])
+        elif isinstance(event, Input):
+            self._bus.publish(of_stream("control", self._name), RelayedInput(event.compact()))
 
     def _follow_demand(self) -> None:
         before = self._wanted
@@ -136,6 +141,7 @@ class Relay:
         self._heard = time.monotonic()
         self._stream.set_problem(message.problem)
         self._stream.set_version(min(message.format_version, NEWEST))
+        self._stream.set_listening(self, message.listens)
         self._stream.set_age(message.age)
         self._stream.set_info(_stream_info(message.facts))
         if moved:

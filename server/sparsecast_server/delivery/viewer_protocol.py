@@ -84,7 +84,7 @@ class ViewerProtocol:
                 rendition_for_width(info.width, self._hello.width, info.ladder), now
             )
         full_size = list(info.full_size or (info.width, info.height)) if info else None
-        status = Status(bool(info), stream.problem, full_size, round(stream.age, 1))
+        status = Status(bool(info), stream.problem, full_size, round(stream.age, 1), stream.listens)
         if status == self._status:
             return None
         self._status = status

@@ -18,8 +18,9 @@ from .headers import PRIVATE, PUBLIC
 from .mjpeg import MjpegResponse
 from .recordings import list_recordings, recording
 from .static import is_served, web_response
+from .windows import list_windows
 
-_WEB_FOLDERS = ("codec", "pages", "player", "protocol", "publisher")
+_WEB_FOLDERS = ("codec", "input", "pages", "player", "protocol", "publisher")
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
     "worker-src 'self' blob:; img-src 'self' blob:"
@@ -60,7 +61,8 @@ def _page(request: Request, name: str) -> Response:
 
 @_get("/")
 async def index(request: Request) -> Response:
-    return _page(request, "index")
+    shows_windows = _service(request).windows and "streams" not in request.query_params
+    return _page(request, "windows" if shows_windows else "index")
 
 
 @_get("/publish")
@@ -190,3 +192,4 @@ async def mjpeg(request: Request, name: str, token: str = "") -> Response:
 
 _get("/api/recordings")(list_recordings)
 _get("/api/recordings/{name}/{file}")(recording)
+_get("/api/windows")(list_windows)

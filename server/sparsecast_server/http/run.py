@@ -112,6 +112,8 @@ def _announcement(site: Site) -> str:
         f"  share a camera: {site.link('/publish', 'publish')}",
         *(f"  watch {name}: {site.link(f'/streams/{name}', 'watch')}" for name in names),
     ]
+    if site.is_generated("control"):
+        lines.append(f"  watch and send input: {site.link('/', 'control')}")
     if settings.backend == "auto" and (reason := gpu.obstacle()):
         lines.append(f"  encoding on the CPU: {reason.partition(';')[0]}")
     if settings.self_signed:

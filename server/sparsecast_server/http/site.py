@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from sparsecast_client.address import is_loopback
 
-from ..settings import Settings, SettingsError
+from ..settings import Settings, SettingsError, Tokens
 
 _MAX_UNSENT_BYTES = 1 << 14  # the system would hold megabytes of old JPEGs for a slow reader
 _TCP_NOTSENT_LOWAT = {"linux": 25, "darwin": 0x201}  # conda's Python lacks the constant
@@ -69,7 +69,7 @@ class Site:
     def __init__(self, settings: Settings, listener: socket.socket) -> None:
         self.listener = listener
         exposed = not is_loopback(settings.host) and not settings.open
-        missing = [name for name in ("publish_token", "watch_token") if not getattr(settings, name)]
+        missing = [name for name in Tokens.model_fields if not getattr(settings, name)]
         self._generated = {name: secrets.token_urlsafe(16) for name in missing if exposed}
         self.settings = settings.model_copy(update=self._generated)
         name = _reachable_name(settings.host)
@@ -83,6 +83,9 @@ class Site:
         scheme = "https" if self.settings.tls_cert else "http"
         host = f"[{name}]" if ":" in name else name
         self._base = f"{scheme}://{host}:{listener.getsockname()[1]}"
+
+    def is_generated(self, role: str) -> bool:
+        return f"{role}_token" in self._generated
 
     def link(self, path: str, role: str) -> str:
         """It carries the role's token if that was generated, since nobody knows it otherwise."""

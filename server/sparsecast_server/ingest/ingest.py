@@ -155,4 +155,5 @@ class Ingest:
         finally:
             self.stream.unsubscribe(self._encoders.on_event)
             self.stream.set_problem("")
+            self.stream.set_listening(self, False)
             self.go_offline()

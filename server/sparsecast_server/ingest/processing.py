@@ -9,22 +9,28 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import closing
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
 from sparsecast import Frame
+from sparsecast.attachments import pack_value
+from sparsecast.encoding.scaling import full_size_of
+from sparsecast_client.input.event import Kind
+from sparsecast_client.protocol import Input
 
 from ..encoding.frame_queue import Arrival
 from ..streams.frame_tap import FrameTap
 from ..streams.hub import Hub
+from ..streams.stream import Stream
 from ..tasks import until_one_ends
 from .feed import Feed
 from .ingest import Ingest
 
 FrameFunction = Callable[[Frame], Any]
-"""Returns, or as a coroutine gives, a Frame or an RGB array, that and its data, or None."""
+"""Returns, or as a coroutine gives, a Frame or an RGB array, that and its data, data, or None."""
 
-_Outcome = Frame | BaseException | None
+_Outcome = Frame | Input | BaseException | None
 _Jobs = SimpleQueue[tuple[Arrival, Future[_Outcome]] | None]
 _LOG_SECONDS = 30.0  # between tracebacks of one type, since a fault tends to strike every frame
 _HUNG_SECONDS = 5.0  # for one call; a detector on a small board takes a second or two
@@ -41,6 +47,14 @@ def _frame_of(result: Any) -> Frame | None:
     elif isinstance(result, tuple) and result and hasattr(result[0], "shape"):
         raise TypeError("a processing function returns an image, or an image and a mapping of data")
     return None if result is None else Frame.of(result, data)
+
+
+def _with_full_size(result: Input, source: Stream) -> Input:
+    assert result.sizes
+    width, height = result.sizes
+    stated = source.info.full_size if source.info else ()
+    full_size = full_size_of((width, height), [(stated[0], stated[1])] if stated else [])
+    return replace(result, sizes=[width, height, *full_size])
 
 
 class ProcessedFeed(Feed):
@@ -87,6 +101,8 @@ class ProcessedFeed(Feed):
             ingest.stream.set_problem(problem)
             if isinstance(outcome, Frame):
                 self.put_frame(outcome)
+            elif isinstance(outcome, Input):
+                tap.stream.send_input(_with_full_size(outcome, tap.stream))
 
     async def _report_hang(self, tap: FrameTap, ingest: Ingest) -> None:
         """Runs beside a call. Once that is overdue, it also follows the source going offline."""
@@ -120,11 +136,14 @@ class ProcessedFeed(Feed):
                 logger.exception("%s: processing a frame of %s failed", self._name, self.source)
             return error
 
-    def _call(self, frame: Frame, runner: asyncio.Runner) -> Frame | None:
+    def _call(self, frame: Frame, runner: asyncio.Runner) -> Frame | Input | None:
         began = time.monotonic()
         result = self._function(frame)
         if inspect.isawaitable(result):
             result = runner.get_loop().run_until_complete(result)
         self._last_call_seconds = time.monotonic() - began
+        if isinstance(result, Mapping):
+            fields = Kind.RESULT.value, pack_value(result), frame.timestamp
+            return Input(*fields, sender=self._name, sizes=[frame.width, frame.height])
         made = _frame_of(result)
         return made.at(frame.timestamp) if made and made.timestamp is None else made

@@ -2,13 +2,15 @@
 
 import asyncio
 import hmac
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from sparsecast.encoding.live import Quality
+from sparsecast_client.input.inbox import Inbox
 from sparsecast_client.protocol import StreamError
 
 from ..encoding.renditions import EncodeContext
+from ..input.collector import Collector
 from ..recording.archive import Archive
 from ..recording.recorder import recording
 from ..streams.hub import Hub
@@ -20,7 +22,15 @@ _HANDOVER_SECONDS = 2.0  # twice what an ingest may take to drain
 
 
 class IngestRegistry:
-    def __init__(self, hub: Hub, context: EncodeContext, archive: Archive | None) -> None:
+    def __init__(
+        self,
+        hub: Hub,
+        context: EncodeContext,
+        archive: Archive | None,
+        inboxes: Mapping[str, Inbox],
+    ) -> None:
+        self._inboxes = inboxes
+        self._collectors: dict[str, Collector] = {}
         self._hub = hub
         self._context = context
         self._archive = archive
@@ -30,6 +40,8 @@ class IngestRegistry:
     def update_info(self) -> None:
         for ingest in self._ingests.values():
             ingest.update_info()
+        for collector in self._collectors.values():
+            collector.follow_reader()
 
     @asynccontextmanager
     async def open(self, name: str, quality: Quality, secret: str) -> AsyncIterator[Ingest]:
@@ -45,6 +57,8 @@ class IngestRegistry:
                 raise StreamError("taken", f"{name} has a publisher on another server")
             stack.callback(self._hub.give_up, stream)
             ingest.open()
+            self._collectors[name] = Collector(stream, self._inboxes)
+            stack.callback(lambda: self._collectors.pop(name).close())
             if self._archive:
                 # Waiting for a slow disk comes last, when the name is free again.
                 finish = stack.enter_context(recording(stream, self._archive))

@@ -50,7 +50,13 @@ async def serve_socket(socket: WebSocket, node: Node, access: Access, name: str)
         authorise = partial(_authorise, access, hello, check_name(name))
         authorise(())
         if hello.role == "watch":
-            await serve_viewer(peer, node, name, hello, time.monotonic() - accepted, authorise)
+            rtt = time.monotonic() - accepted
+            headers = socket.headers
+            is_own = access.is_own_origin(headers.get("origin"), headers.get("host", ""))
+            may_control = partial(
+                access.allows_control, hello.token, name, is_foreign_page=not is_own
+            )
+            await serve_viewer(peer, node, name, hello, rtt, authorise, may_control)
         else:
             await serve_publisher(peer, node, name, hello)
     except WebSocketDisconnect:

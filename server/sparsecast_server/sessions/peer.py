@@ -7,26 +7,9 @@ from contextlib import suppress
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from sparsecast_client.protocol import Message, Refusal, StreamError, parse
+from sparsecast_client.token_bucket import TokenBucket
 
 _SMALL_MESSAGE = 16_384  # bytes, for all but a publisher's pictures, packets and dictionaries
-
-
-class _TokenBucket:
-    """Holds one second's messages."""
-
-    def __init__(self, per_second: float, now: float) -> None:
-        self._per_second = per_second
-        self._tokens = per_second
-        self._filled = now
-
-    def take(self, now: float) -> bool:
-        refill = (now - self._filled) * self._per_second
-        self._tokens = min(self._tokens + refill, self._per_second) - 1
-        self._filled = now
-        return self._tokens >= 0
-
-    def give_back(self) -> None:
-        self._tokens += 1
 
 
 class Peer:
@@ -37,7 +20,7 @@ class Peer:
         self.scope = socket.scope
         self._socket = socket
         self._message_rate = message_rate
-        self._bucket = _TokenBucket(message_rate, time.monotonic())
+        self._bucket = TokenBucket(message_rate, time.monotonic())
 
     async def receive(self) -> Message:
         event = await self._socket.receive()

@@ -12,6 +12,7 @@ from sparsecast_client.protocol import (
     Coded,
     Hello,
     Layers,
+    Listen,
     Picture,
     Ping,
     Probe,
@@ -25,6 +26,7 @@ from ..ingest.ingest import Ingest
 from ..ingest.pictures import accept_picture
 from ..ingest.processing import ProcessedFeed
 from ..ingest.uplink_control import UplinkControl
+from ..input.outbox import Outbox
 from ..node import Node
 from ..streams.stream import Change, Event, Stream
 from ..tasks import until_one_ends
@@ -53,6 +55,9 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[st
                 ingest.stream.add_dictionary(await in_thread(Dictionary.from_bytes, data))
             case Status(live=False) if Feature.OFFLINE in features:
                 ingest.go_offline()
+                continue
+            case Listen() if Feature.INPUT in features:
+                ingest.stream.set_listening(ingest, True)
                 continue
             case Ping() if Feature.PING in features:
                 continue
@@ -113,10 +118,12 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
             stated_features(),
             float(quality.max_delay),
         )
-        await peer.send(welcome)
-        await until_one_ends(
-            _report_layers(peer, ingest.stream, Feature.LAYERS in shared.features),
-            _receive(peer, ingest, max_pixels, shared.features),
-            watch_liveness(peer, Feature.PING in shared.features),
-            ingest.failure(),
-        )
+        with Outbox(ingest.stream, Feature.INPUT in shared.features) as outbox:
+            await peer.send(welcome)
+            await until_one_ends(
+                _report_layers(peer, ingest.stream, Feature.LAYERS in shared.features),
+                _receive(peer, ingest, max_pixels, shared.features),
+                outbox.run(peer.send_bytes),
+                watch_liveness(peer, Feature.PING in shared.features),
+                ingest.failure(),
+            )

@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 
 from sparsecast_client.capabilities import Feature, stated_features
-from sparsecast_client.protocol import Ack, Fit, Hello, Message, Pause, StreamError, Welcome
+from sparsecast_client.protocol import Ack, Fit, Hello, Input, Message, Pause, StreamError, Welcome
 
 from ..admission import BUSY
 from ..delivery.pacer import KEY_TIMEOUT
 from ..delivery.viewer_protocol import PacketMessage, ViewerProtocol
+from ..input.viewer_input import ControlCheck, ViewerInput
 from ..node import Node
 from ..streams.stream import Demand, Stream
 from ..streams.tracks import VideoTrack
@@ -33,7 +34,9 @@ class _ViewerSession:
         stream: Stream,
         protocol: ViewerProtocol,
         authorise: Authoriser,
+        viewer_input: ViewerInput,
     ) -> None:
+        self._input = viewer_input
         self._peer = peer
         self._writer = writer_to(peer)
         self._node = node
@@ -61,6 +64,7 @@ class _ViewerSession:
                 self._on_change()
                 await until_one_ends(self._receive(), self._writer.run(), self._raise_refusal())
             finally:
+                self._input.close()
                 if self._key_timer:
                     self._key_timer.cancel()
                 self._move_to(None)
@@ -80,6 +84,9 @@ class _ViewerSession:
         acknowledged = 0
         while True:
             message = await self._peer.receive()
+            if isinstance(message, Input) and Feature.INPUT in self._protocol.shared.features:
+                self._input.pass_on(message)
+                continue
             self._leave_multicast()
             match message:
                 case Ack(count):
@@ -174,16 +181,29 @@ class _ViewerSession:
 
 
 async def serve_viewer(
-    peer: Peer, node: Node, name: str, hello: Hello, rtt: float, authorise: Authoriser
+    peer: Peer,
+    node: Node,
+    name: str,
+    hello: Hello,
+    rtt: float,
+    authorise: Authoriser,
+    may_control: ControlCheck,
 ) -> None:
     if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
     stream = node.hub.hold(name)
     protocol = ViewerProtocol(stream, hello, rtt, time.monotonic())
-    session = _ViewerSession(peer, node, stream, protocol, authorise)
+    viewer_input = ViewerInput(stream, may_control)
+    session = _ViewerSession(peer, node, stream, protocol, authorise, viewer_input)
+    welcome = Welcome(
+        version=hello.agreed_version(),
+        max_message_rate=node.settings.max_message_rate,
+        features=stated_features(),
+        may_control=viewer_input.is_allowed,
+    )
     try:
         with node.admission.admitted(session.turn_away):
-            await peer.send(Welcome(version=hello.agreed_version(), features=stated_features()))
+            await peer.send(welcome)
             await session.run()
     finally:
         node.hub.release(stream)

@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from sparsecast import Dictionary, Packet
+from sparsecast_client.protocol import Input
 from sparsecast_kernels.formats import NEWEST
 
 from ..encoding.frame_queue import Arrival
@@ -16,7 +17,7 @@ from .tracks import MessageTrack, Track, VideoTrack
 
 _STALLED_SECONDS = 2.0  # a new stream also has no frame rate, but for less long
 _OWN_DICTIONARIES = 4  # of a publisher
-# The server's for each format, and its newest without a scene.
+# With the server's for each format, and its newest without a scene.
 _MAX_DICTIONARIES = NEWEST + 1 + _OWN_DICTIONARIES
 
 
@@ -79,7 +80,7 @@ class Change(Enum):
     LAYERS = auto()
 
 
-Event = NewPacket | NewMessage | KeyRequest | Change
+Event = NewPacket | NewMessage | KeyRequest | Input | Change
 Observer = Callable[[Event], None]
 
 
@@ -93,6 +94,7 @@ class Stream:
         self._newest_frame: Arrival | None = None
         self._last_arrival = 0.0
         self._frame_takers = 0
+        self._listeners: set[object] = set()
         self._version = NEWEST
         self._gops: dict[VideoTrack, GopCache] = {}
         self._dictionaries: dict[str, Dictionary] = {}
@@ -115,6 +117,11 @@ class Stream:
     def problem(self) -> str:
         """Why its source gives no frames, in words for viewers; usually empty."""
         return self._problem
+
+    @property
+    def listens(self) -> bool:
+        """Whether a program reads the events that viewers send."""
+        return bool(self._listeners)
 
     @property
     def newest_frame(self) -> Arrival | None:
@@ -240,6 +247,16 @@ class Stream:
         if problem != self._problem:
             self._problem = problem
             self._notify(Change.INFO)
+
+    def set_listening(self, who: object, is_listening: bool) -> None:
+        before = self.listens
+        (self._listeners.add if is_listening else self._listeners.discard)(who)
+        if self.listens != before:
+            self._notify(Change.INFO)
+
+    def send_input(self, message: Input) -> None:
+        """Sends it towards the source. Without one it is lost."""
+        self._notify(message)
 
     def set_version(self, version: int) -> None:
         if version != self._version:
