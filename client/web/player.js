@@ -1,10 +1,11 @@
 /**
  * `<sparsecast-player src="http://host:8000/streams/cam">` shows a stream on a canvas.
  *
- * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`.
+ * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`,
+ * `page-keys`, `no-input`. It has `controlling` while it sends its keys, mouse and gamepads.
  * It sets `state` on itself, which for a stream with a source is "live", "stalled" or "paused".
  * It fires "state" and, after each paint, "picture", whose detail has
- * width, height, fps, bitrate, delay or time, and the frame's data with its dataSize. `preview` marks
+ * width, height, timestamp, fps, bitrate, delay or time, and the frame's data with its dataSize. `preview` marks
  * a still picture that stands in while a thin link loads the decoder.
  */
 
@@ -22,6 +23,7 @@ import { Zoom } from "./player/zoom.js";
 const NOTICES = { connecting: "Connecting…", offline: "Offline", paused: "Paused" };
 const METER_MS = 2000;
 const STALL_CHECK_MS = 200;
+const FIRST_CONNECTION_MS = 5000; // that `send` waits for
 
 function startWorker() {
   const url = withoutCredentials(new URL("player/worker.js", import.meta.url));
@@ -36,9 +38,19 @@ function startWorker() {
 }
 
 export class SparsecastPlayer extends HTMLElement {
-  static observedAttributes = ["src", "token", "controls", "fit", "overlay", "hide-data"];
+  static observedAttributes = [
+    "src",
+    "token",
+    "controls",
+    "fit",
+    "overlay",
+    "hide-data",
+    "no-input",
+  ];
 
   canvas = document.createElement("canvas");
+  /** @type {number | null} Of the frame that is shown. */
+  timestamp = null;
   #notice = document.createElement("div");
   #annotations = new Annotations();
   #resizes = new ResizeObserver(() => this.#onResize());
@@ -59,6 +71,12 @@ export class SparsecastPlayer extends HTMLElement {
   #reported = {};
   /** @type {ReturnType<typeof setInterval> | undefined} */
   #stallCheck;
+  /** @type {Promise<import("./input/player_input.js").PlayerInput> | undefined} */
+  #input;
+  /** @type {import("./input/sender.js").Rights | null} */
+  #rights = null;
+  #firstConnection = Promise.resolve();
+  #onConnected = () => {};
   #syncPause = () =>
     this.#worker?.postMessage({ type: "pause", paused: this.#paused || document.hidden });
 
@@ -94,6 +112,7 @@ export class SparsecastPlayer extends HTMLElement {
     if (name === "overlay") {
       this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute(name) });
     } else if (name === "controls") this.#showControls();
+    else if (name === "no-input") this.#syncInput();
     else if (name === "fit") this.#onResize();
     else if (name === "hide-data") {
       this.#annotations.element.style.display = this.hasAttribute(name) ? "none" : "";
@@ -122,6 +141,47 @@ export class SparsecastPlayer extends HTMLElement {
   /** @param {number} seconds From the start of the file. */
   seek(seconds) {
     this.#worker?.postMessage({ type: "seek", seconds });
+  }
+
+  /**
+   * Gives the stream's publisher a "message" event. Resolves to false if the connection is down;
+   * such a message is never sent later. Rejects if the server would refuse it.
+   * @param {unknown} data
+   */
+  async send(data) {
+    const copy = structuredClone(data);
+    const input = await this.#loadInput();
+    await this.#firstConnection;
+    input.update(this.#rights, this.#isListenedTo);
+    return input.send("message", copy);
+  }
+
+  /** The source's width and height, which a thin link or `fit` may have halved. */
+  get frameSize() {
+    return this.#reported.fullSize ?? [this.canvas.width, this.canvas.height];
+  }
+
+  get #isListenedTo() {
+    return Boolean(this.#reported.listens) && !this.hasAttribute("no-input");
+  }
+
+  #loadInput() {
+    const url = withoutCredentials(new URL("input/player_input.js", import.meta.url));
+    return this.#input ??= import(url.href).then(({ PlayerInput }) =>
+      new PlayerInput(this, (/** @type {Message} */ input) => this.#worker?.postMessage(input))
+    );
+  }
+
+  #syncInput() {
+    if (this.#isListenedTo && this.#rights?.mayControl) this.#loadInput();
+    this.#input?.then((input) => input.update(this.#rights, this.#isListenedTo));
+  }
+
+  /** @param {import("./input/sender.js").Rights | null} rights */
+  #setRights(rights) {
+    this.#rights = rights;
+    if (rights) this.#onConnected();
+    this.#syncInput();
   }
 
   get paused() {
@@ -162,16 +222,23 @@ export class SparsecastPlayer extends HTMLElement {
     this.#paints = [];
     this.#freshness = new Freshness();
     this.#reported = {};
+    this.timestamp = null;
+    this.#setRights(null);
     const source = this.getAttribute("src");
     this.#notice.hidden = true;
     if (!this.#attached || !(source || this.#file || this.#openPort)) return;
     const worker = this.#worker = startWorker(), url = new URL(source ?? "", document.baseURI);
     const token = this.getAttribute("token") ??
       new URLSearchParams(url.hash.slice(1)).get("token") ?? "";
+    this.#firstConnection = new Promise((resolve) => {
+      this.#onConnected = resolve;
+      setTimeout(resolve, FIRST_CONNECTION_MS);
+    });
     worker.onerror = () =>
       this.#setState({ state: "error", text: "The player's worker did not start." });
     worker.onmessage = ({ data }) => {
       if (data.type === "state") this.#setState(data);
+      else if (data.type === "rights") this.#setRights(data.rights);
       else requestAnimationFrame(() => worker === this.#worker && this.#paint(data));
     };
     const port = this.#openPort?.();
@@ -194,6 +261,7 @@ export class SparsecastPlayer extends HTMLElement {
   /** @param {Message} message */
   #setState(message) {
     this.#reported = message;
+    this.#syncInput();
     this.#paused ||= message.state === "ended";
     if (message.state === "ended") this.#controls.showPaused(true);
     this.#announce(this.#trueState());
@@ -221,7 +289,11 @@ export class SparsecastPlayer extends HTMLElement {
     this.#notice.textContent = text;
     this.#notice.hidden = !text;
     this.setAttribute("state", state);
-    this.dispatchEvent(new CustomEvent("state", { detail: { state, text } }));
+    this.dispatchEvent(
+      new CustomEvent("state", {
+        detail: { state, text, listens: this.#isListenedTo, mayControl: this.#rights?.mayControl },
+      }),
+    );
   }
 
   /** @param {ImageBitmap} pixels */
@@ -251,6 +323,7 @@ export class SparsecastPlayer extends HTMLElement {
   /** @param {Message} picture */
   #paint(picture) {
     const { width, height, bytes, delay, time, duration, data, dataSize, age = 0 } = picture;
+    const timestamp = this.timestamp = picture.timestamp;
     this.#worker?.postMessage({ type: "painted" });
     this.#draw(picture);
     this.#annotations.draw(data, dataSize);
@@ -263,7 +336,7 @@ export class SparsecastPlayer extends HTMLElement {
     const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;
     this.dispatchEvent(
       new CustomEvent("picture", {
-        detail: { width, height, fps, bitrate, delay, time, duration, data, dataSize },
+        detail: { width, height, timestamp, fps, bitrate, delay, time, duration, data, dataSize },
       }),
     );
   }

@@ -7,11 +7,15 @@ import { Workspace } from "./workspace.js";
 
 /** @typedef {import("./packet.js").SequenceHeader} SequenceHeader */
 /** @typedef {import("./dictionary.js").Dictionary} Dictionary */
+/** @typedef {{check: number, microseconds: number}} Chain What a picture passes to the next. */
+
+const FIRST_CHAIN = { check: 0, microseconds: 0 };
+
 class DecoderWorkspace extends Workspace {
   weights = this.store(rgbWeights(this.sequence.colour));
   rgba = this.kernels.sc_allocate(4 * this.sequence.width * this.sequence.height);
-  /** @type {number[]} Each picture's checksum, by the driver's slot. */
-  checks = [];
+  /** @type {Chain[]} By the driver's slot. */
+  chains = [];
   /** @type {number | null} */
   lastSlot = null;
   hasScene = false;
@@ -33,6 +37,8 @@ export class Decoder {
    * @type {import("./packet.js").SideData[]}
    */
   sideData = [];
+  /** @type {number | null} The last frame's, in seconds. */
+  timestamp = null;
   /** @type {DecoderWorkspace | null} */
   #space = null;
   #kernels;
@@ -53,7 +59,8 @@ export class Decoder {
    */
   decode(data) {
     const header = parseHeader(data);
-    const check = crc32(data.subarray(0, -2), header.sequence ? 0 : this.#begin(header));
+    const reference = header.sequence ? FIRST_CHAIN : this.#begin(header);
+    const check = crc32(data.subarray(0, -2), reference.check);
     if ((check & 0xffff) !== viewOf(data).getUint16(data.length - 2, true)) {
       throw new DecodeError("the packet's checksum is wrong");
     }
@@ -65,7 +72,9 @@ export class Decoder {
     this.#finish(data, header);
     this.sideData = header.sideData;
     const slot = this.#ready.lastSlot = this.#kernels.sc_recon_slot();
-    this.#ready.checks[slot] = check;
+    const microseconds = header.elapsed === null ? 0 : reference.microseconds + header.elapsed;
+    this.#ready.chains[slot] = { check, microseconds };
+    this.timestamp = header.elapsed === null ? null : microseconds / 1e6;
   }
 
   /**
@@ -118,15 +127,15 @@ export class Decoder {
   }
 
   /**
-   * Returns the checksum of the frame's reference.
+   * Returns the chain of the frame's reference.
    * @param {{number: number, layer: number, distance: number}} header
    */
   #begin({ number, layer, distance }) {
-    const { stages, checks } = this.#ready;
+    const { stages, chains } = this.#ready;
     if (!this.#kernels.sc_begin_decoding(stages, number, layer, distance)) {
       throw new DecodeError(`packet ${number} is out of order`);
     }
-    return checks[this.#kernels.sc_reference_slot()];
+    return chains[this.#kernels.sc_reference_slot()];
   }
 
   /** @param {SequenceHeader} sequence */

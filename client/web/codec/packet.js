@@ -119,14 +119,18 @@ export function parseHeader(data) {
   }
   const sequence = key ? parseSequenceHeader(data) : null;
   let end = key ? 24 : 3;
-  if (flags & TIMED) end = varint(data, end)[1];
+  /** @type {number | null} Microseconds since the reference's timestamp, with the sign folded in. */
+  let folded = null;
+  if (flags & TIMED) [folded, end] = varint(data, end);
+  const elapsed = folded === null ? null : folded % 2 ? -(folded + 1) / 2 : folded / 2;
   /** @type {SideData[]} */
   let sideData = [];
   if (flags & SIDE_DATA) [sideData, end] = parseSideData(data, end);
   const distance = key ? 0 : DISTANCES[flags & 3];
   const hasStepOffsets = Boolean(flags & STEP_OFFSETS);
   const fromScene = key && Boolean(flags & FROM_SCENE);
-  return { number, layer, distance, stepCode, sequence, hasStepOffsets, sideData, fromScene, end };
+  const flagged = { sequence, elapsed, hasStepOffsets, sideData, fromScene };
+  return { number, layer, distance, stepCode, ...flagged, end };
 }
 
 /**

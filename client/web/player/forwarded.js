@@ -12,6 +12,8 @@ const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byte
 export class Forwarded {
   #bytes = 0;
   #paused = false;
+  /** The kernel's count of the last packet. */
+  #count = Number.MAX_SAFE_INTEGER;
   /** Seconds that the next picture was old when it was sent. */
   #age = 0;
   #queue = Promise.resolve();
@@ -40,12 +42,18 @@ export class Forwarded {
 
   seek() {}
 
+  /** @param {Message} input */
+  send(input) {
+    this.port.postMessage({ ...input, data: [...input.data ?? []], count: this.#count });
+  }
+
   /** @param {Message} message */
   async #handle(message) {
     if (message.type === "state") {
       this.#age = message.age ?? 0;
       tell(message);
-    } else if (message.type === "packet") this.#play(message);
+    } else if (message.type === "rights") tell(message);
+    else if (message.type === "packet") this.#play(message);
     else {
       for (const file of message.files) {
         const dictionary = await parseDictionary(bytesOf(file));
@@ -57,6 +65,7 @@ export class Forwarded {
   /** @param {Message} packet */
   #play({ data, show, delay, count }) {
     this.#bytes += data.byteLength;
+    this.#count = count;
     try {
       const info = { bytes: this.#bytes, delay, age: this.#age };
       this.sink.feed(bytesOf(data), show && !this.#paused ? info : null);

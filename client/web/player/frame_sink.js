@@ -43,10 +43,17 @@ export class FrameSink {
     this.#busy = Boolean(info);
     this.#waiting = null;
     if (!info) return;
-    const { sequence, sideData } = this.decoder;
+    const { sequence, sideData, timestamp } = this.decoder;
     const pixels = this.#painter?.paint(this.decoder.planes(), sequence) ?? this.decoder.rgba();
     const blocks = this.overlay ? this.decoder.blocks() : null;
-    const picture = { ...sequence, ...parseFrameData(sideData), pixels, blocks, ...info };
+    const picture = {
+      ...sequence,
+      ...parseFrameData(sideData),
+      pixels,
+      blocks,
+      timestamp,
+      ...info,
+    };
     tell({ type: "picture", ...picture }, ["buffer" in pixels ? pixels.buffer : pixels]);
   }
 }

@@ -51,6 +51,17 @@ export class Live {
 
   seek() {}
 
+  /** @param {Message} input */
+  send(input) {
+    this.connection.send(input);
+  }
+
+  /** @param {Message} welcome */
+  #rightsIn({ may_control, max_message_rate }) {
+    const takesInput = this.connection.features.includes("input");
+    return { takesInput, mayControl: Boolean(may_control), maxRate: max_message_rate };
+  }
+
   #pictureInfo() {
     const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age };
     this.#age = 0;
@@ -63,17 +74,24 @@ export class Live {
       case "welcome":
         this.#count = 0;
         this.#refused = false;
+        tell({ type: "rights", rights: this.#rightsIn(message) });
         if (this.#paused) this.pause(true);
         if (this.#hello.width) this.fit(this.#hello.width);
         return;
       case "status":
         this.#age = message.age ?? 0;
         if (message.problem) return tell({ type: "state", state: "error", text: message.problem });
-        return tell({ type: "state", state: message.live ? "live" : "offline" });
+        return tell({
+          type: "state",
+          state: message.live ? "live" : "offline",
+          listens: message.listens,
+          fullSize: message.full_size,
+        });
       case "refusal":
         this.#refused = true;
         return tell({ type: "state", state: "error", text: message.message });
       case "lost":
+        tell({ type: "rights", rights: null });
         return this.#refused || tell({ type: "state", state: "connecting" });
       case "atoms": {
         const isSent = Boolean(message.data?.length);

@@ -36,6 +36,7 @@ async function render({ model, el }) {
   const handlers = {
     "change:dictionaries": () =>
       port?.postMessage({ type: "dictionaries", files: Object.values(model.get("dictionaries")) }),
+    "change:rights": () => port?.postMessage({ type: "rights", rights: model.get("rights") }),
     "change:status": () => port?.postMessage({ type: "state", ...model.get("status") }),
     "msg:custom": (packet, [data]) => port?.postMessage({ type: "packet", ...packet, data }),
   };
@@ -48,6 +49,7 @@ async function render({ model, el }) {
     port = channel.port1;
     port.onmessage = ({ data }) => model.send(data);
     handlers["change:dictionaries"]();
+    handlers["change:rights"]();
     handlers["change:status"]();
     model.send({ type: "shown" });
     return channel.port2;

@@ -25,6 +25,7 @@ addEventListener("message", async ({ data }) => {
   else if (data.type === "receive") source = new Forwarded(sink, data.port);
   else if (data.type === "pause") source?.pause(data.paused);
   else if (data.type === "fit" && source instanceof Live) source.fit(data.width);
+  else if (data.type === "input" && source && "send" in source) source.send(data);
   else if (data.type === "seek") source?.seek(data.seconds);
   else if (data.type === "overlay") sink.overlay = data.on;
   else if (data.type === "painted") sink.flush();

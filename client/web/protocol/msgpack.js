@@ -3,7 +3,7 @@
 /** @typedef {Record<string, any>} Message */
 
 /**
- * @param {Message} message
+ * @param {unknown} message
  * @returns {Uint8Array<ArrayBuffer>}
  */
 export function pack(message) {
@@ -20,6 +20,7 @@ export function pack(message) {
     if (value === null || value === undefined) parts.push([0xc0]);
     else if (typeof value === "boolean") parts.push([value ? 0xc3 : 0xc2]);
     else if (typeof value === "number" && value === value >>> 0) counted(0xce, value);
+    else if (typeof value === "number" && value === (value | 0)) counted(0xd2, value);
     else if (typeof value === "number") {
       const view = new DataView(new ArrayBuffer(8));
       view.setFloat64(0, value);
@@ -29,9 +30,12 @@ export function pack(message) {
       if (bytes !== value && bytes.length < 32) parts.push([0xa0 + bytes.length]);
       else counted(bytes === value ? 0xc6 : 0xdb, bytes.length);
       parts.push(bytes);
-    } else if (Array.isArray(value)) {
-      counted(0xdd, value.length);
-      value.forEach(add);
+    } else if (typeof value !== "object") {
+      throw new TypeError(`a ${typeof value} cannot be sent`);
+    } else if (Symbol.iterator in value) {
+      const items = [.../** @type {Iterable<unknown>} */ (value)];
+      counted(0xdd, items.length);
+      items.forEach(add);
     } else {
       counted(0xdf, Object.keys(value).length);
       Object.entries(value).flat().forEach(add);
