@@ -41,6 +41,17 @@ export function warn(text) {
   Object.assign(element("problem"), { textContent: text, hidden: !text });
 }
 
+/**
+ * @param {HTMLElement} hint
+ * @param {{listens: boolean, mayControl?: boolean}} state The detail of a player's event.
+ */
+export function showInputHint(hint, { listens, mayControl }) {
+  hint.hidden = !listens;
+  hint.textContent = mayControl
+    ? "Your keys, mouse and gamepad go to the program."
+    : "You are only watching. Sending input needs a link with the control token.";
+}
+
 for (const anchor of document.querySelectorAll("a")) {
   if (anchor.dataset.page !== undefined) anchor.href = link(anchor.dataset.page);
 }

@@ -40,12 +40,25 @@ async function showProcessed(names) {
   const players = names.map((name) => {
     const player = document.createElement("sparsecast-player");
     player.title = name;
+    player.toggleAttribute("no-input");
     player.setAttribute("token", watchToken);
     player.setAttribute("src", new URL(`streams/${name}`, root).href);
     return player;
   });
   for (const old of document.querySelectorAll("sparsecast-player")) old.remove();
   element("pictures").append(...players);
+}
+
+/** @type {Promise<import("./results.js").Results> | undefined} */
+let results;
+
+/** @type {Publisher["onresult"]} */
+async function showResult(name, data, size) {
+  for (const player of element("pictures").querySelectorAll("sparsecast-player")) {
+    if (player.title === name) player.classList.add("has-results");
+  }
+  results ??= import("./results.js").then(({ Results }) => new Results(video));
+  (await results).draw(name, data, size);
 }
 
 /** @param {Publisher} publisher */
@@ -70,6 +83,7 @@ async function publish(media) {
     warn(reason ?? "");
     showProcessed(publisher.processed);
   };
+  publisher.onresult = showResult;
   video.srcObject = media;
   element("watch").href = element("watch").textContent = url.href;
   element("stop").onclick = () => track.stop();

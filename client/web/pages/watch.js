@@ -1,6 +1,6 @@
 /** The viewer page. */
 
-import { element, rate } from "./page.js";
+import { element, rate, showInputHint } from "./page.js";
 import "../player.js";
 
 const player = element("player"),
@@ -19,7 +19,9 @@ player.addEventListener("picture", (/** @type {CustomEvent} */ { detail }) => {
   element("bitrate").textContent = rate(detail.bitrate);
   element("delay").textContent = `${Math.round(1000 * detail.delay)} ms`;
 });
-player.addEventListener("state", (/** @type {CustomEvent} */ { detail: { state } }) => {
+player.addEventListener("state", (/** @type {CustomEvent} */ { detail }) => {
+  const { state } = detail;
+  showInputHint(element("input"), detail);
   element("state").textContent = element("state").dataset.state = state;
   if (state !== "live") {
     for (const id of ["fps", "bitrate", "delay"]) element(id).textContent = "–";

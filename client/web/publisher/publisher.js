@@ -2,6 +2,7 @@
 
 import { eachFrame } from "./capture.js";
 import { Connection } from "../protocol/connection.js";
+import { unpack } from "../protocol/msgpack.js";
 import { Uplink } from "./uplink.js";
 
 // A still screen gives no frames, so its last one is repeated: quickly while the encoder sharpens
@@ -26,6 +27,11 @@ export class Publisher {
    * @type {(live: boolean, reason?: string) => void}
    */
   onstate = () => {};
+  /**
+   * Called with what the server's processing has found, and the size of the frame that it saw.
+   * @type {(name: string, data: Record<string, any>, size: [number, number]) => void}
+   */
+  onresult = () => {};
   /** @type {Uplink | null} */
   #uplink = null;
   #refusal = "";
@@ -47,6 +53,13 @@ export class Publisher {
     this.connection.onmessage = (message) => {
       if (["ack", "estimate", "layers"].includes(message.type)) {
         return this.#uplink?.handle(message);
+      }
+      if (message.type === "input") {
+        const { kind, sender, data, sizes } = message;
+        if (kind === "result") {
+          this.onresult(sender, unpack(data.slice().buffer), sizes.slice(0, 2));
+        }
+        return;
       }
       const live = message.type === "welcome";
       this.#uplink?.close();
