@@ -15,6 +15,7 @@ from .text import printable
 # Each command's module, and its line in --help, which therefore imports none of them.
 COMMANDS = {
     "serve": ("serve", "Run the streaming server."),
+    "run": ("serve", "Run an OpenCV script with its windows in a browser."),
     "publish": ("live", "Send a camera, file or demo to a stream."),
     "watch": ("live", "Show a stream in a window, or save it."),
     "encode": ("transcode", "Compress a video to a .spc file."),
@@ -39,7 +40,8 @@ class Commands(click.Group):
         if name not in COMMANDS:
             return None
         # BLAS only sees small matrices here, where its threads cost more than they give.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if name != "run":  # whose script gets the environment as it was
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         module = importlib.import_module(f"{__package__}.commands.{COMMANDS[name][0]}")
         command: click.Command = getattr(module, name)
         return command

@@ -39,6 +39,7 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
     help="Where to encode; auto is the server only on a link of 1 Gbit/s or more.",
 )
 @format_option
+@click.option("--keep-size", is_flag=True, help="Never halve the frames for a thin link.")
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")
 @click.option(
     "--token", envvar="SPARSECAST_PUBLISH_TOKEN", help="The publish token, if it is not in the URL."

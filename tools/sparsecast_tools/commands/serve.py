@@ -1,4 +1,4 @@
-"""`serve`, whose flags are the server's settings."""
+"""`serve` and `run`, whose flags are the server's settings."""
 
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -8,6 +8,8 @@ from pydantic.fields import FieldInfo
 
 import sparsecast_server
 from sparsecast_server import Settings, SettingsError
+
+from ..run import run_script
 
 
 def _option(name: str, field: FieldInfo) -> click.Option:
@@ -37,18 +39,36 @@ def _sources(pairs: tuple[str, ...]) -> dict[str, str]:
     return sources
 
 
-@click.command(
-    params=[
-        _option(name, field) for name, field in Settings.model_fields.items() if name != "streams"
-    ]
-)
-@click.option("--config", type=Path, envvar="SPARSECAST_CONFIG", help="A TOML file of settings.")
-def serve(config: Path | None, **flags: Any) -> None:
+def _settings_options() -> list[click.Parameter]:
+    fields = Settings.model_fields.items()
+    config = click.Option(
+        ["--config"], type=Path, envvar="SPARSECAST_CONFIG", help="A TOML file of settings."
+    )
+    return [*(_option(name, field) for name, field in fields if name != "streams"), config]
+
+
+def _settings(config: Path | None, **flags: Any) -> Settings:
+    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
+    if "source" in chosen:
+        chosen["source"] = _sources(chosen["source"])
+    return Settings.load(config, **chosen)
+
+
+@click.command(params=_settings_options())
+def serve(**flags: Any) -> None:
     """Run the streaming server.
 
     A flag beats its variable, such as SPARSECAST_WATCH_TOKEN, which beats the file.
     """
-    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
-    if "source" in chosen:
-        chosen["source"] = _sources(chosen["source"])
-    sparsecast_server.serve(Settings.load(config, **chosen), click.echo)
+    sparsecast_server.serve(_settings(**flags), click.echo)
+
+
+@click.command(params=_settings_options(), context_settings={"allow_interspersed_args": False})
+@click.argument("script", type=click.Path(exists=True))
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def run(script: str, arguments: tuple[str, ...], **flags: Any) -> None:
+    """Run an OpenCV SCRIPT unchanged, with its windows in a browser.
+
+    The flags are those of serve, and go before SCRIPT. All that follows it is the script's.
+    """
+    run_script(script, arguments, _settings(**flags))
