@@ -136,9 +136,18 @@ def test_bench_reports_each_solver_and_each_peer(video, tmp_path):
     assert 0 < live["sparsecast realtime"]["backlog_seconds"] <= 0.6
     assert rates["x264 veryfast"] == 0 and rates["MJPEG"] > 50 > rates["sparsecast quality"]
     assert rates["patch OMP"] > 50
+    assert live.keys() >= {f"SVT-AV1 {preset}" for preset in (7, 8, 9, 11, 12, 13)}
+    speeds = (tmp_path / "rd-speed.svg").read_text()
+    assert all(f">{name}<" in speeds for name in ("SVT-AV1", "10", "sparsecast", "realtime"))
     assert all(
         name in (tmp_path / "rd.svg").read_text() for name in ("VP8", "SVT-AV1", "sparsecast fast")
     )
+
+
+def test_bench_input_times_keys_through_a_thin_link():
+    loopback, *thin = reported("bench", "input", "--size", "64x48", "--frames", 5)["results"]
+    assert loopback["link"] == "loopback" and len(thin) == 2
+    assert all(row["median_ms"] >= row["link_delay_ms"] > 0 for row in thin)
 
 
 def test_a_bench_flag_is_its_subcommand_and_warns_of_what_that_ignores(tmp_path):

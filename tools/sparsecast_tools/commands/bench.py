@@ -15,6 +15,7 @@ from sparsecast_kernels.layout import SOLVERS
 from sparsecast_kernels.library import vector_level
 
 from ..bench import busy_core, cameras, codec, links, live, peers, scaling, solvers, streams
+from ..bench.input import key_delays
 from .options import given, json_option, overwrite_option, quality_options, stacked
 from .outputs import later_file
 from .report import report
@@ -175,6 +176,14 @@ def _links(**options: Any) -> None:
     run.report(results=links.compare(run.clip), join_results=links.joins(run.clip))
 
 
+@bench.command("input")
+@_clip_options
+def _input(**options: Any) -> None:
+    """Time a key from a viewer to the publisher, on loopback and through a full, thin link."""
+    run = _Run(**options)
+    run.report(results=key_delays(run.clip))
+
+
 @bench.command("streams")
 @click.argument("count", type=_COUNT)
 @_clip_options
@@ -204,7 +213,7 @@ def _busy_core(count: int, **options: Any) -> None:
     run.report(results=busy_core.compare(run.clip, count))
 
 
-_PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links")
+_PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links", "input")
 _COUNTED_FLAGS = {"streams": _COUNT, "cameras": _COUNT, "busy-core": _LOOPS}
 _ALIASES = (
     *(click.option(f"--{name}", "last_flag", flag_value=name) for name in _PLAIN_FLAGS),
