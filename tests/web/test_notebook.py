@@ -118,3 +118,23 @@ def test_a_running_cell_stops_sending_once_its_tab_has_closed(serve, open_notebo
 def test_a_refusal_is_raised_in_the_cell(serve):
     with pytest.raises(StreamError, match="token"):
         show(serve("--watch-token", "hush").url("cam"))
+
+
+def test_a_cells_keys_and_messages_reach_the_publisher(serve, open_notebook):
+    server = serve()
+    page = open_notebook(
+        f"from sparsecast_client.notebook import show\nshow({server.url('cam')!r})"
+    )
+    with publishing(server.url("cam"), [CAMERA]) as stream:
+        events = stream.events(30)
+        run_cell(page, 0)
+        player = page.locator("sparsecast-player[controlling]")
+        canvas(page)
+        player.click()
+        page.keyboard.press("b")  # which would also add a cell
+        assert next(event for event in events if event.kind == "key_down").data["key"] == "b"
+        assert player.evaluate("(player) => player.send({speed: 0.5})")
+        assert next(event for event in events if event.kind == "message").data == {"speed": 0.5}
+        expect(page.locator(".jp-Cell")).to_have_count(1)
+        page.close()
+        assert any(event.kind == "left" for event in events)
