@@ -33,10 +33,10 @@ MEMBERS = {
     "Frame": "from_planes from_rgb from_bgr from_depth with_data with_focus data data_size to_rgb to_bgr at planes width height timestamp look",
     "Look": "__init__ matrix full_range aspect",
     "Packet": "parse key layer __bytes__ __len__",
-    "Publisher": "send mark_offline close sent dropped __enter__ __aenter__",
-    "Service": "push process start stop",
+    "Publisher": "send events mark_offline close sent dropped __enter__ __aenter__",
+    "Service": "push events process start stop",
     "Settings": "load",
-    "Viewer": "close live problem dropped __enter__ __aenter__ __next__ __anext__",
+    "Viewer": "send asend close live problem dropped __enter__ __aenter__ __next__ __anext__",
 }
 _SHARED_FLAGS = ("--json", "--overwrite")
 _INTRODUCTION = """# Commands
