@@ -84,7 +84,7 @@ def test_another_address_gets_tokens_and_tls(serve):
     """127.1 is loopback, but is not spelled as the server's own check expects."""
     server = serve("--host", "127.1", "--self-signed")
     tls = server.trust()
-    watching, sending = re.findall(r"#token=(\S+)", server.log.read_text())
+    watching, sending, _ = re.findall(r"#token=(\S+)", server.log.read_text())
     url = server.url("cam").replace("http", "https")
     with publishing(url, token=sending, tls=tls):
         assert next(watch(url, token=watching, tls=tls, timeout=20)).width == 320

@@ -13,7 +13,6 @@ from sparsecast_client.protocol import Coded, Hello, Picture
 from sparsecast_server.streams.stream import Stream
 from sparsecast_tools.bench.throttle import Throttle
 from tests.server.test_access import refusal
-from tests.server.test_cluster import nodes  # noqa: F401
 from tests.server.test_formats import first_packet_of_protocol_1
 from tests.support import clip, eventually, publishing
 
@@ -26,7 +25,7 @@ def numbered(count, *size, **options):
 
 
 @each_place
-def test_data_arrives_on_its_own_picture_at_any_node(nodes, encode):  # noqa: F811
+def test_data_arrives_on_its_own_picture_at_any_node(nodes, encode):
     near, far = nodes
     with publish(near.url("cam"), encode=encode) as stream:
         with watch(far.url("cam"), timeout=20) as viewer:

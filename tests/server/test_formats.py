@@ -13,7 +13,6 @@ from sparsecast.metrics import quality
 from sparsecast_client import publish, watch
 from sparsecast_client.protocol import Fit, Hello, parse
 from tests.server.test_access import refusal, socket_to
-from tests.server.test_cluster import nodes  # noqa: F401
 from tests.server.test_live import catch_up, raw_viewer
 from tests.support import clip, custom_dictionary, eventually, publishing
 from tests.vectors import MESSAGES, table
@@ -42,7 +41,7 @@ def first_packet_of_protocol_1(server):
         ({"encode": "local", "format_version": 1}, 1),
     ],
 )
-def test_each_viewer_gets_the_newest_format_that_it_reads(nodes, options, newest):  # noqa: F811
+def test_each_viewer_gets_the_newest_format_that_it_reads(nodes, options, newest):
     near, far = nodes
     with publishing(near.url("cam"), FRAMES, **options), watch(far.url("cam"), timeout=20) as new:
         assert quality(FRAMES[0], next(new)) > 30

@@ -14,7 +14,6 @@ import pytest
 from sparsecast.metrics import psnr
 from sparsecast_client import StreamError, publish, watch
 from sparsecast_server.encoding import shared_jpeg
-from tests.server.test_cluster import nodes  # noqa: F401
 from tests.support import COMMAND, clip, eventually, ffmpeg, publishing
 
 PATH = "/api/streams/cam/stream.mjpg"
@@ -43,7 +42,7 @@ def next_picture(response):
 
 
 @pytest.mark.parametrize("encode", ["server", "local"])
-def test_opencv_and_ffmpeg_play_it_from_any_node(nodes, encode):  # noqa: F811
+def test_opencv_and_ffmpeg_play_it_from_any_node(nodes, encode):
     near, far = nodes
     with publishing(near.url("cam"), [FRAME], encode=encode, bitrate="5M"):
         eventually(far.streams)

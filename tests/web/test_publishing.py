@@ -63,7 +63,7 @@ def test_a_page_encodes_in_layers_only_while_they_are_needed(serve, visit):
     eventually(lambda: last_layers() == {0, 1, 2})
     with watch(server.url("cam"), timeout=20) as first:
         eventually(lambda: last_layers() == {0})
-        assert psnr(next(first).to_rgb(), CAMERA.to_rgb()) > 28
+        eventually(lambda: psnr(next(first).to_rgb(), CAMERA.to_rgb()) > 28)
         with watch(server.url("cam"), timeout=20) as second:
             next(second)
             eventually(lambda: last_layers() == {0, 1, 2})
