@@ -82,6 +82,24 @@ def fixed_camera(count, width=160, height=96, seed=0, first=0, speed=6):
     return frames
 
 
+def depth_map():
+    """A floor and a wall as a Kinect gives them: noisy disparity in steps, in millimetres, with holes."""
+    rows, columns = np.indices((480, 640))
+    disparity = (
+        np.maximum(90 + columns / 40, rows / 1.5) + _texture(0)[:480, :320, 0].repeat(2, 1) / 25
+    )
+    disparity += np.random.default_rng(0).normal(0, 0.1, disparity.shape)
+    return np.where(np.hypot(rows - 90, columns - 500) < 40, 0, 348_000 / disparity.round()).astype(
+        np.uint16
+    )
+
+
+def instance_masks(count):
+    rows, columns = np.indices((480, 640))
+    places = np.random.default_rng(0).uniform((0, 0, 20, 20), (640, 480, 90, 90), (count, 4))
+    return np.array([np.hypot((columns - x) / a, (rows - y) / b) < 1 for x, y, a, b in places])
+
+
 def relit(frames, gains):
     """Each frame with its light multiplied by a number, or by one for each of R, G and B."""
     return [
