@@ -5,6 +5,7 @@ import logging
 from sparsecast_kernels import BackendError
 
 from . import urls, xcb
+from .arrays import quantised
 from .decoder import Decoder
 from .dictionary import Dictionary
 from .encoder import Encoder
@@ -29,6 +30,7 @@ __all__ = [
     "mpgbp",
     "omp",
     "open",
+    "quantised",
 ]
 
 logging.getLogger("sparsecast").addFilter(urls.redact_record)

@@ -1,4 +1,4 @@
-"""What travels with a frame besides its pixels: a program's data, and the boxes to focus on."""
+"""What travels with a frame besides its pixels: data, arrays, and the boxes to focus on."""
 
 import math
 import struct
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
+from .arrays import NO_ARRAYS, Arrays
 from .errors import DecodeError
 
 MAX_DATA_BYTES = 1 << 16
@@ -25,12 +26,13 @@ _TAKEN = "numbers, text, booleans, None, arrays, lists and mappings"
 
 
 class Attachments(NamedTuple):
-    """Both are packed as they are sent, are empty for none, and hold at any size of the frame."""
+    """Each is empty for none, and holds at any size of the frame."""
 
     data: bytes = b""
     """The size of the picture that the data was attached to, and the data as msgpack."""
     focus: bytes = b""
     """Each box's corners, as shares of the frame's width and height."""
+    arrays: Arrays = NO_ARRAYS
 
     def check(self) -> None:
         """Checks those that another program packed. Raises ValueError."""

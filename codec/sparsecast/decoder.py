@@ -9,6 +9,7 @@ from sparsecast_kernels.errors import MalformedSlice
 from sparsecast_kernels.formats import FORMATS
 from sparsecast_kernels.layout import Planes, cropped
 
+from .arrays import NO_ARRAYS, Arrays
 from .dictionary import Dictionary, DictionarySource, find_loaded
 from .errors import DecodeError
 from .frame import Frame
@@ -59,6 +60,8 @@ class Decoder:
         """
         if not isinstance(data, _PacketData):
             raise TypeError(f"decode takes a packet's bytes, not {type(data).__name__}")
+        compressed = isinstance(data, Packet) and data.arrays
+        arrays = Arrays.from_compressed(compressed) if compressed else NO_ARRAYS
         data = bytes(data)
         header, at = Header.parse(data)
         chain = verify(data, header, self._reference_chain(header))
@@ -80,7 +83,7 @@ class Decoder:
         self._chains[slot] = chain
         timestamp = None if header.elapsed is None else chain.microseconds / 1e6
         planes = cropped(driver.workspace.planes(slot), sequence.width, sequence.height)
-        return Frame(planes, timestamp, sequence.look, header.attachments)
+        return Frame(planes, timestamp, sequence.look, header.attachments._replace(arrays=arrays))
 
     def _reference_chain(self, header: Header) -> ChainState:
         """Also begins a predicted frame. A key frame waits until its header has been checked."""

@@ -11,9 +11,11 @@ from sparsecast_kernels.colour import rgb_weights, yuv_weights
 from sparsecast_kernels.cpu import CpuBackend
 from sparsecast_kernels.layout import Plane, Planes
 
+from .arrays import NO_ARRAYS, Arrays
 from .attachments import MAX_FOCUS_BOXES, Attachments, pack_data, pack_focus, unpack_data
 from .depth import coloured_depth
 from .encoding.focus import Boxes, checked_boxes
+from .interop import is_ros_image, plain_array, split_detections
 from .look import Look, check_size
 from .pixels import (
     any_array,
@@ -69,7 +71,7 @@ class Frame:
         planes: Read-only uint8 Y, U and V. Chroma is half the size, rounded up.
         timestamp: Seconds, rounded to the microsecond, or None.
         look: The colour matrix, range and pixel aspect.
-        attachments: Its data and focus boxes, packed.
+        attachments: Its data, focus boxes and arrays.
         reception: None unless a viewer received it.
     """
 
@@ -93,12 +95,18 @@ class Frame:
 
     @classmethod
     def of(
-        cls, picture: Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
+        cls,
+        picture: Any,
+        data: Any = None,
+        focus: Boxes | None = None,
+        arrays: Mapping[str, Any] | None = None,
     ) -> "Frame":
-        """Takes a Frame or what `from_rgb` takes, and attaches any data and focus boxes."""
+        """Takes a Frame or what `from_rgb` takes, and attaches any data, focus boxes and arrays."""
         frame = picture if isinstance(picture, Frame) else cls.from_rgb(picture)
         if data is not None:
             frame = frame.with_data(data)
+        if arrays is not None:
+            frame = frame.with_arrays(arrays)
         return frame if focus is None else frame.with_focus(focus)
 
     @classmethod
@@ -123,7 +131,8 @@ class Frame:
         """Converts RGB, RGBA or grey pixels, which may be on a GPU. Alpha is ignored.
 
         They are uint8, floats from 0 to 1, or booleans, with the channels last or first.
-        An av.VideoFrame keeps its own look, and its own time unless one is given.
+        An av.VideoFrame keeps its own look, and its own time unless one is given. So does a ROS
+        image, and one of depth is also attached as the array "depth".
         """
         return cls._from_pixels(pixels, timestamp, look, bgr=False)
 
@@ -148,6 +157,8 @@ class Frame:
 
     @classmethod
     def _from_pixels(cls, pixels: Any, timestamp: float | None, look: Look, bgr: bool) -> "Frame":
+        if is_ros_image(pixels):
+            return cls._from_ros(pixels, timestamp, look)
         if is_av_frame(pixels):
             from .av_planes import PlaneConverter, display_matrix  # PyAV takes a while to import
 
@@ -159,6 +170,16 @@ class Frame:
         )
         planes = CpuBackend().to_yuv(weights, host_pixels(pixels))
         return cls(planes, checked_timestamp(timestamp), look)
+
+    @classmethod
+    def _from_ros(cls, message: Any, timestamp: float | None, look: Look) -> "Frame":
+        from .interop import ros  # it imports PyAV
+
+        pixels = ros.pixels_of(message)
+        timestamp = ros.stamp_of(message) if timestamp is None else timestamp
+        if pixels.ndim == 3:
+            return cls.from_rgb(pixels, timestamp, look)
+        return cls.from_depth(pixels, timestamp=timestamp).with_arrays({"depth": pixels})
 
     @property
     def width(self) -> int:
@@ -190,19 +211,37 @@ class Frame:
     def received(self, reception: Reception | None) -> "Frame":
         return Frame(self.planes, self.timestamp, self.look, self.attachments, reception)
 
-    def with_data(self, data: Mapping[str, Any] | None) -> "Frame":
+    def with_data(self, data: Any) -> "Frame":
         """Returns the same picture with a JSON-like mapping of up to 64 KiB, or with None without
         one.
 
-        Shapes that a player cannot draw are logged, once for each key and cause.
+        A detector's result may stand for the mapping, or for its "boxes". Shapes that a player
+        cannot draw are logged, once for each key and cause.
 
         Raises:
             TypeError, ValueError: The data is not JSON-like, or is too large.
         """
+        data, arrays = split_detections(data)
         packed = b"" if data is None else pack_data(data, self.width, self.height)
         if packed:
             warn_of_undrawable(unpack_data(packed)[0])
-        return self.attached(self.attachments._replace(data=packed))
+        frame = self.attached(self.attachments._replace(data=packed))
+        return frame.with_arrays(arrays) if arrays else frame
+
+    def with_arrays(self, arrays: Mapping[str, Any] | None) -> "Frame":
+        """Returns the same picture with copies of these arrays too, or with None without any.
+
+        Raises:
+            TypeError, ValueError: An array has another type, or they are too many or too large.
+        """
+        if arrays is None:
+            return self.attached(self.attachments._replace(arrays=NO_ARRAYS))
+        if not isinstance(arrays, Mapping):
+            raise TypeError(
+                f'arrays is a mapping such as {{"depth": ...}}, not a {type(arrays).__name__}'
+            )
+        plain = {name: plain_array(values) for name, values in arrays.items()}
+        return self.attached(self.attachments._replace(arrays=self.arrays.updated(plain)))
 
     def with_focus(self, focus: Boxes | None) -> "Frame":
         """Returns the same picture with boxes, each (x0, y0, x1, y1), for its encoder to favour."""
@@ -213,6 +252,10 @@ class Frame:
     def data(self) -> dict[str, Any] | None:
         """A new copy of what `with_data` was given, with lists for its arrays."""
         return unpack_data(self.attachments.data)[0] if self.attachments.data else None
+
+    @property
+    def arrays(self) -> Arrays:
+        return self.attachments.arrays
 
     @property
     def data_size(self) -> tuple[int, int] | None:

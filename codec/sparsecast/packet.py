@@ -2,13 +2,15 @@
 
 import struct
 import zlib
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from sparsecast_kernels.formats import FORMATS, NEWEST, Tool, tools_of
 from sparsecast_kernels.layout import MAX_LAYERS, MAX_STEP_CODE, Geometry
 
+from .arrays import EVERY_ARRAY
 from .attachments import DATA_KIND, Attachments
 from .errors import DecodeError
 from .frame import MAX_TIMESTAMP
@@ -249,15 +251,26 @@ def split_slices(data: bytes, at: int, count: int) -> list[bytes]:
 
 @dataclass(frozen=True)
 class Packet:
-    """One coded frame. `bytes(packet)` is all that a decoder needs."""
+    """One coded frame. `bytes(packet)` is all that a decoder needs for its picture and data."""
 
     data: bytes
     header: Header
+    arrays: Mapping[str, bytes] = field(default_factory=dict, compare=False)
+    """Its frame's, compressed. They travel beside the bytes, so any of them can be left behind."""
 
     @classmethod
-    def parse(cls, data: bytes) -> "Packet":
+    def parse(cls, data: bytes, arrays: Mapping[str, bytes] | None = None) -> "Packet":
         """Reads the header only. Raises DecodeError."""
-        return cls(data, Header.parse(data)[0])
+        return cls(data, Header.parse(data)[0], arrays or {})
+
+    @property
+    def size(self) -> int:
+        """Its bytes and those of its arrays."""
+        return len(self.data) + sum(map(len, self.arrays.values()))
+
+    def arrays_among(self, names: Collection[str]) -> dict[str, bytes]:
+        arrays = self.arrays.items()
+        return {name: data for name, data in arrays if name in names or EVERY_ARRAY in names}
 
     @property
     def key(self) -> bool:

@@ -9,6 +9,8 @@ import numpy as np
 from sparsecast_kernels.arrays import host_array
 from sparsecast_kernels.layout import Plane
 
+from .interop import is_ros_image
+
 # NumPy sees the samples of these PIL modes as what they are. The last three have over 8 bits.
 _PLAIN_PIL_MODES = ("RGB", "RGBA", "RGBX", "L", "I", "I;16", "F")
 _DECODE_FIRST = "decode it first, as with cv2.imdecode or PIL.Image.open"
@@ -57,7 +59,7 @@ def any_array(values: Any, name: str) -> Any:
 
 def clipped_floats(picture: Any) -> Any:
     """Brings a picture of floats into 0..1 as cv2.imshow does, with 0 for NaN. Others stay."""
-    if is_av_frame(picture) or needs_pil_conversion(picture):
+    if is_av_frame(picture) or is_ros_image(picture) or needs_pil_conversion(picture):
         return picture
     pixels = any_array(picture, "the picture")
     return np.fmin(np.fmax(pixels, 0), 1) if pixels.dtype.kind == "f" else pixels

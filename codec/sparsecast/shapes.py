@@ -1,4 +1,4 @@
-"""Warns of the boxes, points, lines and text in a frame's data that a player cannot draw.
+"""Warns of the boxes, points, lines, polygons and text in a frame's data that a player cannot draw.
 
 The player has its own reading, in shapes.js. tests/web/shapes.py holds both to the same cases.
 """
@@ -8,11 +8,18 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-_MAIN_KEYS = {"boxes": "xyxy", "points": "xy", "lines": "points", "text": "text"}
+_MAIN_KEYS = {
+    "boxes": "xyxy",
+    "points": "xy",
+    "lines": "points",
+    "polygons": "points",
+    "text": "text",
+}
 _FORMS = {
     "boxes": '[x0, y0, x1, y1] or {"xyxy": [x0, y0, x1, y1]}',
     "points": '[x, y] or {"xy": [x, y]}',
     "lines": '[[x, y], ...], [x0, y0, x1, y1, ...] or {"points": [[x, y], ...]}',
+    "polygons": '[[x, y], ...], [x0, y0, x1, y1, ...] or {"points": [[x, y], ...]}',
     "text": 'a string or {"text": "...", "xy": [x, y]}',
 }
 _CAPTION_KEYS = ("label", "score", "id", "track_id")
@@ -43,7 +50,7 @@ def _is_number(value: Any) -> bool:
 
 def _columns(kind: str, length: int, is_point: bool) -> int:
     """Returns how many of a row's numbers are coordinates, or 0 if it has no such length."""
-    if kind != "lines":
+    if kind not in ("lines", "polygons"):
         needed = 4 if kind == "boxes" else 2
         return needed if needed <= length <= _MAX_COLUMNS else 0
     if length in (2, 3):

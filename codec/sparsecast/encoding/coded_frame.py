@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..arrays import NO_ARRAYS
 from ..packet import ChainState, Header, Packet
 
 
@@ -9,6 +10,7 @@ class CodedFrame:
     def __init__(
         self, header: Header, slices: Callable[[], list[bytes]], reference: ChainState
     ) -> None:
+        self.arrays = NO_ARRAYS
         self._header = header
         self._slices = slices
         self._reference = reference
@@ -20,7 +22,7 @@ class CodedFrame:
 
     @property
     def packet(self) -> Packet:
-        return Packet(self._pack()[0], self._header)
+        return Packet(self._pack()[0], self._header, self.arrays.compressed())
 
     @property
     def chain(self) -> ChainState:

@@ -11,6 +11,7 @@ from sparsecast_kernels.workspace import Workspace
 
 from ..attachments import Attachments
 from ..frame import Frame, checked_pixels, host_pixels
+from ..interop import is_ros_image
 from ..look import Look
 from ..pixels import is_av_frame
 
@@ -26,7 +27,7 @@ class SourcePicture(NamedTuple):
     @classmethod
     def of(cls, picture: Frame | Any, backend: Backend) -> Self:
         """8-bit pixels on a GPU stay there if the backend can take them."""
-        if is_av_frame(picture):
+        if is_av_frame(picture) or is_ros_image(picture):
             picture = Frame.of(picture)
         if isinstance(picture, Frame):
             return cls(picture.width, picture.height, picture.look, picture.timestamp, picture)

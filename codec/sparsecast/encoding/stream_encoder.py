@@ -168,6 +168,7 @@ class StreamEncoder:
         if coder.driver.result.is_changed:
             place = place._replace(phase=0, layer=0, tier=0)
         coded = coder.finish(place.number, place.layer, source.timestamp)
+        coded.arrays = source.attachments.arrays
         self._gop.end(place, time)
         return coded
 

@@ -3,17 +3,21 @@
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import BinaryIO, NamedTuple
+
+import msgpack
 
 from sparsecast_kernels.formats import FORMATS, NEWEST
 
 from ..errors import DecodeError
+from ..packet import Packet
 
 MAGIC = b"SPCFILE"
 START = len(MAGIC) + 1
 
-DICTIONARY, KEY, PREDICTED, INDEX, END = b"DKPIE"
+DICTIONARY, KEY, PREDICTED, INDEX, END, ARRAYS = b"DKPIEA"
 KEY_ENTRY = struct.Struct("<IqQ")  # frame number, microseconds, offset
 OFFSET = struct.Struct("<Q")
 
@@ -79,3 +83,26 @@ def read_records(file: BinaryIO, offset: int) -> Iterator[Record]:
         elif (damaged := damaged + 1) < _MAX_DAMAGED or not complete:
             length = 0  # bytes may be missing, so the next record can start inside this one
         offset += HEADER_SIZE + length
+
+
+def records_of(packet: Packet, number: int, microseconds: int) -> list[Record]:
+    """A frame's arrays come just before its packet."""
+    frame = Record(KEY if packet.key else PREDICTED, number, microseconds, packet.data)
+    if not packet.arrays:
+        return [frame]
+    return [Record(ARRAYS, number, microseconds, msgpack.packb(packet.arrays)), frame]
+
+
+def packets_in(records: Iterable[Record]) -> Iterator[tuple[Record, Packet]]:
+    """Yields each frame's record, and its packet with its arrays, unless they are malformed."""
+    arrays: Record | None = None
+    for record in records:
+        if record.kind == ARRAYS:
+            arrays = record
+        elif record.kind in (KEY, PREDICTED):
+            packet = None
+            with suppress(ValueError, TypeError, msgpack.UnpackException):
+                own = arrays.payload if arrays and arrays.number == record.number else b""
+                packet = Packet.parse(record.payload, dict(msgpack.unpackb(own)) if own else None)
+            if packet:
+                yield record, packet

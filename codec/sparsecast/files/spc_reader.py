@@ -86,11 +86,16 @@ class SpcReader:
         return True
 
     def _rebuild_index(self) -> None:
-        for record in self._records(records.START, records.KEY, records.PREDICTED):
+        start = None  # of the frame's first record
+        for record in self._records(records.START, records.KEY, records.PREDICTED, records.ARRAYS):
+            start = start or record.offset
+            if record.kind == records.ARRAYS:
+                continue
             self.frame_count = record.number + 1
             self._end = record.microseconds
             if record.kind == records.KEY:
-                self.keys.append((record.number, record.microseconds, record.offset))
+                self.keys.append((record.number, record.microseconds, start))
+            start = None
 
     @property
     def duration(self) -> float:
@@ -135,11 +140,12 @@ class SpcReader:
     def _decode(
         self, expected: int, offset: int, wanted: Callable[[Record], bool]
     ) -> Iterator[Frame]:
-        for record in self._records(offset, records.KEY, records.PREDICTED):
+        kinds = records.KEY, records.PREDICTED, records.ARRAYS
+        for record, packet in records.packets_in(self._records(offset, *kinds)):
             try:
-                if sequence := Packet.parse(record.payload).header.sequence:
+                if sequence := packet.header.sequence:
                     self._find_dictionary(sequence.dictionary_id)
-                frame = self._decoder.decode(record.payload)
+                frame = self._decoder.decode(packet)
             except DecodeError:
                 continue
             self._note_loss(range(expected, record.number))

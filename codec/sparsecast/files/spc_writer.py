@@ -52,8 +52,7 @@ class PacketFile:
         self._microseconds = round(seconds * 1e6)
         if packet.key:
             self._keys += records.KEY_ENTRY.pack(self.frame_count, self._microseconds, self._size)
-        kind = records.KEY if packet.key else records.PREDICTED
-        self._put(Record(kind, self.frame_count, self._microseconds, bytes(packet)))
+        self._put(*records.records_of(packet, self.frame_count, self._microseconds))
         self.frame_count += 1
 
     def is_intact(self) -> bool:
