@@ -4,141 +4,18 @@ import asyncio
 import ssl
 import time
 import weakref
-from collections import deque
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable
+from typing import Any, Self
 
-from sparsecast import Decoder, Dictionary, Frame
-from sparsecast.attachments import pack_value
-from sparsecast.dictionary import shipped_ids
-from sparsecast.encoding.scaling import Size, full_size_of
-from sparsecast.frame import Reception
-from sparsecast.look import MAX_SIDE
+from sparsecast import Frame
 
-from . import cache
 from .address import Address
-from .connection import Connection, ConnectOptions
+from .connection import ConnectOptions
+from .downlink import Downlink, array_names
 from .input.event import Kind
-from .input.sender import InputSender
-from .protocol import Ack, Atoms, Coded, Hello, Input, Status, StreamError, Welcome
+from .protocol import StreamError
 
-_BACKLOG_BYTES = 256 << 20
 _POLL_SECONDS = 0.1
-
-
-class _Arrival(NamedTuple):
-    message: Coded
-    time: float
-    full_sizes: list[Size]
-    """The stream's, if the server has given it."""
-
-
-def _full_sizes(status: Status) -> list[Size]:
-    match status.full_size:
-        case [width, height] if max(width, height) <= MAX_SIDE:
-            return [(width, height)]
-    return []
-
-
-class _Downlink(Connection):
-    """Holds either the newest frame, or every packet that has not been asked for yet."""
-
-    def __init__(self, options: ConnectOptions, every_frame: bool) -> None:
-        super().__init__(options)
-        self._every_frame = every_frame
-        self._decoder = Decoder()
-        self._known = set(shipped_ids())
-        self._backlog: deque[_Arrival] = deque()
-        self._backlog_bytes = 0
-        self._newest: Frame | None = None
-        self._input: InputSender | None = None
-        self._seen: float | None = None  # the timestamp of the last frame that was taken
-        self.live = False
-        self.problem = ""
-        self.dropped = 0
-        for dictionary in cache.cached():
-            self._learn(dictionary)
-
-    def _learn(self, dictionary: Dictionary) -> None:
-        self._decoder.add_dictionary(dictionary)
-        self._known.add(dictionary.id)
-
-    def hello(self) -> Hello:
-        return Hello("watch", dictionaries=sorted(self._known), preview=not self._every_frame)
-
-    def on_welcome(self, welcome: Welcome) -> None:
-        self._input = InputSender(self.socket, welcome)
-
-    def tick(self) -> None:
-        if self._input:
-            self._input.keep_alive()
-
-    def send(self, kind: Kind, data: Any) -> bool:
-        message = Input(kind.value, pack_value(data), self._seen)
-        self.start()
-        if self.closed:
-            raise self.error or StreamError("protocol", "the viewer is closed")
-        return bool(self._input and self._input.send(message))
-
-    def talk(self) -> None:
-        count = 0
-        self.live = False
-        full_sizes: list[Size] = []
-        for message in self.messages():
-            if isinstance(message, Status):
-                self.live = message.live
-                self.problem = message.problem
-                full_sizes = _full_sizes(message)
-                continue
-            if isinstance(message, Atoms):
-                self._learn(dictionary := Dictionary.from_bytes(message.data))
-                cache.remember(dictionary)
-            elif isinstance(message, Coded):
-                self._receive(_Arrival(message, time.monotonic(), full_sizes))
-            count += 1
-            if not isinstance(message, Coded) or message.ack:
-                self.socket.send(bytes(Ack(count)))
-
-    def _decode(self, arrival: _Arrival) -> Frame:
-        frame = self._decoder.decode(arrival.message.data)
-        full_size = full_size_of((frame.width, frame.height), arrival.full_sizes)
-        return frame.received(Reception(arrival.time, full_size))
-
-    def _receive(self, arrival: _Arrival) -> None:
-        message = arrival.message
-        frame = None if self._every_frame else self._decode(arrival)
-        with self.changed:
-            if self._every_frame:
-                self._backlog.append(arrival)
-                self._backlog_bytes += len(message.data)
-                if self._backlog_bytes > _BACKLOG_BYTES:
-                    raise MemoryError(
-                        "256 MB of packets are unread; read faster, or drop every_frame"
-                    )
-            elif message.show:
-                self.dropped += self._newest is not None
-                self._newest = frame
-            self.changed.notify_all()
-
-    def wait(self, seconds: float) -> bool:
-        """Returns whether `take` has a frame, or the stream has ended, within that time."""
-        with self.changed:
-            self.changed.wait_for(lambda: self._newest or self._backlog or self.closed, seconds)
-        while self._backlog and not self._newest:
-            with self.changed:
-                arrival = self._backlog.popleft()
-                self._backlog_bytes -= len(arrival.message.data)
-            frame = self._decode(arrival)
-            self._newest = frame if arrival.message.show else None
-        return bool(self._newest) or self.closed
-
-    def take(self) -> Frame | None:
-        with self.changed:
-            frame = self._newest
-            self._newest = None
-        if not frame and self.error:
-            raise self.error
-        self._seen = frame.timestamp if frame else self._seen
-        return frame
 
 
 class Viewer:
@@ -147,7 +24,7 @@ class Viewer:
     It disconnects on `close`, at the end of a `with` block, or when it is dropped.
     """
 
-    def __init__(self, downlink: _Downlink, timeout: float | None) -> None:
+    def __init__(self, downlink: Downlink, timeout: float | None) -> None:
         self._downlink = downlink
         self._timeout = timeout
         self._waiting: asyncio.Future[bool] | None = None
@@ -189,10 +66,7 @@ class Viewer:
         self._downlink.start()
         ready = self._downlink.wait(_POLL_SECONDS)
         if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
-            state = "sent no frame" if self.live else "was offline"
-            problem = f"{self._downlink.address.socket_url} {state} for {self._timeout:g} s"
-            outage = self._downlink.outage or self.problem
-            raise StreamError("timeout", f"{problem} ({outage})" if outage else problem)
+            raise StreamError("timeout", self._downlink.describe_silence(self._timeout))
         return ready
 
     def __iter__(self) -> Self:
@@ -250,6 +124,7 @@ def watch(
     reconnect: bool = True,
     tls: ssl.SSLContext | None = None,
     wait: bool = False,
+    arrays: bool | Iterable[str] = False,
 ) -> Viewer:
     """Returns the frames of the stream at `url`. It waits while the stream is offline.
 
@@ -260,9 +135,10 @@ def watch(
         reconnect: Whether to keep trying after a connection that had worked is lost.
         tls: For a server with its own certificate.
         wait: If the server is not up yet, keep trying and do not raise.
+        arrays: The names of the arrays to receive with each frame, or True for all.
 
     Raises:
         StreamError: While iterating, if the server cannot be reached at first, or refuses.
     """
     options = ConnectOptions(Address.parse(url, token), reconnect, wait, tls)
-    return Viewer(_Downlink(options, every_frame), timeout)
+    return Viewer(Downlink(options, every_frame, array_names(arrays)), timeout)
