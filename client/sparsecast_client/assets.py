@@ -8,6 +8,6 @@ WEB = _PACKAGE / "web" if (_PACKAGE / "web").is_dir() else _PACKAGE.parent / "we
 
 def player_files() -> list[Path]:
     """Returns the code that a viewer needs, without the pages or the encoder."""
-    folders = (WEB / name for name in ("player", "codec", "protocol", "input"))
+    folders = (WEB / name for name in ("player", "codec", "protocol", "drawing", "input"))
     files = (path for folder in folders for path in folder.iterdir())
     return [WEB / "player.js", *(path for path in files if path.suffix in (".js", ".wasm"))]

@@ -10,6 +10,7 @@ from sparsecast_kernels.formats import NEWEST
 class Feature(StrEnum):
     """Something that is sent only to a peer that has it. docs/protocol.md describes each."""
 
+    ARRAYS = "arrays"
     BARE = "bare"
     COMPACT = "compact"
     DCT = "dct"

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from websockets.exceptions import WebSocketException
 
 from .address import Address
-from .capabilities import OURS, stated_features
+from .capabilities import OURS, Feature, stated_features
 from .protocol import VERSION, Hello, Message, Ping, Refusal, StreamError, Welcome, parse
 from .transport import OPEN_SECONDS, ServerDown, WebSocket, open_websocket
 
@@ -82,6 +82,13 @@ class Connection:
     def inherited(self) -> bool:
         """Whether this is a forked child, which has the socket but not the threads."""
         return self._pid not in (None, os.getpid())
+
+    def require(self, feature: Feature) -> None:
+        """Raises StreamError if the server is known to lack it."""
+        if self.welcome and not self.welcome.has(feature):
+            raise StreamError(
+                "protocol", f"this server carries no {feature}; it needs sparsecast 0.3.0"
+            )
 
     def messages(self) -> Iterator[Message]:
         """Yields messages until the socket or this object is closed."""

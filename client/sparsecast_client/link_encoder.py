@@ -35,6 +35,7 @@ class LinkEncoder:
 
     def _video_bitrate(self, frame: Frame, fps: float, link_bitrate: float) -> float:
         bits = 8 * len(frame.attachments.data) if self._carries_data else 0
+        bits += 8 * sum(map(len, frame.arrays.compressed().values()))
         mean = bits if self._data_bits is None else self._data_bits
         self._data_bits = mean + _DATA_WEIGHT * (bits - mean)
         return max(link_bitrate - self._data_bits * fps, (1 - _MAX_DATA_SHARE) * link_bitrate)

@@ -53,7 +53,8 @@ class _Forwarder(Connection):
         self._forwarded = deque[float](maxlen=_REMEMBERED_PACKETS)  # when each message was
 
     def hello(self) -> Hello:
-        return Hello("watch", dictionaries=list(self._widget.dictionaries), forwards=True)
+        known = list(self._widget.dictionaries)
+        return Hello("watch", dictionaries=known, forwards=True, arrays=["masks"])
 
     def on_welcome(self, welcome: Welcome) -> None:
         self._input = InputSender(self.socket, welcome)
@@ -93,7 +94,7 @@ class _Forwarder(Connection):
         elif isinstance(message, Coded):
             self._delay = message.delay or self._delay
             packet = {"count": self._received, "show": message.show, "delay": self._delay}
-            widget.send(packet, [message.data])
+            widget.send(packet, [message.data, *(message.arrays or {}).values()])
         if widget.cell_is_running or not isinstance(message, Coded):
             self.acknowledge(self._received)
         if time.monotonic() - self._checked > _CHECK_SECONDS:

@@ -9,6 +9,7 @@ import msgpack
 import numpy as np
 
 from sparsecast import Frame, Look
+from sparsecast.arrays import MAX_COMPRESSED_BYTES, Arrays
 from sparsecast.attachments import Attachments
 from sparsecast.look import check_size
 from sparsecast.urls import redact
@@ -44,9 +45,9 @@ def check_name(name: str) -> str:
     return name
 
 
-def largest_message(pixels: int) -> int:
+def largest_message(pixels: int, has_arrays: bool = True) -> int:
     """Returns the bytes of a message that carries this many RGBA pixels, or a dictionary."""
-    return max(4 * pixels, 1 << 20) + 4096
+    return max(4 * pixels, 1 << 20) + 4096 + has_arrays * MAX_COMPRESSED_BYTES
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Hello(Message):
     """The newest format that the client reads, or writes."""
     forwards: bool = False
     """Whether a viewer passes its packets on to decoders that may start at any key frame."""
+    arrays: list[str] | None = None
+    """A viewer's first `Subscribe`."""
 
     @property
     def needs_key_frames(self) -> bool:
@@ -151,10 +154,11 @@ class Picture(Message):
     aspect: list[int] = field(default_factory=lambda: [1, 1])
     frame_data: bytes = field(default=b"", repr=False)
     focus: bytes = field(default=b"", repr=False)
+    arrays: dict[str, bytes] | None = field(default=None, repr=False)
 
     @property
     def attachments(self) -> Attachments:
-        return Attachments(self.frame_data, self.focus)
+        return Attachments(self.frame_data, self.focus, Arrays.from_compressed(self.arrays or {}))
 
     @classmethod
     def of(cls, frame: Frame) -> Self:
@@ -169,7 +173,9 @@ class Picture(Message):
             look.matrix,
             look.full_range,
             [*look.aspect],
-            *frame.attachments,
+            frame.attachments.data,
+            frame.attachments.focus,
+            frame.arrays.compressed() or None,
         )
 
     def raw_look(self) -> Look:
@@ -212,6 +218,11 @@ class Coded(Message):
     """From a publisher that has sent probes: milliseconds on their clock."""
     full_size: list[int] | None = None
     """With a publisher's key frame: its source's width and height, which it may have halved."""
+    arrays: dict[str, bytes] | None = field(default=None, repr=False)
+
+    @property
+    def size(self) -> int:
+        return len(self.data) + sum(map(len, (self.arrays or {}).values()))
 
     def bare(self) -> bytes:
         """Packs it for a viewer with Feature.BARE: as its data alone, if it says nothing else."""
@@ -247,6 +258,16 @@ class Status(Message):
     """To a viewer, the seconds since the source's newest frame."""
     listens: bool = False
     """To a viewer, whether the source reads its events."""
+    arrays: list[str] | None = None
+    """To a viewer, the names of the arrays that the source's frames have had."""
+
+
+@dataclass(frozen=True)
+class Subscribe(Message):
+    """A viewer says what it wants besides the video."""
+
+    arrays: list[str] | None = None
+    """Their names, or "*" for all."""
 
 
 @dataclass(frozen=True)

@@ -51,12 +51,16 @@ class Publisher:
             self._uplink.start()
 
     def send(
-        self, frame: Frame | Any, data: Mapping[str, Any] | None = None, focus: Boxes | None = None
+        self,
+        frame: Frame | Any,
+        data: Any = None,
+        focus: Boxes | None = None,
+        arrays: Mapping[str, Any] | None = None,
     ) -> None:
         """Hands over a Frame, or what `Frame.from_rgb` takes, without waiting for the link.
 
-        Viewers get `data` with this very picture. The encoder, wherever it is, favours the
-        `focus` boxes. An array on a GPU is copied down first.
+        Viewers get `data` and `arrays` with this very picture. The encoder, wherever it is, favours
+        the `focus` boxes. An array on a GPU is copied down first.
 
         Outside `with`, the first call blocks while it connects. A frame with no timestamp gets
         `time.time()`. For OpenCV's arrays use `Frame.from_bgr`.
@@ -65,11 +69,11 @@ class Publisher:
             StreamError: The server has refused the stream, or would refuse this frame's size.
         """
         now = time.time()
-        frame = Frame.of(frame, data, focus)
+        frame = Frame.of(frame, data, focus, arrays)
         self._start()
         if self._uplink.closed:
             raise self._uplink.error or StreamError("protocol", "the publisher is closed")
-        self._uplink.check_size(frame)
+        self._uplink.check_frame(frame)
         self._uplink.offer(frame.at(now) if frame.timestamp is None else frame)
 
     def events(self, timeout: float | None = None) -> Events:

@@ -85,8 +85,7 @@ class Uplink(Connection):
 
     def listen(self) -> None:
         """Has the viewers' pages send their input. Raises StreamError."""
-        if self.welcome and not self.welcome.has(Feature.INPUT):
-            raise StreamError("protocol", "this server carries no input; it needs sparsecast 0.3.0")
+        self.require(Feature.INPUT)
         self.inbox.is_read = True
 
     def tick(self) -> None:
@@ -99,7 +98,9 @@ class Uplink(Connection):
     def on_end(self) -> None:
         self.inbox.close(self.error)
 
-    def check_size(self, frame: Frame) -> None:
+    def check_frame(self, frame: Frame) -> None:
+        if frame.arrays:
+            self.require(Feature.ARRAYS)
         if self.welcome and frame.width * frame.height > self.welcome.max_pixels:
             raise StreamError(
                 "limit",
@@ -230,7 +231,7 @@ class Uplink(Connection):
                 if self.welcome.has(Feature.OFFLINE):
                     self.socket.send(bytes(Status(live=False)))
                 continue
-            self.check_size(frame)
+            self.check_frame(frame)
             if dictionary:
                 encoder = self._encoder = self._encoder or LinkEncoder(
                     quality, dictionary, version, self._keep_size
@@ -238,7 +239,9 @@ class Uplink(Connection):
                 encoder.set_needs_layers(self._needs_layers)
                 packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
                 full_size = [frame.width, frame.height] if packet.key else None
-                self._send(Coded(bytes(packet), sent=self._milliseconds(), full_size=full_size))
+                arrays = dict(packet.arrays) or None
+                sent = self._milliseconds()
+                self._send(Coded(packet.data, sent=sent, full_size=full_size, arrays=arrays))
             else:
                 self._send(Picture.of(frame))
             self.sent += first_time

@@ -124,8 +124,9 @@ def running_display(options: dict[str, Any]) -> Display:
 def imshow(
     name: str,
     image: Frame | Any,
-    data: Mapping[str, Any] | None = None,
+    data: Any = None,
     focus: Boxes | None = None,
+    arrays: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> str:
     """Shows an array in OpenCV's channel order, or a Frame, in a browser.
@@ -142,5 +143,5 @@ def imshow(
     if not isinstance(image, Frame):
         convert = Frame.from_rgb if is_pil_image(image) else Frame.from_bgr
         image = convert(clipped_floats(image))
-    frame = Frame.of(image, data, focus)
+    frame = Frame.of(image, data, focus, arrays)
     return running_display(settings).show(name, frame)

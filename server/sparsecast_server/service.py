@@ -124,8 +124,9 @@ class Service:
         self,
         name: str,
         frame: Frame | Any,
-        data: Mapping[str, Any] | None = None,
+        data: Any = None,
         focus: Boxes | None = None,
+        arrays: Mapping[str, Any] | None = None,
     ) -> None:
         """Gives the stream `name` a Frame or an RGB array, from any thread. It never blocks.
 
@@ -136,7 +137,7 @@ class Service:
             RuntimeError: This process was forked from the one that runs the service.
         """
         self._check_process()
-        made = None if frame is None else Frame.of(frame, data, focus)
+        made = None if frame is None else Frame.of(frame, data, focus, arrays)
         feed = self._feeds.get(name) or self._feeds.setdefault(check_name(name), PushedFeed(name))
         if isinstance(feed, ProcessedFeed):
             raise ValueError(f"{name} is made by processing {feed.source}; push to another name")

@@ -88,6 +88,8 @@ class Packets(Message):
     """Each with the seconds since its frame arrived."""
     more: bool = False
     """Whether the GOP has later packets, which the relay has to ask for."""
+    arrays: list[dict[str, bytes]] = field(default_factory=list)
+    """Each packet's, or nothing."""
 
 
 @dataclass(frozen=True)

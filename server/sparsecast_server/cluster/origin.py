@@ -117,9 +117,9 @@ class Origin:
         now = time.monotonic()
         packets = [(entry.packet.data, now - entry.arrived) for entry in gop.entries[first:end]]
         more = end < len(gop.entries)
-        message = Packets(
-            self._name, track_number(track), self._gop_name(gop), first, packets, more
-        )
+        arrays = [dict(entry.packet.arrays) for entry in gop.entries[first:end]]
+        place = self._name, track_number(track), self._gop_name(gop), first
+        message = Packets(*place, packets, more, arrays if any(arrays) else [])
         self._bus.publish(channel, message)
 
     def _on_event(self, event: Event) -> None:
@@ -171,6 +171,6 @@ def _end_of_part(gop: GopCache, first: int) -> int:
     end = first
     size = 0
     while end < len(gop.entries) and size < _PART_BYTES:
-        size += len(gop.entries[end].packet)
+        size += gop.entries[end].packet.size
         end += 1
     return end

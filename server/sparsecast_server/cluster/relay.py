@@ -4,6 +4,7 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 from sparsecast import Dictionary, Packet
@@ -175,7 +176,8 @@ class Relay:
 
     async def on_packets(self, message: Packets) -> None:
         now = time.monotonic()
-        packets = [(Packet.parse(data), now - age) for data, age in message.packets]
+        pairs = zip(message.packets, message.arrays or repeat(None), strict=False)
+        packets = [(Packet.parse(data, arrays), now - age) for (data, age), arrays in pairs]
         track = numbered_track(message.rendition)
         mirror = self._mirrors.get(track)
         if not mirror:

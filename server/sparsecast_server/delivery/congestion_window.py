@@ -33,6 +33,8 @@ class CongestionWindow:
     def __init__(self, now: float, bandwidth: BandwidthEstimator) -> None:
         self.last_request = now
         """When an acknowledgement was last asked for."""
+        self.is_strict = False
+        """Whether to queue as little as can be, at some cost in throughput."""
         self._bandwidth = bandwidth
         self._in_flight: deque[InFlight] = deque()
         self._unrequested: list[int] = []  # sizes of the packets that the next request will cover
@@ -80,6 +82,9 @@ class CongestionWindow:
             return False
         if any(not (message.size or message.is_probe) for message in self._in_flight):
             return False  # a barrier
+        if self.is_strict:
+            flying = sum(message.size for message in self._in_flight) + sum(self._unrequested)
+            return flying < self._bandwidth.bytes_since(now - 1) * (_QUEUEING + _RTT_GAIN * rtt)
         # The oldest message is left out, so that a key frame alone never closes the window.
         later = islice(self._in_flight, 1, None)
         queued = sum(message.size + message.covered_bytes for message in later)

@@ -45,6 +45,7 @@ class Pacer:
 
     Attributes:
         delay: Seconds from a recent frame's arrival at the server to its decoding by the viewer.
+        arrays: The names of those that go with each frame that is shown.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Pacer:
     ) -> None:
         self.state = State.JOINING
         self.delay = 0.0
+        self.arrays = frozenset[str]()
         self._preview = preview
         self._bandwidth = BandwidthEstimator(now, handshake_rtt)
         self._window = CongestionWindow(now, self._bandwidth)
@@ -138,6 +140,15 @@ class Pacer:
         """Keeps the viewer to this rendition and smaller ones."""
         if self._chooser.limit_to(largest):
             self._start_afresh(now)
+
+    def set_arrays(self, names: frozenset[str], now: float) -> None:
+        """The newest frame is sent again if the viewer now wants more of it."""
+        if names - self.arrays:
+            self._start_afresh(now)
+        self.arrays = names
+
+    def _array_bytes(self, entry: Entry) -> int:
+        return sum(map(len, entry.packet.arrays_among(self.arrays).values())) if self.arrays else 0
 
     def _start_afresh(self, now: float) -> None:
         self._cursor = Cursor()
@@ -269,6 +280,10 @@ class Pacer:
         show = newest or self._shows_late_frame(now, entry)
         if show and not self._showing:
             self.delay = 0.0
+        array_bytes = self._array_bytes(entry) if show else 0
+        size = len(entry.packet) + array_bytes
+        if show:  # one frame's arrays may fill a thin link for seconds
+            self._window.is_strict = array_bytes > len(entry.packet)
 
         # A key frame's acknowledgement shows whether there is room for a larger rendition.
         measures = entry.packet.key and self._chooser.is_held_down
@@ -276,9 +291,9 @@ class Pacer:
         ack = not keeping_up or now - self._window.last_request >= ack_interval
         if ack:
             arrived = max(entry.arrived, self._joined) if show else None
-            self._window.send(now, len(entry.packet), arrived)
+            self._window.send(now, size, arrived)
         else:
-            self._window.send_without_request(len(entry.packet))
+            self._window.send_without_request(size)
         self._deadline = self._window.last_request + ack_interval
         if keeping_up:
             self._on(Event.SEND_IN_STEP)
@@ -288,6 +303,7 @@ class Pacer:
 
     def _shows_late_frame(self, now: float, entry: Entry) -> bool:
         """A newcomer sees no fast replay, unless its link is too thin ever to reach the newest."""
-        if now - entry.arrived >= _OLDEST_SHOWN:
+        has_arrays = self.arrays and self._gop and self._array_bytes(self._gop.entries[-1])
+        if now - entry.arrived >= (_FRESH + self._bandwidth.rtt if has_arrays else _OLDEST_SHOWN):
             return False
         return self._showing or self._bandwidth.busy_since(self._joined) > BEHIND

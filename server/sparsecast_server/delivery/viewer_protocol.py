@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sparsecast import Packet
+from sparsecast.arrays import check_names
 from sparsecast_client.capabilities import Feature
-from sparsecast_client.protocol import Atoms, Hello, Message, Probe, Status
+from sparsecast_client.protocol import Atoms, Hello, Message, Probe, Status, Subscribe
 
 from ..streams.gop_cache import GopCache
 from ..streams.stream import Demand, Stream
@@ -30,6 +31,7 @@ class Variant(NamedTuple):
     ack: bool
     delay: float
     bare: bool = False
+    arrays: frozenset[str] = frozenset()
 
 
 class PacketMessage(NamedTuple):
@@ -49,6 +51,7 @@ class ViewerProtocol:
         self._in_part: set[str] = set()  # the dictionaries that it has without learned banks
         self._status: Status | None = None
         self._delay_reported = 0.0
+        self.subscribe(Subscribe(hello.arrays), now)
 
     @property
     def _format(self) -> int:
@@ -72,6 +75,11 @@ class ViewerProtocol:
         if not paused:
             self._status = None  # the picture that comes next may be an old one
 
+    def subscribe(self, wanted: Subscribe, now: float) -> None:
+        """Raises ValueError."""
+        check_names(wanted.arrays or ())
+        self.pacer.set_arrays(frozenset(wanted.arrays or ()), now)
+
     def set_width(self, width: int) -> None:
         self._hello = replace(self._hello, width=width)
 
@@ -84,7 +92,8 @@ class ViewerProtocol:
                 rendition_for_width(info.width, self._hello.width, info.ladder), now
             )
         full_size = list(info.full_size or (info.width, info.height)) if info else None
-        status = Status(bool(info), stream.problem, full_size, round(stream.age, 1), stream.listens)
+        offers = stream.listens, stream.array_names or None
+        status = Status(bool(info), stream.problem, full_size, round(stream.age, 1), *offers)
         if status == self._status:
             return None
         self._status = status
@@ -145,4 +154,5 @@ class ViewerProtocol:
         """A message that is not compact always has the delay."""
         compact = Feature.COMPACT in self.shared.features
         delay = self._delay if reports_delay or not compact else 0.0
-        return Variant(compact, show, ack, delay, compact and Feature.BARE in self.shared.features)
+        bare = compact and Feature.BARE in self.shared.features
+        return Variant(compact, show, ack, delay, bare, self.pacer.arrays if show else frozenset())

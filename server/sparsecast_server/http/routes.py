@@ -20,7 +20,7 @@ from .recordings import list_recordings, recording
 from .static import is_served, web_response
 from .windows import list_windows
 
-_WEB_FOLDERS = ("codec", "input", "pages", "player", "protocol", "publisher")
+_WEB_FOLDERS = ("codec", "drawing", "input", "pages", "player", "protocol", "publisher", "sync")
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
     "worker-src 'self' blob:; img-src 'self' blob:"

@@ -6,8 +6,10 @@ from functools import partial
 from typing import NoReturn
 
 from sparsecast import Packet
+from sparsecast.arrays import Arrays
 from sparsecast.dictionary import find_shipped
 from sparsecast.encoding.live import FrameRate, Quality
+from sparsecast_client.protocol import Coded
 from sparsecast_client.sources import LazyFrame
 from sparsecast_kernels.formats import FORMATS
 
@@ -76,14 +78,15 @@ class Ingest:
             raise ValueError(_MIXED)
         self._queue(frame, size, fps)
 
-    def add_packet(self, data: bytes, full_size: list[int] | None = None) -> None:
-        """Takes a packet that the publisher encoded, and its source's size. Raises ValueError."""
+    def add_packet(self, message: Coded) -> None:
+        """Takes a packet that the publisher encoded. Raises ValueError."""
         if self._frames.newest and not self._decoder:
             raise ValueError(_MIXED)
-        packet = Packet.parse(data)
+        packet = Packet.parse(message.data, message.arrays)
+        Arrays.from_compressed(packet.arrays)
         if sequence := packet.header.sequence:
             check_pixels(sequence.width, sequence.height, self._context.settings.max_pixels)
-            self._note_full_size(full_size or [sequence.width, sequence.height])
+            self._note_full_size(message.full_size or [sequence.width, sequence.height])
             name = sequence.dictionary_id
             dictionary = self.stream.dictionaries.get(name) or find_shipped(name)
             if not dictionary:

@@ -16,6 +16,7 @@ from typing import Any
 from sparsecast import Frame
 from sparsecast.attachments import pack_value
 from sparsecast.encoding.scaling import full_size_of
+from sparsecast.interop import is_detections, split_detections
 from sparsecast_client.input.event import Kind
 from sparsecast_client.protocol import Input
 
@@ -28,7 +29,7 @@ from .feed import Feed
 from .ingest import Ingest
 
 FrameFunction = Callable[[Frame], Any]
-"""Returns, or as a coroutine gives, a Frame or an RGB array, that and its data, data, or None."""
+"""Returns, or as a coroutine gives, a picture, that with its data and arrays, data, or None."""
 
 _Outcome = Frame | Input | BaseException | None
 _Jobs = SimpleQueue[tuple[Arrival, Future[_Outcome]] | None]
@@ -39,14 +40,19 @@ _HUNG_FACTOR = 3  # times the last call's duration, for a function that is slowe
 logger = logging.getLogger("sparsecast")
 
 
+def _is_data(value: Any) -> bool:
+    return isinstance(value, Mapping) or is_detections(value)
+
+
 def _frame_of(result: Any) -> Frame | None:
-    data = None
-    is_pair = isinstance(result, tuple | list) and len(result) == 2
-    if is_pair and isinstance(result[1], Mapping | None):
-        result, data = result
+    extras = []
+    is_tuple = isinstance(result, tuple | list) and len(result) in (2, 3)
+    if is_tuple and all(part is None or _is_data(part) for part in result[1:]):
+        result, *extras = result
     elif isinstance(result, tuple) and result and hasattr(result[0], "shape"):
         raise TypeError("a processing function returns an image, or an image and a mapping of data")
-    return None if result is None else Frame.of(result, data)
+    data, arrays = [*extras, None, None][:2]
+    return None if result is None else Frame.of(result, data, arrays=arrays)
 
 
 def _with_full_size(result: Input, source: Stream) -> Input:
@@ -142,8 +148,8 @@ class ProcessedFeed(Feed):
         if inspect.isawaitable(result):
             result = runner.get_loop().run_until_complete(result)
         self._last_call_seconds = time.monotonic() - began
-        if isinstance(result, Mapping):
-            fields = Kind.RESULT.value, pack_value(result), frame.timestamp
+        if _is_data(result):
+            fields = Kind.RESULT.value, pack_value(split_detections(result)[0]), frame.timestamp
             return Input(*fields, sender=self._name, sizes=[frame.width, frame.height])
         made = _frame_of(result)
         return made.at(frame.timestamp) if made and made.timestamp is None else made

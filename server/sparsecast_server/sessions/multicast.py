@@ -22,8 +22,9 @@ class PacketPayloads(dict[Variant, Payload]):
         self.packet = packet
 
     def __missing__(self, variant: Variant) -> Payload:
-        compact, show, ack, delay, bare = variant
-        message = Coded(self.packet.data, show, delay, ack)
+        compact, show, ack, delay, bare, names = variant
+        arrays = self.packet.arrays_among(names) or None
+        message = Coded(self.packet.data, show, delay, ack, arrays=arrays)
         data = message.bare() if bare else message.compact() if compact else bytes(message)
         payload = self[variant] = Payload(data)
         return payload

@@ -43,9 +43,9 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[st
         match await peer.receive():
             case Picture() as picture:
                 ingest.add_frame(*accept_picture(picture, max_pixels))
-            case Coded(data, sent=sent, full_size=full_size):
-                ingest.add_packet(data, full_size)
-                if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, len(data)):
+            case Coded(sent=sent) as coded:
+                ingest.add_packet(coded)
+                if estimate := uplink.on_packet(time.perf_counter(), sent / 1000, coded.size):
                     await peer.send(estimate)
             case Probe(sent, padding) if Feature.PROBE in features:
                 peer.excuse_last()  # there are a dozen at most
@@ -102,7 +102,7 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
     if name in node.feeds:
         raise StreamError("taken", f"{name} is one of the server's own streams")
     async with node.ingests.open(name, quality, hello.resume) as ingest:
-        peer.largest_message = largest_message(max_pixels)
+        peer.largest_message = largest_message(max_pixels, Feature.ARRAYS in shared.features)
         format_version = min(shared.format_version, node.settings.format_version)
         dictionary = node.dictionary.for_version(format_version).without_scene
         options = quality.options() | {"dictionary": dictionary.id}

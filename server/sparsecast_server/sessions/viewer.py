@@ -4,8 +4,19 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 
+from sparsecast.arrays import check_names
 from sparsecast_client.capabilities import Feature, stated_features
-from sparsecast_client.protocol import Ack, Fit, Hello, Input, Message, Pause, StreamError, Welcome
+from sparsecast_client.protocol import (
+    Ack,
+    Fit,
+    Hello,
+    Input,
+    Message,
+    Pause,
+    StreamError,
+    Subscribe,
+    Welcome,
+)
 
 from ..admission import BUSY
 from ..delivery.pacer import KEY_TIMEOUT
@@ -100,6 +111,9 @@ class _ViewerSession:
                 case Fit(width) if Feature.FIT in self._protocol.shared.features:
                     self._protocol.set_width(width)
                     self._on_change()
+                case Subscribe() if Feature.ARRAYS in self._protocol.shared.features:
+                    self._protocol.subscribe(message, time.monotonic())
+                    self._on_change()
                 case _:
                     raise unexpected(message, "viewer")
 
@@ -147,7 +161,8 @@ class _ViewerSession:
         multicast = self._multicast
         payloads = multicast.payloads_of(packet) if multicast else PacketPayloads(packet)
         self._writer.write(payloads[variant])
-        self._stream.count_delivery(len(packet), skipped)
+        arrays = packet.arrays_among(variant.arrays) if variant.arrays else {}
+        self._stream.count_delivery(len(packet) + sum(map(len, arrays.values())), skipped)
 
     def _move_to(self, track: VideoTrack | None) -> None:
         if self._multicast:
@@ -191,6 +206,7 @@ async def serve_viewer(
 ) -> None:
     if refusal := await node.viewer_refusal(name):
         raise StreamError("limit", refusal)
+    check_names(hello.arrays or ())
     stream = node.hub.hold(name)
     protocol = ViewerProtocol(stream, hello, rtt, time.monotonic())
     viewer_input = ViewerInput(stream, may_control)

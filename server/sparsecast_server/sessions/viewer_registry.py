@@ -50,7 +50,7 @@ class ViewerRegistry:
         stream = self._stream
         info = stream.info
         shape = info and (info.width, len(info.ladder), info.sources, info.full_size)
-        return shape, stream.problem, stream.version, stream.listens
+        return shape, stream.problem, stream.version, stream.listens, stream.array_names
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, NewPacket):

@@ -16,6 +16,8 @@ MAX_PACKETS = 4096
 
 _BITRATE_SECONDS = 5  # a little more than periodic key frames are apart
 
+_ARRAY_SECONDS = 1.0  # no viewer is shown an older frame with its arrays
+
 _serials = itertools.count(1)
 
 
@@ -43,6 +45,7 @@ class GopCache:
         self.serial = next(_serials)
         self.size = len(key)
         self.entries = [Entry(key, arrived, -1)]
+        self._stripped = 0  # the first entries, which have lost their arrays
         self._plain_run = 0  # the last packets, as long as they are of the base layer
 
     @property
@@ -79,6 +82,14 @@ class GopCache:
         self.entries.append(Entry(packet, arrived, reference))
         self.size += len(packet)
         self._plain_run = 0 if packet.layer else self._plain_run + 1
+        self._strip_old_arrays(arrived - _ARRAY_SECONDS)
+
+    def _strip_old_arrays(self, before: float) -> None:
+        while (entry := self.entries[self._stripped]).arrived < before:
+            if entry.packet.arrays:
+                bare = Packet(entry.packet.data, entry.packet.header)
+                self.entries[self._stripped] = entry._replace(packet=bare)
+            self._stripped += 1
 
     def path(self, cursor: Cursor) -> list[int]:
         """Returns the fewest entries that take a decoder from `cursor` to the newest picture."""

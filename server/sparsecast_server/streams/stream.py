@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from sparsecast import Dictionary, Packet
+from sparsecast.arrays import MAX_ARRAYS
 from sparsecast_client.protocol import Input
 from sparsecast_kernels.formats import NEWEST
 
@@ -95,6 +96,7 @@ class Stream:
         self._last_arrival = 0.0
         self._frame_takers = 0
         self._listeners: set[object] = set()
+        self._array_names: list[str] = []
         self._version = NEWEST
         self._gops: dict[VideoTrack, GopCache] = {}
         self._dictionaries: dict[str, Dictionary] = {}
@@ -122,6 +124,11 @@ class Stream:
     def listens(self) -> bool:
         """Whether a program reads the events that viewers send."""
         return bool(self._listeners)
+
+    @property
+    def array_names(self) -> list[str]:
+        """Are those of the arrays that its packets have had, the latest last."""
+        return self._array_names
 
     @property
     def newest_frame(self) -> Arrival | None:
@@ -266,6 +273,7 @@ class Stream:
     def go_offline(self) -> None:
         self._gops.clear()
         self._newest_frame = None
+        self._array_names = []
         if self._info:
             self._info = None
             self._notify(Change.INFO)
@@ -290,6 +298,9 @@ class Stream:
         else:
             raise ValueError("the stream must start with a key frame")
         self._stats.coded_bytes += len(packet)
+        if new := [name for name in packet.arrays if name not in self._array_names]:
+            self._array_names = [*self._array_names, *new][-MAX_ARRAYS:]
+            self._notify(Change.INFO)
         self._notify(NewPacket(track, self._gops[track]))
 
     def add_message(self, track: MessageTrack, payload: bytes) -> None:
