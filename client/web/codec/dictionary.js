@@ -1,6 +1,7 @@
 /** Reads a .spd file. */
 
 import { FORMATS, NEWEST } from "./formats.js";
+import { inflate } from "./inflate.js";
 import { DecodeError, hex } from "./packet.js";
 
 /**
@@ -18,18 +19,6 @@ const RATE_BYTES_PER_KIND = 1024;
 const MAX_TAP = 63;
 const LARGEST = 1 << 20;
 
-/** @param {Uint8Array} bytes */
-async function inflate(bytes) {
-  const stream = new Blob([bytes.slice()]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const reader = stream.getReader(), out = new Uint8Array(LARGEST);
-  for (let length = 0;;) {
-    const { value } = await reader.read();
-    if (!value) return out.subarray(0, length);
-    out.set(value, length);
-    length += value.length;
-  }
-}
-
 /**
  * @param {Uint8Array} file
  * @returns {Promise<Dictionary>}
@@ -40,7 +29,7 @@ export async function parseDictionary(file) {
     throw new DecodeError("not a sparsecast dictionary of a known format");
   }
   const { kinds, contexts, filterTaps } = format;
-  const body = await inflate(file.subarray(15)).catch(() => new Uint8Array());
+  const body = await inflate(file.subarray(15), LARGEST).catch(() => new Uint8Array());
   const bankCounts = body.slice(0, kinds);
   const atomWords = 4096 * bankCounts.reduce((sum, count) => sum + count, 0);
   const size = atomWords + 16 * contexts;

@@ -2,6 +2,7 @@
 
 import { FORMATS } from "./formats.js";
 import { crc32, DecodeError, viewOf } from "./packet.js";
+import { unpack } from "../protocol/msgpack.js";
 
 /** @typedef {{kind: string, number: number, time: number, start: number, length: number, check: number}} Entry */
 
@@ -68,3 +69,22 @@ export async function payload(file, entry) {
   if (crc32(bytes) !== entry.check) throw new DecodeError(`frame ${entry.number} is damaged`);
   return bytes;
 }
+
+/**
+ * Returns the frames among the records, each with the record of its arrays.
+ * @param {Entry[]} entries
+ */
+export const framesIn = (entries) =>
+  entries.flatMap((entry, i) => {
+    const before = entries[i - 1];
+    const arrays = before?.kind === "A" && before.number === entry.number ? before : null;
+    return "KP".includes(entry.kind) ? [{ ...entry, arrays }] : [];
+  });
+
+/**
+ * Damaged arrays are none.
+ * @param {Blob} file
+ * @param {Entry | null} entry
+ */
+export const arraysAt = (file, entry) =>
+  entry && payload(file, entry).then((bytes) => unpack(bytes.buffer)).catch(() => null);

@@ -1,15 +1,16 @@
-/** Draws a frame's boxes, points, lines and text as SVG, which is sharp at any size. */
+/** Draws a frame's boxes, points, lines, polygons and text as SVG, which is sharp at any size. */
 
-import { shapesIn, textsIn, unwrapped } from "./shapes.js";
+import { Captions } from "./captions.js";
+import { shapesIn, textsIn } from "./shapes.js";
+import { colourOf, Filter, textOf } from "./style.js";
 
 /** @typedef {import("../protocol/msgpack.js").Message} Message */
 /** @typedef {import("./shapes.js").Point} Point */
 /** @typedef {import("./shapes.js").Shape} Shape */
 
-const COLOURS = ["#5eead4", "#ffc440", "#f472b6", "#a3e635", "#7db4ff", "#fb923c", "#c9a7ff"];
-const LINE_HEIGHT = 18; // pixels of the screen, as are the widths and margins below
-const TOP_SHARE = 0.08; // of the height; above this a label would leave the picture
-const RIGHT_SHARE = 0.7; // of the width; beyond this a label runs to the left
+const SMALL_PICTURE = 480; // pixels of the screen, as are the widths and margins below
+const FILL_OPACITY = 0.35;
+const MAX_SMOOTH_BOXES = 100; // without a GPU, anti-aliasing more of them drops frames
 
 /**
  * @param {string} tag
@@ -21,183 +22,172 @@ function shape(tag, attributes) {
   return element;
 }
 
-/** @param {unknown} value */
-const textOf = (value) =>
-  ["string", "number"].includes(typeof unwrapped(value)) ? `${unwrapped(value)}` : "";
-
-/**
- * Reads CSS, or red, green and blue from 0 to 255 or from 0 to 1.
- * @param {unknown} color
- */
-function cssColour(color) {
-  const channels = Array.isArray(color) ? color.flat().slice(0, 3) : [];
-  if (channels.length === 3 && channels.every(Number.isFinite)) {
-    const scale = Math.max(...channels) <= 1 ? 255 : 1;
-    return `rgb(${channels.map((channel) => Math.round(scale * channel)).join(", ")})`;
-  }
-  return typeof color === "string" && CSS.supports("color", color) ? color : null;
-}
-
-/**
- * Its own colour, or one that stays with its track or its label.
- * @param {Message} item
- */
-function colourOf({ color, id, track_id, label }) {
-  const own = cssColour(color);
-  if (own) return own;
-  const letters = [...textOf(id ?? track_id ?? label)];
-  const hash = letters.reduce((sum, letter) => (31 * sum + letter.charCodeAt(0)) >>> 0, 0);
-  return COLOURS[hash % COLOURS.length];
-}
-
-/** @param {Message} item */
-function captionOf({ label, score, id, track_id }) {
-  const track = textOf(id ?? track_id);
-  const rounded = Number.isFinite(unwrapped(score)) && unwrapped(score).toFixed(2);
-  const parts = [track && `#${track}`, textOf(label), rounded];
-  return parts.filter(Boolean).join(" ");
-}
-
 /** One frame's drawing. Whatever is malformed is left out. */
 class Drawing {
   /**
-   * Path data by stroke width and colour, so that a thousand points are one element.
+   * Path data by kind of stroke and colour, so that a thousand points are one element.
    * @type {Map<string, string>}
    */
   #paths = new Map();
+  /** @type {import("./captions.js").Anchor[]} */
+  #anchors = [];
   /** @type {Element[]} */
-  #labels = [];
+  #texts = [];
   #cornerLines = 0;
+  #boxes = 0;
+  #captions;
 
-  /** @param {Point} size Of the picture that the coordinates refer to. */
-  constructor(size) {
+  /**
+   * @param {Point} size Of the picture that the coordinates refer to.
+   * @param {number[]} shownSize
+   */
+  constructor(size, shownSize) {
     this.size = size;
+    this.scale = shownSize.map((side, axis) => side / size[axis]);
+    this.#captions = new Captions(shownSize, shownSize[0] < SMALL_PICTURE ? 11 : 14);
   }
 
   /**
    * @param {string} path
-   * @param {number} width
-   * @param {Message} item
+   * @param {string} kind
+   * @param {Shape} shape
    */
-  #stroke(path, width, item) {
-    const style = `${width}|${colourOf(item)}`;
+  #stroke(path, kind, { path: points, item, isFirst }) {
+    const style = `${kind}|${colourOf(item)}`;
     this.#paths.set(style, (this.#paths.get(style) ?? "") + path);
+    const [x, y] = /** @type {Point} */ (points.find(Boolean));
+    if (isFirst) this.#anchors.push({ item, left: x * this.scale[0], top: y * this.scale[1] });
   }
 
-  /**
-   * @param {string} text
-   * @param {number[]} point
-   * @param {Record<string, string | number>} attributes
-   */
-  #label(text, [x, y], attributes) {
-    if (!text) return;
-    const [across, down] = [x, y].map((value, axis) =>
-      `${100 * Math.min(Math.max(value / this.size[axis], 0), 1)}%`
-    );
-    const label = shape("text", { x: across, y: down, ...attributes });
-    label.textContent = text;
-    this.#labels.push(label);
-  }
-
-  /**
-   * Above the line from `left` to `right`, and inside the picture.
-   * @param {Message} item
-   * @param {number} left
-   * @param {number} right
-   * @param {number} y
-   */
-  #caption(item, left, right, y) {
-    const leftwards = left > RIGHT_SHARE * this.size[0];
-    this.#label(captionOf(item), [leftwards ? right : left, y], {
-      dx: leftwards ? -3 : 3,
-      dy: y < TOP_SHARE * this.size[1] ? LINE_HEIGHT : -6,
-      fill: colourOf(item),
-      "text-anchor": leftwards ? "end" : "start",
-    });
-  }
-
-  /** @param {Shape} shape */
-  box({ path: [start, end], item, isFirst }) {
+  /** @param {Shape} box */
+  box(box) {
+    const [start, end] = box.path;
     if (!start || !end) return;
-    const [left, top] = start;
-    const [right, bottom] = end;
-    this.#stroke(`M${left} ${top}H${right}V${bottom}H${left}Z`, 2, item);
-    if (isFirst) this.#caption(item, left, right, top);
+    this.#boxes++;
+    this.#stroke(`M${start[0]} ${start[1]}H${end[0]}V${end[1]}H${start[0]}Z`, "box", box);
   }
 
   /**
    * A missing point breaks the line, and a point between two gaps is a dot.
-   * @param {Shape} shape
-   * @param {number} width
+   * @param {Shape} line
+   * @param {"line" | "point"} kind
    */
-  path({ path, item, isFirst }, width) {
-    const moves = path.map((point, i) => {
+  path(line, kind) {
+    const moves = line.path.map((point, i) => {
       if (!point) return "";
-      return path[i - 1] ? `L${point.join(" ")}` : `M${point.join(" ")}h0`;
+      return line.path[i - 1] ? `L${point.join(" ")}` : `M${point.join(" ")}h0`;
     });
-    this.#stroke(moves.join(""), width, item);
-    const [x, y] = /** @type {Point} */ (path.find(Boolean));
-    if (isFirst) this.#caption(item, x, x, y);
+    this.#stroke(moves.join(""), kind, line);
+  }
+
+  /** @param {Shape} polygon */
+  polygon(polygon) {
+    const corners = polygon.path.flatMap((point) => point ? [point.join(" ")] : []);
+    this.#stroke(`M${corners.join("L")}Z`, "polygon", polygon);
   }
 
   /** @param {{item: Message, at: Point | null}} text */
   text({ item, at }) {
     const fill = item.color ? colourOf(item) : "#fff";
     const lines = textOf(item.text);
+    const { lineHeight, size } = this.#captions;
+    const place = at?.map((value, axis) =>
+      Math.min(Math.max(value * this.scale[axis], 0), size[axis])
+    );
     (lines ? lines.split("\n") : []).forEach((line, row) => {
-      if (at) this.#label(line, at, { dy: row * LINE_HEIGHT, fill });
-      else this.#label(line, [0, 0], { dx: 8, dy: 4 + ++this.#cornerLines * LINE_HEIGHT, fill });
+      const [x, y] = place
+        ? [place[0], place[1] + row * lineHeight]
+        : [8, 4 + ++this.#cornerLines * lineHeight];
+      this.#captions.reserve(line, x, y);
+      this.#texts.push(Object.assign(shape("text", { x, y, fill }), { textContent: line }));
     });
   }
 
-  elements() {
+  #strokes() {
     const strokes = shape("svg", {
       viewBox: `0 0 ${this.size.join(" ")}`,
       preserveAspectRatio: "none",
-      fill: "none",
       "stroke-linecap": "round",
     });
     for (const [style, d] of this.#paths) {
-      const [width, stroke] = style.split("|");
-      strokes.append(
-        shape("path", { d, stroke, "stroke-width": width, "vector-effect": "non-scaling-stroke" }),
-      );
+      const [kind, stroke] = style.split("|");
+      const isCrowd = kind === "box" && this.#boxes > MAX_SMOOTH_BOXES;
+      strokes.append(shape("path", {
+        d,
+        stroke,
+        fill: kind === "polygon" ? stroke : "none",
+        "fill-opacity": FILL_OPACITY,
+        "stroke-width": kind === "point" ? 7 : isCrowd ? 1 : 2,
+        "shape-rendering": isCrowd ? "crispEdges" : "auto",
+        "vector-effect": "non-scaling-stroke",
+      }));
     }
-    const labels = shape("g", { stroke: "#000", "stroke-width": 3, "paint-order": "stroke" });
-    for (const label of this.#labels) labels.append(label);
-    return [strokes, labels];
+    return strokes;
+  }
+
+  elements() {
+    const labels = shape("g", {
+      stroke: "#000",
+      "stroke-width": 3,
+      "paint-order": "stroke",
+      "font-size": this.#captions.fontSize,
+    });
+    const captions = this.#captions.place(this.#anchors);
+    for (const anchor of this.#anchors) {
+      const caption = captions.get(anchor);
+      if (!caption) continue;
+      const label = shape("text", { x: caption.x, y: caption.y, fill: colourOf(anchor.item) });
+      labels.append(Object.assign(label, { textContent: caption.text }));
+    }
+    for (const text of this.#texts) labels.append(text);
+    return [this.#strokes(), labels];
   }
 }
 
+/**
+ * Lays an element over a picture, which may be zoomed about its centre, and shifted.
+ * @param {ElementCSSInlineStyle} element
+ * @param {HTMLElement} picture
+ */
+export function cover(element, picture) {
+  const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = picture;
+  const { a: scale, e: across, f: down } = new DOMMatrix(getComputedStyle(picture).transform);
+  Object.assign(element.style, {
+    position: "absolute",
+    pointerEvents: "none",
+    maxWidth: "none",
+    left: `${offsetLeft + across - offsetWidth * (scale - 1) / 2}px`,
+    top: `${offsetTop + down - offsetHeight * (scale - 1) / 2}px`,
+    width: `${offsetWidth * scale}px`,
+    height: `${offsetHeight * scale}px`,
+  });
+}
+
 export class Annotations {
-  element = /** @type {SVGSVGElement} */ (shape("svg", { "stroke-linejoin": "round" }));
+  element = /** @type {SVGSVGElement} */ (shape("svg", {
+    "stroke-linejoin": "round",
+    "font-family": "system-ui, sans-serif",
+    "font-weight": 600,
+  }));
 
-  constructor() {
-    this.element.style.cssText = "position:absolute;pointer-events:none;font:600 14px system-ui";
-  }
-
-  /** @param {HTMLElement} picture It may be zoomed about its centre, and shifted. */
-  cover(picture) {
-    const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = picture;
-    const { a: scale, e: across, f: down } = new DOMMatrix(getComputedStyle(picture).transform);
-    Object.assign(this.element.style, {
-      left: `${offsetLeft + across - offsetWidth * (scale - 1) / 2}px`,
-      top: `${offsetTop + down - offsetHeight * (scale - 1) / 2}px`,
-      width: `${offsetWidth * scale}px`,
-      height: `${offsetHeight * scale}px`,
-    });
+  /** The width and height on the screen, which `cover` sets. */
+  get size() {
+    return [this.element.style.width, this.element.style.height].map(parseFloat);
   }
 
   /**
    * @param {Message | null} data
    * @param {Point} size Of the picture that the coordinates refer to.
    */
-  draw(data, size) {
+  draw(data, size, filter = new Filter()) {
     if (!data) return this.element.replaceChildren();
-    const drawing = new Drawing(size);
-    for (const line of shapesIn(data, "lines")) drawing.path(line, 2);
-    for (const box of shapesIn(data, "boxes")) drawing.box(box);
-    for (const point of shapesIn(data, "points")) drawing.path(point, 7);
+    const drawing = new Drawing(size, this.size);
+    const shown = (/** @type {Parameters<typeof shapesIn>[1]} */ kind) =>
+      shapesIn(data, kind).filter(({ item }) => filter.shows(item));
+    for (const polygon of shown("polygons")) drawing.polygon(polygon);
+    for (const line of shown("lines")) drawing.path(line, "line");
+    for (const box of shown("boxes")) drawing.box(box);
+    for (const point of shown("points")) drawing.path(point, "point");
     for (const text of textsIn(data)) drawing.text(text);
     this.element.replaceChildren(...drawing.elements());
   }

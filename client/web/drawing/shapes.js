@@ -1,5 +1,5 @@
 /**
- * Finds the boxes, points and lines in a frame's data, under any spare axes. What it leaves out,
+ * Finds the boxes, points, lines and polygons in a frame's data, under any spare axes. What it leaves out,
  * sparsecast/shapes.py warns of. tests/web/shapes.py holds both to the same cases.
  */
 
@@ -15,7 +15,8 @@
 const FAR = 2 * 8192; // pixels; beyond any picture's corners
 
 /** @param {unknown} value */
-const isMapping = (value) => Boolean(value) && typeof value === "object" && !Array.isArray(value);
+export const isMapping = (value) =>
+  Boolean(value) && typeof value === "object" && !Array.isArray(value);
 
 /** @param {unknown} value */
 const isRow = (value) =>
@@ -85,11 +86,12 @@ const KINDS = {
   boxes: { key: "xyxy", read: (row) => isRow(row) ? [[pointOf(row), pointOf(row, 2)]] : null },
   points: { key: "xy", read: (row) => isRow(row) ? [[pointOf(row)]] : null },
   lines: { key: "points", read: readLines },
+  polygons: { key: "points", read: (value) => readLines(value, false) },
 };
 
 /**
  * @param {Message} data
- * @param {"boxes" | "points" | "lines"} kind
+ * @param {"boxes" | "points" | "lines" | "polygons"} kind
  */
 export function shapesIn(data, kind) {
   const { key, read } = KINDS[kind];

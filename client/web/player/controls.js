@@ -47,17 +47,24 @@ function button(name, action) {
   return element;
 }
 
+/**
+ * @param {Blob} file
+ * @param {string} name
+ */
+export function download(file, name) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(file);
+  link.download = name;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), SAVED_URL_MS);
+}
+
 /** @param {SparsecastPlayer} player */
-function savePicture(player) {
+async function savePicture(player) {
   const name = player.getAttribute("src")?.split(/[?#]/)[0].split("/").at(-1) || "picture";
   const time = new Date().toISOString().replace(/[-:]|\..*/g, "");
-  player.canvas.toBlob((picture) => {
-    if (!picture) return;
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(picture);
-    link.download = `${name}-${time}.png`;
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), SAVED_URL_MS);
+  (await player.snapshot()).toBlob((picture) => {
+    if (picture) download(picture, `${name}-${time}.png`);
   });
 }
 

@@ -40,8 +40,6 @@ export class Forwarded {
     this.#paused = paused;
   }
 
-  seek() {}
-
   /** @param {Message} input */
   send(input) {
     this.port.postMessage({ ...input, data: [...input.data ?? []], count: this.#count });
@@ -63,11 +61,12 @@ export class Forwarded {
   }
 
   /** @param {Message} packet */
-  #play({ data, show, delay, count }) {
+  #play({ data, masks, show, delay, count }) {
     this.#bytes += data.byteLength;
     this.#count = count;
     try {
-      const info = { bytes: this.#bytes, delay, age: this.#age };
+      const arrays = masks && { masks: bytesOf(masks) };
+      const info = { bytes: this.#bytes, delay, age: this.#age, arrays };
       this.sink.feed(bytesOf(data), show && !this.#paused ? info : null);
       if (show) this.#age = 0;
     } catch (error) {

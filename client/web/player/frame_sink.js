@@ -1,6 +1,7 @@
 /** The worker's side of painting: only the newest picture goes to the page. */
 
 import { parseFrameData } from "../codec/packet.js";
+import { load } from "../protocol/address.js";
 import { GpuPainter } from "./painter.js";
 
 /** @typedef {import("../codec/decoder.js").Decoder} Decoder */
@@ -38,7 +39,7 @@ export class FrameSink {
   }
 
   /** Called when the page has painted the last picture. */
-  flush() {
+  async flush() {
     const info = this.#waiting;
     this.#busy = Boolean(info);
     this.#waiting = null;
@@ -54,6 +55,10 @@ export class FrameSink {
       timestamp,
       ...info,
     };
+    if (info.arrays) {
+      const { decompressAll } = await load(new URL("../codec/arrays.js", import.meta.url));
+      Object.assign(picture, { arrays: await decompressAll(info.arrays) });
+    }
     tell({ type: "picture", ...picture }, ["buffer" in pixels ? pixels.buffer : pixels]);
   }
 }

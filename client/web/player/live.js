@@ -15,18 +15,18 @@ export class Live {
   #paused = false;
   #refused = false;
   #hello;
+  /** @type {Message | undefined} Since the first hello. */
+  #wanted;
   #queue = Promise.resolve();
 
   /**
    * @param {import("./frame_sink.js").FrameSink} sink
-   * @param {string} url
-   * @param {string} token
-   * @param {number} width As for `fit`.
+   * @param {{url: string, token: string, width: number, wanted: Message}} options
    */
-  constructor(sink, url, token, width) {
+  constructor(sink, { url, token, width, wanted }) {
     this.sink = sink;
     this.url = url;
-    this.#hello = { role: "watch", token, width };
+    this.#hello = { role: "watch", token, width, ...wanted };
     this.connection = new Connection(url, this.#hello);
     // A dictionary takes a while to fetch, and what follows it has to wait.
     this.connection.onmessage = (message) => {
@@ -49,7 +49,14 @@ export class Live {
     if (this.connection.features.includes("fit")) this.connection.send({ type: "fit", width });
   }
 
-  seek() {}
+  /** @param {Message} wanted The fields of the protocol's `subscribe`. */
+  subscribe(wanted) {
+    Object.assign(this.#hello, wanted);
+    this.#wanted = wanted;
+    if (this.connection.features.includes("arrays")) {
+      this.connection.send({ type: "subscribe", ...wanted });
+    }
+  }
 
   /** @param {Message} input */
   send(input) {
@@ -62,8 +69,9 @@ export class Live {
     return { takesInput, mayControl: Boolean(may_control), maxRate: max_message_rate };
   }
 
-  #pictureInfo() {
-    const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age };
+  /** @param {Message} message */
+  #pictureInfo({ arrays }) {
+    const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age, arrays };
     this.#age = 0;
     return info;
   }
@@ -77,6 +85,7 @@ export class Live {
         tell({ type: "rights", rights: this.#rightsIn(message) });
         if (this.#paused) this.pause(true);
         if (this.#hello.width) this.fit(this.#hello.width);
+        if (this.#wanted) this.subscribe(this.#wanted);
         return;
       case "status":
         this.#age = message.age ?? 0;
@@ -85,6 +94,7 @@ export class Live {
           type: "state",
           state: message.live ? "live" : "offline",
           listens: message.listens,
+          arrays: message.arrays,
           fullSize: message.full_size,
         });
       case "refusal":
@@ -109,8 +119,10 @@ export class Live {
         break;
       case "coded":
         this.#delay = message.delay || this.#delay;
-        this.#bytes += message.data.length;
-        this.sink.feed(message.data, message.show === false ? null : this.#pictureInfo());
+        for (const part of [message.data, ...Object.values(message.arrays ?? {})]) {
+          this.#bytes += part.length;
+        }
+        this.sink.feed(message.data, message.show === false ? null : this.#pictureInfo(message));
         break;
       default:
         return;

@@ -3,10 +3,10 @@
 import { parseDictionary } from "../codec/dictionary.js";
 import { tell } from "./frame_sink.js";
 import { DecodeError } from "../codec/packet.js";
-import { payload, scan } from "../codec/spc.js";
+import { arraysAt, framesIn, payload, scan } from "../codec/spc.js";
 
 export class Playback {
-  /** @type {import("../codec/spc.js").Entry[]} */
+  /** @type {ReturnType<typeof framesIn>} */
   #frames = [];
   #next = 0;
   #bytes = 0;
@@ -30,7 +30,7 @@ export class Playback {
       const dictionary = await payload(this.file, entry).then(parseDictionary).catch(() => null);
       if (dictionary) this.sink.decoder.dictionaries.set(dictionary.id, dictionary);
     }
-    const frames = entries.filter(({ kind }) => "KP".includes(kind));
+    const frames = framesIn(entries);
     if (!frames.length) throw new DecodeError("This file holds no whole frame.");
     if (!this.sink.decoder.dictionaries.size) {
       throw new DecodeError("This file's dictionary is damaged.");
@@ -71,6 +71,7 @@ export class Playback {
     for (let origin = 0; this.#next < frames.length;) {
       const index = this.#next, { time, length } = frames[index];
       const data = await payload(this.file, frames[index]).catch(() => new Uint8Array());
+      const arrays = index < first ? null : await arraysAt(this.file, frames[index].arrays);
       if (index <= first) origin = performance.now() - 1000 * time;
       else await new Promise((wake) => setTimeout(wake, origin + 1000 * time - performance.now()));
       if (run !== this.#run) return;
@@ -78,7 +79,7 @@ export class Playback {
       try {
         this.sink.feed(
           data,
-          index < first ? null : { bytes: this.#bytes += length, time, duration },
+          index < first ? null : { bytes: this.#bytes += length, time, duration, arrays },
         );
       } catch (error) {
         if (!(error instanceof DecodeError)) throw error; // damage lasts until the next key frame

@@ -38,7 +38,8 @@ async function render({ model, el }) {
       port?.postMessage({ type: "dictionaries", files: Object.values(model.get("dictionaries")) }),
     "change:rights": () => port?.postMessage({ type: "rights", rights: model.get("rights") }),
     "change:status": () => port?.postMessage({ type: "state", ...model.get("status") }),
-    "msg:custom": (packet, [data]) => port?.postMessage({ type: "packet", ...packet, data }),
+    "msg:custom": (packet, [data, masks]) =>
+      port?.postMessage({ type: "packet", ...packet, data, masks }),
   };
   for (const [event, handler] of Object.entries(handlers)) model.on(event, handler);
 

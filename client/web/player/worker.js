@@ -1,10 +1,11 @@
 /** Decodes for one player, off the page's thread. */
 
 import { Decoder } from "../codec/decoder.js";
-import { Forwarded } from "./forwarded.js";
 import { Live } from "./live.js";
 import { FrameSink, tell } from "./frame_sink.js";
-import { Playback } from "./playback.js";
+import { load } from "../protocol/address.js";
+
+/** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 const ready = Decoder.create().then((decoder) => new FrameSink(decoder));
 ready.catch(() =>
@@ -15,18 +16,30 @@ ready.catch(() =>
   })
 );
 
-/** @type {Live | Playback | Forwarded | undefined} */
-let source;
+/** @type {Message} A Live, Playback or Forwarded. Each has the methods that apply to it. */
+let source = {};
 
-addEventListener("message", async ({ data }) => {
+/** @param {any} message */
+async function handle(message) {
   const sink = await ready;
-  if (data.type === "watch") source = new Live(sink, data.url, data.token, data.width);
-  else if (data.type === "open") source = new Playback(sink, data.file);
-  else if (data.type === "receive") source = new Forwarded(sink, data.port);
-  else if (data.type === "pause") source?.pause(data.paused);
-  else if (data.type === "fit" && source instanceof Live) source.fit(data.width);
-  else if (data.type === "input" && source && "send" in source) source.send(data);
-  else if (data.type === "seek") source?.seek(data.seconds);
-  else if (data.type === "overlay") sink.overlay = data.on;
-  else if (data.type === "painted") sink.flush();
+  const { type } = message;
+  if (type === "watch") source = new Live(sink, message);
+  else if (type === "open") {
+    const { Playback } = await load(new URL("playback.js", import.meta.url));
+    source = new Playback(sink, message.file);
+  } else if (type === "receive") {
+    const { Forwarded } = await load(new URL("forwarded.js", import.meta.url));
+    source = new Forwarded(sink, message.port);
+  } else if (type === "pause") source.pause?.(message.paused);
+  else if (type === "fit") source.fit?.(message.width);
+  else if (type === "subscribe") source.subscribe?.(message.wanted);
+  else if (type === "input") source.send?.(message);
+  else if (type === "seek") source.seek?.(message.seconds);
+  else if (type === "overlay") sink.overlay = message.on;
+  else if (type === "painted") sink.flush();
+}
+
+let handled = Promise.resolve();
+addEventListener("message", ({ data }) => {
+  handled = handled.then(() => handle(data)).catch(reportError);
 });
