@@ -1,19 +1,13 @@
 /**
  * `<sparsecast-player src="http://host:8000/streams/cam">` shows a stream on a canvas.
  *
- * Attributes: `src`, `token` (or `#token=` in `src`), `controls`, `fit`, `overlay`, `hide-data`,
- * `page-keys`, `no-input`. It has `controlling` while it sends its keys, mouse and gamepads.
- * It sets `state` on itself, which for a stream with a source is "live", "stalled" or "paused".
- * It fires "state" and, after each paint, "picture", whose detail has
- * width, height, timestamp, fps, bitrate, delay or time, and the frame's data with its dataSize. `preview` marks
- * a still picture that stands in while a thin link loads the decoder.
+ * docs/player.md lists its attributes, methods and events. What only some streams need is loaded
+ * when it is first used.
  */
 
-import { withoutCredentials } from "./protocol/address.js";
-import { Annotations } from "./player/annotations.js";
+import { load, withoutCredentials } from "./protocol/address.js";
 import { Controls } from "./player/controls.js";
 import { ageText, Freshness } from "./player/freshness.js";
-import { drawOverlay } from "./player/overlay.js";
 import { cameSlowly, showPreviews } from "./player/preview.js";
 import { Zoom } from "./player/zoom.js";
 
@@ -46,13 +40,23 @@ export class SparsecastPlayer extends HTMLElement {
     "overlay",
     "hide-data",
     "no-input",
+    "depth",
+    "min-score",
+    "sync",
   ];
 
   canvas = document.createElement("canvas");
   /** @type {number | null} Of the frame that is shown. */
   timestamp = null;
   #notice = document.createElement("div");
-  #annotations = new Annotations();
+  /** @type {Set<string>} */
+  #hiddenLabels = new Set();
+  /** @type {Promise<import("./drawing/layers.js").Layers> | undefined} */
+  #layers;
+  /** @type {import("./sync/picture_queue.js").PictureQueue | undefined} */
+  #queue;
+  /** @type {typeof import("./player/overlay.js") | undefined} */
+  #overlay;
   #resizes = new ResizeObserver(() => this.#onResize());
   #zoom = new Zoom(this.canvas, () => this.#onResize());
   #controls = new Controls(this, this.#zoom);
@@ -87,7 +91,7 @@ export class SparsecastPlayer extends HTMLElement {
     this.#notice.style.cssText =
       "grid-area:1/1;z-index:1;margin:6px;padding:.3em .8em;border-radius:2em;background:#000b;color:#fff;font:16px system-ui";
     this.#notice.role = "status";
-    this.replaceChildren(this.canvas, this.#annotations.element, this.#notice);
+    this.replaceChildren(this.canvas, this.#notice);
     this.#resizes.observe(this);
     this.#resizes.observe(this.canvas);
     document.addEventListener("visibilitychange", this.#syncPause);
@@ -109,14 +113,54 @@ export class SparsecastPlayer extends HTMLElement {
   /** @param {string} name */
   attributeChangedCallback(name) {
     if (name === "src") this.#file = null;
-    if (name === "overlay") {
-      this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute(name) });
-    } else if (name === "controls") this.#showControls();
+    if (name === "overlay") this.#syncOverlay();
+    else if (name === "controls") this.#showControls();
     else if (name === "no-input") this.#syncInput();
     else if (name === "fit") this.#onResize();
-    else if (name === "hide-data") {
-      this.#annotations.element.style.display = this.hasAttribute(name) ? "none" : "";
-    } else this.#restart();
+    else if (name === "sync") this.#syncQueue();
+    else if (name === "src" || name === "token") this.#restart();
+    else this.#onChoice();
+  }
+
+  /** The labels whose shapes are not drawn. */
+  get hiddenLabels() {
+    return new Set(this.#hiddenLabels);
+  }
+
+  set hiddenLabels(labels) {
+    this.#hiddenLabels = new Set(labels);
+    this.#onChoice();
+  }
+
+  /** Resolves to a canvas with the picture, and all that is drawn over it. */
+  async snapshot() {
+    return (await this.#layers)?.flattened() ?? this.canvas;
+  }
+
+  get #wanted() {
+    const arrays = { masks: !this.hasAttribute("hide-data"), depth: this.hasAttribute("depth") };
+    return { arrays: Object.entries(arrays).flatMap(([name, isShown]) => isShown ? [name] : []) };
+  }
+
+  #onChoice() {
+    this.#worker?.postMessage({ type: "subscribe", wanted: this.#wanted });
+    this.#layers?.then((layers) => layers.draw());
+  }
+
+  async #syncOverlay() {
+    if (this.hasAttribute("overlay")) {
+      this.#overlay = await load(new URL("player/overlay.js", import.meta.url));
+    }
+    this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
+  }
+
+  async #syncQueue() {
+    const worker = this.#worker;
+    if (worker && this.hasAttribute("sync")) {
+      const { PictureQueue } = await load(new URL("sync/picture_queue.js", import.meta.url));
+      if (worker === this.#worker) this.#queue ??= new PictureQueue(this.#paint.bind(this));
+    }
+    if (this.#queue) this.#queue.group = this.getAttribute("sync") ?? "";
   }
 
   /**
@@ -166,8 +210,8 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   #loadInput() {
-    const url = withoutCredentials(new URL("input/player_input.js", import.meta.url));
-    return this.#input ??= import(url.href).then(({ PlayerInput }) =>
+    const url = new URL("input/player_input.js", import.meta.url);
+    return this.#input ??= load(url).then(({ PlayerInput }) =>
       new PlayerInput(this, (/** @type {Message} */ input) => this.#worker?.postMessage(input))
     );
   }
@@ -212,13 +256,15 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   #onResize() {
-    this.#annotations.cover(this.canvas);
+    this.#layers?.then((layers) => layers.follow());
     this.#worker?.postMessage({ type: "fit", width: this.#wantedWidth });
   }
 
   #restart() {
     this.#worker?.terminate();
     this.#worker = null;
+    this.#queue?.close();
+    this.#queue = undefined;
     this.#paints = [];
     this.#freshness = new Freshness();
     this.#reported = {};
@@ -239,7 +285,7 @@ export class SparsecastPlayer extends HTMLElement {
     worker.onmessage = ({ data }) => {
       if (data.type === "state") this.#setState(data);
       else if (data.type === "rights") this.#setRights(data.rights);
-      else requestAnimationFrame(() => worker === this.#worker && this.#paint(data));
+      else this.#receive(data, worker);
     };
     const port = this.#openPort?.();
     if (port) worker.postMessage({ type: "receive", port }, [port]);
@@ -247,13 +293,14 @@ export class SparsecastPlayer extends HTMLElement {
     else {
       const width = this.#wantedWidth;
       const stream = url.origin + url.pathname;
-      worker.postMessage({ type: "watch", url: stream, token, width });
+      worker.postMessage({ type: "watch", url: stream, token, width, wanted: this.#wanted });
       const isWaiting = () => worker === this.#worker && !this.#paints.length;
       if (cameSlowly(import.meta.url)) {
         showPreviews(stream, token, isWaiting, (pixels) => this.#paintPreview(pixels));
       }
     }
-    worker.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
+    this.#syncOverlay();
+    this.#syncQueue();
     if (this.#paused || document.hidden) this.#syncPause();
     this.#setState({ state: "connecting" });
   }
@@ -291,7 +338,13 @@ export class SparsecastPlayer extends HTMLElement {
     this.setAttribute("state", state);
     this.dispatchEvent(
       new CustomEvent("state", {
-        detail: { state, text, listens: this.#isListenedTo, mayControl: this.#rights?.mayControl },
+        detail: {
+          state,
+          text,
+          listens: this.#isListenedTo,
+          mayControl: this.#rights?.mayControl,
+          arrays: this.#reported.arrays ?? [],
+        },
       }),
     );
   }
@@ -317,16 +370,42 @@ export class SparsecastPlayer extends HTMLElement {
       context.drawImage(pixels, 0, 0);
       pixels.close();
     } else context.putImageData(new ImageData(pixels, width, height), 0, 0);
-    if (blocks) drawOverlay(context, blocks);
+    if (blocks) this.#overlay?.drawOverlay(context, blocks);
+  }
+
+  /**
+   * The worker sends its next picture only once this one has been taken.
+   * @param {Message} picture
+   * @param {Worker} worker
+   */
+  #receive(picture, worker) {
+    const taken = () => worker.postMessage({ type: "painted" });
+    if (this.#queue) {
+      this.#queue.push(picture);
+      return taken();
+    }
+    requestAnimationFrame(() => {
+      taken();
+      if (worker === this.#worker) this.#paint(picture);
+    });
+  }
+
+  /** @param {Message} picture */
+  #drawLayers(picture) {
+    if (picture.data || picture.arrays) {
+      const url = new URL("drawing/layers.js", import.meta.url);
+      this.#layers ??= load(url).then(({ Layers }) => new Layers(this));
+    }
+    this.#layers?.then((layers) => layers.draw(picture));
   }
 
   /** @param {Message} picture */
   #paint(picture) {
-    const { width, height, bytes, delay, time, duration, data, dataSize, age = 0 } = picture;
+    const { width, height, bytes, delay, time, duration, data, dataSize, arrays, age = 0 } =
+      picture;
     const timestamp = this.timestamp = picture.timestamp;
-    this.#worker?.postMessage({ type: "painted" });
     this.#draw(picture);
-    this.#annotations.draw(data, dataSize);
+    this.#drawLayers(picture);
 
     const now = performance.now();
     this.#freshness.notePicture(now / 1000, age);
@@ -336,7 +415,19 @@ export class SparsecastPlayer extends HTMLElement {
     const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;
     this.dispatchEvent(
       new CustomEvent("picture", {
-        detail: { width, height, timestamp, fps, bitrate, delay, time, duration, data, dataSize },
+        detail: {
+          width,
+          height,
+          timestamp,
+          fps,
+          bitrate,
+          delay,
+          time,
+          duration,
+          data,
+          dataSize,
+          arrays,
+        },
       }),
     );
   }

@@ -17,3 +17,10 @@ export function tokenHeaders(token) {
   const bytes = String.fromCharCode(...new TextEncoder().encode(token));
   return new Headers(token ? { "Sparsecast-Token": bytes } : {});
 }
+
+/**
+ * Imports one of our modules when it is first needed, so that an unused feature is never fetched.
+ * @param {URL} url
+ * @returns {Promise<any>}
+ */
+export const load = (url) => import(withoutCredentials(url).href);

@@ -8,7 +8,7 @@ import { pack, unpack } from "./msgpack.js";
 const PROTOCOL_VERSION = 2;
 // docs/protocol.md describes these. The first are what protocol 2 implies.
 const IMPLIED = ["compact", "fit", "offline", "ping", "probe"];
-const FEATURES = [...IMPLIED, "bare", "dct", "input", "layers"];
+const FEATURES = [...IMPLIED, "arrays", "bare", "dct", "input", "layers"];
 const MAX_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
 
