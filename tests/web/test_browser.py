@@ -149,7 +149,7 @@ def test_a_scene_reaches_a_page_that_has_the_watch_token(serve, visit):
 def test_the_overlay_tints_the_coded_patches_and_draws_the_motion(serve, visit):
     server, frames = serve(), clip(2, 96, 64, speed=4)
     page = visit(server.url("cam"))
-    page.get_by_role("button", name="Overlay").click()
+    page.get_by_role("button", name="Codec overlay").click()
     encoder = Encoder(qp=30)
     with socket_to(server) as socket:
         socket.send(bytes(Hello("publish")))

@@ -58,9 +58,9 @@ def test_the_player_draws_the_data_at_any_size(serve, visit):
         page.set_viewport_size({"width": 360, "height": 640})
         eventually(lambda: canvas(page).shape[1] == 160 and box_is_in_place(page))
         page.get_by_role("button", name="Data").click()
-        expect(page.get_by_text("nose")).to_be_hidden()
+        expect(page.locator("#player").get_by_text("nose")).to_be_hidden()
         page.get_by_role("button", name="Data").click()
-        expect(page.get_by_text("nose")).to_be_visible()
+        expect(page.locator("#player").get_by_text("nose")).to_be_visible()
         stream.send(CAMERA)
         expect(page.locator("svg text")).to_have_count(0)
 
@@ -82,7 +82,7 @@ def test_a_failing_function_is_shown_as_a_state(mounted, visit):
     expect(page.get_by_role("status")).to_have_text("Processing failed with ZeroDivisionError.")
     app.service.push("cam", CAMERA, {"text": "well"})
     expect(page.locator("#state")).to_have_text("live")
-    expect(page.get_by_text("well")).to_be_visible()
+    expect(page.locator("#player").get_by_text("well")).to_be_visible()
 
 
 def test_the_detector_example_shows_beside_the_camera(visit):
@@ -124,7 +124,9 @@ def test_what_detectors_give_is_drawn_without_a_warning(serve, visit, caplog, mo
     with publish(server.url("cam")) as stream:
         for number, (key, value, path) in enumerate(DRAWN):
             stream.send(CAMERA, {key: value, "text": f"case {number}"})
-            expect(page.get_by_text(f"case {number}", exact=True)).to_be_visible()
+            expect(
+                page.locator("#player").get_by_text(f"case {number}", exact=True)
+            ).to_be_visible()
             paths = page.locator("sparsecast-player > svg path").all()
             assert "".join(each.get_attribute("d") for each in paths) == path, (key, value)
         box = {"xyxy": [[9, 90, 99, 99]], "score": [[0.5]], "id": [3], "label": ["cat"]}

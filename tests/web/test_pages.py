@@ -23,14 +23,14 @@ def test_the_wall_moves_in_small_renditions_and_crops_nothing(serve, visit):
         eventually(lambda: len(server.streams()) == 2)
         page = visit(server.base)
         first = canvas(page, 1)
-        assert first.shape == (180, 320, 3)
+        assert first.shape == (360, 640, 3)
         eventually(lambda: not np.array_equal(canvas(page, 1), first))
         assert canvas(page, 0).shape == (320, 96, 3)
         tile, picture = (page.locator(x).first.bounding_box() for x in (".tile", "canvas"))
         assert picture["height"] <= tile["height"] + 1
         assert picture["width"] / picture["height"] == pytest.approx(96 / 320, abs=0.01)
-        page.set_viewport_size({"width": 590, "height": 900})
-        eventually(lambda: canvas(page, 1).shape == (360, 640, 3))
+        page.set_viewport_size({"width": 360, "height": 1200})
+        eventually(lambda: canvas(page, 1).shape == (180, 320, 3))
     expect(page.locator("sparsecast-player")).to_have_count(0)
 
 
@@ -45,13 +45,16 @@ def test_the_controls_work_by_keyboard(serve, visit):
         return [page.locator(x).first.bounding_box() for x in ("canvas", "canvas + svg")]
 
     with publish(server.url("cam")) as stream:
-        stream.send(CAMERA, data={"boxes": [[1, 2, 30, 40]]})
-        pixels, whole = canvas(page), boxes()[0]
+        stream.send(CAMERA)
+        pixels = canvas(page)
         with page.expect_download() as download:
             press("Save picture")
         assert download.value.suggested_filename.startswith("cam-20")
         assert np.array_equal(np.asarray(Image.open(download.value.path()))[..., :3], pixels)
 
+        stream.send(CAMERA, data={"boxes": [[1, 2, 30, 40]]})
+        expect(page.locator("#inspector")).to_contain_text("boxes")
+        whole = boxes()[0]
         press("Zoom in")
         for _ in range(9):
             press("Zoom in", "ArrowLeft")

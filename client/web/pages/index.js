@@ -1,6 +1,7 @@
 /** The wall of live streams. */
 
 import { element, get, link, rate, warn } from "./page.js";
+import { fillWithTiles } from "./tiles.js";
 import "../player.js";
 
 /** @type {Map<string, any>} */
@@ -13,13 +14,24 @@ const sight = new IntersectionObserver((entries) => {
   }
 });
 
+/** The link opens the chosen streams, or all of them. */
+function offerTogether() {
+  const chosen = [...cards.keys()].filter((name) => cards.get(name).querySelector("input").checked);
+  element("together").hidden = cards.size < 2;
+  element("together").href = link(`streams/${chosen.length ? chosen : [...cards.keys()]}`);
+}
+
 /** @param {string} name */
 function addCard(name) {
   const card = element("card").content.firstElementChild.cloneNode(true);
   const player = card.querySelector("sparsecast-player");
-  card.href = link(`streams/${name}`);
+  const address = card.querySelector("a").href = link(`streams/${name}`);
+  Object.assign(card.querySelector("input"), {
+    ariaLabel: `Choose ${name}`,
+    onchange: offerTogether,
+  });
   card.querySelector("h2").textContent = name;
-  player.setAttribute("src", card.href);
+  player.setAttribute("src", address);
   element("streams").append(card);
   sight.observe(player);
   cards.set(name, card);
@@ -45,6 +57,7 @@ async function refresh() {
   element("empty").hidden = streams.length > 0;
   warn("");
   streams.forEach(show);
+  offerTogether();
 }
 
 async function keepFresh() {
@@ -61,4 +74,5 @@ element("share").onclick = () => {
   url.search = "start";
   location.assign(url);
 };
+fillWithTiles(element("streams"));
 keepFresh();

@@ -12,6 +12,29 @@ export const token = new URLSearchParams(location.hash.slice(1)).get("token") ??
 export const element = (id) => document.getElementById(id);
 
 /**
+ * Returns a new element. Text among its children stays text.
+ * @param {string} tag
+ * @param {Record<string, unknown>} properties
+ * @param {(Node | string)[]} children
+ * @returns {any}
+ */
+export function make(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+/**
+ * Resolves once one of the pages' style sheets applies.
+ * @param {string} name
+ */
+export const addStyles = (name) =>
+  new Promise((resolve) => {
+    const href = new URL(`web/pages/${name}`, root).href;
+    document.head.append(make("link", { rel: "stylesheet", href, onload: resolve }));
+  });
+
+/**
  * A link to another page of this server, with the token.
  * @param {string} path
  */

@@ -1,6 +1,6 @@
 /** Draws what the server's processing finds over the publish page's own camera. */
 
-import { Annotations } from "../player/annotations.js";
+import { Annotations, cover } from "../drawing/annotations.js";
 
 const SHOWN_MS = 2000; // an older result would mark a place that its object has left
 
@@ -25,7 +25,7 @@ export class Results {
     this.#layers.set(name, layer);
     if (!annotations.element.isConnected) this.#video.after(annotations.element);
     this.#video.style.setProperty("--shape", String(size[0] / size[1]));
-    annotations.cover(this.#video);
+    cover(annotations.element, this.#video);
     annotations.draw(data, size);
     clearTimeout(layer.timer);
     layer.timer = setTimeout(() => annotations.element.remove(), SHOWN_MS);
