@@ -15,8 +15,10 @@ from .frame import Frame
 from .look import Look
 from .packet import Packet
 from .solvers import mpgbp, omp
+from .sound import AudioChunk
 
 __all__ = [
+    "AudioChunk",
     "BackendError",
     "DecodeError",
     "Decoder",

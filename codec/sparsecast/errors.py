@@ -16,3 +16,7 @@ class MediaError(OSError):
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*(redact(part) if isinstance(part, str) else part for part in arguments))
+
+
+class OnlyAudio(MediaError):
+    """A file or source has sound, and no video."""
