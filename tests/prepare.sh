@@ -11,6 +11,7 @@ need() {
 }
 PATH=$PATH:/usr/sbin:/sbin
 need chromium command -v chromium
+need espeak-ng command -v espeak-ng
 need ffmpeg command -v ffmpeg
 need firefox-esr command -v firefox-esr
 need g++ command -v g++

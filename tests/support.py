@@ -100,6 +100,24 @@ def instance_masks(count):
     return np.array([np.hypot((columns - x) / a, (rows - y) / b) < 1 for x, y, a, b in places])
 
 
+@cache
+def speech():
+    """About four seconds of int16 at 22,050 samples a second."""
+    words = "Somebody is at the front door, and would like to leave a parcel with you."
+    wave = subprocess.check_output([program("espeak-ng"), "--stdout", words])
+    return np.frombuffer(wave, np.int16, offset=44)
+
+
+def tone(seconds, rate=48000, pitch=440):
+    return 0.5 * np.sin(2 * np.pi * pitch * np.arange(round(seconds * rate)) / rate)
+
+
+def onset(chunks):
+    """The timestamp at which they first get loud."""
+    chunk = next(chunk for chunk in chunks if abs(chunk.samples).max(initial=0) > 0.2)
+    return chunk.timestamp + np.argmax(abs(chunk.samples[:, 0]) > 0.2) / chunk.rate
+
+
 def relit(frames, gains):
     """Each frame with its light multiplied by a number, or by one for each of R, G and B."""
     return [

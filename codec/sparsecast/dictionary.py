@@ -198,6 +198,11 @@ class Dictionary:
         """Returns the content of its .spd file."""
         return self._file
 
+    @staticmethod
+    def id_in(data: bytes) -> str:
+        """Returns the id that the content of a .spd file claims."""
+        return data[_ID].hex()
+
     @classmethod
     def from_bytes(cls, data: bytes) -> "Dictionary":
         """Reads the content of a .spd file. Raises DictionaryError."""

@@ -72,10 +72,12 @@ class Frame:
         timestamp: Seconds, rounded to the microsecond, or None.
         look: The colour matrix, range and pixel aspect.
         attachments: Its data, focus boxes and arrays.
+        arrived: For a frame of a recorded stream's folder, when it reached the server, in Unix
+            time.
         reception: None unless a viewer received it.
     """
 
-    __slots__ = ("attachments", "look", "planes", "reception", "timestamp")
+    __slots__ = ("arrived", "attachments", "look", "planes", "reception", "timestamp")
 
     def __init__(
         self,
@@ -84,6 +86,7 @@ class Frame:
         look: Look,
         attachments: Attachments = Attachments(),
         reception: Reception | None = None,
+        arrived: float | None = None,
     ) -> None:
         for plane in planes:
             plane.setflags(write=False)
@@ -92,6 +95,7 @@ class Frame:
         self.look = look
         self.attachments = attachments
         self.reception = reception
+        self.arrived = arrived
 
     @classmethod
     def of(
@@ -203,13 +207,17 @@ class Frame:
     def at(self, timestamp: float | None) -> "Frame":
         """Returns the same picture with another timestamp."""
         timestamp = checked_timestamp(timestamp)
-        return Frame(self.planes, timestamp, self.look, self.attachments, self.reception)
+        return Frame(
+            self.planes, timestamp, self.look, self.attachments, self.reception, self.arrived
+        )
 
     def attached(self, attachments: Attachments) -> "Frame":
-        return Frame(self.planes, self.timestamp, self.look, attachments, self.reception)
+        return Frame(
+            self.planes, self.timestamp, self.look, attachments, self.reception, self.arrived
+        )
 
-    def received(self, reception: Reception | None) -> "Frame":
-        return Frame(self.planes, self.timestamp, self.look, self.attachments, reception)
+    def received(self, reception: Reception | None, arrived: float | None = None) -> "Frame":
+        return Frame(self.planes, self.timestamp, self.look, self.attachments, reception, arrived)
 
     def with_data(self, data: Any) -> "Frame":
         """Returns the same picture with a JSON-like mapping of up to 64 KiB, or with None without

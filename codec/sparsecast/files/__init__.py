@@ -3,20 +3,23 @@
 import builtins
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 from ..arguments import number
 from ..errors import MediaError
 from ..urls import is_url, public_name
 from . import records
+from .folders import images_in, segments_in
 from .output import Timing, Writer
 from .spc_reader import SpcReader
 from .spc_writer import SpcWriter
 
 if TYPE_CHECKING:
+    from ..past.folder_reader import FolderReader
     from .media_reader import MediaReader
 
 FilePath = str | os.PathLike[str]
+Reader: TypeAlias = "SpcReader | MediaReader | FolderReader"
 
 
 def is_spc(path: FilePath) -> bool:
@@ -29,19 +32,19 @@ def is_spc(path: FilePath) -> bool:
 
 
 @overload
-def open(path: FilePath, mode: Literal["r"] = "r", **options: Any) -> "SpcReader | MediaReader": ...
+def open(path: FilePath, mode: Literal["r"] = "r", **options: Any) -> Reader: ...
 @overload
 def open(path: FilePath, mode: Literal["w"], **options: Any) -> Writer: ...
-def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaReader | Writer":
+def open(path: FilePath, mode: str = "r", **options: Any) -> "Reader | Writer":
     """Opens a video file. The result is a context manager.
 
     Reading gives an iterator of frames, from a .spc file, anything PyAV reads, a folder of
-    images, or "-" for standard input. Its `warnings` are also logged, unless `quiet`. A .spc
-    reader can `seek`, and takes Decoder's `backend` and `threads`.
+    images or of one stream's recordings, or "-" for standard input. Its `warnings` are also logged,
+    unless `quiet`. A .spc reader can `seek`, and takes Decoder's `backend` and `threads`.
 
     Writing gives an object with `write(frame)`. The extension picks .spc, .y4m, .mp4, .mkv or
-    .png; "-" is y4m on standard output. It takes `fps`, `overwrite` and `real_time`, and for
-    .spc any argument of Encoder.
+    .png; "-" is y4m on standard output. It takes `fps`, `overwrite`, `real_time` and `audio`, and
+    for .spc any argument of Encoder.
 
     Raises:
         MediaError: The file cannot be read, or exists and may not be replaced.
@@ -56,15 +59,21 @@ def open(path: FilePath, mode: str = "r", **options: Any) -> "SpcReader | MediaR
     if mode == "r":
         if is_spc(path):
             return SpcReader(path, **options)
+        if os.path.isdir(path) and not images_in(path) and segments_in(path):
+            from ..past.folder_reader import FolderReader
+
+            return FolderReader(path, **options)
         from .media_reader import MediaReader
 
         return MediaReader(path, **options)
     if mode != "w":
         raise ValueError(f'mode must be "r" or "w", not {mode!r}')
     fps = number("fps", options.pop("fps"), 0.01, 1000) if "fps" in options else None
-    timing = Timing(fps, options.pop("real_time", False))
+    timing = Timing(fps, options.pop("real_time", False), options.pop("audio", False))
     overwrite = options.pop("overwrite", False)
     suffix = ".y4m" if os.fspath(path) == "-" else Path(path).suffix.lower()
+    if timing.has_audio and suffix not in (".spc", ".mp4", ".mkv"):
+        raise MediaError(f"cannot write sound to {os.fspath(path)}: use .spc, .mp4 or .mkv")
     if suffix == ".spc":
         return SpcWriter(path, timing, overwrite, **options)
     from .media_writer import WRITERS

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, cast
 import av
 from av.container import Flags, InputContainer
 
-from ..errors import MediaError
+from ..errors import MediaError, OnlyAudio
 from .output import DEFAULT_FPS
 
 CodedPacket: TypeAlias = "av.Packet[Any]"
@@ -41,12 +41,14 @@ def video_stream(container: InputContainer, name: str) -> av.VideoStream:
         best = container.streams.best("video")
         return next((stream for stream in decodable if stream is best), decodable[0])
     cause = "it is not a video or an image"
+    kind = MediaError
     if videos and not decodable:
         cause = "FFmpeg has no decoder for its video"
     elif container.streams.audio:
         cause = "it holds only audio"
+        kind = OnlyAudio
     container.close()
-    raise MediaError(f"cannot read {name}: {cause}")
+    raise kind(f"cannot read {name}: {cause}")
 
 
 def open_container(path: str) -> InputContainer:
@@ -76,7 +78,7 @@ def has_clock_jumps(container: InputContainer) -> bool:
     return bool(container.format.flags & _TS_DISCONT)
 
 
-def read_packets(container: InputContainer, *streams: av.VideoStream) -> Iterator[CodedPacket]:
+def read_packets(container: InputContainer, *streams: av.stream.Stream) -> Iterator[CodedPacket]:
     """Yields these streams' packets, or all, without the empty ones that PyAV adds at the end."""
     # While adding those, PyAV 18 looks up streams that appeared after the container was opened.
     with suppress(IndexError):

@@ -11,10 +11,12 @@ from av.container import InputContainer
 
 from ..errors import MediaError
 from ..frame import Frame
+from ..sound import AudioChunk
 from .demux import (
     has_clock_jumps,
     nominal_fps,
     open_container,
+    open_input,
     read_packets,
     video_stream,
 )
@@ -27,6 +29,23 @@ _DURATION_SLACK = 2.5  # frames by which a sound file's stated duration may exce
 logger = logging.getLogger("sparsecast")
 
 
+def read_sound(path: str) -> Iterator[AudioChunk]:
+    """Opens the file for itself. Time starts with the video, if there is any. Raises MediaError."""
+    from ..sound.media import TrackDecoder, sound_stream
+
+    try:
+        with open_input(f"file:{path}") as container:
+            if not (stream := sound_stream(container)):
+                return
+            first = next(iter(container.streams.video), stream)
+            start = float((first.start_time or 0) * (first.time_base or 0))
+            decoder = TrackDecoder(stream)
+            for packet in read_packets(container, stream):
+                yield from decoder.decode(packet, -start)
+    except av.FFmpegError as error:
+        raise MediaError(f"cannot read the sound of {path}: {error.strerror}") from None
+
+
 class MediaReader:
     """Iterates once over upright, progressive frames, with rising timestamps from zero.
 
@@ -36,7 +55,9 @@ class MediaReader:
         warnings: What was lost or left out so far. Each is also logged, unless `quiet`.
     """
 
-    def __init__(self, path: str | os.PathLike[str], quiet: bool = False) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], quiet: bool = False, audio: bool = False
+    ) -> None:
         self.fps = DEFAULT_FPS
         self.frame_count: int | None = None
         self.warnings: list[str] = []
@@ -54,8 +75,8 @@ class MediaReader:
         stream = video_stream(self._container, self._path)
         self.fps = nominal_fps(stream)
         self.frame_count = stream.frames or None
-        if self._container.streams.audio:
-            self._warn("its audio is dropped; sparsecast carries video only")
+        if self._container.streams.audio and not audio:
+            self._warn("its audio is dropped; pass --audio, or audio=True, to keep it")
         self._frames = self._at_least_one(self._read_video(self._container, stream))
 
     def _warn(self, message: str) -> None:
@@ -111,6 +132,14 @@ class MediaReader:
         short = end_time > 0 and missing_time > _DURATION_SLACK / self.fps
         if leftover or (short and packets != self.frame_count):
             self._warn(DAMAGED)
+
+    def audio(self) -> Iterator[AudioChunk]:
+        """Yields all of the file's sound, on the clock of its frames."""
+        if self._path == "-":
+            raise MediaError(
+                "the sound of standard input cannot be read beside its video; use a file"
+            )
+        return read_sound(self._path) if self._container else iter(())
 
     def __iter__(self) -> Self:
         return self

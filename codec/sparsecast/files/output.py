@@ -2,13 +2,17 @@
 
 import math
 import os
+from collections import deque
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from ..errors import MediaError
 from ..frame import Frame
+from ..sound import RATE, AudioChunk
 from .write_clock import WriteClock
 
 DEFAULT_FPS = 30.0
+
+_MAX_EARLY_CHUNKS = 500  # of sound, before the first frame
 
 
 def create(path: str | os.PathLike[str], overwrite: bool, buffering: int = -1) -> BinaryIO:
@@ -35,6 +39,8 @@ class Timing(NamedTuple):
     fps: float | None = None
     real_time: bool = False
     """Whether a live stream must last as long as it took, also if its clock runs fast or slow."""
+    has_audio: bool = False
+    """Whether there is sound on the frames' clock too."""
 
 
 def _at_full_size(frame: Frame) -> Frame:
@@ -59,12 +65,40 @@ class Writer:
         self.fps = timing.fps or DEFAULT_FPS
         self.frame_count = 0
         self._clock = WriteClock(1 / self.fps, self.max_step, timing.real_time)
+        self.has_audio = timing.has_audio
+        self._offset: float | None = None  # from the last frame's timestamp to its time
+        self._early_sound = deque[AudioChunk](maxlen=_MAX_EARLY_CHUNKS)
+        self._sound_end = 0.0
 
     def write(self, frame: Frame | Any) -> None:
         frame = _at_full_size(Frame.of(frame))
         time = self._clock.place(frame.timestamp, frame.reception.time if frame.reception else None)
         self._write(frame.at(time), time)
         self.frame_count += 1
+        self._offset = 0.0 if frame.timestamp is None else time - frame.timestamp
+        while self._early_sound:
+            self.write_audio(self._early_sound.popleft())
+
+    def write_audio(self, samples: Any, rate: float = RATE, timestamp: float | None = None) -> None:
+        """Takes what `Publisher.send_audio` does. Without a timestamp it follows the last chunk.
+
+        Call it in turn with `write`, so that neither is over a second ahead of the other.
+        """
+        if not self.has_audio:
+            raise ValueError("open the file with audio=True to write sound")
+        chunk = AudioChunk.of(samples, rate, timestamp)
+        if self._offset is None:
+            self._early_sound.append(chunk)
+            return
+        if not self._sound_end:
+            self._sound_end = self._clock.start
+        time = self._sound_end if chunk.timestamp is None else chunk.timestamp + self._offset
+        self._sound_end = time + chunk.seconds
+        if chunk.seconds:
+            self._write_audio(chunk.at(time), time)
+
+    def _write_audio(self, chunk: AudioChunk, time: float) -> None:
+        raise NotImplementedError
 
     def _write(self, frame: Frame, time: float) -> None:
         raise NotImplementedError

@@ -12,12 +12,13 @@ import msgpack
 from sparsecast_kernels.formats import FORMATS, NEWEST
 
 from ..errors import DecodeError
-from ..packet import Packet
+from ..packet import Header, Packet
 
 MAGIC = b"SPCFILE"
 START = len(MAGIC) + 1
 
-DICTIONARY, KEY, PREDICTED, INDEX, END, ARRAYS = b"DKPIEA"
+DICTIONARY, KEY, PREDICTED, INDEX, END, ARRAYS, SOUND, LABEL = b"DKPIEASL"
+CONTENT = KEY, PREDICTED, ARRAYS, SOUND, LABEL
 KEY_ENTRY = struct.Struct("<IqQ")  # frame number, microseconds, offset
 OFFSET = struct.Struct("<Q")
 
@@ -34,6 +35,10 @@ class Record(NamedTuple):
     payload: bytes
     offset: int = 0
 
+    @property
+    def seconds(self) -> float:
+        return self.microseconds / 1e6
+
     def __bytes__(self) -> bytes:
         fields = _FIELDS.pack(
             _SYNC,
@@ -44,6 +49,10 @@ class Record(NamedTuple):
             zlib.crc32(self.payload),
         )
         return fields + zlib.crc32(fields).to_bytes(4, "little") + self.payload
+
+
+def file_start(version: int) -> bytes:
+    return MAGIC + bytes([version])
 
 
 def check_start(start: bytes) -> None:
@@ -106,3 +115,20 @@ def packets_in(records: Iterable[Record]) -> Iterator[tuple[Record, Packet]]:
                 packet = Packet.parse(record.payload, dict(msgpack.unpackb(own)) if own else None)
             if packet:
                 yield record, packet
+
+
+def _key_header(record: Record) -> Header | None:
+    with suppress(DecodeError):
+        return Header.parse(record.payload)[0] if record.kind == KEY else None
+    return None
+
+
+def dictionary_named_by(record: Record) -> str | None:
+    header = _key_header(record)
+    return header.sequence.dictionary_id if header and header.sequence else None
+
+
+def key_timestamp(record: Record) -> float | None:
+    """Returns the one that a key frame's packet has."""
+    header = _key_header(record)
+    return None if not header or header.elapsed is None else header.elapsed / 1e6

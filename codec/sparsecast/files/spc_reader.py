@@ -12,6 +12,7 @@ from ..dictionary import Dictionary, find_shipped
 from ..errors import DecodeError, DictionaryError, MediaError
 from ..frame import MAX_TIMESTAMP, Frame
 from ..packet import Packet, SequenceHeader
+from ..sound import AudioChunk, SoundPacket
 from . import records
 from .records import Record, read_records
 
@@ -34,7 +35,9 @@ class SpcReader:
         backend: str = "auto",
         threads: int = 1,
         quiet: bool = False,
+        audio: bool = False,
     ) -> None:
+        """`audio` is taken as other readers take it, and changes nothing."""
         self._quiet = quiet
         self._path = os.fspath(path)
         self._decoder = Decoder(backend, threads)
@@ -49,7 +52,7 @@ class SpcReader:
             raise DecodeError(f"{self._path}: {error}") from None
         self.lost: list[range] = []
         self.warnings: list[str] = []
-        self._known: set[str] = set()
+        self._dictionaries: dict[str, Record] = {}  # those that are not shipped, by id
         self._unsearched = self._records(records.START, records.DICTIONARY)
         self.keys: list[tuple[int, int, int]] = []
         self.frame_count = self._end = 0
@@ -123,14 +126,43 @@ class SpcReader:
                     found.add((sequence.width, sequence.height))
         return found
 
-    def _find_dictionary(self, name: str) -> None:
-        while name not in self._known and not find_shipped(name):
+    def _find_dictionary(self, name: str) -> Record | None:
+        """Returns None for one that is shipped, or missing."""
+        while name not in self._dictionaries and not find_shipped(name):
             if not (record := next(self._unsearched, None)):
-                return
+                break
             with suppress(DictionaryError):
                 dictionary = Dictionary.from_bytes(record.payload)
                 self._decoder.add_dictionary(dictionary)
-                self._known.add(dictionary.id)
+                self._dictionaries[dictionary.id] = record
+        return self._dictionaries.get(name)
+
+    def records_from(self, seconds: float) -> Iterator[Record]:
+        """Yields the packets, arrays, sound and labels, from the last key frame by that time.
+
+        A dictionary that is not shipped comes before each key frame that names it.
+        """
+        before = bisect_right(self.keys, seconds * 1e6, key=lambda key: key[1])
+        offset = self.keys[before - 1][2] if before > 1 else records.START
+        for record in self._records(offset, *records.CONTENT):
+            name = records.dictionary_named_by(record)
+            if name and (dictionary := self._find_dictionary(name)):
+                yield dictionary._replace(microseconds=record.microseconds)
+            yield record
+
+    def audio(self) -> Iterator[AudioChunk]:
+        """Yields all of the file's sound, on the clock of its frames."""
+        from ..sound.decoder import SoundDecoder
+
+        decoder = SoundDecoder()
+        offset = None  # a recording's packets have the publisher's timestamps
+        for record in self._records(records.START, records.KEY, records.SOUND):
+            if record.kind == records.KEY:
+                timestamp = records.key_timestamp(record)
+                offset = 0.0 if timestamp is None else record.seconds - timestamp
+            elif packet := SoundPacket.parse(record.payload):
+                offset = record.seconds - packet.timestamp if offset is None else offset
+                yield decoder.decode(packet).at(packet.timestamp + offset)
 
     def _note_loss(self, numbers: range) -> None:
         if numbers and numbers not in self.lost:

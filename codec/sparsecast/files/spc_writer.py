@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..dictionary import Dictionary, shipped_ids
 from ..encoding.config import EncoderConfig
@@ -10,9 +10,13 @@ from ..encoding.pipeline import Pipeline
 from ..encoding.stream_encoder import StreamEncoder
 from ..frame import Frame
 from ..packet import Packet
+from ..sound import AudioChunk, SoundPacket
 from . import records
 from .output import Timing, Writer, check_writable, create
 from .records import Record
+
+if TYPE_CHECKING:
+    from ..sound.encoder import SoundEncoder
 
 
 class PacketFile:
@@ -30,6 +34,7 @@ class PacketFile:
         self._keys = bytearray()
         self._dictionaries: dict[str, Dictionary] = {}
         self._failed = False
+        self._has_content = False
 
     def _put(self, *parts: bytes | Record) -> None:
         data = b"".join(map(bytes, parts))
@@ -45,7 +50,7 @@ class PacketFile:
     def append(self, packet: Packet, seconds: float, dictionary: Dictionary) -> None:
         if not self._size:
             assert packet.header.sequence
-            self._put(records.MAGIC + bytes([packet.header.sequence.version]))
+            self._put(records.file_start(packet.header.sequence.version))
         if dictionary.id not in self._dictionaries:
             self._dictionaries[dictionary.id] = dictionary
             self._put(Record(records.DICTIONARY, 0, 0, bytes(dictionary)))
@@ -54,6 +59,14 @@ class PacketFile:
             self._keys += records.KEY_ENTRY.pack(self.frame_count, self._microseconds, self._size)
         self._put(*records.records_of(packet, self.frame_count, self._microseconds))
         self.frame_count += 1
+        self._has_content = True
+
+    def append_record(self, kind: int, payload: bytes, seconds: float, version: int) -> None:
+        """Takes sound or a label. `version` is the format of any packets that follow."""
+        if not self._size:
+            self._put(records.file_start(version))
+        self._put(Record(kind, self.frame_count, round(seconds * 1e6), payload))
+        self._has_content = True
 
     def is_intact(self) -> bool:
         """Returns whether the path still leads to this file, at the length that we left it."""
@@ -92,7 +105,7 @@ class PacketFile:
 
     def _cut_back(self) -> None:
         with suppress(OSError):  # a pipe or a device cannot be cut, and is left alone
-            self._file.truncate(self._size if self.frame_count else 0)
+            self._file.truncate(self._size if self._has_content else 0)
             self.abandon()
 
 
@@ -108,6 +121,7 @@ class SpcWriter(Writer):
         self._clocked = "keyint" not in options
         self._target = path, overwrite
         self._file: PacketFile | None = None
+        self._sound: SoundEncoder | None = None
         check_writable(path, overwrite)
 
     def _write(self, frame: Frame, time: float) -> None:
@@ -119,9 +133,24 @@ class SpcWriter(Writer):
             self._file = self._file or PacketFile(*self._target)
             self._file.append(packet, time, self._encoder.config.dictionary)
 
+    def _write_audio(self, chunk: AudioChunk, time: float) -> None:
+        from ..sound.encoder import SoundEncoder
+
+        self._sound = self._sound or SoundEncoder()
+        self._append_sound(self._sound.encode(chunk))
+
+    def _append_sound(self, packets: list[bytes]) -> None:
+        for data in packets:
+            if packet := SoundPacket.parse(data):
+                self._file = self._file or PacketFile(*self._target)
+                self._file.append_record(
+                    records.SOUND, data, packet.timestamp, self._encoder.config.version
+                )
+
     def close(self) -> None:
         try:
             self._append(self._pipeline.flush())
+            self._append_sound(self._sound.flush() if self._sound else [])
         finally:
             if self._file:
                 self._file.close()

@@ -20,6 +20,11 @@ class Timeline:
         self._last = -math.inf
         self._expected = 0.0
 
+    @property
+    def offset(self) -> float | None:
+        """Is what is added to timestamps, once there has been one."""
+        return self._offset
+
     def place(self, timestamp: float | None, duration: float | None) -> float:
         """Returns the next frame's time in display order, from its timestamp and duration."""
         time = self._expected

@@ -73,7 +73,7 @@ class VideoDecoder:
         self._context = context
         self._warn = warn
         self._time_base = time_base
-        self._timeline = Timeline(fps, has_jumps)
+        self.timeline = Timeline(fps, has_jumps)
         self._deinterlacer = _Deinterlacer()
         self._aspect = aspect
         self._coded_aspect: Fraction | None = None
@@ -118,7 +118,7 @@ class VideoDecoder:
         timestamp = frame.time if frame.time_base else None
         duration = float(frame.duration * frame.time_base) if frame.time_base else None
         converter = self._converter
-        time = self._timeline.place(timestamp, duration)
+        time = self.timeline.place(timestamp, duration)
         return DecodedFrame(time, lambda: converter(frame, None))
 
     def _follow_geometry(self, frame: av.VideoFrame) -> None:

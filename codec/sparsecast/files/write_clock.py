@@ -20,6 +20,8 @@ class WriteClock:
     """
 
     def __init__(self, step: float, max_step: float = math.inf, real_time: bool = False) -> None:
+        self.start = 0.0
+        """The first frame's time."""
         self._nominal_step = step
         self._max_step = max_step
         self._real_time = real_time
@@ -32,7 +34,7 @@ class WriteClock:
     def place(self, timestamp: float | None, arrival: float | None) -> float:
         """Returns the next frame's time. The first is its timestamp, or 0."""
         if self._time is None:
-            self._time = timestamp or 0.0
+            self._time = self.start = timestamp or 0.0
         elif arrival is None or self._arrival is None:
             self._time = self._after_stored(self._time, timestamp)
         else:
