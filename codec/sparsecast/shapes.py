@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-_MAIN_KEYS = {
+MAIN_KEYS = {
     "boxes": "xyxy",
     "points": "xy",
     "lines": "points",
@@ -34,11 +34,11 @@ class _Undrawable(Exception):
     """Its arguments are what is wrong, and the fix."""
 
 
-def _is_row(value: Any) -> bool:
+def is_row(value: Any) -> bool:
     return isinstance(value, list) and not any(isinstance(part, list | dict) for part in value)
 
 
-def _unwrapped(value: Any) -> Any:
+def unwrapped(value: Any) -> Any:
     while isinstance(value, list) and len(value) == 1:
         value = value[0]
     return value
@@ -60,11 +60,11 @@ def _columns(kind: str, length: int, is_point: bool) -> int:
 
 def _check_style(item: dict[str, Any]) -> None:
     for name in _CAPTION_KEYS:
-        value = _unwrapped(item.get(name))
+        value = unwrapped(item.get(name))
         if isinstance(value, list | dict) or (name == "score" and isinstance(value, str)):
             raise _Undrawable(f"a {name} that is not one value", "give each shape its own mapping")
-    colour = _unwrapped(item.get("color"))
-    is_tuple = _is_row(colour) and len(colour) in (3, 4) and all(map(_is_number, colour))
+    colour = unwrapped(item.get("color"))
+    is_tuple = is_row(colour) and len(colour) in (3, 4) and all(map(_is_number, colour))
     if not (is_tuple or isinstance(colour, str | None)):
         raise _Undrawable("a color of no known form", "give a CSS name, or (red, green, blue)")
 
@@ -73,15 +73,15 @@ def _coordinates(kind: str, value: Any, is_point: bool = False) -> Iterator[floa
     """Raises _Undrawable. `is_point` says that a row may be one point of a line."""
     fix = f"give each as {_FORMS[kind]}"
     if isinstance(value, dict):
-        if _MAIN_KEYS[kind] not in value:
-            raise _Undrawable(f"a mapping without {_MAIN_KEYS[kind]!r}", fix)
+        if MAIN_KEYS[kind] not in value:
+            raise _Undrawable(f"a mapping without {MAIN_KEYS[kind]!r}", fix)
         _check_style(value)
         if kind == "text":
             yield from _text_coordinates(value, fix)
         else:
-            yield from _coordinates(kind, value[_MAIN_KEYS[kind]])
-    elif isinstance(value, list) and (kind == "text" or not _is_row(value)):
-        are_points = all(part is None or (_is_row(part) and len(part) <= 4) for part in value)
+            yield from _coordinates(kind, value[MAIN_KEYS[kind]])
+    elif isinstance(value, list) and (kind == "text" or not is_row(value)):
+        are_points = all(part is None or (is_row(part) and len(part) <= 4) for part in value)
         for part in value:
             yield from _coordinates(kind, part, are_points)
     elif kind != "text" and value is not None:
@@ -89,14 +89,14 @@ def _coordinates(kind: str, value: Any, is_point: bool = False) -> Iterator[floa
 
 
 def _text_coordinates(item: dict[str, Any], fix: str) -> Iterator[float]:
-    if isinstance(_unwrapped(item["text"]), list | dict | bool):
+    if isinstance(unwrapped(item["text"]), list | dict | bool):
         raise _Undrawable("a text that is no string", fix)
     if item.get("xy") is not None:
-        yield from _row_coordinates("points", _unwrapped(item["xy"]), False, fix)
+        yield from _row_coordinates("points", unwrapped(item["xy"]), False, fix)
 
 
 def _row_coordinates(kind: str, row: Any, is_point: bool, fix: str) -> list[float]:
-    if not _is_row(row):
+    if not is_row(row):
         raise _Undrawable(f"a {type(row).__name__} in place of coordinates", fix)
     if all(part is None for part in row):
         return []
@@ -122,7 +122,7 @@ def problem_in(kind: str, value: Any) -> tuple[str, str] | None:
 
 def warn_of_undrawable(data: dict[str, Any]) -> None:
     """Logs each kind of problem under each key once in a program's life."""
-    for kind in _MAIN_KEYS.keys() & data.keys():
+    for kind in MAIN_KEYS.keys() & data.keys():
         if (problem := problem_in(kind, data[kind])) and (kind, problem[0]) not in _warned:
             _warned.add((kind, problem[0]))
             logger.warning(
