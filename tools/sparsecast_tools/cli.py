@@ -18,6 +18,7 @@ COMMANDS = {
     "run": ("serve", "Run an OpenCV script with its windows in a browser."),
     "publish": ("live", "Send a camera, file or demo to a stream."),
     "watch": ("live", "Show a stream in a window, or save it."),
+    "export": ("export", "Save a span of a stream's past as an MP4."),
     "encode": ("transcode", "Compress a video to a .spc file."),
     "decode": ("transcode", "Turn a .spc file into y4m, MP4, MKV or PNG."),
     "info": ("info", "Describe a video, a .spc file or a coded still."),

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import os
+import ssl
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any, TypeVar
@@ -29,6 +30,10 @@ format_option = click.option(
 watch_token_option = click.option(
     "--token", envvar="SPARSECAST_WATCH_TOKEN", help="The watch token, if it is not in the URL."
 )
+ca_option = click.option(
+    "--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust."
+)
+audio_option = click.option("--audio", is_flag=True, help="Take the sound too.")
 threads_option = click.option(
     "--threads",
     type=click.IntRange(1),
@@ -71,3 +76,7 @@ def quality_options(default: str | None = None) -> Callable[[Command], Command]:
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
+
+
+def tls_for(ca: str | None) -> ssl.SSLContext | None:
+    return ssl.create_default_context(cafile=ca) if ca else None
