@@ -10,13 +10,14 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from sparsecast import DecodeError, MediaError
+from sparsecast import AudioChunk, DecodeError, MediaError
 from sparsecast.urls import is_url, public_name
 
 from ..demo import demo_frame
 from .camera import read_camera
 from .frames import LazyFrame, SourceFrame, SourceFrames
 from .playout import PlayoutClock
+from .sound import Microphone
 from .stored import is_pipe, read_file
 from .trust import Trust
 
@@ -26,6 +27,7 @@ _CAMERA = re.compile(r"(?:camera:?)?([0-9]{0,3})|/dev/(?:video|v4l/).+")
 _DEMO_FPS = 30
 _FIRST_BACKOFF = 0.5  # seconds
 _MAX_BACKOFF = 8.0  # seconds
+_MAX_CLOCK_ERROR = 0.5  # seconds; more than a network camera's jitter
 _IDLE_SECONDS = 1.0  # between the frames of a stored source that nobody wants
 
 logger = logging.getLogger("sparsecast")
@@ -43,6 +45,8 @@ class Source:
         source: "demo", a camera's number or device, a URL, a file or folder, or "-".
         loop: Whether to start again at the end.
         ca: A PEM file with a camera's own certificate, or its issuer's.
+        audio: Whether to read its sound too.
+        microphone: The name of one whose sound goes with it, in place of its own.
 
     Attributes:
         remote: Whether it is a URL or a pipe, whose first frame may be long in coming.
@@ -50,8 +54,16 @@ class Source:
     """
 
     def __init__(
-        self, source: str, loop: bool = True, ca: str | os.PathLike[str] | None = None
+        self,
+        source: str,
+        loop: bool = True,
+        ca: str | os.PathLike[str] | None = None,
+        audio: bool = False,
+        microphone: str | None = None,
     ) -> None:
+        self._audio = audio and not microphone
+        self._microphone = Microphone(microphone) if microphone else None
+        self._origin = 0.0  # the Unix time of the source's time 0
         self.remote = is_url(source) or is_pipe(source)
         self.idle_fps: float | None = None
         self.stop = threading.Event()
@@ -72,27 +84,38 @@ class Source:
         self._opened = first, frames
 
     def _read(self) -> SourceFrames:
+        if self._audio and (self._source == "demo" or _CAMERA.fullmatch(self._source)):
+            self._audio = False
+            logger.warning("%s has no sound of its own; name a --microphone", self._source)
         if self._source == "demo":
             return _read_demo()
         if camera := _CAMERA.fullmatch(self._source):
             return read_camera(self._source if camera[1] is None else int(camera[1] or 0))
         if not self.remote:
-            return read_file(self._source, self._loop)
+            return read_file(self._source, self._loop, self._audio)
         from .remote import read_remote  # it imports PyAV, which takes a while
 
-        return read_remote(self._source, self._trust, self._loop, self.stop, self._stall_factor)
+        return read_remote(
+            self._source, self._trust, self._loop, self.stop, self._stall_factor, self._audio
+        )
 
     def play(
         self,
         deliver: Callable[[LazyFrame], object],
         offline: Callable[[], object] = lambda: None,
         wanted: threading.Event | None = None,
+        deliver_sound: Callable[[AudioChunk], object] = lambda chunk: None,
     ) -> None:
         """Delivers frames until `stop` is set, or the source ends and is not to loop.
 
         While `wanted` is clear, a stored source gives one frame a second. Only an exception
         from one of the callbacks ends it early.
         """
+        if self._microphone:
+            arguments = deliver_sound, self.stop
+            threading.Thread(
+                None, self._microphone.play, "sparsecast-microphone", arguments, daemon=True
+            ).start()
         with closing(self._persist()) as frames:
             clock = PlayoutClock()
             for frame in frames:
@@ -105,10 +128,26 @@ class Source:
                     return
                 idle = wanted is not None and not wanted.is_set()
                 self.idle_fps = frame.stored_fps if idle else None
-                deliver(frame.convert)
+                if self._audio:
+                    frame = self._stamped(frame)
+                for chunk in frame.sound:
+                    deliver_sound(chunk)
+                if frame.convert:
+                    deliver(frame.convert)
                 if wanted and self.idle_fps:
                     wanted.wait(_IDLE_SECONDS)
                     clock = PlayoutClock()
+
+    def _stamped(self, frame: SourceFrame) -> SourceFrame:
+        """Gives picture and sound their own spacing, on a clock that stays near Unix time."""
+        if abs(self._origin + frame.time - time.time()) > _MAX_CLOCK_ERROR:
+            self._origin = time.time() - frame.time
+        stamp = self._origin + frame.time
+        convert = frame.convert
+        sound = [c if c.timestamp is None else c.at(stamp + c.timestamp) for c in frame.sound]
+        return frame._replace(
+            convert=(lambda: convert().at(stamp)) if convert else None, sound=sound
+        )
 
     def _persist(self) -> SourceFrames:
         """Returns the frames of one attempt after another, with None after each failure."""

@@ -13,11 +13,13 @@ import av
 
 from sparsecast.files.demux import CodedPacket, open_input, read_packets, video_stream
 from sparsecast.files.video_decoder import VideoDecoder
+from sparsecast.sound.media import TrackDecoder, sound_stream
 from sparsecast.urls import is_url, public_name
 
 from . import mjpeg
 from .http import HttpClient, HttpFile
 from .read_ahead import Items, Track
+from .sound import report_silence
 from .trust import Trust
 
 _SNAPSHOT_SECONDS = 0.1  # between requests; cameras take about this long to make a snapshot
@@ -72,7 +74,16 @@ def _is_mjpeg(head: bytes) -> bool:
 class Demuxer:
     """Each method yields a track and then its packets."""
 
-    def __init__(self, source: str, trust: Trust, loop: bool, timeout: float, quiet: bool) -> None:
+    def __init__(
+        self,
+        source: str,
+        trust: Trust,
+        loop: bool,
+        timeout: float,
+        quiet: bool,
+        audio: bool = False,
+    ) -> None:
+        self._audio = audio
         self._source = source
         self._name = public_name(source)
         self._trust = trust
@@ -108,6 +119,8 @@ class Demuxer:
             yield from self._container(stream, options=_QUICK_PROBE)
 
     def _image_track(self, codec: str, live: bool) -> Track:
+        if self._audio and not self._quiet:
+            report_silence(self._name)
         context = av.CodecContext.create(codec, "r")
         assert isinstance(context, av.VideoCodecContext)
         return Track(VideoDecoder(context, _IMAGE_FPS, self._warn), live=live)
@@ -122,12 +135,18 @@ class Demuxer:
             # A stream's header may give a duration that is only what had been written by then.
             stored = sized or (bool(container.duration) and (hls or live))
             decoder = VideoDecoder.of(container, stream, self._warn)
+            sound = sound_stream(container) if self._audio else None
+            if self._audio and not (sound or self._quiet):
+                report_silence(self._name)
             yield Track(decoder, live and not stored, stored, segmented=hls)
             # Of a playlist's variants, FFmpeg downloads those that are not discarded.
             for other in container.streams if hls else ():
-                if other.index != stream.index:
+                if other.index != stream.index and other is not sound:
                     other.discard = av.stream.Discard.all
+            sound_decoder = TrackDecoder(sound) if sound else None
             for packet in read_packets(container):
+                if sound and sound_decoder and packet.stream_index == sound.index:
+                    yield from sound_decoder.decode(packet, 0)
                 yield packet if packet.stream_index == stream.index else None
 
     def _http(self) -> Items:

@@ -9,11 +9,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparsecast import AudioChunk
 from sparsecast.files.demux import CodedPacket
 from sparsecast.files.video_decoder import VideoDecoder
 
 from .frames import SourceFrame, SourceFrames
 from .playout import JitterEstimator
+from .sound import SoundQueue
 
 # The backlog that a live source has when it is opened has to fit, or it passes for a file.
 _BUFFER_BYTES = 128 << 20
@@ -41,8 +43,8 @@ class Track:
     """Whether it comes in segments of some seconds, as HLS does."""
 
 
-Items = Generator["Track | CodedPacket | None", None, None]
-"""A track and then its packets, with None for each packet of another track, such as sound."""
+Items = Generator["Track | CodedPacket | AudioChunk | None", None, None]
+"""A track and then its packets and any sound, with None for each packet of another track."""
 
 
 class _Arrival(NamedTuple):
@@ -74,6 +76,7 @@ class ReadAhead:
         self._track: Track | None = None
         self._jitter = JitterEstimator(live=False)
         self._queue: deque[_Arrival] = deque()
+        self._sound = SoundQueue()
         self._bytes = 0
         self._longest_gap: float | None = None
         self._error: Exception | None = None
@@ -100,12 +103,14 @@ class ReadAhead:
         assert self._track
         decoder = self._track.decoder
         for decoded in decoder.decode(packet):
+            timestamp = decoded.time - (decoder.timeline.offset or 0.0)
+            sound = self._sound.due(timestamp, 1 / decoder.fps, self._jitter.live)
             if self._track.stored:
-                yield SourceFrame(decoded.convert, decoded.time, stored_fps=decoder.fps)
+                yield SourceFrame(decoded.convert, decoded.time, math.inf, decoder.fps, sound)
                 continue
             with self._changed:
                 deadline = arrived + self._jitter.buffer_seconds
-            yield SourceFrame(decoded.convert, decoded.time, deadline)
+            yield SourceFrame(decoded.convert, decoded.time, deadline, sound=sound)
 
     def _stall_limit(self) -> float:
         least = self._stall_seconds
@@ -167,6 +172,8 @@ class ReadAhead:
             if isinstance(item, Track):
                 self._jitter = JitterEstimator(item.live, item.segmented)
                 self._track = item
+            elif isinstance(item, AudioChunk):
+                self._sound.add(item)
             elif item is not None:
                 waited = 0.0
                 if previous is not None:

@@ -49,14 +49,19 @@ def _cause(error: BaseException) -> str | None:
 
 
 def read_remote(
-    source: str, trust: Trust, loop: bool, stop: threading.Event, stall_factor: int
+    source: str,
+    trust: Trust,
+    loop: bool,
+    stop: threading.Event,
+    stall_factor: int,
+    audio: bool = False,
 ) -> SourceFrames:
     """Returns the frames of a URL, a named pipe or "-". Raises MediaError."""
     name = public_name(source)
 
     def read_once(again: bool) -> SourceFrames:
         stall_seconds = NETWORK_SECONDS * stall_factor
-        items = Demuxer(source, trust, loop, 2 * stall_seconds, quiet=again).items()
+        items = Demuxer(source, trust, loop, 2 * stall_seconds, again, audio).items()
         return ReadAhead(items, stop, stall_seconds, reopenable=is_url(source)).frames()
 
     try:

@@ -1,6 +1,7 @@
 """A file or a folder of images, played round and round."""
 
 import itertools
+import math
 import os
 import stat
 from collections.abc import Callable
@@ -8,8 +9,10 @@ from contextlib import closing
 from functools import partial
 
 import sparsecast
+from sparsecast.errors import OnlyAudio
 
 from .frames import SourceFrame, SourceFrames
+from .sound import SoundQueue, report_silence
 
 _STILL_FPS = 1.0  # how often a single picture is repeated
 
@@ -43,12 +46,37 @@ def looped(read_once: Callable[[bool], SourceFrames], loop: bool) -> SourceFrame
         start += last.time - first.time + 1 / last.stored_fps
 
 
-def read_file(path: str, loop: bool) -> SourceFrames:
+def _read_sound_alone(path: str) -> SourceFrames:
+    from sparsecast.files.media_reader import read_sound
+
+    for chunk in read_sound(path):
+        if chunk.seconds:
+            yield SourceFrame(
+                None, chunk.timestamp or 0.0, math.inf, 1 / chunk.seconds, [chunk.at(0)]
+            )
+
+
+def _read_video(path: str, again: bool, audio: bool) -> SourceFrames:
+    with sparsecast.open(path, quiet=again, audio=audio) as reader:
+        opening = list(itertools.islice(reader, 2))
+        fps = reader.fps if len(opening) > 1 else _STILL_FPS
+        sound = SoundQueue(reader.audio() if audio else None)
+        if audio and not again and not sound.has_more():
+            report_silence(path)
+        for frame in itertools.chain(opening, reader):
+            time = frame.timestamp or 0.0
+            yield SourceFrame(
+                partial(frame.at, None), time, math.inf, fps, sound.due(time, 1 / fps)
+            )
+
+
+def read_file(path: str, loop: bool, audio: bool = False) -> SourceFrames:
     def read_once(again: bool) -> SourceFrames:
-        with sparsecast.open(path, quiet=again) as reader:
-            opening = list(itertools.islice(reader, 2))
-            fps = reader.fps if len(opening) > 1 else _STILL_FPS
-            for frame in itertools.chain(opening, reader):
-                yield SourceFrame(partial(frame.at, None), frame.timestamp or 0.0, stored_fps=fps)
+        try:
+            yield from _read_video(path, again, audio)
+        except OnlyAudio:
+            if not audio:
+                raise
+            yield from _read_sound_alone(path)
 
     return looped(read_once, loop)

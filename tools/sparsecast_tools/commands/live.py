@@ -1,6 +1,5 @@
 """`publish` and `watch`."""
 
-import ssl
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import islice
@@ -13,19 +12,21 @@ from sparsecast import Frame, MediaError
 from sparsecast_client.sources import Source
 
 from .. import window
-from .options import format_option, given, overwrite_option, quality_options, watch_token_option
-from .outputs import write_frames
+from .options import (
+    audio_option,
+    ca_option,
+    format_option,
+    given,
+    overwrite_option,
+    quality_options,
+    tls_for,
+    watch_token_option,
+)
+from .outputs import SoundSource, write_frames
 from .report import progress
 from .signals import stop_on_sigterm
 
 wait_option = click.option("--wait", is_flag=True, help="Keep trying a server that is not up yet.")
-ca_option = click.option(
-    "--ca", type=click.Path(exists=True, dir_okay=False), help="A certificate to trust."
-)
-
-
-def _tls(ca: str | None) -> ssl.SSLContext | None:
-    return ssl.create_default_context(cafile=ca) if ca else None
 
 
 @click.command()
@@ -40,6 +41,8 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
 )
 @format_option
 @click.option("--keep-size", is_flag=True, help="Never halve the frames for a thin link.")
+@audio_option
+@click.option("--microphone", metavar="DEVICE", help="Take the sound from this microphone.")
 @click.option("--loop/--once", default=True, help="Whether a file starts again at its end.")
 @click.option(
     "--token", envvar="SPARSECAST_PUBLISH_TOKEN", help="The publish token, if it is not in the URL."
@@ -48,24 +51,36 @@ def _tls(ca: str | None) -> ssl.SSLContext | None:
 @ca_option
 @click.option("--source-ca", help="A PEM certificate to trust for an HTTPS or RTSPS source.")
 def publish(
-    source: str, url: str, loop: bool, ca: str | None, source_ca: str | None, **options: Any
+    source: str,
+    url: str,
+    loop: bool,
+    ca: str | None,
+    source_ca: str | None,
+    audio: bool,
+    microphone: str | None,
+    **options: Any,
 ) -> None:
     """Send SOURCE to the stream at URL.
 
     SOURCE is a camera's number, an RTSP or HTTP address, a file, - for a pipe, or "demo".
     """
     stop_on_sigterm()
-    publisher = sparsecast_client.publish(url, tls=_tls(ca), **options)
-    player = Source(source, loop, source_ca)
+    publisher = sparsecast_client.publish(url, tls=tls_for(ca), **options)
+    player = Source(source, loop, source_ca, audio, microphone)
     with suppress(KeyboardInterrupt):
         player.open()
         with publisher:
             click.echo("Publishing; Ctrl-C stops.", err=True)
-            player.play(lambda frame: publisher.send(frame()), publisher.mark_offline)
+            player.play(
+                lambda frame: publisher.send(frame()),
+                publisher.mark_offline,
+                None,
+                publisher.send_audio,
+            )
     click.echo(f"Sent {publisher.sent} frames and dropped {publisher.dropped}.", err=True)
 
 
-def _save(frames: Iterable[Frame], output: str, **options: Any) -> None:
+def _save(frames: Iterable[Frame], output: str, sound: SoundSource | None, **options: Any) -> None:
     received = False
 
     def noted() -> Iterator[Frame]:
@@ -75,7 +90,7 @@ def _save(frames: Iterable[Frame], output: str, **options: Any) -> None:
             yield frame
 
     with suppress(KeyboardInterrupt):
-        write_frames(noted(), output, real_time=True, **options)
+        write_frames(noted(), output, sound, real_time=True, **options)
     if not received:
         raise MediaError(f"no frame had come, so {output} was not written")
 
@@ -92,6 +107,7 @@ def _save(frames: Iterable[Frame], output: str, **options: Any) -> None:
 @click.option(
     "--timeout", type=click.FloatRange(0), help="Give up after this many seconds without a frame."
 )
+@audio_option
 @watch_token_option
 @overwrite_option
 @wait_option
@@ -106,12 +122,17 @@ def watch(
     **options: Any,
 ) -> None:
     """Show the stream at URL in a window, or save it."""
+    if options["audio"] and not output:
+        raise MediaError("--audio needs --output; to listen, open the stream in a browser")
     stop_on_sigterm()
-    viewer = sparsecast_client.watch(url, every_frame=bool(output), tls=_tls(ca), **options)
+    viewer = sparsecast_client.watch(url, every_frame=bool(output), tls=tls_for(ca), **options)
     wanted = islice(viewer, frames)
     with suppress(KeyboardInterrupt), closing(viewer):
         if output:
-            _save(progress(wanted, frames), output, overwrite=overwrite, **given({"fps": fps}))
+            sound = (lambda until: viewer.audio(0)) if options["audio"] else None
+            _save(
+                progress(wanted, frames), output, sound, overwrite=overwrite, **given({"fps": fps})
+            )
         elif window.has_display():
             window.show(wanted)
         elif frames:

@@ -1,5 +1,6 @@
 """Guards on the files that commands write."""
 
+import math
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -7,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import sparsecast
-from sparsecast import Frame, MediaError
+from sparsecast import AudioChunk, Frame, MediaError
 from sparsecast.files.output import create
 
 from .signals import stop_on_sigterm, uninterrupted
+
+SoundSource = Callable[[float], Iterable[AudioChunk]]
+"""Gives the next sound, as far as a timestamp."""
 
 
 def protect_inputs(output: str | Path, *inputs: str | Path) -> None:
@@ -49,14 +53,23 @@ def later_file(
         raise
 
 
-def write_frames(frames: Iterable[Frame], path: str, **options: Any) -> int:
+def write_frames(
+    frames: Iterable[Frame], path: str, sound: SoundSource | None = None, **options: Any
+) -> int:
     """Returns their count. A signal never cuts a frame or the file's closing short."""
     with uninterrupted():
-        writer = sparsecast.open(path, "w", **options)
+        writer = sparsecast.open(path, "w", audio=bool(sound), **options)
+
+    def write_sound(until: float) -> None:
+        for chunk in sound(until) if sound else ():
+            writer.write_audio(chunk)
+
     try:
         for frame in frames:
             with uninterrupted():
                 writer.write(frame)
+                write_sound(frame.timestamp or 0.0)
+        write_sound(math.inf)
     finally:
         with uninterrupted():
             writer.close()

@@ -11,6 +11,8 @@ from sparsecast_server import Settings, SettingsError
 
 from ..run import run_script
 
+_PAIR_FLAGS = {"source": "SOURCE", "microphone": "DEVICE"}
+
 
 def _option(name: str, field: FieldInfo) -> click.Option:
     kind = field.annotation
@@ -32,11 +34,13 @@ def _option(name: str, field: FieldInfo) -> click.Option:
     )
 
 
-def _sources(pairs: tuple[str, ...]) -> dict[str, str]:
-    sources = {name: source for name, _, source in (pair.partition("=") for pair in pairs)}
-    if len(sources) < len(pairs) or not all(sources.values()):
-        raise SettingsError("give each --source as NAME=SOURCE, with a name of its own")
-    return sources
+def _by_name(flag: str, pairs: tuple[str, ...]) -> dict[str, str]:
+    values = {name: value for name, _, value in (pair.partition("=") for pair in pairs)}
+    if len(values) < len(pairs) or not all(values.values()):
+        raise SettingsError(
+            f"give each --{flag} as NAME={_PAIR_FLAGS[flag]}, with a name of its own"
+        )
+    return values
 
 
 def _settings_options() -> list[click.Parameter]:
@@ -49,8 +53,8 @@ def _settings_options() -> list[click.Parameter]:
 
 def _settings(config: Path | None, **flags: Any) -> Settings:
     chosen = {name: value for name, value in flags.items() if value not in (None, ())}
-    if "source" in chosen:
-        chosen["source"] = _sources(chosen["source"])
+    for flag in _PAIR_FLAGS.keys() & chosen.keys():
+        chosen[flag] = _by_name(flag, chosen[flag])
     return Settings.load(config, **chosen)
 
 

@@ -1,5 +1,6 @@
 """`encode` and `decode`."""
 
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -10,12 +11,13 @@ from typing import Any
 import click
 
 import sparsecast
-from sparsecast import Frame, MediaError
+from sparsecast import AudioChunk, Frame, MediaError
 from sparsecast.encoding.scaling import full_size_of
 from sparsecast.files import is_spc
 from sparsecast.files.spc_reader import SpcReader
 
 from .options import (
+    audio_option,
     backend_option,
     format_option,
     given,
@@ -24,7 +26,7 @@ from .options import (
     quality_options,
     threads_option,
 )
-from .outputs import protect_inputs, write_frames
+from .outputs import SoundSource, protect_inputs, write_frames
 from .report import progress, report
 from .signals import stop_on_sigterm
 
@@ -36,6 +38,22 @@ def _at_full_size(first: Frame, reader: object, output: str) -> Frame:
     from sparsecast.files.convert import resized
 
     return resized(first, *full_size_of((first.width, first.height), reader.sizes()))
+
+
+def _sound_of(chunks: Iterator[AudioChunk], source: str) -> SoundSource:
+    if not (first := next(chunks, None)):
+        raise MediaError(f"{source} has no sound; leave --audio out")
+    rest = chain([first], chunks)
+
+    reached = -math.inf
+
+    def until(timestamp: float) -> Iterator[AudioChunk]:
+        nonlocal reached
+        while reached <= timestamp and (chunk := next(rest, None)):
+            reached = chunk.timestamp or 0.0
+            yield chunk
+
+    return until
 
 
 def _transcode(
@@ -55,7 +73,8 @@ def _transcode(
                 last = frame
                 yield frame
 
-        count = write_frames(frames(), output, fps=reader.fps, **writing)
+        sound = _sound_of(reader.audio(), source) if reading.get("audio") else None
+        count = write_frames(frames(), output, sound, fps=reader.fps, **writing)
     fields: dict[str, Any] = {
         "frames": count,
         "width": first.width,
@@ -89,21 +108,25 @@ def _finish(fields: dict[str, Any], as_json: bool, output: str) -> None:
 @click.option("--layers", type=int, help="Temporal layers, 1 to 3.")
 @click.option("--max-frame-bytes", type=int, help="No packet is larger.")
 @format_option
+@audio_option
 @backend_option
 @threads_option
 @overwrite_option
 @json_option
-def encode(source: str, output: str, format_version: int, as_json: bool, **options: Any) -> None:
+def encode(
+    source: str, output: str, format_version: int, audio: bool, as_json: bool, **options: Any
+) -> None:
     """Compress IN: a video, a folder of images, or - for y4m on standard input."""
     if Path(output).suffix.lower() != ".spc":
         raise MediaError(f"the output's name must end in .spc, not {output}")
     writing = given(options) | {"version": format_version}
-    _finish(_transcode(source, output, {}, writing), as_json, output)
+    _finish(_transcode(source, output, {"audio": audio}, writing), as_json, output)
 
 
 @click.command()
 @click.argument("source", metavar="IN.spc")
 @click.argument("output", metavar="OUT")
+@audio_option
 @backend_option
 @threads_option
 @overwrite_option
