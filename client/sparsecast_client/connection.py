@@ -90,6 +90,18 @@ class Connection:
                 "protocol", f"this server carries no {feature}; it needs sparsecast 0.3.0"
             )
 
+    def send_if_up(self, data: bytes) -> bool:
+        """Any thread may call it. What cannot be sent is lost."""
+        with suppress(OSError, WebSocketException):
+            if self.connected:
+                self.socket.send(data)
+                return True
+        return False
+
+    def check_open(self, role: str) -> None:
+        if self.closed:
+            raise self.error or StreamError("protocol", f"the {role} is closed")
+
     def messages(self) -> Iterator[Message]:
         """Yields messages until the socket or this object is closed."""
         while not self.closed:

@@ -3,9 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sparsecast import Decoder, Dictionary, Frame, Packet
+import msgpack
+
+from sparsecast import AudioChunk, Decoder, Dictionary, Frame, Packet
 from sparsecast.arrays import EVERY_ARRAY, check_names
 from sparsecast.attachments import pack_value
 from sparsecast.dictionary import shipped_ids
@@ -18,8 +21,11 @@ from .capabilities import Feature
 from .connection import Connection, ConnectOptions
 from .input.event import Kind
 from .input.sender import InputSender
-from .protocol import Ack, Atoms, Coded, Hello, Input, Status, StreamError, Welcome
+from .protocol import Ack, Atoms, Coded, Hello, Input, Sound, Status, StreamError, Welcome
+from .sound.inbox import SoundInbox
+from .sound.outbox import SoundOutbox
 
+_FLUSH_SECONDS = 1.0
 _BACKLOG_BYTES = 256 << 20
 
 
@@ -49,8 +55,12 @@ def _full_sizes(status: Status) -> list[Size]:
 class Downlink(Connection):
     """Holds either the newest frame, or every packet that has not been asked for yet."""
 
-    def __init__(self, options: ConnectOptions, every_frame: bool, arrays: list[str]) -> None:
+    def __init__(
+        self, options: ConnectOptions, every_frame: bool, arrays: list[str], audio: bool = False
+    ) -> None:
         super().__init__(options)
+        self.sound = SoundInbox() if audio else None
+        self._speech = SoundOutbox(self._send_speech)
         self.on_frame: Callable[[Frame], object] = lambda frame: None
         """Is given each newest frame, on the connection's thread."""
         self._arrays = arrays
@@ -78,12 +88,37 @@ class Downlink(Connection):
             dictionaries=sorted(self._known),
             preview=not self._every_frame,
             arrays=self._arrays,
+            audio=bool(self.sound),
         )
 
     def on_welcome(self, welcome: Welcome) -> None:
         if self._arrays:
             self.require(Feature.ARRAYS)
+        if self.sound:
+            self.require(Feature.AUDIO)
         self._input = InputSender(self.socket, welcome)
+
+    def on_end(self) -> None:
+        if self.sound:
+            self.sound.close(self.error)
+
+    def close(self) -> None:
+        if not (self.inherited or self.closed):
+            self._speech.flush(_FLUSH_SECONDS)
+        super().close()
+
+    def speak(self, chunk: AudioChunk) -> None:
+        self.start()
+        self.check_open("viewer")
+        if self._input:
+            self._input.check_rights()
+        self._speech.put(chunk)
+
+    def _send_speech(self, packets: list[bytes]) -> None:
+        for packet in packets:
+            with suppress(StreamError):  # over the limit of rate
+                if self._input:
+                    self._input.send(Input(Kind.AUDIO.value, msgpack.packb(packet), self._seen))
 
     def tick(self) -> None:
         if self._input:
@@ -92,8 +127,7 @@ class Downlink(Connection):
     def send(self, kind: Kind, data: Any) -> bool:
         message = Input(kind.value, pack_value(data), self._seen)
         self.start()
-        if self.closed:
-            raise self.error or StreamError("protocol", "the viewer is closed")
+        self.check_open("viewer")
         return bool(self._input and self._input.send(message))
 
     def talk(self) -> None:
@@ -105,6 +139,10 @@ class Downlink(Connection):
                 self.live = message.live
                 self.problem = message.problem
                 full_sizes = _full_sizes(message)
+                continue
+            if isinstance(message, Sound) and self.sound:
+                for packet in message.packets:
+                    self.sound.put(packet)
                 continue
             if isinstance(message, Atoms):
                 self._learn(dictionary := Dictionary.from_bytes(message.data))

@@ -9,9 +9,11 @@ import msgpack
 import numpy as np
 
 from sparsecast import Frame, Look
+from sparsecast.arguments import number
 from sparsecast.arrays import MAX_COMPRESSED_BYTES, Arrays
 from sparsecast.attachments import Attachments
 from sparsecast.look import check_size
+from sparsecast.past import MAX_LABEL
 from sparsecast.urls import redact
 
 from .capabilities import Capabilities, shared_with
@@ -20,6 +22,7 @@ VERSION = 2
 """The newest version of the protocol. A new message or format is a capability, and needs none."""
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
+_MAX_MARK_SECONDS = 3600
 _MAX_FIELDS = 4096  # bounds the time that one message can hold the event loop
 _MALFORMED = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
@@ -89,7 +92,8 @@ class Hello(Message):
     forwards: bool = False
     """Whether a viewer passes its packets on to decoders that may start at any key frame."""
     arrays: list[str] | None = None
-    """A viewer's first `Subscribe`."""
+    """With `audio`, a viewer's first `Subscribe`."""
+    audio: bool = False
 
     @property
     def needs_key_frames(self) -> bool:
@@ -129,6 +133,10 @@ class Welcome(Message):
     """As an Encoder takes it."""
     may_control: bool = False
     """Whether a viewer has the right to send input."""
+    keeps_past: bool = False
+    """Whether the server records, or keeps a history."""
+    time: float = 0.0
+    """To a viewer, the server's Unix time."""
 
     def has(self, feature: str) -> bool:
         return feature in shared_with(self.version, self.features, self.format_version).features
@@ -260,6 +268,7 @@ class Status(Message):
     """To a viewer, whether the source reads its events."""
     arrays: list[str] | None = None
     """To a viewer, the names of the arrays that the source's frames have had."""
+    has_audio: bool = False
 
 
 @dataclass(frozen=True)
@@ -268,6 +277,36 @@ class Subscribe(Message):
 
     arrays: list[str] | None = None
     """Their names, or "*" for all."""
+    audio: bool = False
+
+
+@dataclass(frozen=True)
+class Sound(Message):
+    """Sound packets. They are not acknowledged, and so never wait for the video's window."""
+
+    packets: list[bytes] = field(repr=False)
+
+    def bare(self) -> bytes:
+        return bytes(msgpack.packb(self.packets))
+
+
+@dataclass(frozen=True)
+class Mark(Message):
+    """A publisher has the next seconds recorded under a label."""
+
+    label: str
+    seconds: float = 0.0
+
+    @classmethod
+    def checked(cls, label: str, seconds: float) -> Self:
+        """Raises ValueError."""
+        if not (isinstance(label, str) and 0 < len(label) <= MAX_LABEL):
+            raise ValueError(f"a label is text of 1 to {MAX_LABEL} letters, not {label!r:.80}")
+        return cls(label, number("seconds", seconds, 0, _MAX_MARK_SECONDS))
+
+    def payload(self) -> bytes:
+        """Returns it as a recording holds it."""
+        return bytes(msgpack.packb([self.label, self.seconds]))
 
 
 @dataclass(frozen=True)
@@ -406,6 +445,8 @@ def parse(data: bytes | str) -> Message:
     content = _content(data)
     if isinstance(content, bytes):
         return Coded(content)
+    if isinstance(content, list) and content and _fits(content, list[bytes]):
+        return Sound(content)
     name = content.get("type") if isinstance(content, dict) else None
     if not isinstance(name, str) or name not in _TYPES:
         raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")

@@ -8,17 +8,20 @@ import weakref
 from collections.abc import Mapping
 from typing import Any, Self
 
-from sparsecast import Dictionary, Frame
+from sparsecast import AudioChunk, Dictionary, Frame
 from sparsecast.arguments import choice, integer
 from sparsecast.dictionary import DictionarySource
 from sparsecast.encoding.focus import Boxes
 from sparsecast.encoding.live import Quality
+from sparsecast.sound import RATE
 from sparsecast_kernels.formats import NEWEST
 
 from .address import Address
+from .capabilities import Feature
 from .connection import ConnectOptions
 from .input.inbox import Events
-from .protocol import StreamError
+from .protocol import Mark, StreamError
+from .sound.inbox import AudioChunks
 from .uplink import Uplink
 
 
@@ -71,10 +74,50 @@ class Publisher:
         now = time.time()
         frame = Frame.of(frame, data, focus, arrays)
         self._start()
-        if self._uplink.closed:
-            raise self._uplink.error or StreamError("protocol", "the publisher is closed")
+        self._uplink.check_open("publisher")
         self._uplink.check_frame(frame)
+        self._uplink.sound.note_frame(frame)
         self._uplink.offer(frame.at(now) if frame.timestamp is None else frame)
+
+    def send_audio(self, samples: Any, rate: float = RATE, timestamp: float | None = None) -> None:
+        """Hands over int16 or floats of shape (n,) or (n, channels), without waiting for the link.
+
+        `timestamp` is the first sample's, on the frames' clock. Without one the chunk has just been
+        captured, or follows the chunks that have yet to play.
+
+        Raises:
+            TypeError, ValueError: The type, the shape or the rate is wrong.
+            StreamError: The server has refused the stream, or is too old to carry sound.
+        """
+        chunk = AudioChunk.of(samples, rate, timestamp)
+        self._start()
+        self._uplink.check_open("publisher")
+        self._uplink.require(Feature.AUDIO)
+        self._uplink.sound.put(chunk)
+
+    def audio(self, timeout: float | None = None) -> AudioChunks:
+        """Returns what viewers say back. It ends as `events` does."""
+        self._start()
+        self._uplink.require(Feature.AUDIO)
+        return AudioChunks(self._uplink.inbox.sound, timeout, self)
+
+    def record(self, label: str, seconds: float = 0) -> bool:
+        """Has the server record the next `seconds`, with its pre-roll and post-roll, under a label.
+
+        Returns False if the connection is down.
+
+        Raises:
+            StreamError: The server neither records nor keeps a history.
+        """
+        mark = Mark.checked(label, seconds)
+        self._start()
+        self._uplink.check_open("publisher")
+        self._uplink.require(Feature.MARK)
+        if self._uplink.welcome and not self._uplink.welcome.keeps_past:
+            raise StreamError(
+                "protocol", "this server keeps nothing; start it with --record or --history"
+            )
+        return self._uplink.send_if_up(bytes(mark))
 
     def events(self, timeout: float | None = None) -> Events:
         """Returns the viewers' input and the server's results, for `for` or `async for`.

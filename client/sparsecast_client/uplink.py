@@ -29,13 +29,16 @@ from .protocol import (
     Message,
     Picture,
     Probe,
+    Sound,
     Status,
     StreamError,
 )
 from .send_window import SendWindow
+from .sound.outbox import SoundOutbox
 
 _FLUSH_SECONDS = 2.0
 _PROBING_ROUND_TRIPS = 5
+_MIN_VIDEO_SHARE = 0.25  # of a link that sound fills
 _MAX_PROBE = 1 << 20
 _SENDER_GRACE = 0.2  # seconds for a send to finish before the socket is shut under it
 
@@ -58,6 +61,7 @@ class Uplink(Connection):
     ) -> None:
         super().__init__(options)
         self.inbox = Inbox()
+        self.sound = SoundOutbox(self._send_sound)
         self._keep_size = keep_size
         self._has_said_listen = False  # on this connection
         self.sent = 0
@@ -87,6 +91,13 @@ class Uplink(Connection):
         """Has the viewers' pages send their input. Raises StreamError."""
         self.require(Feature.INPUT)
         self.inbox.is_read = True
+
+    def _send_sound(self, packets: list[bytes]) -> None:
+        if self.welcome and self.welcome.has(Feature.AUDIO):
+            self.send_if_up(Sound(packets).bare())
+
+    def _video_bitrate(self, estimate: float) -> int:
+        return round(max(estimate - self.sound.bitrate, _MIN_VIDEO_SHARE * estimate))
 
     def tick(self) -> None:
         self.inbox.tick()
@@ -237,7 +248,9 @@ class Uplink(Connection):
                     quality, dictionary, version, self._keep_size
                 )
                 encoder.set_needs_layers(self._needs_layers)
-                packet = encoder.encode(frame, self._source_rate.fps, self._window.bitrate)
+                packet = encoder.encode(
+                    frame, self._source_rate.fps, self._video_bitrate(self._window.bitrate)
+                )
                 full_size = [frame.width, frame.height] if packet.key else None
                 arrays = dict(packet.arrays) or None
                 sent = self._milliseconds()
@@ -269,6 +282,7 @@ class Uplink(Connection):
 
     def close(self) -> None:
         if not (self.inherited or self.closed):
+            self.sound.flush(_FLUSH_SECONDS)
             with self.changed:
                 probing = _PROBING_ROUND_TRIPS * self.rtt if self._encodes_here is None else 0
                 self.changed.wait_for(self._is_flushed, _FLUSH_SECONDS + probing)

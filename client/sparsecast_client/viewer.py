@@ -7,13 +7,15 @@ import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
-from sparsecast import Frame
+from sparsecast import AudioChunk, Frame
+from sparsecast.sound import RATE
 
 from .address import Address
 from .connection import ConnectOptions
 from .downlink import Downlink, array_names
 from .input.event import Kind
 from .protocol import StreamError
+from .sound.inbox import AudioChunks
 
 _POLL_SECONDS = 0.1
 
@@ -61,6 +63,24 @@ class Viewer:
         """Works like `send`, without blocking the event loop."""
         async with self._sending:  # which keeps messages in the order of the calls
             return await asyncio.to_thread(self.send, data)
+
+    def audio(self, timeout: float | None = None) -> AudioChunks:
+        """Returns the stream's sound, for `for` or `async for`. A minute of it may wait.
+
+        It ends after `timeout` seconds without any. With 0 it gives what is waiting.
+        """
+        if not self._downlink.sound:
+            raise ValueError("sound has to be asked for: pass audio=True to watch")
+        self._downlink.start()
+        return AudioChunks(self._downlink.sound, timeout, self)
+
+    def send_audio(self, samples: Any, rate: float = RATE) -> None:
+        """Talks back to the publisher. It takes what `Publisher.send_audio` does.
+
+        Raises:
+            StreamError: The viewer lacks the control token, or the server is too old.
+        """
+        self._downlink.speak(AudioChunk.of(samples, rate))
 
     def _poll(self, since: float) -> bool:
         self._downlink.start()
@@ -125,6 +145,7 @@ def watch(
     tls: ssl.SSLContext | None = None,
     wait: bool = False,
     arrays: bool | Iterable[str] = False,
+    audio: bool = False,
 ) -> Viewer:
     """Returns the frames of the stream at `url`. It waits while the stream is offline.
 
@@ -136,9 +157,10 @@ def watch(
         tls: For a server with its own certificate.
         wait: If the server is not up yet, keep trying and do not raise.
         arrays: The names of the arrays to receive with each frame, or True for all.
+        audio: Whether to receive the sound, which `Viewer.audio` gives.
 
     Raises:
         StreamError: While iterating, if the server cannot be reached at first, or refuses.
     """
     options = ConnectOptions(Address.parse(url, token), reconnect, wait, tls)
-    return Viewer(Downlink(options, every_frame, array_names(arrays)), timeout)
+    return Viewer(Downlink(options, every_frame, array_names(arrays), audio), timeout)

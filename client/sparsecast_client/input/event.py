@@ -23,6 +23,8 @@ class Kind(StrEnum):
     GAMEPAD = "gamepad"
     LEFT = "left"
     RESULT = "result"
+    AUDIO = "audio"
+    """A sound packet, which a program reads by `audio`."""
     HEARTBEAT = "heartbeat"
     """Says that its sender is still there. No program sees it."""
 
@@ -108,7 +110,7 @@ def _check_device_data(message: Input, data: Any) -> None:
 
 def check_viewer_input(message: Input) -> None:
     """Raises StreamError for anything that a program reading the event could trip over."""
-    kinds = Kind.MESSAGE, Kind.HEARTBEAT, *_DEVICE_FIELDS
+    kinds = Kind.MESSAGE, Kind.AUDIO, Kind.HEARTBEAT, *_DEVICE_FIELDS
     if message.kind not in kinds:
         raise StreamError("protocol", f"a viewer's input is one of {', '.join(kinds)}")
     if not math.isfinite(message.timestamp or 0):

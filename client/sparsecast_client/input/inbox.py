@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 from sparsecast.arguments import number
 
 from ..protocol import Input
+from ..sound.inbox import SoundInbox
 from .event import Event, Kind, data_of
 from .presence import Presence
 
@@ -57,10 +58,12 @@ class Inbox:
 
     Attributes:
         is_read: Whether the program has asked for events.
+        sound: What viewers say back.
     """
 
     def __init__(self) -> None:
         self.is_read = False
+        self.sound = SoundInbox()
         self._changed = threading.Condition()
         self._waiting = OrderedDict[int, _Waiting]()
         self._bytes = 0
@@ -88,8 +91,12 @@ class Inbox:
             if not self._senders:
                 self._ticked = now
             presence = self._senders.setdefault(name, Presence(message.sender))
-            if presence.admits(message, now):
+            if not presence.admits(message, now):
+                return
+            if message.kind != Kind.AUDIO:
                 self._add(message, stream)
+            elif isinstance(packet := data_of(message), bytes):
+                self.sound.put(packet, message.sender)
 
     def tick(self) -> None:
         """Lets go of the senders that have fallen silent."""
@@ -158,6 +165,7 @@ class Inbox:
 
     def close(self, error: Exception | None = None) -> None:
         """Readers get what is waiting, and then the end, or the error."""
+        self.sound.close(error)
         with self._changed:
             self._is_closed = True
             self._error = self._error or error

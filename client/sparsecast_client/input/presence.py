@@ -50,7 +50,7 @@ class Presence:
             return False
         self.is_present = True
         self._timestamp = message.timestamp
-        if message.kind != Kind.MESSAGE:
+        if message.kind not in (Kind.MESSAGE, Kind.AUDIO):
             self._note_held(message.kind, data_of(message))
         return True
 

@@ -28,12 +28,16 @@ class InputSender:
         self._lock = threading.Lock()
         self._last_sent: float | None = None
 
-    def forward(self, message: Input) -> bool:
-        """Returns whether the connection was up. Raises StreamError."""
+    def check_rights(self) -> None:
+        """Raises StreamError."""
         if not self._welcome.has(Feature.INPUT):
             raise StreamError("protocol", "this server takes no input; it needs sparsecast 0.3.0")
         if not self._welcome.may_control:
             raise StreamError("forbidden", "sending input needs the server's control token")
+
+    def forward(self, message: Input) -> bool:
+        """Returns whether the connection was up. Raises StreamError."""
+        self.check_rights()
         check_size(message.data)
         with self._lock:
             if message.kind != Kind.HEARTBEAT and not self._bucket.take(time.monotonic()):

@@ -1,0 +1,1 @@
+"""Sound: the way from `send_audio` to packets, and from packets to `audio`."""
