@@ -18,7 +18,7 @@ from prometheus_client.registry import Collector
 from sparsecast_client.protocol import StreamError
 
 from .admission import Admission
-from .recording.archive import Archive
+from .past import Past
 from .streams.hub import Hub
 from .streams.stream import Stream
 
@@ -61,7 +61,7 @@ class _Streams(Collector):
 
 
 class Metrics:
-    def __init__(self, hub: Hub, archive: Archive | None, admission: Admission) -> None:
+    def __init__(self, hub: Hub, past: Past, admission: Admission) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.delay = Histogram(
@@ -86,7 +86,7 @@ class Metrics:
             "degraded": ("1 while the broker is out of reach", lambda: hub.degraded),
             "unrecorded_packets": (
                 "Packets lost to the disk",
-                lambda: archive.lost_packets if archive else 0,
+                lambda: past.archive.lost_packets if past.archive else 0,
             ),
         }
         for name, (about, read) in readings.items():

@@ -62,6 +62,8 @@ class Settings(Tokens):
         "NAME=SOURCE: a camera's number, an RTSP or HTTP URL, or a file.", {}, repr=False
     )
     source_ca: Path | None = _about("A PEM certificate to trust for HTTPS or RTSPS sources.")
+    audio: bool = _about("Take the sources' sound too.", False)
+    microphone: dict[str, str] = _about("NAME=DEVICE: the microphone for a source's sound.", {})
 
     qp: float | None = _about(
         "Quality, 0 (best) to 51; 27 under a ceiling by default.", ge=0, le=51
@@ -90,6 +92,14 @@ class Settings(Tokens):
     )
 
     record: Path | None = _about("Record every stream under this folder.")
+    record_when: Literal["always", "motion", "data", "sound", "asked"] = _about(
+        "What starts a recording. A program's call always does.", "always"
+    )
+    pre_roll: float = _about("Seconds that are recorded before what starts it.", 5, ge=0, le=300)
+    post_roll: float = _about("Seconds that are recorded after that has ended.", 5, ge=0, le=86400)
+    history: float = _about(
+        "Seconds of every stream to keep in memory, for rewinding.", 0, ge=0, le=86400
+    )
     segment_seconds: float = _about("Length of a recorded file.", 60, gt=0)
     keep_hours: float | None = _about("Delete recordings older than this.", gt=0)
     keep_gigabytes: float | None = _about("Delete the oldest recordings beyond this size.", gt=0)
@@ -108,6 +118,8 @@ class Settings(Tokens):
     max_streams: int = _about("Most live streams.", 32, ge=1)
     max_viewers: int = _about("Most viewers.", 1000, ge=1)
     max_message_rate: int = _about("Most messages per second from one client.", 1000, ge=1)
+    max_exports: int = _about("Most clips that are exported at once.", 2, ge=1)
+    max_export_seconds: float = _about("Longest clip.", 3600, gt=0)
     hello_seconds: float = _about("Time that a client has to authenticate.", 5, gt=0)
 
     broker: str | None = _about(
@@ -158,7 +170,19 @@ class Settings(Tokens):
             raise ValueError("tls_cert and tls_key go together")
         if self.demo and "demo" in self.source:
             raise ValueError("the name demo is taken by the demo stream")
+        if self.record_when != "always" and not self.record:
+            raise ValueError("record_when needs record, the folder to record to")
+        if (
+            strays := self.microphone.keys()
+            - self.source.keys()
+            - ({"demo"} if self.demo else set())
+        ):
+            raise ValueError(f"the microphone of {min(strays)!r:.80} needs a source of that name")
         return self
+
+    @property
+    def keeps_past(self) -> bool:
+        return bool(self.record or self.history)
 
     @property
     def quality(self) -> Quality:

@@ -124,8 +124,8 @@ def test_a_streams_token_guards_its_folder_under_any_name(serve, tmp_path):
 def test_a_recorder_never_waits_for_a_sweep(tmp_path, monkeypatch):
     archive = Archive(tmp_path, Settings(keep_hours=1, segment_seconds=0.1))
     stuck, free = threading.Event(), threading.Event()
-    monkeypatch.setattr(archive, "segments", lambda: stuck.set() or (free.wait(20) and []))
-    threading.Thread(target=archive.sweep_if_due).start()
+    monkeypatch.setattr(archive, "streams", lambda: stuck.set() or free.wait(20))
+    threading.Thread(target=archive.sweep).start()
     assert stuck.wait(20)
     writer = recorder.Recorder(archive, "cam")
     for index, data in enumerate(packets_of(clip(20), keyint=5)):
