@@ -3,17 +3,20 @@
 import os
 import stat
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Query, Request
 from fastapi.responses import FileResponse, JSONResponse, Response
 from starlette.types import Message, Receive, Scope, Send
 
+from sparsecast.files.folders import SEGMENT_NAME
 from sparsecast_client.protocol import NAME_PATTERN
 
-from ..recording.archive import SEGMENT_NAME
 from ..service import Service
 from .credentials import require, token_of
 from .headers import PRIVATE, UNTRANSFORMED
+
+_MAX_COUNT = 1 << 31
 
 
 class _GrowingFileResponse(FileResponse):
@@ -38,36 +41,62 @@ class _GrowingFileResponse(FileResponse):
         await super().__call__({**scope, "extensions": {}}, receive, send_within_length)
 
 
-def _may_replay(service: Service, token: str, name: str) -> bool:
+def may_replay(service: Service, token: str, name: str) -> bool:
     access = service.access
-    archive = service.node.archive
-    if not (archive and NAME_PATTERN.fullmatch(name)):
+    past = service.node.past
+    if not NAME_PATTERN.fullmatch(name):
         return access.allows("watch", token, name)
-    sources = archive.sources_of(name)
-    owners = archive.owners(name, service.settings.streams)
-    return all(access.allows("watch", token, owner, sources) for owner in owners)
+    owners = past.archive.owners(name, service.settings.streams) if past.archive else {name}
+    return all(access.allows("watch", token, owner, past.sources_of(name)) for owner in owners)
 
 
-def list_recordings(request: Request) -> Response:
+def _open_folders(request: Request) -> dict[str, str]:
+    """Returns the stream of each folder that the request's token opens."""
     service: Service = request.app.state.service
     token = token_of(request)
     require(service.access.knows("watch", token))
-    segments = service.node.archive.segments() if service.node.archive else []
-    names = {segment.stream for segment in segments}
-    allowed = {name for name in names if _may_replay(service, token, name)}
-    found = [
-        {"stream": segment.stream, "file": segment.file, "bytes": segment.size}
-        for segment in reversed(segments)
-        if segment.stream in allowed
-    ]
+    archive = service.node.past.archive
+    streams = archive.streams() if archive else {}
+    return {folder: name for folder, name in streams.items() if may_replay(service, token, name)}
+
+
+def list_recordings(
+    request: Request,
+    stream: str | None = None,
+    limit: Annotated[int | None, Query(ge=0, le=_MAX_COUNT)] = None,
+    offset: Annotated[int, Query(ge=0, le=_MAX_COUNT)] = 0,
+) -> Response:
+    streams = _open_folders(request)
+    folders = [folder for folder, name in streams.items() if stream in (None, name)]
+    archive = request.app.state.service.node.past.archive
+    segments = archive.segments(folders, -1 if limit is None else limit, offset) if folders else []
+    found = [{"stream": streams[s.folder], "file": s.file, "bytes": s.size} for s in segments]
+    return JSONResponse(found, headers=PRIVATE)
+
+
+def list_recorded_streams(request: Request) -> Response:
+    archive = request.app.state.service.node.past.archive
+    found = []
+    for folder, name in _open_folders(request).items():
+        files, size = archive.totals(folder)
+        if extent := archive.extent(name):
+            found.append(
+                {
+                    "stream": name,
+                    "start": extent[0],
+                    "end": extent[1],
+                    "files": files,
+                    "bytes": size,
+                }
+            )
     return JSONResponse(found, headers=PRIVATE)
 
 
 def recording(request: Request, name: str, file: str) -> Response:
     service: Service = request.app.state.service
-    require(_may_replay(service, token_of(request), name))
+    require(may_replay(service, token_of(request), name))
     missing = HTTPException(404, "there is no such recording")
-    archive = service.node.archive
+    archive = service.node.past.archive
     if not (archive and NAME_PATTERN.fullmatch(name) and SEGMENT_NAME.fullmatch(file)):
         raise missing
     path = archive.folder_of(name) / file

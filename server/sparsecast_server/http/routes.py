@@ -13,14 +13,26 @@ from sparsecast_client.assets import WEB
 from ..service import Service
 from ..sessions import serve_socket
 from ..threads import in_thread
+from . import export, past
 from .credentials import BASIC, BEARER, require, token_of
 from .headers import PRIVATE, PUBLIC
 from .mjpeg import MjpegResponse
-from .recordings import list_recordings, recording
+from .recordings import list_recorded_streams, list_recordings, recording
 from .static import is_served, web_response
 from .windows import list_windows
 
-_WEB_FOLDERS = ("codec", "drawing", "input", "pages", "player", "protocol", "publisher", "sync")
+_WEB_FOLDERS = (
+    "codec",
+    "drawing",
+    "input",
+    "pages",
+    "past",
+    "player",
+    "protocol",
+    "publisher",
+    "sound",
+    "sync",
+)
 _POLICY = (
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
     "worker-src 'self' blob:; img-src 'self' blob:"
@@ -190,6 +202,12 @@ async def mjpeg(request: Request, name: str, token: str = "") -> Response:
     return MjpegResponse(service.node, name, partial(service.access.allows, "watch", token, name))
 
 
+_get("/api/streams/{name}/timeline")(past.timeline)
+_get("/api/streams/{name}/search")(past.search)
+_get("/api/streams/{name}/chunk.spc")(past.chunk)
+_get("/api/streams/{name}/thumbnail.jpg")(past.thumbnail)
+_get("/api/streams/{name}/clip.mp4")(export.clip)
+_get("/api/recorded-streams")(list_recorded_streams)
 _get("/api/recordings")(list_recordings)
 _get("/api/recordings/{name}/{file}")(recording)
 _get("/api/windows")(list_windows)
