@@ -3,6 +3,7 @@
 import asyncio
 import importlib.util
 import os
+import socket
 import threading
 import time
 from collections.abc import Mapping
@@ -17,9 +18,10 @@ from .encoding.shared_jpeg import SharedJpegs
 from .ingest.feed import Feed
 from .ingest.registry import IngestRegistry
 from .metrics import Metrics
-from .recording.archive import Archive
+from .past import Past
 from .settings import Settings, SettingsError
 from .streams.hub import Hub
+from .streams.tracks import MARKS
 from .threads import DaemonPool, in_thread
 
 _TICK = 0.25  # seconds
@@ -34,7 +36,9 @@ def _make_hub(settings: Settings) -> Hub:
         raise SettingsError("a broker needs redis-py: pip install 'sparsecast[cluster]'")
     from .cluster import RedisHub
 
-    return RedisHub(settings.broker)
+    return RedisHub(
+        settings.broker, f"{socket.gethostname()}:{settings.port}" * settings.keeps_past
+    )
 
 
 class Node:
@@ -50,22 +54,22 @@ class Node:
         self,
         settings: Settings,
         dictionary: Dictionary,
-        archive: Archive | None,
+        past: Past,
         feeds: Mapping[str, Feed],
         inboxes: Mapping[str, Inbox],
     ) -> None:
         self.settings = settings
         self.dictionary = dictionary
-        self.archive = archive
+        self.past = past
         self.feeds = feeds
         self.hub = _make_hub(settings)
         self.admission = Admission(settings.max_viewers, time.monotonic())
-        self.metrics = Metrics(self.hub, archive, self.admission)
+        self.metrics = Metrics(self.hub, past, self.admission)
         self.handshakes = 0
         self.stopping = asyncio.Event()
         pool = DaemonPool(_SPARE_THREADS + (os.cpu_count() or 1), "sparsecast-encode")
         self.ingests = IngestRegistry(
-            self.hub, EncodeContext(settings, dictionary, pool), archive, inboxes
+            self.hub, EncodeContext(settings, dictionary, pool), past, inboxes
         )
         self.jpegs = SharedJpegs(self.hub, pool)
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -77,8 +81,8 @@ class Node:
         await self.hub.start()
         self._loop = asyncio.get_running_loop()
         self._tasks.append(asyncio.create_task(self._keep_time()))
-        if self.archive:
-            self._tasks.append(asyncio.create_task(self._keep_limits(self.archive)))
+        if self.settings.keeps_past:
+            self._tasks.append(asyncio.create_task(self._maintain_past()))
         for name in list(self.feeds):
             self._start_feed(name)
         await self._await_feeds()
@@ -86,7 +90,7 @@ class Node:
     async def _await_feeds(self) -> None:
         """Lets the request that started a mounted app find what was pushed before it."""
         streams = self.hub.streams
-        names = [name for name, feed in dict(self.feeds).items() if feed.has_frame]
+        names = [name for name, feed in dict(self.feeds).items() if feed.is_live]
         with suppress(TimeoutError):
             async with asyncio.timeout(_TICK):
                 while not all(name in streams and streams[name].info for name in names):  # noqa: ASYNC110
@@ -111,6 +115,13 @@ class Node:
                 return BUSY
             await self._ticked.wait()
         return refusal
+
+    def mark(self, name: str, payload: bytes) -> bool:
+        """Any thread may call it. Returns whether the stream's source is here."""
+        ingest = self.ingests.find(name)
+        if ingest and self._loop:
+            self._loop.call_soon_threadsafe(ingest.add_message, MARKS, payload)
+        return bool(ingest)
 
     def run_feed(self, name: str) -> None:
         """Any thread may call it."""
@@ -146,10 +157,11 @@ class Node:
         dropped = sum(stats.dropped for stats in encoded)
         return Usage(time.monotonic(), time.thread_time(), frames, dropped, len(encoded))
 
-    @staticmethod
-    async def _keep_limits(archive: Archive) -> None:
+    async def _maintain_past(self) -> None:
         while True:
-            await in_thread(archive.sweep_if_due)
+            self.past.expire()
+            if self.past.archive:
+                await in_thread(self.past.archive.maintain, _TICK)
             await asyncio.sleep(_TICK)
 
 

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsecast import Dictionary, Encoder, Frame, MediaError
+from sparsecast import AudioChunk, Dictionary, Encoder, Frame
 from sparsecast.encoding.focus import Boxes
+from sparsecast.sound import RATE
 from sparsecast_client.input.inbox import Events, Inbox
-from sparsecast_client.protocol import check_name
+from sparsecast_client.protocol import Mark, check_name
+from sparsecast_client.sound.inbox import AudioChunks
 
 from .access import Access
 from .ingest.feed import Feed, PushedFeed
 from .ingest.own_sources import OwnSources
 from .ingest.processing import FrameFunction, ProcessedFeed
 from .node import Node, NodeThread
-from .recording.archive import Archive
+from .past import Past
 from .settings import Settings
 from .threads import in_thread
 
@@ -33,16 +35,6 @@ def _warm_up(settings: Settings, dictionary: Dictionary) -> str:
     for shade in (0, 200):
         encoder.encode(np.full((32, 32), shade, np.uint8))
     return backend
-
-
-def _make_archive(settings: Settings) -> Archive | None:
-    if not settings.record:
-        return None
-    try:
-        settings.record.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise MediaError(f"cannot record to {settings.record}: {error.strerror}") from None
-    return Archive(settings.record, settings)
 
 
 class Service:
@@ -63,7 +55,7 @@ class Service:
         self.inboxes = dict[str, Inbox]()
         self.windows: WindowBoard | None = None
         """Is there once the program has used `highgui`."""
-        self.node = Node(settings, dictionary, _make_archive(settings), self._feeds, self.inboxes)
+        self.node = Node(settings, dictionary, Past(settings), self._feeds, self.inboxes)
         self._sources.open_local()
         self._lock = threading.Lock()
         self._may_stand_by = standby
@@ -112,9 +104,7 @@ class Service:
             self._stopping = None
 
     def _new_node(self) -> Node:
-        return Node(
-            self.settings, self.node.dictionary, self.node.archive, self._feeds, self.inboxes
-        )
+        return Node(self.settings, self.node.dictionary, self.node.past, self._feeds, self.inboxes)
 
     def _replace_node(self) -> None:
         self.node = self._new_node()
@@ -138,16 +128,54 @@ class Service:
         """
         self._check_process()
         made = None if frame is None else Frame.of(frame, data, focus, arrays)
-        feed = self._feeds.get(name) or self._feeds.setdefault(check_name(name), PushedFeed(name))
-        if isinstance(feed, ProcessedFeed):
-            raise ValueError(f"{name} is made by processing {feed.source}; push to another name")
+        feed = self._pushed_feed(name)
         if not made:
             feed.put(None)
             return
-        was_offline = not feed.has_frame
+        was_offline = not feed.is_live
         feed.put_frame(made)
         if was_offline:
             self._run_feed(name)
+
+    def _pushed_feed(self, name: str) -> Feed:
+        feed = self._feeds.get(name) or self._feeds.setdefault(check_name(name), PushedFeed(name))
+        if isinstance(feed, ProcessedFeed):
+            raise ValueError(f"{name} is made by processing {feed.source}; push to another name")
+        return feed
+
+    def send_audio(
+        self, name: str, samples: Any, rate: float = RATE, timestamp: float | None = None
+    ) -> None:
+        """Gives the stream `name` sound, from any thread, as `Publisher.send_audio` does."""
+        self._check_process()
+        chunk = AudioChunk.of(samples, rate, timestamp)
+        feed = self._pushed_feed(name)
+        was_offline = not feed.is_live
+        feed.put_audio(chunk)
+        if was_offline:
+            self._run_feed(name)
+
+    def audio(self, name: str, timeout: float | None = None) -> AudioChunks:
+        """Returns what viewers say back to the stream `name`. It ends as `events` does."""
+        self._check_process()
+        return AudioChunks(self._inbox_of(check_name(name)).sound, timeout)
+
+    def record(self, name: str, label: str, seconds: float = 0) -> None:
+        """Records the next `seconds` of a stream on this node under a label, from any thread.
+
+        Raises:
+            ValueError: The server neither records nor keeps a history, or the stream is not here.
+        """
+        self._check_process()
+        mark = Mark.checked(label, seconds)
+        if not self.settings.keeps_past:
+            raise ValueError("this server keeps nothing; set record or history")
+        payload = mark.payload()
+        feed = self._feeds.get(check_name(name))
+        if feed and feed.needs_place:
+            feed.put_mark(payload)
+        elif not (self._standby.node if self._standby else self.node).mark(name, payload):
+            raise ValueError(f"{name} has no source on this server")
 
     def events(self, name: str, timeout: float | None = None) -> Events:
         """Returns the input that viewers send to the stream `name`, for `for` or `async for`.
@@ -194,7 +222,7 @@ class Service:
     def _run_feed(self, name: str) -> None:
         self._inbox_of(name)
         processed = isinstance(self._feeds[name], ProcessedFeed)
-        works_unwatched = processed or self.settings.record or self.settings.broker
+        works_unwatched = processed or self.settings.keeps_past or self.settings.broker
         with self._lock:
             if works_unwatched and self._may_stand_by and not self._standby:
                 self._standby = NodeThread(self._new_node())

@@ -19,13 +19,16 @@ from .relay import Relay
 from .shard import BrokerError
 
 _SNAPSHOT_SECONDS = 2.0
+_KEEPER_SECONDS = 30 * 86400  # after its source has gone
 
 
 class RedisHub(Hub):
     """Each stream held here has either an Origin or a Relay."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, keeper: str = "") -> None:
+        """`keeper` is this node's host and port, if it keeps its streams' past."""
         super().__init__()
+        self._keeper = keeper
         self._bus = Bus(url)
         self._origins: dict[str, Origin] = {}
         self._relays: dict[str, Relay] = {}
@@ -53,6 +56,9 @@ class RedisHub(Hub):
             self._bus.heartbeat()
             for relay in self._relays.values():
                 relay.heartbeat()
+            for name in self._origins if self._keeper else ():
+                self._bus.command("SADD", of_stream("keepers", name), self._keeper)
+                self._bus.command("EXPIRE", of_stream("keepers", name), _KEEPER_SECONDS)
             await asyncio.sleep(HEARTBEAT)
 
     async def _renew(self) -> None:
@@ -142,6 +148,12 @@ class RedisHub(Hub):
         finally:
             del self._replies[request.snapshot]
             del self._snapshots[name, is_preview]
+
+    async def other_keepers(self, name: str) -> list[str]:
+        with suppress(BrokerError):
+            keepers = await self._bus.ask("SMEMBERS", of_stream("keepers", name))
+            return sorted({keeper.decode() for keeper in keepers} - {self._keeper})
+        return []
 
     async def dictionary(self, name: str) -> Dictionary | None:
         if local := await super().dictionary(name):

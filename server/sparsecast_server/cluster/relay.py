@@ -47,6 +47,7 @@ def _stream_info(facts: dict[str, Any]) -> StreamInfo:
         tuple(facts.get("ladder", ())),
         tuple(facts.get("sources", ())),
         tuple(facts.get("full_size", ())),
+        facts.get("has_audio", False),
     )
 
 

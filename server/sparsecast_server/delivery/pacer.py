@@ -46,6 +46,7 @@ class Pacer:
     Attributes:
         delay: Seconds from a recent frame's arrival at the server to its decoding by the viewer.
         arrays: The names of those that go with each frame that is shown.
+        yields_to_sound: Whether sound shares the link, and would wait behind any queue.
     """
 
     def __init__(
@@ -54,6 +55,8 @@ class Pacer:
         self.state = State.JOINING
         self.delay = 0.0
         self.arrays = frozenset[str]()
+        self.yields_to_sound = False
+        self._has_large_arrays = False  # one frame's may fill a thin link for seconds
         self._preview = preview
         self._bandwidth = BandwidthEstimator(now, handshake_rtt)
         self._window = CongestionWindow(now, self._bandwidth)
@@ -282,8 +285,9 @@ class Pacer:
             self.delay = 0.0
         array_bytes = self._array_bytes(entry) if show else 0
         size = len(entry.packet) + array_bytes
-        if show:  # one frame's arrays may fill a thin link for seconds
-            self._window.is_strict = array_bytes > len(entry.packet)
+        if show:
+            self._has_large_arrays = array_bytes > len(entry.packet)
+        self._window.is_strict = self._has_large_arrays or self.yields_to_sound
 
         # A key frame's acknowledgement shows whether there is room for a larger rendition.
         measures = entry.packet.key and self._chooser.is_held_down

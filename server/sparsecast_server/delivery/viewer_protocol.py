@@ -12,13 +12,14 @@ from sparsecast_client.protocol import Atoms, Hello, Message, Probe, Status, Sub
 
 from ..streams.gop_cache import GopCache
 from ..streams.stream import Demand, Stream
-from ..streams.tracks import VideoTrack
+from ..streams.tracks import SOUND, VideoTrack
 from .pacer import Pacer
 from .packet_pair import PROBES
 from .rendition_choice import rendition_for_width
 from .states import State
 
 _DELAY_REPORT_SECONDS = 0.5
+_SOUND_BITRATE = 38e3  # with the headers of its packets
 _DELAY_STEPS = 200  # per second; viewers with the same delay share a message
 _PROBE_MESSAGES = [Probe(padding=os.urandom(size)) for size in PROBES]
 
@@ -51,7 +52,8 @@ class ViewerProtocol:
         self._in_part: set[str] = set()  # the dictionaries that it has without learned banks
         self._status: Status | None = None
         self._delay_reported = 0.0
-        self.subscribe(Subscribe(hello.arrays), now)
+        self._wants_sound = False
+        self.subscribe(Subscribe(hello.arrays, hello.audio), now)
 
     @property
     def _format(self) -> int:
@@ -62,13 +64,21 @@ class ViewerProtocol:
         """The one that the viewer wants."""
         return VideoTrack(self.pacer.rendition, self._format) if self.pacer.wants_video else None
 
+    @property
+    def is_listening(self) -> bool:
+        """A relay may have sound before it knows whose token guards it, so the stream must be live.
+
+        A pause stops only the video, since a hidden tab may still be listened to.
+        """
+        return self._wants_sound and bool(self._stream.info)
+
     def demand(self, now: float) -> Demand:
+        sound = (SOUND,) * self._wants_sound
         if not (track := self.track):
-            return Demand(viewers=1)
+            return Demand(sound, viewers=1)
         needs_layers = self.pacer.needs_layers(now, self._stream.gops.get(track))
-        return Demand(
-            (track,), viewers=1, keeps_up=not (needs_layers or self._hello.needs_key_frames)
-        )
+        keeps_up = not (needs_layers or self._hello.needs_key_frames)
+        return Demand((track, *sound), viewers=1, keeps_up=keeps_up)
 
     def set_paused(self, paused: bool, now: float) -> None:
         self.pacer.set_paused(paused, now)
@@ -79,6 +89,7 @@ class ViewerProtocol:
         """Raises ValueError."""
         check_names(wanted.arrays or ())
         self.pacer.set_arrays(frozenset(wanted.arrays or ()), now)
+        self._wants_sound = wanted.audio and Feature.AUDIO in self.shared.features
 
     def set_width(self, width: int) -> None:
         self._hello = replace(self._hello, width=width)
@@ -91,8 +102,12 @@ class ViewerProtocol:
             self.pacer.limit_to(
                 rendition_for_width(info.width, self._hello.width, info.ladder), now
             )
-        full_size = list(info.full_size or (info.width, info.height)) if info else None
-        offers = stream.listens, stream.array_names or None
+        has_audio = bool(info and info.has_audio)
+        self.pacer.yields_to_sound = has_audio and self._wants_sound
+        full_size = (
+            list(info.full_size or (info.width, info.height)) if info and info.width else None
+        )
+        offers = stream.listens, stream.array_names or None, has_audio
         status = Status(bool(info), stream.problem, full_size, round(stream.age, 1), *offers)
         if status == self._status:
             return None
@@ -106,6 +121,8 @@ class ViewerProtocol:
         if self.pacer.state is State.PAUSED:
             return
         ladder = self._stream.info.ladder if self._stream.info else ()
+        if self.pacer.yields_to_sound:
+            ladder = tuple(bitrate + _SOUND_BITRATE for bitrate in ladder)
         # A relay may have packets before it knows whose token guards them.
         announced = self._status and self._status.live
         gops = self._stream.renditions(self._format) if announced else {}

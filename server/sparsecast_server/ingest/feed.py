@@ -10,19 +10,22 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from sparsecast import Frame
+from sparsecast import AudioChunk, Frame
 from sparsecast.encoding.live import Quality
 from sparsecast_client.protocol import StreamError
+from sparsecast_client.sound.outbox import SoundOutbox
 from sparsecast_client.sources import LazyFrame, Source
 
 from ..streams.hub import Hub
 from ..streams.stream import Event
+from ..streams.tracks import MARKS, SOUND, MessageTrack
 from ..tasks import until_one_ends
 from ..threads import in_thread
 from .ingest import Ingest
 from .registry import IngestRegistry
 
 _RETRY_SECONDS = 1.0
+_KEPT_MESSAGES = 15_000  # a clip may come all at once
 _KEPT_OFFERS = 3  # outlast a tenth of a second in which the event loop is busy
 
 logger = logging.getLogger("sparsecast")
@@ -38,15 +41,18 @@ class Feed:
     """Keeps its stream's place on the server, also while its source is offline."""
 
     def __init__(self, name: str) -> None:
+        self.sound = SoundOutbox(self._put_sound)
         self._name = name
+        self._has_sound = False
+        self._messages = deque[tuple[MessageTrack, bytes]](maxlen=_KEPT_MESSAGES)
         self._wanted = threading.Event()  # set while someone is watching or recording
         self._newest: _Offer | None = None
         self._unsent = deque[_Offer | None](maxlen=_KEPT_OFFERS)
         self._wake: Callable[[], object] = lambda: None
 
     @property
-    def has_frame(self) -> bool:
-        return self._newest is not None
+    def is_live(self) -> bool:
+        return self._newest is not None or self._has_sound
 
     @property
     def needs_place(self) -> bool:
@@ -58,11 +64,29 @@ class Feed:
     ) -> None:
         """Takes `Ingest.add_frame`'s arguments. None says that the source is offline."""
         self._newest = _Offer(frame, size, fps) if frame else None
+        self._has_sound &= bool(frame)
         self._unsent.append(self._newest)
+        self._notify()
+
+    def put_audio(self, chunk: AudioChunk) -> None:
+        self._has_sound = True
+        self.sound.put(chunk)
+
+    def _put_sound(self, packets: list[bytes]) -> None:
+        if self._has_sound:
+            self._messages.extend((SOUND, packet) for packet in packets)
+            self._notify()
+
+    def put_mark(self, payload: bytes) -> None:
+        self._messages.append((MARKS, payload))
+        self._notify()
+
+    def _notify(self) -> None:
         with suppress(RuntimeError):  # the loop has closed
             self._wake()
 
     def put_frame(self, frame: Frame) -> None:
+        self.sound.note_frame(frame)
         stamped = frame.at(time.time()) if frame.timestamp is None else frame
         self.put(lambda: stamped, (frame.width, frame.height))
 
@@ -70,7 +94,12 @@ class Feed:
         """Blocks until the source is stopped, or standard input ends."""
         offline = partial(self.put, None)
         try:
-            source.play(lambda frame: self.put(frame, fps=source.idle_fps), offline, self._wanted)
+            source.play(
+                lambda frame: self.put(frame, fps=source.idle_fps),
+                offline,
+                self._wanted,
+                self.put_audio,
+            )
         except Exception as error:
             logger.warning("%s: %s", self._name, error)
         finally:
@@ -139,6 +168,8 @@ class Feed:
                     if offer is not forwarded:
                         await self._pass_on(ingest, offer)
                         forwarded = offer
+                while self._messages:
+                    ingest.add_message(*self._messages.popleft())
                 if not self.needs_place:
                     return
                 await wake_up.wait()
@@ -149,7 +180,7 @@ class Feed:
     async def _pass_on(ingest: Ingest, offer: _Offer | None) -> None:
         if not offer:
             ingest.go_offline()
-        elif offer.size or ingest.stream.info:
+        elif offer.size or ingest.stream.newest_frame:
             ingest.add_frame(*offer)
         else:  # the first frame is converted to learn the stream's size
             first = await in_thread(offer.frame)
@@ -161,4 +192,4 @@ class PushedFeed(Feed):
 
     @property
     def needs_place(self) -> bool:
-        return self.has_frame
+        return self.is_live

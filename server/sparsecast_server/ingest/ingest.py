@@ -9,6 +9,7 @@ from sparsecast import Packet
 from sparsecast.arrays import Arrays
 from sparsecast.dictionary import find_shipped
 from sparsecast.encoding.live import FrameRate, Quality
+from sparsecast.sound import SoundPacket
 from sparsecast_client.protocol import Coded
 from sparsecast_client.sources import LazyFrame
 from sparsecast_kernels.formats import FORMATS
@@ -17,6 +18,7 @@ from ..encoding.frame_queue import FrameQueue
 from ..encoding.renditions import EncodeContext, RenditionEncoders, bitrate_ladder
 from ..encoding.snapshot import SnapshotCache, jpeg_of, preview_of
 from ..streams.stream import Stream, StreamInfo
+from ..streams.tracks import SOUND, MessageTrack
 from .packets import ChainChecker, LazyDecoder
 from .pictures import check_pixels
 
@@ -44,6 +46,7 @@ class Ingest:
         self._decoder: LazyDecoder | None = None
         self._rate = FrameRate()
         self._size = 0, 0
+        self._has_audio = False
         self._full_size: tuple[int, int] | None = None  # of a publisher that encodes
         self._failed = asyncio.Event()
         self._error: Exception
@@ -107,6 +110,16 @@ class Ingest:
         frame = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
         self._queue(frame, (gop.sequence.width, gop.sequence.height), None)
 
+    def add_message(self, track: MessageTrack, payload: bytes) -> None:
+        """Takes a sound packet or a mark. What is no sound packet is dropped."""
+        if track == SOUND:
+            if not SoundPacket.parse(payload):
+                return
+            if not self._has_audio:
+                self._has_audio = True
+                self.update_info()
+        self.stream.add_message(track, payload)
+
     def _note_full_size(self, size: list[int]) -> None:
         if len(size) != 2:
             raise ValueError("full_size must be a width and a height")
@@ -132,8 +145,17 @@ class Ingest:
             digits = 1 if fps >= 1 else 3
             full_size = self._full_size or self._size
             self.stream.set_info(
-                StreamInfo(*self._size, round(fps, digits), ladder, self.sources, full_size)
+                StreamInfo(
+                    *self._size,
+                    round(fps, digits),
+                    ladder,
+                    self.sources,
+                    full_size,
+                    self._has_audio,
+                )
             )
+        elif self._has_audio:
+            self.stream.set_info(StreamInfo(has_audio=True))
 
     async def snapshot(self, is_preview: bool) -> bytes | None:
         newest = self._frames.newest
@@ -146,6 +168,7 @@ class Ingest:
     def go_offline(self) -> None:
         """Lasts until the next frame or key frame."""
         self._frames.clear()
+        self._has_audio = False
         self._encoders.stop()
         self._rate = FrameRate()
         self.stream.go_offline()

@@ -18,7 +18,12 @@ class OwnSources:
     def __init__(self, settings: Settings) -> None:
         named = settings.source | ({"demo": "demo"} if settings.demo else {})
         self.feeds = {name: Feed(name) for name in named}
-        self._sources = {name: Source(text, ca=settings.source_ca) for name, text in named.items()}
+        self._sources = {
+            name: Source(
+                text, True, settings.source_ca, settings.audio, settings.microphone.get(name)
+            )
+            for name, text in named.items()
+        }
         self._threads: dict[str, threading.Thread] = {}
 
     def open_local(self) -> None:

@@ -11,8 +11,7 @@ from sparsecast_client.protocol import StreamError
 
 from ..encoding.renditions import EncodeContext
 from ..input.collector import Collector
-from ..recording.archive import Archive
-from ..recording.recorder import recording
+from ..past import Past
 from ..streams.hub import Hub
 from ..threads import in_thread
 from .ingest import Ingest
@@ -26,16 +25,19 @@ class IngestRegistry:
         self,
         hub: Hub,
         context: EncodeContext,
-        archive: Archive | None,
+        past: Past,
         inboxes: Mapping[str, Inbox],
     ) -> None:
         self._inboxes = inboxes
         self._collectors: dict[str, Collector] = {}
         self._hub = hub
         self._context = context
-        self._archive = archive
+        self._past = past
         self._ingests: dict[str, Ingest] = {}
         self._left = asyncio.Condition()
+
+    def find(self, name: str) -> Ingest | None:
+        return self._ingests.get(name)
 
     def update_info(self) -> None:
         for ingest in self._ingests.values():
@@ -59,9 +61,9 @@ class IngestRegistry:
             ingest.open()
             self._collectors[name] = Collector(stream, self._inboxes)
             stack.callback(lambda: self._collectors.pop(name).close())
-            if self._archive:
+            if self._context.settings.keeps_past:
                 # Waiting for a slow disk comes last, when the name is free again.
-                finish = stack.enter_context(recording(stream, self._archive))
+                finish = stack.enter_context(self._past.keeping(stream))
                 last.push_async_callback(in_thread, finish)
             stack.push_async_callback(ingest.close)
             yield ingest

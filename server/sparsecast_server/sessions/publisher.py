@@ -13,9 +13,11 @@ from sparsecast_client.protocol import (
     Hello,
     Layers,
     Listen,
+    Mark,
     Picture,
     Ping,
     Probe,
+    Sound,
     Status,
     StreamError,
     Welcome,
@@ -29,6 +31,7 @@ from ..ingest.uplink_control import UplinkControl
 from ..input.outbox import Outbox
 from ..node import Node
 from ..streams.stream import Change, Event, Stream
+from ..streams.tracks import MARKS, SOUND
 from ..tasks import until_one_ends
 from ..threads import in_thread
 from .liveness import watch_liveness
@@ -55,6 +58,13 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[st
                 ingest.stream.add_dictionary(await in_thread(Dictionary.from_bytes, data))
             case Status(live=False) if Feature.OFFLINE in features:
                 ingest.go_offline()
+                continue
+            case Sound(packets) if Feature.AUDIO in features:
+                for packet in packets:
+                    ingest.add_message(SOUND, packet)
+                continue
+            case Mark(label, seconds) if Feature.MARK in features:
+                ingest.add_message(MARKS, Mark.checked(label, seconds).payload())
                 continue
             case Listen() if Feature.INPUT in features:
                 ingest.stream.set_listening(ingest, True)
@@ -117,6 +127,7 @@ async def serve_publisher(peer: Peer, node: Node, name: str, hello: Hello) -> No
             node.settings.max_message_rate,
             stated_features(),
             float(quality.max_delay),
+            keeps_past=node.settings.keeps_past,
         )
         with Outbox(ingest.stream, Feature.INPUT in shared.features) as outbox:
             await peer.send(welcome)

@@ -76,6 +76,7 @@ class _ViewerSession:
                 await until_one_ends(self._receive(), self._writer.run(), self._raise_refusal())
             finally:
                 self._input.close()
+                self._registry.listeners.writers.discard(self._writer)
                 if self._key_timer:
                     self._key_timer.cancel()
                 self._move_to(None)
@@ -131,10 +132,13 @@ class _ViewerSession:
         try:
             self._authorise(self._stream.sources)
         except StreamError as error:
+            self._registry.listeners.writers.discard(self._writer)
             self._refuse(error)
             return
         if status := self._protocol.follow_stream(time.monotonic()):
             self._write(status)
+        listeners = self._registry.listeners.writers
+        (listeners.add if self._protocol.is_listening else listeners.discard)(self._writer)
         self.send_due()
 
     def on_multicast_end(self, last_sent: int) -> None:
@@ -216,6 +220,8 @@ async def serve_viewer(
         max_message_rate=node.settings.max_message_rate,
         features=stated_features(),
         may_control=viewer_input.is_allowed,
+        keeps_past=node.settings.keeps_past,
+        time=time.time(),
     )
     try:
         with node.admission.admitted(session.turn_away):

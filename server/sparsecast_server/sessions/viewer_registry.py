@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..admission import Admission
-from ..streams.stream import Change, Event, NewPacket, Stream
-from ..streams.tracks import VideoTrack
+from ..streams.stream import Change, Event, NewMessage, NewPacket, Stream
+from ..streams.tracks import SOUND, VideoTrack
+from .listeners import Listeners
 from .multicast import Multicast
 
 _registries: dict[Stream, "ViewerRegistry"] = {}
@@ -19,6 +20,7 @@ class ViewerRegistry:
 
     def __init__(self, stream: Stream, admission: Admission) -> None:
         self.multicasts = defaultdict[VideoTrack, Multicast](Multicast)
+        self.listeners = Listeners()
         self._stream = stream
         self._admission = admission
         self._observers: dict[Callable[[], None], None] = {}  # an ordered set
@@ -49,10 +51,18 @@ class ViewerRegistry:
         """Returns all that viewers act on, which leaves out the frame rate's jitter."""
         stream = self._stream
         info = stream.info
-        shape = info and (info.width, len(info.ladder), info.sources, info.full_size)
+        shape = info and (
+            info.width,
+            len(info.ladder),
+            info.sources,
+            info.full_size,
+            info.has_audio,
+        )
         return shape, stream.problem, stream.version, stream.listens, stream.array_names
 
     def _on_event(self, event: Event) -> None:
+        if isinstance(event, NewMessage) and event.track == SOUND:
+            self.listeners.send(event.payload)
         if isinstance(event, NewPacket):
             self._grown_tracks.add(event.track)
         elif event not in (Change.INFO, Change.VERSION):

@@ -68,6 +68,10 @@ class Hub:
         claimant = self._claimants.get(name)
         return await claimant.snapshot(is_preview) if claimant else None
 
+    async def other_keepers(self, name: str) -> list[str]:
+        """Returns the host and port of each other server that has kept some of a stream's past."""
+        return []
+
     async def dictionary(self, name: str) -> Dictionary | None:
         held = (stream.dictionaries.get(name) for stream in self.streams.values())
         return find_shipped(name) or next(filter(None, held), None)

@@ -35,6 +35,7 @@ class StreamInfo:
     """The streams that it is processed from, the nearest first. Their watch tokens guard it."""
     full_size: tuple[int, ...] = ()
     """Its width and height before a publisher on a thin link halved them."""
+    has_audio: bool = False
 
 
 @dataclass
@@ -200,14 +201,19 @@ class Stream:
         """Returns a live stream as the JSON API shows it."""
         assert self._info
         processed = {"sources": list(self.sources)} if self.sources else {}
-        return processed | {
-            "name": self.name,
-            "width": self._info.width,
-            "height": self._info.height,
-            "fps": self._info.fps,
-            "viewers": self.viewers + remote_viewers,
-            "bitrate": round(self.bitrate),
-        }
+        sounding = {"audio": True} if self._info.has_audio else {}
+        return (
+            processed
+            | sounding
+            | {
+                "name": self.name,
+                "width": self._info.width,
+                "height": self._info.height,
+                "fps": self._info.fps,
+                "viewers": self.viewers + remote_viewers,
+                "bitrate": round(self.bitrate),
+            }
+        )
 
     def subscribe(self, observer: Observer) -> None:
         self._observers[observer] = None

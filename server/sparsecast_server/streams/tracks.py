@@ -27,3 +27,8 @@ class MessageTrack(NamedTuple):
 
 
 Track = VideoTrack | MessageTrack
+
+SOUND = MessageTrack("sound")
+"""Each message is a sound packet."""
+MARKS = MessageTrack("marks")
+"""Each message is the payload of a label's record. It never leaves the source's node."""
