@@ -11,6 +11,8 @@ const MODES = { probing: "", raw: "of raw frames", jpeg: "of JPEGs", packets: "e
 
 const video = element("preview"), query = new URLSearchParams(location.search);
 
+let soundProblem = "";
+
 /** @param {boolean} sharing */
 function showControls(sharing) {
   element("camera").hidden = element("name").disabled = sharing;
@@ -74,13 +76,41 @@ function startMeter(publisher) {
   }, 1000);
 }
 
+/**
+ * Follows the microphone's checkbox. Returns what ends that.
+ * @param {Publisher} publisher
+ */
+function offerMicrophone(publisher) {
+  const box = element("microphone");
+  /** @type {Promise<(() => void) | void> | undefined} */
+  let sharing;
+  /** @param {boolean} isOn */
+  function set(isOn) {
+    soundProblem = "";
+    sharing?.then((stop) => stop?.());
+    sharing = !isOn ? undefined : import("../sound/publisher_sound.js")
+      .then(({ shareSound }) => shareSound(publisher))
+      .catch((error) => {
+        box.checked = false;
+        soundProblem = error.message;
+        warn(soundProblem);
+      });
+  }
+  box.onchange = () => set(box.checked);
+  set(box.checked);
+  return () => {
+    box.onchange = null;
+    set(false);
+  };
+}
+
 /** @param {MediaStream} media */
 async function publish(media) {
   const [track] = media.getVideoTracks(), url = new URL(`streams/${element("name").value}`, root);
   const publisher = new Publisher(url, token, element("encode").value);
   publisher.onstate = (live, reason) => {
     showState(live ? "live" : "connecting");
-    warn(reason ?? "");
+    warn(reason || soundProblem);
     showProcessed(publisher.processed);
   };
   publisher.onresult = showResult;
@@ -90,11 +120,13 @@ async function publish(media) {
   showControls(true);
   if (!document.activeElement?.matches("select")) element("stop").focus();
   listCameras();
+  const stopSound = offerMicrophone(publisher);
   const letSleep = keepAwake();
   const meter = startMeter(publisher);
   await publisher.run(track, video).finally(() => {
     clearInterval(meter);
     letSleep();
+    stopSound();
     track.stop();
     video.srcObject = null;
     showState("offline");

@@ -32,6 +32,8 @@ export class Publisher {
    * @type {(name: string, data: Record<string, any>, size: [number, number]) => void}
    */
   onresult = () => {};
+  /** @type {(input: Record<string, any>) => void} Called with what a viewer has sent. */
+  oninput = () => {};
   /** @type {Uplink | null} */
   #uplink = null;
   #refusal = "";
@@ -58,7 +60,7 @@ export class Publisher {
         const { kind, sender, data, sizes } = message;
         if (kind === "result") {
           this.onresult(sender, unpack(data.slice().buffer), sizes.slice(0, 2));
-        }
+        } else this.oninput(message);
         return;
       }
       const live = message.type === "welcome";
