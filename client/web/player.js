@@ -15,6 +15,10 @@ import { Zoom } from "./player/zoom.js";
 
 /** @type {Record<string, string>} */
 const NOTICES = { connecting: "Connecting…", offline: "Offline", paused: "Paused" };
+const GAP_NOTICE = "Nothing was kept of this time.";
+const PICTURE_FACTS =
+  "width height timestamp arrived delay time duration data dataSize arrays trail".split(" ");
+const WARNING_MS = 6000;
 const METER_MS = 2000;
 const STALL_CHECK_MS = 200;
 const FIRST_CONNECTION_MS = 5000; // that `send` waits for
@@ -48,6 +52,11 @@ export class SparsecastPlayer extends HTMLElement {
   canvas = document.createElement("canvas");
   /** @type {number | null} Of the frame that is shown. */
   timestamp = null;
+  /** @type {number | null} When that frame reached the server, in Unix time. */
+  arrived = null;
+  #muted = true;
+  /** @type {import("./sound/player_sound.js").PlayerSound | undefined} */
+  #sound;
   #notice = document.createElement("div");
   /** @type {Set<string>} */
   #hiddenLabels = new Set();
@@ -83,6 +92,7 @@ export class SparsecastPlayer extends HTMLElement {
   #onConnected = () => {};
   #syncPause = () =>
     this.#worker?.postMessage({ type: "pause", paused: this.#paused || document.hidden });
+  #isPast = false;
 
   connectedCallback() {
     if (getComputedStyle(this).display === "inline") this.style.display = "grid";
@@ -139,7 +149,62 @@ export class SparsecastPlayer extends HTMLElement {
 
   get #wanted() {
     const arrays = { masks: !this.hasAttribute("hide-data"), depth: this.hasAttribute("depth") };
-    return { arrays: Object.entries(arrays).flatMap(([name, isShown]) => isShown ? [name] : []) };
+    const names = Object.entries(arrays).flatMap(([name, isShown]) => isShown ? [name] : []);
+    return { arrays: names, audio: !this.#muted && !this.#paused };
+  }
+
+  /** It starts muted. Browsers let a page unmute it only after a click or a key. */
+  get muted() {
+    return this.#muted;
+  }
+
+  set muted(muted) {
+    this.#muted = muted;
+    this.#onChoice();
+    this.#syncSound();
+  }
+
+  /** Offers sound although the live stream has none, since its past has. */
+  offerSound() {
+    this.#syncSound(true);
+  }
+
+  async #syncSound(isOffered = false) {
+    const worker = this.#worker;
+    if (!(worker && (isOffered || this.#reported.hasAudio || this.#sound || !this.#muted))) return;
+    if (!this.#sound) {
+      const { PlayerSound } = await load(new URL("sound/player_sound.js", import.meta.url));
+      if (worker !== this.#worker) return;
+      this.#controls.element.prepend((this.#sound ??= new PlayerSound(this)).element);
+    }
+    this.#sound?.update(Boolean(this.#rights?.mayControl) && this.#reported.state === "live");
+    this.#syncQueue();
+  }
+
+  /**
+   * Shows the past. `rewind` lets it use what it has watched, besides what the server has kept.
+   * @param {import("./past/rewinder.js").Request} request
+   */
+  showPast(request) {
+    if (!request.isPlaying || !this.#isPast) this.#sound?.restart();
+    this.#isPast = true;
+    this.#worker?.postMessage({ type: "past", ...request });
+  }
+
+  showLive() {
+    if (this.#isPast) this.#sound?.restart();
+    this.#isPast = false;
+    this.#worker?.postMessage({ type: "live" });
+    this.paused = false;
+  }
+
+  /** @param {string} text It is shown over the picture for a few seconds. */
+  warn(text) {
+    const warning = /** @type {HTMLElement} */ (this.#notice.cloneNode());
+    Object.assign(warning, { textContent: text, role: "alert", hidden: false });
+    warning.style.placeSelf = "center";
+    this.append(warning);
+    setTimeout(() => warning.remove(), WARNING_MS);
   }
 
   #onChoice() {
@@ -156,11 +221,13 @@ export class SparsecastPlayer extends HTMLElement {
 
   async #syncQueue() {
     const worker = this.#worker;
-    if (worker && this.hasAttribute("sync")) {
+    if (worker && !this.#queue && (this.hasAttribute("sync") || !this.#muted)) {
       const { PictureQueue } = await load(new URL("sync/picture_queue.js", import.meta.url));
       if (worker === this.#worker) this.#queue ??= new PictureQueue(this.#paint.bind(this));
     }
-    if (this.#queue) this.#queue.group = this.getAttribute("sync") ?? "";
+    if (!this.#queue) return;
+    this.#queue.group = this.getAttribute("sync") ?? "";
+    this.#queue.soundClock = () => this.#sound?.speaker?.clock ?? Infinity;
   }
 
   /**
@@ -192,12 +259,20 @@ export class SparsecastPlayer extends HTMLElement {
    * such a message is never sent later. Rejects if the server would refuse it.
    * @param {unknown} data
    */
-  async send(data) {
+  send(data) {
+    return this.sendInput("message", data);
+  }
+
+  /**
+   * @param {string} kind
+   * @param {unknown} data
+   */
+  async sendInput(kind, data) {
     const copy = structuredClone(data);
     const input = await this.#loadInput();
     await this.#firstConnection;
     input.update(this.#rights, this.#isListenedTo);
-    return input.send("message", copy);
+    return input.send(kind, copy);
   }
 
   /** The source's width and height, which a thin link or `fit` may have halved. */
@@ -236,7 +311,9 @@ export class SparsecastPlayer extends HTMLElement {
     this.#paused = paused;
     this.#controls.showPaused(paused);
     this.#syncPause();
+    if (!this.#muted) this.#onChoice();
     this.#showState();
+    this.dispatchEvent(new Event(paused ? "pause" : "play"));
   }
 
   #showControls() {
@@ -265,10 +342,13 @@ export class SparsecastPlayer extends HTMLElement {
     this.#worker = null;
     this.#queue?.close();
     this.#queue = undefined;
+    this.#sound?.close();
+    this.#sound = undefined;
+    this.#isPast = false;
     this.#paints = [];
     this.#freshness = new Freshness();
     this.#reported = {};
-    this.timestamp = null;
+    this.timestamp = this.arrived = null;
     this.#setRights(null);
     const source = this.getAttribute("src");
     this.#notice.hidden = true;
@@ -285,7 +365,12 @@ export class SparsecastPlayer extends HTMLElement {
     worker.onmessage = ({ data }) => {
       if (data.type === "state") this.#setState(data);
       else if (data.type === "rights") this.#setRights(data.rights);
-      else this.#receive(data, worker);
+      else if (data.type === "sound") this.#sound?.speaker?.play(data.packets);
+      else if (data.type === "gap") {
+        this.#announce({ state: "past", text: data.isGap ? GAP_NOTICE : "" });
+      } else if (data.type === "watched") {
+        this.dispatchEvent(new CustomEvent("watched", { detail: data }));
+      } else this.#receive(data, worker);
     };
     const port = this.#openPort?.();
     if (port) worker.postMessage({ type: "receive", port }, [port]);
@@ -293,7 +378,14 @@ export class SparsecastPlayer extends HTMLElement {
     else {
       const width = this.#wantedWidth;
       const stream = url.origin + url.pathname;
-      worker.postMessage({ type: "watch", url: stream, token, width, wanted: this.#wanted });
+      worker.postMessage({
+        type: "watch",
+        url: stream,
+        token,
+        width,
+        wanted: this.#wanted,
+        rewinds: this.hasAttribute("rewind"),
+      });
       const isWaiting = () => worker === this.#worker && !this.#paints.length;
       if (cameSlowly(import.meta.url)) {
         showPreviews(stream, token, isWaiting, (pixels) => this.#paintPreview(pixels));
@@ -309,6 +401,7 @@ export class SparsecastPlayer extends HTMLElement {
   #setState(message) {
     this.#reported = message;
     this.#syncInput();
+    this.#syncSound();
     this.#paused ||= message.state === "ended";
     if (message.state === "ended") this.#controls.showPaused(true);
     this.#announce(this.#trueState());
@@ -318,6 +411,9 @@ export class SparsecastPlayer extends HTMLElement {
   #trueState() {
     if (this.#reported.state !== "live") return this.#reported;
     if (this.#paused) return { state: "paused" };
+    if (this.#reported.hasAudio && !this.#reported.fullSize) {
+      return { state: "live", text: "Sound only" };
+    }
     const age = this.#freshness.overdueAge(performance.now() / 1000);
     return age ? { state: "stalled", text: `Last picture ${ageText(age)} ago` } : this.#reported;
   }
@@ -344,6 +440,7 @@ export class SparsecastPlayer extends HTMLElement {
           listens: this.#isListenedTo,
           mayControl: this.#rights?.mayControl,
           arrays: this.#reported.arrays ?? [],
+          keepsPast: this.#rights?.keepsPast,
         },
       }),
     );
@@ -380,6 +477,7 @@ export class SparsecastPlayer extends HTMLElement {
    */
   #receive(picture, worker) {
     const taken = () => worker.postMessage({ type: "painted" });
+    this.#sound?.speaker?.notePicture(picture.timestamp);
     if (this.#queue) {
       this.#queue.push(picture);
       return taken();
@@ -401,9 +499,9 @@ export class SparsecastPlayer extends HTMLElement {
 
   /** @param {Message} picture */
   #paint(picture) {
-    const { width, height, bytes, delay, time, duration, data, dataSize, arrays, age = 0 } =
-      picture;
-    const timestamp = this.timestamp = picture.timestamp;
+    const { bytes, age = 0 } = picture;
+    this.timestamp = picture.timestamp;
+    this.arrived = picture.arrived ?? null;
     this.#draw(picture);
     this.#drawLayers(picture);
 
@@ -413,23 +511,8 @@ export class SparsecastPlayer extends HTMLElement {
     this.#paints = [...this.#paints.filter(({ at }) => at > now - METER_MS), { at: now, bytes }];
     const [first] = this.#paints, seconds = (now - first.at) / 1000 || Infinity;
     const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;
-    this.dispatchEvent(
-      new CustomEvent("picture", {
-        detail: {
-          width,
-          height,
-          timestamp,
-          fps,
-          bitrate,
-          delay,
-          time,
-          duration,
-          data,
-          dataSize,
-          arrays,
-        },
-      }),
-    );
+    const facts = Object.fromEntries(PICTURE_FACTS.map((name) => [name, picture[name]]));
+    this.dispatchEvent(new CustomEvent("picture", { detail: { ...facts, fps, bitrate } }));
   }
 }
 

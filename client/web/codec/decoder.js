@@ -147,6 +147,19 @@ export class Decoder {
     this.#space = new DecoderWorkspace(this.#kernels, sequence, dictionary);
   }
 
+  /** Returns a copy of all its state, and its size. Each call of `restore` goes back to it. */
+  snapshot() {
+    const space = this.#ready;
+    const { lastSlot, hasScene } = space;
+    const chains = [...space.chains];
+    const memory = new Uint8Array(this.#kernels.memory.buffer).slice();
+    const restore = () => {
+      new Uint8Array(this.#kernels.memory.buffer).set(memory);
+      this.#space = Object.assign(space, { lastSlot, hasScene, chains: [...chains] });
+    };
+    return { restore, size: memory.length };
+  }
+
   get #ready() {
     if (!this.#space) throw new DecodeError("the stream must start with a key frame");
     return this.#space;

@@ -6,7 +6,18 @@ import { unpack } from "../protocol/msgpack.js";
 
 /** @typedef {{kind: string, number: number, time: number, start: number, length: number, check: number}} Entry */
 
-const HEADER = 28, PIECE = 1 << 22;
+const START = 8, HEADER = 28, PIECE = 1 << 22;
+
+/**
+ * @param {Uint8Array} bytes
+ * @param {number} at
+ */
+function headerAt(bytes, at) {
+  const view = viewOf(bytes);
+  const [length, number, check] = [4, 8, 20].map((field) => view.getUint32(at + field, true));
+  const time = Number(view.getBigInt64(at + 12, true)) / 1e6;
+  return { kind: String.fromCharCode(bytes[at + 3]), number, time, length, check };
+}
 
 /**
  * @param {Blob} file
@@ -30,7 +41,7 @@ export async function scan(file) {
     throw new DecodeError(`This file has the unknown format version ${start[7]}.`);
   }
   const entries = [];
-  for (let offset = 8; offset + HEADER <= file.size;) {
+  for (let offset = START; offset + HEADER <= file.size;) {
     const piece = await read(file, offset, PIECE), view = viewOf(piece);
     let at = 0;
     while (at + HEADER <= piece.length) {
@@ -40,19 +51,9 @@ export async function scan(file) {
         at++;
         continue;
       }
-      const [length, number, check] = [4, 8, 20].map((field) => view.getUint32(at + field, true));
-      const time = Number(view.getBigInt64(at + 12, true)) / 1e6, start = offset + at + HEADER;
-      if (start + length <= file.size) {
-        entries.push({
-          kind: String.fromCharCode(piece[at + 3]),
-          number,
-          time,
-          start,
-          length,
-          check,
-        });
-      }
-      at += HEADER + length;
+      const header = headerAt(piece, at), start = offset + at + HEADER;
+      if (start + header.length <= file.size) entries.push({ ...header, start });
+      at += HEADER + header.length;
     }
     offset += at;
   }
@@ -88,3 +89,15 @@ export const framesIn = (entries) =>
  */
 export const arraysAt = (file, entry) =>
   entry && payload(file, entry).then((bytes) => unpack(bytes.buffer)).catch(() => null);
+
+/**
+ * Yields the records of a file that is known to be whole.
+ * @param {Uint8Array} file
+ */
+export function* recordsIn(file) {
+  for (let at = START; at + HEADER <= file.length;) {
+    const { kind, time, length } = headerAt(file, at);
+    at += HEADER + length;
+    yield { kind, time, data: file.subarray(at - length, at) };
+  }
+}

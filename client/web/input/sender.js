@@ -3,7 +3,7 @@
 import { pack } from "../protocol/msgpack.js";
 
 /** @typedef {import("../protocol/msgpack.js").Message} Message */
-/** @typedef {{takesInput: boolean, mayControl: boolean, maxRate: number}} Rights */
+/** @typedef {{takesInput: boolean, mayControl: boolean, maxRate: number, keepsPast?: boolean}} Rights */
 
 // sparsecast_client/input explains these.
 const HEARTBEAT_MS = 150;

@@ -3,7 +3,8 @@
 /** @typedef {import("../player.js").SparsecastPlayer} SparsecastPlayer */
 /** @typedef {import("./zoom.js").Zoom} Zoom */
 
-const BAR_STYLE = "grid-area:1/1;place-self:end;z-index:1;display:flex;gap:4px;margin:6px";
+const BAR_STYLE =
+  "grid-area:1/1;place-self:end;z-index:1;display:flex;flex-wrap:wrap;justify-content:end;gap:4px;margin:6px";
 const BUTTON_STYLE = "display:grid;place-items:center;width:36px;height:36px;padding:0;border:0;" +
   "border-radius:8px;background:#000a;color:#fff;cursor:pointer";
 const SAVED_URL_MS = 60_000; // a browser may ask where to save before it reads the picture
@@ -20,14 +21,15 @@ const ICONS = {
 
 /**
  * @param {HTMLButtonElement} button
- * @param {keyof ICONS} name
+ * @param {string} name
+ * @param {string} strokes
  */
-function label(button, name) {
+export function label(button, name, strokes) {
   const [icon, path] = ["svg", "path"].map((tag) =>
     document.createElementNS("http://www.w3.org/2000/svg", tag)
   );
   icon.style.cssText = "width:24px;height:24px;fill:none;stroke:currentColor;stroke-width:2";
-  path.setAttribute("d", ICONS[name]);
+  path.setAttribute("d", strokes);
   icon.append(path);
   button.replaceChildren(icon);
   button.title = name;
@@ -35,15 +37,16 @@ function label(button, name) {
 }
 
 /**
- * @param {keyof ICONS} name
+ * @param {string} name
+ * @param {string} strokes
  * @param {() => unknown} action
  */
-function button(name, action) {
+export function button(name, strokes, action) {
   const element = document.createElement("button");
   element.type = "button";
   element.style.cssText = BUTTON_STYLE;
   element.onclick = action;
-  label(element, name);
+  label(element, name, strokes);
   return element;
 }
 
@@ -68,6 +71,12 @@ async function savePicture(player) {
   });
 }
 
+/**
+ * @param {keyof ICONS} name
+ * @param {() => unknown} action
+ */
+const ownButton = (name, action) => button(name, ICONS[name], action);
+
 export class Controls {
   element = document.createElement("div");
   #pause;
@@ -77,17 +86,17 @@ export class Controls {
    * @param {Zoom} zoom
    */
   constructor(player, zoom) {
-    this.#pause = button("Pause", () => player.paused = !player.paused);
+    this.#pause = ownButton("Pause", () => player.paused = !player.paused);
     const toggleFullScreen = () =>
       player.matches(":fullscreen") ? document.exitFullscreen() : player.requestFullscreen();
     this.element.style.cssText = BAR_STYLE;
     this.element.append(
       this.#pause,
-      button("Zoom out", () => zoom.set(zoom.scale / 2)),
-      button("Zoom in", () => zoom.set(zoom.scale * 2)),
-      button("Save picture", () => savePicture(player)),
+      ownButton("Zoom out", () => zoom.set(zoom.scale / 2)),
+      ownButton("Zoom in", () => zoom.set(zoom.scale * 2)),
+      ownButton("Save picture", () => savePicture(player)),
     );
-    if (document.fullscreenEnabled) this.element.append(button("Full screen", toggleFullScreen));
+    if (document.fullscreenEnabled) this.element.append(ownButton("Full screen", toggleFullScreen));
     this.element.onkeydown = (event) => {
       if (zoom.press(event.key)) event.preventDefault();
     };
@@ -95,6 +104,7 @@ export class Controls {
 
   /** @param {boolean} paused */
   showPaused(paused) {
-    label(this.#pause, paused ? "Play" : "Pause");
+    const name = paused ? "Play" : "Pause";
+    label(this.#pause, name, ICONS[name]);
   }
 }

@@ -38,6 +38,11 @@ export class FrameSink {
     if (!this.#busy) this.flush();
   }
 
+  /** Forgets a picture that has yet to be sent, before the decoder is used for another. */
+  discard() {
+    this.#waiting = null;
+  }
+
   /** Called when the page has painted the last picture. */
   async flush() {
     const info = this.#waiting;

@@ -10,6 +10,11 @@ export class Live {
   #count = 0;
   #bytes = 0;
   #delay = 0;
+  /** Seconds from this machine's clock to the server's. */
+  #clockOffset = 0;
+  #isAside = false;
+  /** @type {import("../past/watched.js").Watched | undefined} */
+  watched;
   /** Seconds that the next picture was old when it was sent. */
   #age = 0;
   #paused = false;
@@ -40,7 +45,32 @@ export class Live {
   /** @param {boolean} paused */
   pause(paused) {
     this.#paused = paused;
-    this.connection.send({ type: "pause", paused });
+    if (!this.#isAside) this.connection.send({ type: "pause", paused });
+  }
+
+  /** Leaves the decoder to the past. Packets go on coming, and are only kept. */
+  standAside() {
+    this.#isAside = true;
+    this.connection.send({ type: "pause", paused: !this.watched });
+    tell({ type: "state", state: "past" });
+  }
+
+  /** A new connection starts with all that the current picture depends on. */
+  takeOver() {
+    this.connection.restart();
+    this.#queue = this.#queue.then(() => {
+      this.#isAside = false;
+      tell({ type: "state", state: "connecting" });
+    });
+  }
+
+  /** @param {Message} state */
+  #report(state) {
+    const { arrays, hasAudio, fullSize } = state;
+    tell({
+      type: "state",
+      ...this.#isAside ? { state: "past", arrays, hasAudio, fullSize } : state,
+    });
   }
 
   /** @param {number} width The pixels that the picture is shown in, or 0 for its full size. */
@@ -64,16 +94,36 @@ export class Live {
   }
 
   /** @param {Message} welcome */
-  #rightsIn({ may_control, max_message_rate }) {
+  #rightsIn({ may_control, max_message_rate, keeps_past }) {
     const takesInput = this.connection.features.includes("input");
-    return { takesInput, mayControl: Boolean(may_control), maxRate: max_message_rate };
+    return {
+      takesInput,
+      mayControl: Boolean(may_control),
+      maxRate: max_message_rate,
+      keepsPast: keeps_past,
+    };
   }
 
   /** @param {Message} message */
-  #pictureInfo({ arrays }) {
-    const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age, arrays };
-    this.#age = 0;
-    return info;
+  #play({ data, arrays, show = true }) {
+    const arrived = this.#now - this.#delay;
+    for (const part of [data, ...Object.values(arrays ?? {})]) this.#bytes += part.length;
+    const info = { bytes: this.#bytes, delay: this.#delay, age: this.#age, arrays, arrived };
+    if (show) this.#age = 0;
+    const kept = this.watched?.add({ data, arrays, isShown: show, time: arrived });
+    if (this.#isAside) return;
+    this.sink.feed(data, show ? { ...info, arrived: kept ?? arrived } : null);
+    this.watched?.noteDecoded(this.sink.decoder);
+  }
+
+  /** @param {Uint8Array[]} packets */
+  #hear(packets) {
+    this.watched?.addSound(packets, this.#now);
+    if (!this.#isAside) tell({ type: "sound", packets });
+  }
+
+  get #now() {
+    return Date.now() / 1000 + this.#clockOffset;
   }
 
   /** @param {Message} message */
@@ -82,6 +132,7 @@ export class Live {
       case "welcome":
         this.#count = 0;
         this.#refused = false;
+        this.#clockOffset = message.time ? message.time - Date.now() / 1000 : 0;
         tell({ type: "rights", rights: this.#rightsIn(message) });
         if (this.#paused) this.pause(true);
         if (this.#hello.width) this.fit(this.#hello.width);
@@ -89,20 +140,21 @@ export class Live {
         return;
       case "status":
         this.#age = message.age ?? 0;
-        if (message.problem) return tell({ type: "state", state: "error", text: message.problem });
-        return tell({
-          type: "state",
+        if (message.problem) return this.#report({ state: "error", text: message.problem });
+        return this.#report({
           state: message.live ? "live" : "offline",
           listens: message.listens,
           arrays: message.arrays,
+          hasAudio: message.has_audio,
           fullSize: message.full_size,
         });
       case "refusal":
         this.#refused = true;
-        return tell({ type: "state", state: "error", text: message.message });
+        return this.#report({ state: "error", text: message.message });
       case "lost":
         tell({ type: "rights", rights: null });
-        return this.#refused || tell({ type: "state", state: "connecting" });
+        if (!this.#refused) this.#report({ state: "connecting" });
+        return;
       case "atoms": {
         const isSent = Boolean(message.data?.length);
         const dictionary =
@@ -115,14 +167,13 @@ export class Live {
         if (isSent) Object.assign(this.#hello, { dictionaries: [...dictionaries.keys()] });
         break;
       }
+      case "sound":
+        return this.#hear(message.packets);
       case "probe":
         break;
       case "coded":
         this.#delay = message.delay || this.#delay;
-        for (const part of [message.data, ...Object.values(message.arrays ?? {})]) {
-          this.#bytes += part.length;
-        }
-        this.sink.feed(message.data, message.show === false ? null : this.#pictureInfo(message));
+        this.#play(message);
         break;
       default:
         return;

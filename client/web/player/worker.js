@@ -18,13 +18,27 @@ ready.catch(() =>
 
 /** @type {Message} A Live, Playback or Forwarded. Each has the methods that apply to it. */
 let source = {};
+/** @type {any} It is there while the past is shown. */
+let rewinder;
+let token = "";
 
 /** @param {any} message */
 async function handle(message) {
   const sink = await ready;
   const { type } = message;
-  if (type === "watch") source = new Live(sink, message);
-  else if (type === "open") {
+  if (type === "watch") {
+    const module = message.rewinds && await load(new URL("../past/watched.js", import.meta.url));
+    source = Object.assign(new Live(sink, message), {
+      watched: module ? new module.Watched() : undefined,
+    });
+    token = message.token;
+  } else if (type === "past" && source instanceof Live) {
+    const { Rewinder } = await load(new URL("../past/rewinder.js", import.meta.url));
+    (rewinder ??= new Rewinder(source, token)).request(message);
+  } else if (type === "live") {
+    rewinder?.close();
+    rewinder = undefined;
+  } else if (type === "open") {
     const { Playback } = await load(new URL("playback.js", import.meta.url));
     source = new Playback(sink, message.file);
   } else if (type === "receive") {

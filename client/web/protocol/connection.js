@@ -8,9 +8,19 @@ import { pack, unpack } from "./msgpack.js";
 const PROTOCOL_VERSION = 2;
 // docs/protocol.md describes these. The first are what protocol 2 implies.
 const IMPLIED = ["compact", "fit", "offline", "ping", "probe"];
-const FEATURES = [...IMPLIED, "arrays", "bare", "dct", "input", "layers"];
+const FEATURES = [...IMPLIED, "arrays", "audio", "bare", "dct", "input", "layers"];
 const MAX_WAIT_MS = 2000;
 const FINAL = ["protocol", "forbidden"];
+
+/**
+ * A packet, or a list of sound packets, may come bare.
+ * @param {Message} content
+ * @returns {Message}
+ */
+function withType(content) {
+  if (content instanceof Uint8Array) return { type: "coded", data: content };
+  return Array.isArray(content) ? { type: "sound", packets: content } : content;
+}
 
 export class Connection {
   /**
@@ -52,7 +62,7 @@ export class Connection {
     };
     socket.onmessage = (event) => {
       const content = unpack(event.data);
-      const message = content instanceof Uint8Array ? { type: "coded", data: content } : content;
+      const message = withType(content);
       if (message.type === "ping") return this.send({ type: "ping" });
       if (message.type === "welcome") {
         this.#wait = 100;

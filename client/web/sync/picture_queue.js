@@ -72,7 +72,8 @@ export class PictureQueue {
       ...[...queues].map((each) => each.#horizonFor(this)),
     );
     const due = this.#waiting.findLastIndex(({ picture, arrived }, i) =>
-      !(picture.timestamp > horizon) || performance.now() - arrived > MAX_WAIT_MS ||
+      picture.isStill || !(picture.timestamp > horizon) ||
+      performance.now() - arrived > MAX_WAIT_MS ||
       (!i && this.#waiting.length === MAX_PICTURES)
     );
     const shown = this.#waiting.splice(0, due + 1).at(-1);
