@@ -41,7 +41,11 @@ function addCard(name) {
 /** @param {Record<string, any>} stream */
 function show({ name, width, height, viewers, bitrate }) {
   const card = cards.get(name) ?? addCard(name);
-  const details = [`${width}×${height}`, `${viewers} watching`, ...bitrate ? [rate(bitrate)] : []];
+  const details = [
+    width ? `${width}×${height}` : "sound only",
+    `${viewers} watching`,
+    ...bitrate ? [rate(bitrate)] : [],
+  ];
   card.querySelector("p").textContent = details.join(" · ");
 }
 

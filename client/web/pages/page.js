@@ -48,8 +48,10 @@ export const link = (path) =>
 export async function get(path) {
   const response = await fetch(new URL(path, root), { headers: tokenHeaders(token) });
   if (response.status === 401) throw new Error("This server needs a link with a watch token.");
-  if (!response.ok) throw new Error(`The server answered ${response.status}.`);
-  return response;
+  if (response.ok) return response;
+  const { detail } = await response.json().catch(() => ({}));
+  const reason = typeof detail === "string" ? `: ${detail}` : "";
+  throw new Error(`The server answered ${response.status}${reason}.`);
 }
 
 /** @param {number} bits Per second. */

@@ -97,11 +97,12 @@ export class Plots {
    * @param {string} prefix Of the charts' titles.
    * @param {Message} picture
    */
-  add(prefix, { timestamp, data }) {
+  add(prefix, { arrived, timestamp, data, trail }) {
+    for (const earlier of trail ?? []) this.add(prefix, earlier);
     const plots = isMapping(data?.plots) ? data.plots : { plots: data?.plots };
     for (const [name, value] of Object.entries(plots)) {
       const values = seriesOf(unwrapped(value));
-      if (values.length) this.#chart(prefix + name)?.add(timestamp ?? Date.now() / 1000, values);
+      if (values.length) this.#chart(prefix + name)?.add(arrived ?? timestamp, values);
     }
   }
 

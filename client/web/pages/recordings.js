@@ -1,9 +1,10 @@
 /** The page that plays recordings and local .spc files. */
 
-import { element, get, warn } from "./page.js";
+import { element, get, link, make, warn } from "./page.js";
 import "../player.js";
 
 const player = element("player"), bar = element("seek");
+const PAGE = 12; // files
 let dragging = false;
 
 /** @param {number} seconds */
@@ -19,6 +20,7 @@ function play(file, title) {
   if (!file) return;
   element("title").textContent = title;
   element("deck").hidden = false;
+  element("deck").scrollIntoView();
   player.open(file);
 }
 
@@ -58,8 +60,32 @@ addEventListener("drop", (event) => {
   play(file, file?.name ?? "");
 });
 
-get("api/recordings").then(async (response) => {
-  const recordings = await response.json();
-  element("list").append(...recordings.map(row));
-  element("empty").hidden = recordings.length > 0;
-}).catch((error) => warn(error.message));
+/** @param {Record<string, any>} recorded */
+function streamRow({ stream, start, end, bytes }) {
+  const [first, last] = [start, end].map((time) => new Date(1000 * time).toLocaleString());
+  const href = link(`streams/${stream}?t=${Math.max(start, end - 1)}`);
+  const size = make("span", {}, `${(bytes / 1e6).toFixed(1)} MB`);
+  return make(
+    "a",
+    { className: "button stream", href },
+    make("b", {}, stream),
+    make("span", {}, `${first} to ${last}`),
+    size,
+  );
+}
+
+async function listMore() {
+  const offset = element("list").children.length;
+  const recordings = await (await get(`api/recordings?limit=${PAGE + 1}&offset=${offset}`)).json();
+  element("list").append(...recordings.slice(0, PAGE).map(row));
+  element("more").hidden = recordings.length <= PAGE;
+  element("files").hidden = !element("list").children.length;
+  element("empty").hidden = !element("files").hidden;
+}
+
+async function listStreams() {
+  element("recorded").append(...(await (await get("api/recorded-streams")).json()).map(streamRow));
+}
+
+element("more").onclick = () => listMore().catch((error) => warn(error.message));
+Promise.all([listStreams(), listMore()]).catch((error) => warn(error.message));

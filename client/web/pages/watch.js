@@ -18,6 +18,7 @@ function addPlayer(name) {
   const tile = make("div", { className: "tile" });
   const player = /** @type {SparsecastPlayer} */ (make("sparsecast-player"));
   player.toggleAttribute("controls");
+  player.toggleAttribute("rewind", !isBare);
   if (names.length > 1) {
     player.setAttribute("sync", "page");
     tile.append(make("h2", {}, name));
@@ -76,6 +77,7 @@ let panel;
  * @param {Record<string, any>} picture
  */
 function showData(index, picture) {
+  if (picture.arrays?.depth) element("depth").hidden = false;
   if (!(picture.data || picture.arrays || panel) || isBare) return;
   if (!panel) {
     element("data").hidden = element("panel").hidden = false;
@@ -84,6 +86,18 @@ function showData(index, picture) {
     );
   }
   panel.then((each) => each.show(index, picture));
+}
+
+/** @type {Promise<import("../past/timeline.js").Timeline> | undefined} */
+let timeline;
+
+/** @param {boolean} isKept Whether the server keeps a past. */
+function showTimeline(isKept) {
+  if (isBare) return;
+  timeline ??= import("../past/timeline.js").then(({ Timeline }) =>
+    new Timeline(element("timeline"), players, names)
+  );
+  if (isKept) timeline.then((each) => each.followServer());
 }
 
 document.title = `${names.join(", ")} · sparsecast`;
@@ -107,6 +121,8 @@ players.forEach((player, index) => {
   player.addEventListener("picture", (/** @type {any} */ { detail }) => showData(index, detail));
   player.addEventListener("state", (/** @type {any} */ { detail }) => {
     if (detail.arrays.includes("depth")) element("depth").hidden = false;
+    if (detail.keepsPast) showTimeline(true);
   });
+  player.addEventListener("watched", () => showTimeline(false), { once: true });
   player.setAttribute("src", link(`streams/${encodeURIComponent(names[index])}`));
 });
