@@ -18,6 +18,7 @@ need g++ command -v g++
 need git command -v git
 need iproute2 command -v tc
 need nginx-light command -v nginx
+need pulseaudio command -v pulseaudio
 need qemu-user command -v qemu-aarch64
 need redis-server command -v redis-server
 need vde-switch command -v vde_switch

@@ -11,12 +11,13 @@ from selenium import webdriver
 from tests.support import free_port, process, program
 
 
-def _page(navigate, execute, screenshot):
+def _page(navigate, execute, screenshot, find):
     """`evaluate` is like Playwright's, for a function."""
     return SimpleNamespace(
         goto=navigate,
         evaluate=lambda function, *values: execute(f"return ({function})(...arguments)", values),
         screenshot=screenshot,
+        click=lambda selector: find("css selector", selector).click(),
     )
 
 
@@ -40,6 +41,7 @@ def firefox(folder):
             driver.navigate,
             lambda script, values: driver.execute_script(script, values, sandbox=None),
             lambda: driver.screenshot(format="binary"),
+            driver.find_element,
         )
         driver.delete_session()
 
@@ -78,6 +80,7 @@ def webkit(folder):
                     driver.get,
                     lambda script, values: driver.execute_script(script, *values),
                     driver.get_screenshot_as_png,
+                    driver.find_element,
                 )
             finally:
                 driver.quit()

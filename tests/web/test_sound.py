@@ -1,6 +1,7 @@
 """Sound in real browsers. What reaches the output is read back by an analyser."""
 
 import json
+import os
 import subprocess
 import threading
 import time
@@ -14,7 +15,8 @@ from playwright.sync_api import expect
 from sparsecast import Frame
 from sparsecast_client import publish, watch
 from sparsecast_client.assets import WEB
-from tests.support import eventually, tone
+from tests.support import eventually, free_port, process, program, tone
+from tests.web import engines
 
 expect.set_options(timeout=20_000)
 
@@ -30,7 +32,9 @@ LISTEN = """() => {
       setInterval(() => {
         analyser.getFloatTimeDomainData(samples);
         const first = samples.findIndex((sample) => Math.abs(sample) > 0.2);
-        const { contextTime, performanceTime } = context.getOutputTimestamp();
+        let { contextTime, performanceTime } = context.getOutputTimestamp();
+        // WebKitGTK's runs at twice the speed.
+        if (performanceTime > performance.now() + 100) performanceTime = performance.now();
         const at = context.currentTime - (samples.length - first) / context.sampleRate;
         const heard = (performance.timeOrigin + performanceTime) / 1000 + at - contextTime;
         if (first > 2000 && !(heard - beeps.at(-1) < 0.5)) beeps.push(heard);
@@ -96,6 +100,34 @@ def test_a_flash_and_a_beep_come_together_also_on_plain_http(serve, visit, host,
         assert abs(np.median(offsets)) < 0.045, offsets
         page.get_by_role("button", name="Mute", exact=True).click()
         expect(page.locator("meter")).to_have_count(0)
+
+
+@pytest.mark.parametrize("engine", [engines.firefox, engines.webkit])
+def test_other_engines_play_it(serve, tmp_path, monkeypatch, engine):
+    """They need a sound server, whose sink here goes nowhere."""
+    port, server = free_port(), serve()
+    modules = (
+        "module-null-sink rate=48000",
+        f"module-native-protocol-tcp listen=127.0.0.1 port={port} auth-anonymous=1",
+    )
+    command = [
+        program("pulseaudio"),
+        "-n",
+        "--use-pid-file=no",
+        "--exit-idle-time=-1",
+        *(f"--load={each}" for each in modules),
+    ]
+    monkeypatch.setenv("PULSE_SERVER", f"tcp:127.0.0.1:{port}")
+    with (
+        process(command, port, env=os.environ | {"HOME": str(tmp_path)}),
+        engine(tmp_path) as page,
+        flashing(server.url("cam")),
+    ):
+        page.goto(server.url("cam"))
+        page.evaluate(LISTEN)
+        eventually(lambda: page.evaluate("() => !!document.querySelector('[title=Unmute]')"), 60)
+        page.click("[title=Unmute]")
+        eventually(lambda: len(page.evaluate("() => beeps")) >= 2, 60)
 
 
 def test_the_past_has_its_sound(serve, visit):

@@ -1,12 +1,9 @@
 """The WebAssembly decoder and encoder in Chromium, beside the native ones."""
 
 import gzip
-import shutil
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +15,7 @@ from sparsecast_client import publish
 from sparsecast_client.assets import WEB
 from sparsecast_client.protocol import Picture
 
+from .chromium import chromium
 from .codec import Clip
 from .peers import FPS
 from .server import free_port, playing, running_server
@@ -52,16 +50,6 @@ _ENCODE = """async ([quality, times]) => {
   const packets = pictures.map((picture, i) => encoder.encode(picture, times[i]));
   return [(performance.now() - began) / 1000, packets.map((await import("./codec/packet.js")).hex)];
 }"""
-
-
-@contextmanager
-def _chromium() -> Iterator[Any]:
-    if not find_spec("playwright"):
-        raise ValueError("bench browser needs Playwright and Chromium: pip install playwright")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 def page_with(browser: Any, dictionary: Dictionary, inputs: Sequence[bytes]) -> Any:
@@ -162,7 +150,7 @@ def compare(clip: Clip, **options: Any) -> dict[str, float]:
     config = EncoderConfig.checked(**options)
     quality = Quality().updated({name: options.get(name) for name in Quality().options()})
     count = len(clip.frames)
-    with _chromium() as browser:
+    with chromium() as browser:
         native, web = _decoders(browser, clip, config)
         native_encoder, web_encoder, same = _encoders(browser, clip, config.dictionary, quality)
         first_picture, first_frame = _first_visit(browser, clip)

@@ -7,6 +7,7 @@ only shakes hands and writes here, and what all viewers receive alike is parsed 
 import asyncio
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from websockets.uri import parse_uri
 
 from sparsecast.packet import Header
 from sparsecast_client.address import Address
+from sparsecast_client.capabilities import OURS, stated_features
 from sparsecast_client.protocol import (
     VERSION,
     Ack,
@@ -43,7 +45,8 @@ def _parsed(data: bytes) -> tuple[Message, Header | None]:
 
 
 class _LightViewer(asyncio.Protocol):
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, audio: bool) -> None:
+        self._audio = audio
         self.sightings: list[Sighting] = []
         self.refusal: Refusal | None = None
         self.is_welcome = False
@@ -80,7 +83,11 @@ class _LightViewer(asyncio.Protocol):
             self._transport.close()
         elif self._websocket.events_received():
             self._is_open = True
-            self._send(Hello("watch", token=self._token, max_version=VERSION))
+            hello = Hello("watch", token=self._token, max_version=VERSION)
+            listener = replace(
+                hello, features=stated_features(), format_version=OURS.format_version, audio=True
+            )
+            self._send(listener if self._audio else hello)
 
     def _read_frames(self, data: bytes) -> None:
         while len(data) >= 2:
@@ -121,11 +128,11 @@ class _LightViewer(asyncio.Protocol):
             self.is_welcome = True
 
 
-async def light_viewer(address: Address, until: float) -> list[Sighting]:
+async def light_viewer(address: Address, until: float, audio: bool = False) -> list[Sighting]:
     """Raises StreamError if it is refused."""
     uri = parse_uri(address.socket_url)
     transport, viewer = await asyncio.get_running_loop().create_connection(
-        lambda: _LightViewer(address), uri.host, uri.port, ssl=uri.secure or None
+        lambda: _LightViewer(address, audio), uri.host, uri.port, ssl=uri.secure or None
     )
     try:
         with suppress(TimeoutError):

@@ -32,13 +32,15 @@ def _connect(url: str) -> connect:
     return connect(url, compression=None, max_size=None, proxy=None, close_timeout=1)
 
 
-async def crowd(address: Address, size: int, until: float) -> tuple[list[list[Sighting]], int]:
+async def crowd(
+    address: Address, size: int, until: float, audio: bool = False
+) -> tuple[list[list[Sighting]], int]:
     """Returns what each light viewer saw, and how many more the server had no room for."""
 
     async def unless_full(turn: int) -> list[Sighting] | None:
         await asyncio.sleep(turn / _JOINS_PER_SECOND)
         try:
-            return await light_viewer(address, until)
+            return await light_viewer(address, until, audio)
         except StreamError as error:
             if error.code != "limit":
                 raise

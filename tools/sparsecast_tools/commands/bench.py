@@ -184,6 +184,16 @@ def _input(**options: Any) -> None:
     run.report(results=key_delays(run.clip))
 
 
+@bench.command("past")
+@_clip_options
+def _past(**options: Any) -> None:
+    """Time a seek in Chromium, and the timeline and a search over a day and a week."""
+    from ..bench import past
+
+    run = _Run(**options)
+    run.report(**past.seek_times(run.clip), results=past.request_times())
+
+
 @bench.command("streams")
 @click.argument("count", type=_COUNT)
 @_clip_options
@@ -213,7 +223,7 @@ def _busy_core(count: int, **options: Any) -> None:
     run.report(results=busy_core.compare(run.clip, count))
 
 
-_PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links", "input")
+_PLAIN_FLAGS = ("peers", "scaling", "omp", "browser", "links", "input", "past")
 _COUNTED_FLAGS = {"streams": _COUNT, "cameras": _COUNT, "busy-core": _LOOPS}
 _ALIASES = (
     *(click.option(f"--{name}", "last_flag", flag_value=name) for name in _PLAIN_FLAGS),

@@ -28,6 +28,7 @@ from .report import report
     default=0,
     help="Viewers that acknowledge without decoding.",
 )
+@click.option("--audio", is_flag=True, help="Those viewers take the sound too.")
 @click.option("--throttle", help="Add a decoding viewer behind a link this thin, such as 200k.")
 @click.option(
     "--round-trip", type=click.FloatRange(0), default=0, help="That link's round trip, in seconds."
@@ -48,6 +49,7 @@ from .report import report
 def load(
     url: str,
     viewers: int,
+    audio: bool,
     throttle: str | None,
     round_trip: float,
     churn: int,
@@ -75,7 +77,7 @@ def load(
                     for at in decoders.values()
                 )
             ),
-            crowd(address, viewers, end),
+            crowd(address, viewers, end, audio),
             asyncio.gather(
                 *(troublemaker(address, publish_token, end, seed) for seed in range(churn))
             ),
