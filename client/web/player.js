@@ -8,6 +8,7 @@
 import { load, withoutCredentials } from "./protocol/address.js";
 import { Controls } from "./player/controls.js";
 import { ageText, Freshness } from "./player/freshness.js";
+import { Presenter } from "./player/presenter.js";
 import { cameSlowly, showPreviews } from "./player/preview.js";
 import { Zoom } from "./player/zoom.js";
 
@@ -16,10 +17,7 @@ import { Zoom } from "./player/zoom.js";
 /** @type {Record<string, string>} */
 const NOTICES = { connecting: "Connecting…", offline: "Offline", paused: "Paused" };
 const GAP_NOTICE = "Nothing was kept of this time.";
-const PICTURE_FACTS =
-  "width height timestamp arrived delay time duration data dataSize arrays trail".split(" ");
 const WARNING_MS = 6000;
-const METER_MS = 2000;
 const STALL_CHECK_MS = 200;
 const FIRST_CONNECTION_MS = 5000; // that `send` waits for
 
@@ -50,22 +48,16 @@ export class SparsecastPlayer extends HTMLElement {
   ];
 
   canvas = document.createElement("canvas");
-  /** @type {number | null} Of the frame that is shown. */
-  timestamp = null;
-  /** @type {number | null} When that frame reached the server, in Unix time. */
-  arrived = null;
   #muted = true;
   /** @type {import("./sound/player_sound.js").PlayerSound | undefined} */
   #sound;
   #notice = document.createElement("div");
   /** @type {Set<string>} */
   #hiddenLabels = new Set();
-  /** @type {Promise<import("./drawing/layers.js").Layers> | undefined} */
-  #layers;
-  /** @type {import("./sync/picture_queue.js").PictureQueue | undefined} */
-  #queue;
-  /** @type {typeof import("./player/overlay.js") | undefined} */
-  #overlay;
+  #presenter = new Presenter(this, ({ age = 0 }) => {
+    this.#freshness.notePicture(performance.now() / 1000, age);
+    this.#showState();
+  });
   #resizes = new ResizeObserver(() => this.#onResize());
   #zoom = new Zoom(this.canvas, () => this.#onResize());
   #controls = new Controls(this, this.#zoom);
@@ -77,8 +69,6 @@ export class SparsecastPlayer extends HTMLElement {
   #file = null;
   #paused = false;
   #attached = false;
-  /** @type {{at: number, bytes: number}[]} */
-  #paints = [];
   #freshness = new Freshness();
   /** @type {Message} The worker's last word on its source. */
   #reported = {};
@@ -132,6 +122,16 @@ export class SparsecastPlayer extends HTMLElement {
     else this.#onChoice();
   }
 
+  /** @returns {number | null} Of the frame that is shown. */
+  get timestamp() {
+    return this.#presenter.picture.timestamp ?? null;
+  }
+
+  /** @returns {number | null} When that frame reached the server, in Unix time. */
+  get arrived() {
+    return this.#presenter.picture.arrived ?? null;
+  }
+
   /** The labels whose shapes are not drawn. */
   get hiddenLabels() {
     return new Set(this.#hiddenLabels);
@@ -144,7 +144,7 @@ export class SparsecastPlayer extends HTMLElement {
 
   /** Resolves to a canvas with the picture, and all that is drawn over it. */
   async snapshot() {
-    return (await this.#layers)?.flattened() ?? this.canvas;
+    return (await this.#presenter.layers)?.flattened() ?? this.canvas;
   }
 
   get #wanted() {
@@ -209,25 +209,20 @@ export class SparsecastPlayer extends HTMLElement {
 
   #onChoice() {
     this.#worker?.postMessage({ type: "subscribe", wanted: this.#wanted });
-    this.#layers?.then((layers) => layers.draw());
+    this.#presenter.layers?.then((layers) => layers.draw());
   }
 
   async #syncOverlay() {
-    if (this.hasAttribute("overlay")) {
-      this.#overlay = await load(new URL("player/overlay.js", import.meta.url));
-    }
+    if (this.hasAttribute("overlay")) await this.#presenter.loadOverlay();
     this.#worker?.postMessage({ type: "overlay", on: this.hasAttribute("overlay") });
   }
 
-  async #syncQueue() {
-    const worker = this.#worker;
-    if (worker && !this.#queue && (this.hasAttribute("sync") || !this.#muted)) {
-      const { PictureQueue } = await load(new URL("sync/picture_queue.js", import.meta.url));
-      if (worker === this.#worker) this.#queue ??= new PictureQueue(this.#paint.bind(this));
+  #syncQueue() {
+    const isNeeded = this.hasAttribute("sync") || !this.#muted || this.#presenter.isFollowing;
+    const soundClock = () => this.#sound?.speaker?.clock ?? Infinity;
+    if (this.#worker && isNeeded) {
+      this.#presenter.follow(this.getAttribute("sync") ?? "", soundClock);
     }
-    if (!this.#queue) return;
-    this.#queue.group = this.getAttribute("sync") ?? "";
-    this.#queue.soundClock = () => this.#sound?.speaker?.clock ?? Infinity;
   }
 
   /**
@@ -333,22 +328,19 @@ export class SparsecastPlayer extends HTMLElement {
   }
 
   #onResize() {
-    this.#layers?.then((layers) => layers.follow());
+    this.#presenter.layers?.then((layers) => layers.follow());
     this.#worker?.postMessage({ type: "fit", width: this.#wantedWidth });
   }
 
   #restart() {
     this.#worker?.terminate();
     this.#worker = null;
-    this.#queue?.close();
-    this.#queue = undefined;
+    this.#presenter.reset();
     this.#sound?.close();
     this.#sound = undefined;
     this.#isPast = false;
-    this.#paints = [];
     this.#freshness = new Freshness();
     this.#reported = {};
-    this.timestamp = this.arrived = null;
     this.#setRights(null);
     const source = this.getAttribute("src");
     this.#notice.hidden = true;
@@ -362,16 +354,7 @@ export class SparsecastPlayer extends HTMLElement {
     });
     worker.onerror = () =>
       this.#setState({ state: "error", text: "The player's worker did not start." });
-    worker.onmessage = ({ data }) => {
-      if (data.type === "state") this.#setState(data);
-      else if (data.type === "rights") this.#setRights(data.rights);
-      else if (data.type === "sound") this.#sound?.speaker?.play(data.packets);
-      else if (data.type === "gap") {
-        this.#announce({ state: "past", text: data.isGap ? GAP_NOTICE : "" });
-      } else if (data.type === "watched") {
-        this.dispatchEvent(new CustomEvent("watched", { detail: data }));
-      } else this.#receive(data, worker);
-    };
+    worker.onmessage = ({ data }) => this.#onMessage(data, worker);
     const port = this.#openPort?.();
     if (port) worker.postMessage({ type: "receive", port }, [port]);
     else if (this.#file) worker.postMessage({ type: "open", file: this.#file });
@@ -386,9 +369,9 @@ export class SparsecastPlayer extends HTMLElement {
         wanted: this.#wanted,
         rewinds: this.hasAttribute("rewind"),
       });
-      const isWaiting = () => worker === this.#worker && !this.#paints.length;
+      const isWaiting = () => worker === this.#worker && !this.#presenter.hasPainted;
       if (cameSlowly(import.meta.url)) {
-        showPreviews(stream, token, isWaiting, (pixels) => this.#paintPreview(pixels));
+        showPreviews(stream, token, isWaiting, (pixels) => this.#presenter.paintPreview(pixels));
       }
     }
     this.#syncOverlay();
@@ -446,73 +429,22 @@ export class SparsecastPlayer extends HTMLElement {
     );
   }
 
-  /** @param {ImageBitmap} pixels */
-  #paintPreview(pixels) {
-    const { width, height } = pixels;
-    this.#draw({ pixels, width, height, aspect: 1 });
-    const detail = { width, height, fps: 0, bitrate: 0, delay: 0, preview: true };
-    this.dispatchEvent(new CustomEvent("picture", { detail }));
-  }
-
-  /** @param {Message} picture */
-  #draw({ pixels, blocks, width, height, aspect }) {
-    const { canvas } = this,
-      context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
-    if (canvas.width !== width || canvas.height !== height) {
-      Object.assign(canvas, { width, height });
-    }
-    canvas.style.aspectRatio = `${width * aspect} / ${height}`;
-    this.style.setProperty("--shape", String(width * aspect / height));
-    if (pixels instanceof ImageBitmap) {
-      context.drawImage(pixels, 0, 0);
-      pixels.close();
-    } else context.putImageData(new ImageData(pixels, width, height), 0, 0);
-    if (blocks) this.#overlay?.drawOverlay(context, blocks);
-  }
-
   /**
-   * The worker sends its next picture only once this one has been taken.
-   * @param {Message} picture
+   * @param {Message} message
    * @param {Worker} worker
    */
-  #receive(picture, worker) {
-    const taken = () => worker.postMessage({ type: "painted" });
-    this.#sound?.speaker?.notePicture(picture.timestamp);
-    if (this.#queue) {
-      this.#queue.push(picture);
-      return taken();
+  #onMessage(message, worker) {
+    const { type } = message;
+    if (type === "state") this.#setState(message);
+    else if (type === "rights") this.#setRights(message.rights);
+    else if (type === "sound") this.#sound?.speaker?.play(message.packets);
+    else if (type === "gap") {
+      this.#announce({ state: "past", text: message.isGap ? GAP_NOTICE : "" });
+    } else if (type === "watched") this.dispatchEvent(new CustomEvent(type, { detail: message }));
+    else {
+      this.#sound?.speaker?.notePicture(message.timestamp);
+      this.#presenter.receive(message, () => worker.postMessage({ type: "painted" }));
     }
-    requestAnimationFrame(() => {
-      taken();
-      if (worker === this.#worker) this.#paint(picture);
-    });
-  }
-
-  /** @param {Message} picture */
-  #drawLayers(picture) {
-    if (picture.data || picture.arrays) {
-      const url = new URL("drawing/layers.js", import.meta.url);
-      this.#layers ??= load(url).then(({ Layers }) => new Layers(this));
-    }
-    this.#layers?.then((layers) => layers.draw(picture));
-  }
-
-  /** @param {Message} picture */
-  #paint(picture) {
-    const { bytes, age = 0 } = picture;
-    this.timestamp = picture.timestamp;
-    this.arrived = picture.arrived ?? null;
-    this.#draw(picture);
-    this.#drawLayers(picture);
-
-    const now = performance.now();
-    this.#freshness.notePicture(now / 1000, age);
-    this.#showState();
-    this.#paints = [...this.#paints.filter(({ at }) => at > now - METER_MS), { at: now, bytes }];
-    const [first] = this.#paints, seconds = (now - first.at) / 1000 || Infinity;
-    const fps = (this.#paints.length - 1) / seconds, bitrate = 8 * (bytes - first.bytes) / seconds;
-    const facts = Object.fromEntries(PICTURE_FACTS.map((name) => [name, picture[name]]));
-    this.dispatchEvent(new CustomEvent("picture", { detail: { ...facts, fps, bitrate } }));
   }
 }
 
