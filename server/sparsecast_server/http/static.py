@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -17,12 +18,20 @@ _TYPES = {
     ".wasm": "application/wasm",
     ".svg": "image/svg+xml",
 }
+_WHOLE_LINE_COMMENT = re.compile(rb"^ *(?://.*|/\*(?:(?!\*/)[\s\S])*\*/)$", re.MULTILINE)
+
+
+def _without_comments(script: bytes) -> bytes:
+    """Types and comments are a third of the download. The line numbers stay, for debugging."""
+    return _WHOLE_LINE_COMMENT.sub(lambda comment: b"\n" * comment[0].count(b"\n"), script)
 
 
 @lru_cache(maxsize=256)
 def _load(path: Path, modified: int) -> tuple[bytes, bytes, str]:
     """Returns the file, its gzip form and its ETag. `modified` only keys the cache."""
     data = path.read_bytes()
+    if path.suffix == ".js":
+        data = _without_comments(data)
     return data, gzip.compress(data, mtime=0), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"'
 
 
