@@ -48,7 +48,13 @@ def test_the_window_shows_the_stream_and_closes_even_while_it_is_offline(
                 eventually(shows_red, 60)
             if ending == "q":
                 xdotool = [program("xdotool"), "mousemove", "150", "150", "key", "q"]
-                subprocess.run(xdotool, check=True)
+
+                def quits():
+                    """A key is lost if it comes before the window has the focus."""
+                    subprocess.run(xdotool, check=True)
+                    return watcher.poll() is not None
+
+                eventually(quits)
             else:
                 watcher.send_signal(signal.SIGINT)
             assert watcher.wait(20) == 0

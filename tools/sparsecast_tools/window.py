@@ -39,6 +39,7 @@ def show(frames: Iterator[Frame]) -> None:
     items = queue.Queue[_Item]()
     threading.Thread(target=_fetch, args=(frames, items), daemon=True).start()
     opened = False
+    was_visible = False  # a new window is invisible until the display has mapped it
     while True:
         with suppress(queue.Empty):
             item = items.get(timeout=_POLL_SECONDS)
@@ -57,7 +58,9 @@ def show(frames: Iterator[Frame]) -> None:
         try:
             if opened and cv2.waitKey(1) in _QUIT_KEYS:
                 return
-            if opened and not cv2.getWindowProperty(_TITLE, cv2.WND_PROP_VISIBLE):
+            if opened and cv2.getWindowProperty(_TITLE, cv2.WND_PROP_VISIBLE):
+                was_visible = True
+            elif was_visible:
                 return
         except cv2.error:  # some of OpenCV's toolkits forget a window as soon as it is closed
             return
