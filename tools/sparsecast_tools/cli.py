@@ -13,24 +13,35 @@ from .environment import drop_service_links
 from .text import printable
 
 # Each command's module, and its line in --help, which therefore imports none of them.
-COMMANDS = {
-    "serve": ("serve", "Run the streaming server."),
-    "run": ("serve", "Run an OpenCV script with its windows in a browser."),
-    "publish": ("live", "Send a camera, file or demo to a stream."),
-    "watch": ("live", "Show a stream in a window, or save it."),
-    "export": ("export", "Save a span of a stream's past as an MP4."),
-    "encode": ("transcode", "Compress a video to a .spc file."),
-    "decode": ("transcode", "Turn a .spc file into y4m, MP4, MKV or PNG."),
-    "info": ("info", "Describe a video, a .spc file or a coded still."),
-    "compare": ("compare", "Measure how close two videos are."),
-    "train": ("train", "Train a dictionary on your own footage."),
-    "dictionary": ("dictionary", "List or draw dictionaries."),
-    "bench": ("bench", "Measure speed and compression."),
-    "load": ("load", "Measure a running server with many viewers."),
-    "still": ("still", "Code one picture by a published method."),
-    "lab": ("lab", "Rerun a published method's experiment."),
-    "doctor": ("doctor", "Report what this machine can run."),
+_TASKS = {
+    "Streaming": {
+        "serve": ("serve", "Run the streaming server."),
+        "run": ("serve", "Run an OpenCV script with its windows in a browser."),
+        "publish": ("live", "Send a camera, file or demo to a stream."),
+        "watch": ("live", "Show a stream in a window, or save it."),
+        "export": ("export", "Save a span of a stream's past as an MP4."),
+    },
+    "Files": {
+        "encode": ("transcode", "Compress a video to a .spc file."),
+        "decode": ("transcode", "Turn a .spc file into y4m, MP4, MKV or PNG."),
+        "info": ("info", "Describe a video, a .spc file or a coded still."),
+        "compare": ("compare", "Measure how close two videos are."),
+    },
+    "Dictionaries": {
+        "train": ("train", "Train a dictionary on your own footage."),
+        "dictionary": ("dictionary", "List or draw dictionaries."),
+    },
+    "Measuring": {
+        "bench": ("bench", "Measure speed and compression."),
+        "load": ("load", "Measure a running server with many viewers."),
+        "doctor": ("doctor", "Report what this machine can run."),
+    },
+    "Published methods": {
+        "still": ("still", "Code one picture by a published method."),
+        "lab": ("lab", "Rerun a published method's experiment."),
+    },
 }
+COMMANDS = {name: entry for commands in _TASKS.values() for name, entry in commands.items()}
 
 
 class Commands(click.Group):
@@ -48,8 +59,11 @@ class Commands(click.Group):
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl([(name, about) for name, (_, about) in COMMANDS.items()])
+        width = max(map(len, COMMANDS))
+        for task, commands in _TASKS.items():
+            rows = [(name.ljust(width), about) for name, (_, about) in commands.items()]
+            with formatter.section(task):
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -25,7 +25,7 @@ format_option = click.option(
     "--format-version",
     type=click.IntRange(1, NEWEST),
     default=NEWEST,
-    help="The format to encode in; 1 is for old readers.",
+    help="The format to encode in; 1 and 2 are for old readers.",
 )
 watch_token_option = click.option(
     "--token", envvar="SPARSECAST_WATCH_TOKEN", help="The watch token, if it is not in the URL."

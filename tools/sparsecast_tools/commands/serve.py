@@ -12,6 +12,30 @@ from sparsecast_server import Settings, SettingsError
 from ..run import run_script
 
 _PAIR_FLAGS = {"source": "SOURCE", "microphone": "DEVICE"}
+# A section of --help starts at each of these options.
+_SECTIONS = {
+    "publish_token": "Tokens",
+    "host": "Address",
+    "demo": "Sources",
+    "qp": "Quality",
+    "record": "History and recording",
+    "open": "Access",
+    "max_pixels": "Limits",
+    "broker": "Other",
+}
+
+
+class _SettingsCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: list[tuple[str, list[tuple[str, str]]]] = []
+        for option in self.get_params(ctx):
+            if option.name in _SECTIONS:
+                sections.append((_SECTIONS[option.name], []))
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                sections[-1][1].append(row)
+        for title, rows in sections:
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 def _option(name: str, field: FieldInfo) -> click.Option:
@@ -58,7 +82,7 @@ def _settings(config: Path | None, **flags: Any) -> Settings:
     return Settings.load(config, **chosen)
 
 
-@click.command(params=_settings_options())
+@click.command(cls=_SettingsCommand, params=_settings_options())
 def serve(**flags: Any) -> None:
     """Run the streaming server.
 
@@ -67,7 +91,11 @@ def serve(**flags: Any) -> None:
     sparsecast_server.serve(_settings(**flags), click.echo)
 
 
-@click.command(params=_settings_options(), context_settings={"allow_interspersed_args": False})
+@click.command(
+    cls=_SettingsCommand,
+    params=_settings_options(),
+    context_settings={"allow_interspersed_args": False},
+)
 @click.argument("script", type=click.Path(exists=True))
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
 def run(script: str, arguments: tuple[str, ...], **flags: Any) -> None:
