@@ -21,7 +21,7 @@ from .capabilities import Feature
 from .connection import Connection, ConnectOptions
 from .input.event import Kind
 from .input.sender import InputSender
-from .protocol import Ack, Atoms, Coded, Hello, Input, Sound, Status, StreamError, Welcome
+from .protocol import Ack, Atoms, Audio, Coded, Hello, Input, Status, StreamError, Welcome
 from .sound.inbox import SoundInbox
 from .sound.outbox import SoundOutbox
 
@@ -140,7 +140,7 @@ class Downlink(Connection):
                 self.problem = message.problem
                 full_sizes = _full_sizes(message)
                 continue
-            if isinstance(message, Sound) and self.sound:
+            if isinstance(message, Audio) and self.sound:
                 for packet in message.packets:
                     self.sound.put(packet)
                 continue

@@ -22,7 +22,7 @@ VERSION = 2
 """The newest version of the protocol. A new message or format is a capability, and needs none."""
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
-_MAX_MARK_SECONDS = 3600
+_MAX_LABEL_SECONDS = 3600
 _MAX_FIELDS = 4096  # bounds the time that one message can hold the event loop
 _MALFORMED = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
@@ -281,7 +281,7 @@ class Subscribe(Message):
 
 
 @dataclass(frozen=True)
-class Sound(Message):
+class Audio(Message):
     """Sound packets. They are not acknowledged, and so never wait for the video's window."""
 
     packets: list[bytes] = field(repr=False)
@@ -291,7 +291,7 @@ class Sound(Message):
 
 
 @dataclass(frozen=True)
-class Mark(Message):
+class Label(Message):
     """A publisher has the next seconds recorded under a label."""
 
     label: str
@@ -302,7 +302,7 @@ class Mark(Message):
         """Raises ValueError."""
         if not (isinstance(label, str) and 0 < len(label) <= MAX_LABEL):
             raise ValueError(f"a label is text of 1 to {MAX_LABEL} letters, not {label!r:.80}")
-        return cls(label, number("seconds", seconds, 0, _MAX_MARK_SECONDS))
+        return cls(label, number("seconds", seconds, 0, _MAX_LABEL_SECONDS))
 
     def payload(self) -> bytes:
         """Returns it as a recording holds it."""
@@ -446,7 +446,7 @@ def parse(data: bytes | str) -> Message:
     if isinstance(content, bytes):
         return Coded(content)
     if isinstance(content, list) and content and _fits(content, list[bytes]):
-        return Sound(content)
+        return Audio(content)
     name = content.get("type") if isinstance(content, dict) else None
     if not isinstance(name, str) or name not in _TYPES:
         raise StreamError("protocol", f"a message's type must be one of {', '.join(_TYPES)}")

@@ -20,7 +20,7 @@ from .address import Address
 from .capabilities import Feature
 from .connection import ConnectOptions
 from .input.inbox import Events
-from .protocol import Mark, StreamError
+from .protocol import Label, StreamError
 from .sound.inbox import AudioChunks
 from .uplink import Uplink
 
@@ -109,15 +109,15 @@ class Publisher:
         Raises:
             StreamError: The server neither records nor keeps a history.
         """
-        mark = Mark.checked(label, seconds)
+        message = Label.checked(label, seconds)
         self._start()
         self._uplink.check_open("publisher")
-        self._uplink.require(Feature.MARK)
+        self._uplink.require(Feature.LABEL)
         if self._uplink.welcome and not self._uplink.welcome.keeps_past:
             raise StreamError(
                 "protocol", "this server keeps nothing; start it with --record or --history"
             )
-        return self._uplink.send_if_up(bytes(mark))
+        return self._uplink.send_if_up(bytes(message))
 
     def events(self, timeout: float | None = None) -> Events:
         """Returns the viewers' input and the server's results, for `for` or `async for`.

@@ -20,6 +20,7 @@ from .link_encoder import LinkEncoder
 from .protocol import (
     Ack,
     Atoms,
+    Audio,
     Coded,
     Estimate,
     Hello,
@@ -29,7 +30,6 @@ from .protocol import (
     Message,
     Picture,
     Probe,
-    Sound,
     Status,
     StreamError,
 )
@@ -94,7 +94,7 @@ class Uplink(Connection):
 
     def _send_sound(self, packets: list[bytes]) -> None:
         if self.welcome and self.welcome.has(Feature.AUDIO):
-            self.send_if_up(Sound(packets).bare())
+            self.send_if_up(Audio(packets).bare())
 
     def _video_bitrate(self, estimate: float) -> int:
         return round(max(estimate - self.sound.bitrate, _MIN_VIDEO_SHARE * estimate))

@@ -21,7 +21,7 @@ from .metrics import Metrics
 from .past import Past
 from .settings import Settings, SettingsError
 from .streams.hub import Hub
-from .streams.tracks import MARKS
+from .streams.tracks import LABELS
 from .threads import DaemonPool, in_thread
 
 _TICK = 0.25  # seconds
@@ -116,11 +116,11 @@ class Node:
             await self._ticked.wait()
         return refusal
 
-    def mark(self, name: str, payload: bytes) -> bool:
+    def add_label(self, name: str, payload: bytes) -> bool:
         """Any thread may call it. Returns whether the stream's source is here."""
         ingest = self.ingests.find(name)
         if ingest and self._loop:
-            self._loop.call_soon_threadsafe(ingest.add_message, MARKS, payload)
+            self._loop.call_soon_threadsafe(ingest.add_message, LABELS, payload)
         return bool(ingest)
 
     def run_feed(self, name: str) -> None:

@@ -12,7 +12,7 @@ from sparsecast import AudioChunk, Dictionary, Encoder, Frame
 from sparsecast.encoding.focus import Boxes
 from sparsecast.sound import RATE
 from sparsecast_client.input.inbox import Events, Inbox
-from sparsecast_client.protocol import Mark, check_name
+from sparsecast_client.protocol import Label, check_name
 from sparsecast_client.sound.inbox import AudioChunks
 
 from .access import Access
@@ -167,14 +167,14 @@ class Service:
             ValueError: The server neither records nor keeps a history, or the stream is not here.
         """
         self._check_process()
-        mark = Mark.checked(label, seconds)
+        checked = Label.checked(label, seconds)
         if not self.settings.keeps_past:
             raise ValueError("this server keeps nothing; set record or history")
-        payload = mark.payload()
+        payload = checked.payload()
         feed = self._feeds.get(check_name(name))
         if feed and feed.needs_place:
-            feed.put_mark(payload)
-        elif not (self._standby.node if self._standby else self.node).mark(name, payload):
+            feed.put_label(payload)
+        elif not (self._standby.node if self._standby else self.node).add_label(name, payload):
             raise ValueError(f"{name} has no source on this server")
 
     def events(self, name: str, timeout: float | None = None) -> Events:

@@ -13,7 +13,7 @@ import pytest
 
 import sparsecast
 from sparsecast_client import StreamError, publish, watch
-from sparsecast_client.protocol import Sound
+from sparsecast_client.protocol import Audio
 from sparsecast_tools.bench.throttle import Throttle
 from tests.sound.media import flash_and_beep
 from tests.support import (
@@ -42,7 +42,7 @@ def test_only_a_viewer_that_asks_gets_sound_and_damage_stops_nothing(nodes):
         eventually(
             lambda: stream.send_audio(np.zeros(4800), timestamp=0) or list(viewer.audio(0.1))
         )
-        stream._uplink.socket.send(Sound([b"", b"x" * 9000, bytes(9) + b"\4junk"]).bare())
+        stream._uplink.socket.send(Audio([b"", b"x" * 9000, bytes(9) + b"\4junk"]).bare())
         stream.send_audio(BEEP, timestamp=100)
         assert onset(chunk for chunk in viewer.audio(20) if chunk.timestamp > 99) == pytest.approx(
             100.5, abs=0.005

@@ -167,7 +167,7 @@ export class Live {
         if (isSent) Object.assign(this.#hello, { dictionaries: [...dictionaries.keys()] });
         break;
       }
-      case "sound":
+      case "audio":
         return this.#hear(message.packets);
       case "probe":
         break;

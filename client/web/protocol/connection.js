@@ -19,7 +19,7 @@ const FINAL = ["protocol", "forbidden"];
  */
 function withType(content) {
   if (content instanceof Uint8Array) return { type: "coded", data: content };
-  return Array.isArray(content) ? { type: "sound", packets: content } : content;
+  return Array.isArray(content) ? { type: "audio", packets: content } : content;
 }
 
 export class Connection {

@@ -14,7 +14,7 @@ export async function shareSound(publisher) {
   const { connection } = publisher;
   const closeMicrophone = await openMicrophone((packet) => {
     if (connection.features.includes("audio")) {
-      connection.send({ type: "sound", packets: [packet] });
+      connection.send({ type: "audio", packets: [packet] });
     }
   });
   const context = newAudioContext();

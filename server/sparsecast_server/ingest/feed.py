@@ -18,7 +18,7 @@ from sparsecast_client.sources import LazyFrame, Source
 
 from ..streams.hub import Hub
 from ..streams.stream import Event
-from ..streams.tracks import MARKS, SOUND, MessageTrack
+from ..streams.tracks import LABELS, SOUND, MessageTrack
 from ..tasks import until_one_ends
 from ..threads import in_thread
 from .ingest import Ingest
@@ -77,8 +77,8 @@ class Feed:
             self._messages.extend((SOUND, packet) for packet in packets)
             self._notify()
 
-    def put_mark(self, payload: bytes) -> None:
-        self._messages.append((MARKS, payload))
+    def put_label(self, payload: bytes) -> None:
+        self._messages.append((LABELS, payload))
         self._notify()
 
     def _notify(self) -> None:

@@ -12,9 +12,9 @@ from sparsecast.files.records import Record
 from sparsecast.past.chunks import ChunkSplitter
 
 from ..streams.stream import Change, Demand, Event, NewMessage, NewPacket, Stream
-from ..streams.tracks import MARKS, SOUND
+from ..streams.tracks import LABELS, SOUND
 
-_KINDS = {SOUND: records.SOUND, MARKS: records.LABEL}
+_KINDS = {SOUND: records.SOUND, LABELS: records.LABEL}
 
 
 class Item(NamedTuple):

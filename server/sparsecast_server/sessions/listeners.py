@@ -2,7 +2,7 @@
 
 import asyncio
 
-from sparsecast_client.protocol import Sound
+from sparsecast_client.protocol import Audio
 
 from .socket_writer import Payload, SocketWriter
 
@@ -26,7 +26,7 @@ class Listeners:
 
     def _write(self) -> None:
         for first in range(0, len(self._waiting), _MAX_BATCH):
-            payload = Payload(Sound(self._waiting[first : first + _MAX_BATCH]).bare())
+            payload = Payload(Audio(self._waiting[first : first + _MAX_BATCH]).bare())
             for writer in self.writers:
                 if writer.unsent_bytes < _MAX_UNSENT_BYTES:
                     writer.write(payload)

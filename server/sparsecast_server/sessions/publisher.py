@@ -9,15 +9,15 @@ from sparsecast_client.capabilities import Feature, stated_features
 from sparsecast_client.protocol import (
     Ack,
     Atoms,
+    Audio,
     Coded,
     Hello,
+    Label,
     Layers,
     Listen,
-    Mark,
     Picture,
     Ping,
     Probe,
-    Sound,
     Status,
     StreamError,
     Welcome,
@@ -31,7 +31,7 @@ from ..ingest.uplink_control import UplinkControl
 from ..input.outbox import Outbox
 from ..node import Node
 from ..streams.stream import Change, Event, Stream
-from ..streams.tracks import MARKS, SOUND
+from ..streams.tracks import LABELS, SOUND
 from ..tasks import until_one_ends
 from ..threads import in_thread
 from .liveness import watch_liveness
@@ -59,12 +59,12 @@ async def _receive(peer: Peer, ingest: Ingest, max_pixels: int, features: Set[st
             case Status(live=False) if Feature.OFFLINE in features:
                 ingest.go_offline()
                 continue
-            case Sound(packets) if Feature.AUDIO in features:
+            case Audio(packets) if Feature.AUDIO in features:
                 for packet in packets:
                     ingest.add_message(SOUND, packet)
                 continue
-            case Mark(label, seconds) if Feature.MARK in features:
-                ingest.add_message(MARKS, Mark.checked(label, seconds).payload())
+            case Label(label, seconds) if Feature.LABEL in features:
+                ingest.add_message(LABELS, Label.checked(label, seconds).payload())
                 continue
             case Listen() if Feature.INPUT in features:
                 ingest.stream.set_listening(ingest, True)

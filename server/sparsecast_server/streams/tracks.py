@@ -30,5 +30,5 @@ Track = VideoTrack | MessageTrack
 
 SOUND = MessageTrack("sound")
 """Each message is a sound packet."""
-MARKS = MessageTrack("marks")
+LABELS = MessageTrack("labels")
 """Each message is the payload of a label's record. It never leaves the source's node."""
