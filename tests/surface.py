@@ -27,16 +27,17 @@ MODULES = [
     "sparsecast_server",
 ]
 MEMBERS = {
+    "AudioChunk": "seconds timestamp sender",
     "Decoder": "__init__ decode add_dictionary",
     "Dictionary": "load from_bytes id __bytes__",
     "Encoder": "__init__ encode reconstruction qp bitrate fps backend",
-    "Frame": "from_planes from_rgb from_bgr from_depth with_data with_focus data data_size to_rgb to_bgr at planes width height timestamp look",
+    "Frame": "from_planes from_rgb from_bgr from_depth with_data with_focus with_arrays data data_size arrays arrived to_rgb to_bgr at planes width height timestamp look",
     "Look": "__init__ matrix full_range aspect",
     "Packet": "parse key layer __bytes__ __len__",
-    "Publisher": "send events mark_offline close sent dropped __enter__ __aenter__",
-    "Service": "push events process start stop",
+    "Publisher": "send events send_audio audio record mark_offline close sent dropped __enter__ __aenter__",
+    "Service": "push events send_audio audio record process start stop",
     "Settings": "load",
-    "Viewer": "send asend close live problem dropped __enter__ __aenter__ __next__ __anext__",
+    "Viewer": "send asend audio send_audio close live problem dropped __enter__ __aenter__ __next__ __anext__",
 }
 _SHARED_FLAGS = ("--json", "--overwrite")
 _INTRODUCTION = """# Commands
