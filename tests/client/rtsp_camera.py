@@ -1,4 +1,4 @@
-"""A camera with a password, for the system's GStreamer: rtsp_camera.py PORT TRANSPORT."""
+"""A camera with a password and G.711 sound, for the system's GStreamer: rtsp_camera.py PORT TRANSPORT."""
 
 import importlib
 import sys
@@ -14,6 +14,7 @@ Gst.init(None)
 factory = Rtsp.RTSPMediaFactory()
 factory.set_launch(
     "videotestsrc is-live=true ! video/x-raw,format=I420,width=320,height=240 ! jpegenc ! rtpjpegpay name=pay0"
+    " audiotestsrc is-live=true ! audio/x-raw,rate=8000,channels=1 ! mulawenc ! rtppcmupay name=pay1"
 )
 transports = importlib.import_module("gi.repository.GstRtsp").RTSPLowerTrans
 factory.set_protocols(getattr(transports, sys.argv[2]))

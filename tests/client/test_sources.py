@@ -20,13 +20,14 @@ def test_an_rtsp_camera_comes_and_goes_and_its_password_stays_secret(serve):
     ).returncode:
         program("GStreamer's RTSP server")
     port = free_port()
-    server = serve("--source", f"door=rtsp://admin:hunter2@127.0.0.1:{port}/door")
-    with watch(server.url("door"), timeout=40) as viewer:
+    server = serve("--source", f"door=rtsp://admin:hunter2@127.0.0.1:{port}/door", "--audio")
+    with watch(server.url("door"), timeout=40, audio=True) as viewer:
         for transport in ("TCP", "UDP"):
             with process(
                 ["/usr/bin/python3", ROOT / "tests/client/rtsp_camera.py", port, transport], port
             ):
                 assert [frame.width for frame in islice(viewer, 5)] == [320] * 5
+                assert any(chunk.samples.std() > 0.3 for chunk in islice(viewer.audio(20), 100))
                 shown = server.get("/metrics")[1] + server.get("/api/streams")[1]
             eventually(lambda: not viewer.live)
     assert "trying again" in server.log.read_text()
