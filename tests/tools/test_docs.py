@@ -24,6 +24,7 @@ DOCS = [
 EXAMPLES = [
     pytest.param(language, code, id=f"{page.stem}-{language}-{number}")
     for page in DOCS
+    if page.parent.name != "how-to"  # tests/web/test_how_to.py runs those
     for number, (language, code) in enumerate(
         re.findall(r"```(python|sh)\n(.+?)```", page.read_text(), re.S)
     )
