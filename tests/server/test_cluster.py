@@ -75,6 +75,18 @@ def test_a_slow_viewer_gets_a_smaller_rendition(nodes):
             assert eventually(lambda: next(viewer).width < 320, 30)
 
 
+def test_an_announcement_has_only_the_facts_that_the_first_release_takes(serve, redis):
+    with redis(), Redis.from_url(redis.url) as client, client.pubsub() as channel:
+        channel.subscribe("sparsecast:facts:cam")
+
+        def facts():
+            message = channel.get_message(ignore_subscribe_messages=True)
+            return message and msgpack.unpackb(message["data"])["facts"]
+
+        with publishing(serve("--broker", redis.url).url("cam")):
+            assert set(eventually(facts)) == {"width", "height", "fps", "ladder"}
+
+
 def test_a_node_subscribes_once_and_redis_stores_no_packets(serve, redis):
     with redis(), Redis.from_url(redis.url) as client:
         near, far = (serve("--broker", redis.url) for _ in range(2))

@@ -4,6 +4,7 @@ Nodes of different releases share a broker during an upgrade. So a field is neve
 has a default, and a message without a version is of version 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -43,12 +44,16 @@ class Announcement(Message):
 
     node: str
     facts: dict[str, Any] | None
-    """The fields of its StreamInfo, or None while it is offline."""
+    """Its width, height, fps and ladder, or None while it is offline. Release 0.1.0 fails on any
+    other key, so anything new needs a field of its own."""
     format_version: int = 1
     problem: str = ""
     age: float = 0.0
     """Seconds since its newest frame."""
     listens: bool = False
+    sources: Sequence[str] = ()
+    full_size: Sequence[int] = ()
+    has_audio: bool = False
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from .messages import (
 )
 from .shard import SILENCE
 
+_FACTS = ("width", "height", "fps", "ladder")
 _DICTIONARY_SECONDS = 30
 # Redis cuts off a subscriber that is 32 MB behind, or 8 MB for a minute. A relay asks for one
 # part of a GOP at a time, so even several streams at once stay well under that.
@@ -90,10 +91,11 @@ class Origin:
     def _announce(self) -> None:
         stream = self._stream
         info = stream.info
-        facts = vars(info) if info else None
-        announcement = Announcement(
-            self._bus.node, facts, stream.version, stream.problem, stream.age, stream.listens
-        )
+        values = vars(info) if info else {}
+        facts = {name: value for name, value in values.items() if name in _FACTS} or None
+        others = {name: value for name, value in values.items() if name not in _FACTS}
+        state = stream.version, stream.problem, stream.age, stream.listens
+        announcement = Announcement(self._bus.node, facts, *state, **others)
         self._bus.publish(of_stream("facts", self._name), announcement)
         key = of_stream("info", self._name)
         if not info:

@@ -38,16 +38,15 @@ class _Mirror:
     """Packets kept from the stream until it is in step, so that viewers see no old frames."""
 
 
-def _stream_info(facts: dict[str, Any]) -> StreamInfo:
-    """An older origin gives no sources and no full size."""
+def _stream_info(facts: dict[str, Any], message: Announcement) -> StreamInfo:
     return StreamInfo(
         facts["width"],
         facts["height"],
         facts["fps"],
         tuple(facts.get("ladder", ())),
-        tuple(facts.get("sources", ())),
-        tuple(facts.get("full_size", ())),
-        facts.get("has_audio", False),
+        tuple(message.sources),
+        tuple(message.full_size),
+        message.has_audio,
     )
 
 
@@ -145,7 +144,7 @@ class Relay:
         self._stream.set_version(min(message.format_version, NEWEST))
         self._stream.set_listening(self, message.listens)
         self._stream.set_age(message.age)
-        self._stream.set_info(_stream_info(message.facts))
+        self._stream.set_info(_stream_info(message.facts, message))
         if moved:
             for track, mirror in self._mirrors.items():
                 if not mirror.gop.startswith(self._origin):
