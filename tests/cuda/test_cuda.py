@@ -104,12 +104,12 @@ def test_an_array_that_is_still_being_made_is_waited_for(cupy):
 
 
 @emulated
-def test_a_predicted_frame_is_three_graphs_and_its_planes_are_all_that_is_copied(cuda):
+def test_a_predicted_frame_is_two_graphs_and_its_planes_are_all_that_is_copied(cuda):
     encoder = Encoder(backend="cuda")
     for frame in clip(10):
         state.log.clear()
         encoder.encode(frame)
-    assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 3
+    assert [call for call, _ in state.log] == ["copy"] * 3 + ["launch", "wait"] * 2
 
 
 @emulated
@@ -280,7 +280,7 @@ def test_stage_times_come_from_events_and_not_from_when_the_host_waits(cuda):
     stages = "load", "search", "settle", "inter", "intra", "deblock", "filter", "entropy"
     assert {stage for stage in seconds if seconds[stage] > 0} == set(stages)
     assert state.calls["cudaEventElapsedTime"] >= len(stages)
-    assert state.calls["cudaStreamSynchronize"] == state.calls["cudaGraphLaunch"] == 3
+    assert state.calls["cudaStreamSynchronize"] == state.calls["cudaGraphLaunch"] == 2
 
 
 def test_training_and_bench_run_on_it(cuda):

@@ -91,8 +91,12 @@ class UnwrittenSlices:
         self._seconds = seconds
         self._slices: list[bytes] = []
 
+    @property
+    def is_written(self) -> bool:
+        return bool(self._slices)
+
     def __call__(self) -> list[bytes]:
-        if not self._slices:
+        if not self.is_written:
             began = time.perf_counter()
             self._exports.unpack()
             entropy = self._exports.begin(self._coding)

@@ -317,7 +317,9 @@ class CudaWorkspace(PythonWorkspace):
             self._queue.mark(SPANS[span])
 
     def _export(self) -> None:
-        self._write_pending()
+        # The export overwrites the last frame's symbols, so code those beside the earlier kernels.
+        if isinstance(self._slices, UnwrittenSlices) and not self._slices.is_written:
+            self._run()
         self._add("export_symbols", self.geometry.blocks)
         if self.geometry.tools & Tool.COARSE_LAYER:
             self._add("export_coarse", WARP * self.geometry.coarse_patches)
