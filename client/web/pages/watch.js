@@ -97,7 +97,9 @@ function showTimeline(isKept) {
   timeline ??= import("../past/timeline.js").then(({ Timeline }) =>
     new Timeline(element("timeline"), players, names)
   );
-  if (isKept) timeline.then((each) => each.followServer());
+  timeline.then((each) => isKept ? each.followServer() : undefined, () => {
+    element("timeline").textContent = "The timeline did not load. Reload the page to try again.";
+  });
 }
 
 document.title = `${names.join(", ")} · sparsecast`;
