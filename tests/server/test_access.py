@@ -10,7 +10,16 @@ from websockets.sync.client import connect
 
 from sparsecast.files.images import image_bytes
 from sparsecast_client import StreamError, publish, watch
-from sparsecast_client.protocol import Ack, Coded, Hello, Picture, Refusal, Welcome, parse
+from sparsecast_client.protocol import (
+    Ack,
+    Coded,
+    Hello,
+    Picture,
+    Refusal,
+    Welcome,
+    largest_message,
+    parse,
+)
 from sparsecast_server import Settings, SettingsError
 from tests.support import ROOT, clip, eventually, packets_of, publishing, run
 
@@ -142,7 +151,7 @@ def test_each_limit_has_a_clear_refusal(serve):
         with pytest.raises(StreamError, match="up to 10000 pixels"):
             stream.send(clip(1, 200, 200)[0])
     with socket_to(server) as socket, pytest.raises(ConnectionClosed, match="1009"):
-        socket.send(bytes(1_100_000))
+        socket.send(bytes(largest_message(10_000) + 1))
         socket.recv(20)
 
 

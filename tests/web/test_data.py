@@ -52,7 +52,7 @@ def test_the_player_draws_the_data_at_any_size(serve, visit):
         stream.send(CAMERA, data=DATA)
         expect(page.locator("svg text")).to_have_text(CAPTIONS)
         assert page.evaluate("[last.data, last.dataSize]") == [DATA, [320, 240]]
-        assert not page.locator("img, [stroke^=url]").count()
+        assert not page.locator("img[src], [stroke^=url]").count()
         eventually(lambda: box_is_in_place(page))
         stream.send(resized(CAMERA.with_data(DATA), 160, 120))
         page.set_viewport_size({"width": 360, "height": 640})

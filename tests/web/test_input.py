@@ -64,7 +64,7 @@ def test_the_mouse_is_in_the_frames_pixels_under_a_smaller_rendition(serve, visi
             "(p) => (p.style.width = '320px', p.toggleAttribute('fit'))"
         )
         eventually(lambda: canvas(page).shape[1] == 320)
-        box = page.locator("canvas").bounding_box()
+        box = page.locator("#player canvas").bounding_box()
         page.mouse.click(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2)
         down = next(event.data for event in stream.events(20) if event.data["action"] == "down")
         assert (down["x"], down["y"]) == pytest.approx((320, 360), abs=4)
