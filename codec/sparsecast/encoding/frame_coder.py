@@ -10,7 +10,7 @@ from sparsecast_kernels.library import kernels
 from ..dictionary import Dictionary
 from ..frame import Frame
 from ..look import Look
-from ..packet import MAX_TIMESTAMP_BYTES, ChainState, Header, SequenceHeader, SideData, header_bytes
+from ..packet import MAX_TIMESTAMP_BYTES, Header, SequenceHeader, SideData, header_bytes
 from ..scene import scene_for
 from .coded_frame import CodedFrame
 
@@ -39,10 +39,12 @@ class FrameCoder:
         self.driver = FrameEncoder(self.workspace)
         self._by_slot: dict[int, CodedFrame] = {}
 
-    def _reference_chain(self, number: int) -> ChainState:
-        return self._by_slot[self.driver.result.reference].chain if number else ChainState()
+    def _reference(self, number: int) -> CodedFrame | None:
+        return self._by_slot[self.driver.result.reference] if number else None
 
-    def _keep(self, number: int, layer: int, elapsed: int | None, chain: ChainState) -> CodedFrame:
+    def _keep(
+        self, number: int, layer: int, elapsed: int | None, reference: CodedFrame | None
+    ) -> CodedFrame:
         result = self.driver.result
         header = Header(
             number % 256,
@@ -55,20 +57,22 @@ class FrameCoder:
             self.side_data,
             result.reference == SCENE_SLOT,
         )
-        coded = self._by_slot[result.recon] = CodedFrame(header, self.workspace.written(), chain)
+        coded = CodedFrame(header, self.workspace.written(), reference)
+        self._by_slot[result.recon] = coded
         return coded
 
     def finish(self, number: int, layer: int, timestamp: float | None) -> CodedFrame:
         """The driver's sizes are without the side data, which no qp changes."""
-        chain = self._reference_chain(number)
-        elapsed = None if timestamp is None else round(timestamp * 1e6) - chain.microseconds
+        reference = self._reference(number)
+        since = reference.microseconds if reference else 0
+        elapsed = None if timestamp is None else round(timestamp * 1e6) - since
         self.driver.finish(header_bytes(not number, elapsed))
-        return self._keep(number, layer, elapsed, chain)
+        return self._keep(number, layer, elapsed, reference)
 
     def code_unmoved(self, params: FrameParams | None, number: int, layer: int) -> CodedFrame:
         """Codes the frame at these very parameters, or else as the smallest packet there is."""
         self.driver.encode_unmoved(params, number, layer)
-        return self._keep(number, layer, None, self._reference_chain(number))
+        return self._keep(number, layer, None, self._reference(number))
 
     def smallest_cap(self) -> int:
         """Returns the least size that every frame can be held to. Call it before the first."""
