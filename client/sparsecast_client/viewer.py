@@ -5,7 +5,7 @@ import ssl
 import time
 import weakref
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any
 
 from sparsecast import AudioChunk, Frame
 from sparsecast.sound import RATE
@@ -15,12 +15,11 @@ from .connection import ConnectOptions
 from .downlink import Downlink, array_names
 from .input.event import Kind
 from .protocol import StreamError
+from .receiver import POLL_SECONDS, Receiver
 from .sound.inbox import AudioChunks
 
-_POLL_SECONDS = 0.1
 
-
-class Viewer:
+class Viewer(Receiver[Frame]):
     """An iterator of frames, for `for` or `async for`; see `watch`.
 
     It disconnects on `close`, at the end of a `with` block, or when it is dropped.
@@ -29,7 +28,6 @@ class Viewer:
     def __init__(self, downlink: Downlink, timeout: float | None) -> None:
         self._downlink = downlink
         self._timeout = timeout
-        self._waiting: asyncio.Future[bool] | None = None
         self._sending = asyncio.Lock()
         weakref.finalize(self, downlink.close)
 
@@ -84,55 +82,19 @@ class Viewer:
 
     def _poll(self, since: float) -> bool:
         self._downlink.start()
-        ready = self._downlink.wait(_POLL_SECONDS)
+        ready = self._downlink.wait(POLL_SECONDS)
         if not ready and self._timeout is not None and time.monotonic() - since > self._timeout:
             raise StreamError("timeout", self._downlink.describe_silence(self._timeout))
         return ready
 
-    def __iter__(self) -> Self:
-        return self
+    def _start(self) -> None:
+        self._downlink.start()
 
-    def __next__(self) -> Frame:
-        since = time.monotonic()
-        while not self._poll(since):
-            pass
-        if frame := self._downlink.take():
-            return frame
-        raise StopIteration
-
-    def __aiter__(self) -> Self:
-        return self
-
-    async def __anext__(self) -> Frame:
-        since = time.monotonic()
-        ready = False
-        while not ready:
-            # A cancelled wait is picked up again, so two threads never decode at once.
-            waiting = self._waiting = self._waiting or asyncio.ensure_future(
-                asyncio.to_thread(self._poll, since)
-            )
-            await asyncio.wait([waiting])
-            self._waiting = None
-            ready = waiting.result()
-        if frame := self._downlink.take():
-            return frame
-        raise StopAsyncIteration
+    def _take(self) -> Frame | None:
+        return self._downlink.take()
 
     def close(self) -> None:
         self._downlink.close()
-
-    def __enter__(self) -> Self:
-        self._downlink.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    async def __aenter__(self) -> Self:
-        return await asyncio.to_thread(self.__enter__)
-
-    async def __aexit__(self, *exception: object) -> None:
-        await asyncio.to_thread(self.close)
 
 
 def watch(

@@ -1,6 +1,5 @@
 """Watches several streams in step, by their timestamps."""
 
-import asyncio
 import math
 import ssl
 import threading
@@ -8,7 +7,6 @@ import time
 import weakref
 from collections.abc import Iterable
 from functools import partial
-from typing import Self
 
 from sparsecast import Frame
 from sparsecast.arguments import number
@@ -17,9 +15,8 @@ from ..address import Address
 from ..connection import ConnectOptions
 from ..downlink import Downlink, array_names
 from ..protocol import StreamError
+from ..receiver import POLL_SECONDS, Receiver
 from .matcher import Matcher
-
-_POLL_SECONDS = 0.1
 
 
 class _Inbox:
@@ -42,7 +39,7 @@ def _close_all(downlinks: list[Downlink]) -> None:
         downlink.close()
 
 
-class Viewers:
+class Viewers(Receiver[tuple[Frame, ...]]):
     """An iterator of tuples of frames, for `for` or `async for`; see `watch_together`."""
 
     def __init__(self, downlinks: list[Downlink], tolerance: float, timeout: float | None) -> None:
@@ -63,10 +60,9 @@ class Viewers:
         )
 
     def _poll(self, since: float) -> bool:
-        """Returns whether there is a set of frames, or there will be no more."""
-        self.__enter__()
+        self._start()
         with self._inbox.changed:
-            if self._inbox.changed.wait_for(lambda: self._inbox.newest, _POLL_SECONDS):
+            if self._inbox.changed.wait_for(lambda: self._inbox.newest, POLL_SECONDS):
                 return True
         if error := next((each.error for each in self._downlinks if each.error), None):
             self.close()
@@ -75,50 +71,18 @@ class Viewers:
             raise self._timed_out(self._timeout)
         return any(each.closed for each in self._downlinks)
 
-    def _take(self) -> tuple[Frame, ...]:
+    def _take(self) -> tuple[Frame, ...] | None:
         with self._inbox.changed:
             frames = self._inbox.newest
             self._inbox.newest = ()
-        return frames
+        return frames or None
 
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> tuple[Frame, ...]:
-        since = time.monotonic()
-        while not self._poll(since):
-            pass
-        if frames := self._take():
-            return frames
-        raise StopIteration
-
-    def __aiter__(self) -> Self:
-        return self
-
-    async def __anext__(self) -> tuple[Frame, ...]:
-        since = time.monotonic()
-        while not await asyncio.to_thread(self._poll, since):
-            pass
-        if frames := self._take():
-            return frames
-        raise StopAsyncIteration
+    def _start(self) -> None:
+        for downlink in self._downlinks:
+            downlink.start()
 
     def close(self) -> None:
         _close_all(self._downlinks)
-
-    def __enter__(self) -> Self:
-        for downlink in self._downlinks:
-            downlink.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    async def __aenter__(self) -> Self:
-        return await asyncio.to_thread(self.__enter__)
-
-    async def __aexit__(self, *exception: object) -> None:
-        await asyncio.to_thread(self.close)
 
 
 def watch_together(
