@@ -1,4 +1,4 @@
-"""Ten minutes of churn, sources that drop out and recording: `python -m tests.soak [SECONDS]`."""
+"""Ten minutes of every feature at once, with churn: `python -m tests.soak [SECONDS]`."""
 
 import random
 import subprocess
@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 
 import sparsecast
-from tests.support import COMMAND, Server, clip, eventually, publishing
+from sparsecast_client import publish, watch
+from tests.support import COMMAND, Server, clip, depth_map, eventually, tone
 
 SERIES = {
     "MB": "process_resident_memory_bytes",
@@ -27,14 +28,33 @@ def at_rest(server):
     return readings | {"MB": round(readings["MB"] / 1e6)}
 
 
+def visit(server, chance):
+    """A publisher and a driver come, use every kind of message, ask for the past, and leave."""
+    url, depth = server.url("door"), depth_map()[::4, ::4]
+    frames = clip(8, *chance.choice([(320, 180), (640, 360)]))
+    encode = chance.choice(["local", "server"])
+    with publish(url, encode=encode) as stream, watch(url, arrays=True, audio=True) as viewer:
+        for number in range(chance.randrange(20, 100)):
+            data = {"boxes": [{"xyxy": [number, 9, 150, 90], "label": "cat"}]}
+            stream.send(frames[number % 8], data, arrays={"depth": depth})
+            stream.send_audio(tone(0.04))
+            viewer.send({"number": number})
+            viewer.send_audio(tone(0.04))
+            time.sleep(0.04)
+        assert stream.record("visit")
+        assert next(viewer).arrays["depth"].shape == depth.shape
+        assert all(list(each(0.2)) for each in (stream.events, stream.audio, viewer.audio))
+    for route in "timeline", "search?label=cat", "thumbnail.jpg?at=-1", "clip.mp4?from=-3&draw=1":
+        status, body = server.get(f"/api/streams/door/{route}")
+        assert status == 200, (route, body)
+
+
 def churn(server, seconds, chance):
     flags = ["--viewers", "50", "--churn", "8", "--throttle", "200k", "--warm-up", "0"]
     command = [*COMMAND, "load", server.url("demo"), *flags, "--seconds", str(seconds)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as load:
         while load.poll() is None:
-            frames = clip(8, *chance.choice([(320, 180), (640, 360)]))
-            with publishing(server.url("door"), frames, encode=chance.choice(["local", "server"])):
-                time.sleep(4 * chance.random())
+            visit(server, chance)
             time.sleep(chance.random())
     assert not load.returncode
 
@@ -42,7 +62,7 @@ def churn(server, seconds, chance):
 def main(seconds=600):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        flags = "--demo", "--record", folder / "archive", "--segment-seconds", 20
+        flags = "--demo", "--record", folder / "archive", "--segment-seconds", 20, "--history", 10
         server = Server(folder / "log", *flags)
         try:
             rests = []
