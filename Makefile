@@ -14,6 +14,9 @@ GPU := $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,no
 # The CUDA tests' CuPy, for a mock driver, and a second NVRTC. They lie where only those tests look.
 CUPY := $(if $(filter Linux,$(shell uname)),$(VENV)/cupy/.installed)
 
+# Many tests wait for real time, so more workers than cores finish sooner.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 2)
+
 .PHONY: run test test-cuda test-windows wheels lint format dictionaries
 
 run: $(VENV)/.run
@@ -21,7 +24,7 @@ run: $(VENV)/.run
 
 test: $(VENV)/.test $(CUPY)
 	tests/prepare.sh
-	$(BIN)/pytest --numprocesses auto --maxprocesses 6 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 6 --dist worksteal $(ARGS)
 
 test-cuda: $(VENV)/.test $(CUPY)
 	$(BIN)/pytest -m cuda $(ARGS)
