@@ -11,7 +11,8 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.support import ROOT, free_port, process, program
+from sparsecast.files.images import image_bytes
+from tests.support import ROOT, free_port, picture, process, program
 
 RELEASES = {"0.1.0": "602990a", "0.2.0": "ef41fb4"}
 COMMAND = "from sparsecast_tools.cli import main; main()"
@@ -109,6 +110,19 @@ def check_files(release, old, new, folder):
     print(f"{release}: {len(files)} files give the same pixels in both releases", flush=True)
 
 
+def check_stills(release, old, new, folder):
+    original = folder / "still.png"
+    original.write_bytes(image_bytes(picture(96, 64)))
+    for method in ("sparse", "mmp", "subband", "ica"):
+        coded = folder / f"{release}-{method}.spi"
+        output(*old, COMMAND, "still", "encode", original, coded, "--method", method, "--bpp", "1")
+        theirs, ours = coded.with_suffix(".old.pgm"), coded.with_suffix(".new.pgm")
+        output(*old, COMMAND, "still", "decode", coded, theirs)
+        output(*new, COMMAND, "still", "decode", coded, ours)
+        assert theirs.read_bytes() == ours.read_bytes(), method
+    print(f"{release}: its stills give the same pixels today", flush=True)
+
+
 def main(builds=None):
     with tempfile.TemporaryDirectory() as name:
         folder, today = Path(name), [sys.executable, "-c"]
@@ -116,6 +130,7 @@ def main(builds=None):
         check_streams(old | {"today": today}, folder)
         for release, python in old.items():
             check_files(release, python, today, folder)
+            check_stills(release, python, today, folder)
 
 
 if __name__ == "__main__":

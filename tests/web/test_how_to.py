@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import sparsecast
+from sparsecast_tools.bench.throttle import Throttle
 from tests.support import COMMAND, ROOT, clip, eventually, free_port, get, process, tone
 
 
@@ -83,9 +84,10 @@ def test_a_monitor_records_motion_with_its_sound(serve, tmp_path):
     assert float(printed(reader, cwd=tmp_path).splitlines()[1].split()[0]) > 0.3
 
 
-def test_results_come_back_in_the_cameras_own_pixels():
+def test_results_come_back_over_a_thin_link_in_the_cameras_own_pixels():
     port = free_port()
-    server, camera = blocks("remote-results", port)
-    with running(server, port):
+    server = blocks("remote-results", port)[0]
+    with running(server, port), Throttle("127.0.0.1", port, 2e5) as link:
+        camera = blocks("remote-results", link.port)[1]
         x, y = printed(camera).splitlines()[-1].split()
     assert (int(x), int(y)) == pytest.approx((300, 100), abs=2)
