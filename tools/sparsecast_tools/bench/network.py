@@ -77,30 +77,36 @@ class Network:
         return f"{self._folder.name}-{host}"
 
     def _lay_wire(self, stack: ExitStack) -> None:
-        def start(*words: object) -> None:
+        def start(*words: object) -> subprocess.Popen[bytes]:
             # These programs end with their standard input.
-            pipes = {"stdin": subprocess.PIPE} | dict.fromkeys(
-                ("stdout", "stderr"), subprocess.DEVNULL
+            program = subprocess.Popen(
+                list(map(str, words)),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
             )
-            program = subprocess.Popen(list(map(str, words)), **pipes)  # type: ignore[call-overload]
             stack.enter_context(program)
             stack.callback(program.kill)
+            return program
 
-        def wait_for(path: Path) -> None:
+        def start_serving(socket: Path, *words: object) -> None:
+            """A program ends at once if the last one's socket exists but does not listen yet."""
             deadline = time.monotonic() + _START_SECONDS
-            while not path.exists():
+            program = start(*words)
+            while not socket.exists():
                 if time.monotonic() > deadline:
                     raise ValueError("cannot make a test network: vde's programs did not start")
+                if program.poll() is not None:
+                    program = start(*words)
                 time.sleep(0.02)
 
         for host in ADDRESSES:
             _run("ip", "tuntap", "add", "dev", host, "mode", "tap")
         hub = self._folder / "hub"
-        start("vde_switch", "--hub", "--tap", "client", "--sock", hub)
-        wait_for(hub / "ctl")
+        start_serving(hub / "ctl", "vde_switch", "--hub", "--tap", "client", "--sock", hub)
         ready = self._folder / "ready"
-        start("wirefilter", "-v", f"{hub}:tap://server", *self._faults, "--mgmt", ready)
-        wait_for(ready)
+        wire = f"{hub}:tap://server"
+        start_serving(ready, "wirefilter", "-v", wire, *self._faults, "--mgmt", ready)
 
     @contextmanager
     def on(self, host: str) -> Iterator[None]:
