@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Self
 
 import av
 from av.container import InputContainer
@@ -21,6 +20,7 @@ from .demux import (
     video_stream,
 )
 from .folders import images_in
+from .frame_reader import FrameReader
 from .output import DEFAULT_FPS
 from .video_decoder import DAMAGED, DecodedFrame, VideoDecoder
 
@@ -46,7 +46,7 @@ def read_sound(path: str) -> Iterator[AudioChunk]:
         raise MediaError(f"cannot read the sound of {path}: {error.strerror}") from None
 
 
-class MediaReader:
+class MediaReader(FrameReader):
     """Iterates once over upright, progressive frames, with rising timestamps from zero.
 
     Attributes:
@@ -141,22 +141,10 @@ class MediaReader:
             )
         return read_sound(self._path) if self._container else iter(())
 
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Frame:
-        return next(self._frames)
-
     def close(self) -> None:
-        self._frames = iter(())
+        super().close()
         if self._container:
             self._container.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 def _stated_duration(container: InputContainer, stream: av.VideoStream) -> float:

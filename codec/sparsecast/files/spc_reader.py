@@ -5,7 +5,6 @@ import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Self
 
 from ..decoder import Decoder
 from ..dictionary import Dictionary, find_shipped
@@ -14,12 +13,13 @@ from ..frame import MAX_TIMESTAMP, Frame
 from ..packet import Packet, SequenceHeader
 from ..sound import AudioChunk, SoundPacket
 from . import records
+from .frame_reader import FrameReader
 from .records import Record, read_records
 
 logger = logging.getLogger("sparsecast")
 
 
-class SpcReader:
+class SpcReader(FrameReader):
     """Iterates over a file's frames, from the start or from where `seek` leads.
 
     Attributes:
@@ -197,17 +197,5 @@ class SpcReader:
             number, offset, lambda r: (r.number, r.microseconds)[field] >= target
         )
 
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Frame:
-        return next(self._frames)
-
     def close(self) -> None:
         self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()

@@ -9,12 +9,12 @@ from datetime import datetime
 from functools import cached_property
 from itertools import dropwhile, pairwise
 from pathlib import Path
-from typing import Self
 
 from ..decoder import Decoder
 from ..errors import MediaError
 from ..files import records
 from ..files.folders import segment_start, segments_in
+from ..files.frame_reader import FrameReader
 from ..files.output import DEFAULT_FPS
 from ..files.records import Record
 from ..frame import Frame
@@ -39,7 +39,7 @@ def _first_timestamp(chunk: list[Record]) -> float | None:
     return key.seconds if timestamp is None else timestamp
 
 
-class FolderReader:
+class FolderReader(FrameReader):
     """Iterates over frames with the publisher's timestamps, and the times when they `arrived`.
 
     Attributes:
@@ -139,18 +139,3 @@ class FolderReader:
     def audio(self) -> Iterator[AudioChunk]:
         """Yields the sound on the frames' clock, from the start or from about the last `seek`."""
         return sound_of(self.chunks(self._start), self._start)
-
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Frame:
-        return next(self._frames)
-
-    def close(self) -> None:
-        self._frames = iter(())
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
