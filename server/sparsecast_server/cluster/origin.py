@@ -11,7 +11,7 @@ from sparsecast_client.protocol import Input, StreamError, parse
 
 from ..streams.gop_cache import GopCache
 from ..streams.hub import Claimant
-from ..streams.stream import Change, Demand, Event, NewMessage, NewPacket
+from ..streams.stream import Change, Demand, Event, NewMessage, NewPacket, StreamInfo
 from ..streams.tracks import MessageTrack, Track, VideoTrack
 from .bus import Bus, Name, dictionary_key, node_channel, of_stream, packets_channel
 from .lease import LEASE_MS, Lease
@@ -29,7 +29,7 @@ from .messages import (
 )
 from .shard import SILENCE
 
-_FACTS = ("width", "height", "fps", "ladder")
+_FACTS = ("width", "height", "fps", "ladder")  # all that release 0.1.0 takes
 _DICTIONARY_SECONDS = 30
 # Redis cuts off a subscriber that is 32 MB behind, or 8 MB for a minute. A relay asks for one
 # part of a GOP at a time, so even several streams at once stay well under that.
@@ -91,11 +91,18 @@ class Origin:
     def _announce(self) -> None:
         stream = self._stream
         info = stream.info
-        values = vars(info) if info else {}
-        facts = {name: value for name, value in values.items() if name in _FACTS} or None
-        others = {name: value for name, value in values.items() if name not in _FACTS}
-        state = stream.version, stream.problem, stream.age, stream.listens
-        announcement = Announcement(self._bus.node, facts, *state, **others)
+        described = info or StreamInfo()
+        announcement = Announcement(
+            self._bus.node,
+            facts={name: getattr(info, name) for name in _FACTS} if info else None,
+            format_version=stream.version,
+            problem=stream.problem,
+            age=stream.age,
+            listens=stream.listens,
+            sources=described.sources,
+            full_size=described.full_size,
+            has_audio=described.has_audio,
+        )
         self._bus.publish(of_stream("facts", self._name), announcement)
         key = of_stream("info", self._name)
         if not info:
