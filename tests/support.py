@@ -296,6 +296,18 @@ class Server:
 
 
 @contextmanager
+def in_background(work, stop):
+    """Runs `work` on a thread. At the end it sets the event `stop`, and waits for the thread."""
+    thread = threading.Thread(target=work)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+@contextmanager
 def publishing(url, frames=None, **options):
     """Publishes at 30 fps from a thread, round and round."""
     frames, stop = (
@@ -309,14 +321,8 @@ def publishing(url, frames=None, **options):
             stream.send(frames[index % len(frames)])
             index += 1
 
-    with sparsecast_client.publish(url, **options) as stream:
-        thread = threading.Thread(target=send)
-        thread.start()
-        try:
-            yield stream
-        finally:
-            stop.set()
-            thread.join()
+    with sparsecast_client.publish(url, **options) as stream, in_background(send, stop):
+        yield stream
 
 
 def ffmpeg(*arguments, **options):

@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 from sparsecast import Frame
 from sparsecast_client import publish, watch
 from sparsecast_client.assets import WEB
-from tests.support import eventually, free_port, process, program, tone
+from tests.support import eventually, free_port, in_background, process, program, tone
 from tests.web import engines
 
 expect.set_options(timeout=20_000)
@@ -72,14 +72,8 @@ def flashing(url, video_delay=0):
                 )
                 stream.send(frame, {"white": shown % 50 < 10})
 
-    with publish(url) as stream:
-        thread = threading.Thread(target=send)
-        thread.start()
-        try:
-            yield sent
-        finally:
-            stop.set()
-            thread.join()
+    with publish(url) as stream, in_background(send, stop):
+        yield sent
 
 
 def nearest(times, others):
