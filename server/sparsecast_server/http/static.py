@@ -22,7 +22,7 @@ _WHOLE_LINE_COMMENT = re.compile(rb"^ *(?://.*|/\*(?:(?!\*/)[\s\S])*\*/)$", re.M
 
 
 def _without_comments(script: bytes) -> bytes:
-    """Types and comments are a third of the download. The line numbers stay, for debugging."""
+    """Spares a thin link the JSDoc types and comments. The line numbers stay, for debugging."""
     return _WHOLE_LINE_COMMENT.sub(lambda comment: b"\n" * comment[0].count(b"\n"), script)
 
 
