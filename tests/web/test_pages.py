@@ -1,5 +1,7 @@
 """The wall, the player's controls and the publish page's choices, in real Chromium."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -168,3 +170,20 @@ def test_the_gpu_paints_the_same_pixels_as_the_cpu_and_hands_over_when_it_is_los
                 expected = next(viewer).to_rgb()
                 eventually(lambda expected=expected: np.array_equal(canvas(page), expected))
         assert page.evaluate("bitmaps") == len(looks)
+
+
+def test_a_camera_is_still_sent_once_chromium_lends_no_more_of_its_frames(serve, visit):
+    server = serve()
+    page = visit(f"{server.base}/publish")
+    page.get_by_role("button", name="Share camera").click()
+    eventually(server.streams)
+    page.evaluate("""() => {
+      const [track] = preview.srcObject.getVideoTracks();
+      window.unclosed = [];
+      const write = (frame) => unclosed.push(frame);
+      new MediaStreamTrackProcessor({ track }).readable.pipeTo(new WritableStream({ write }));
+    }""")
+    eventually(lambda: page.evaluate("unclosed.length") >= 2)
+    with watch(server.url("cam"), timeout=20) as viewer:
+        assert len(list(islice(viewer, 40))) == 40
+    assert page.evaluate("unclosed.length") < 10

@@ -3,6 +3,7 @@
 /** @typedef {import("../protocol/msgpack.js").Message} Message */
 
 const JPEG_QUALITY = 0.85;
+const STALL_CHECK_MS = 500;
 
 /**
  * Ticks that keep their pace while the tab is hidden, unlike the page's timers.
@@ -28,6 +29,25 @@ async function* ticks(fps) {
 }
 
 /**
+ * Reads a processor's next frame. Gives none once the track has ended, or delivers frames that no
+ * longer reach the reader: Chromium's limit on open frames counts some that a stopped track lost.
+ * @param {ReadableStreamDefaultReader<VideoFrame>} reader
+ * @param {MediaStreamTrack} track
+ */
+async function nextFrame(reader, track) {
+  const delivered = () => /** @type {any} */ (track).stats?.deliveredFrames;
+  let atLastCheck = NaN;
+  let isOverdue = false;
+  const watchdog = setInterval(() => {
+    if (isOverdue) reader.cancel();
+    isOverdue = delivered() > atLastCheck;
+    atLastCheck = delivered();
+  }, STALL_CHECK_MS);
+  const { value } = await reader.read().finally(() => clearInterval(watchdog));
+  return value;
+}
+
+/**
  * The track's frames, until it ends. The caller closes each VideoFrame.
  * @param {MediaStreamTrack} track
  * @param {HTMLVideoElement} video Playing the track.
@@ -37,8 +57,8 @@ export async function* eachFrame(track, video) {
   const Processor = /** @type {any} */ (globalThis).MediaStreamTrackProcessor;
   if (Processor) {
     const reader = new Processor({ track, maxBufferSize: 1 }).readable.getReader();
-    for (let frame; (frame = (await reader.read()).value);) yield frame;
-    return;
+    for (let frame; (frame = await nextFrame(reader, track));) yield frame;
+    if (track.readyState !== "live") return;
   }
   for await (const _ of ticks(track.getSettings().frameRate || 30)) {
     if (track.readyState !== "live") return;

@@ -132,6 +132,8 @@ export class Publisher {
         newest = frame;
         captured = performance.now();
         await offer(frame);
+        // Chromium lends a page only a few of a camera's frames, and then stops delivering them.
+        if (!isScreen) release();
       }
     } finally {
       clearInterval(repeat);
