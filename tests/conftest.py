@@ -27,6 +27,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The tests start hundreds of processes, and each would compile every library that it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 HAS_GPU = bool(find_spec("cupy")) and reported("doctor")["gpu"] != "none"
 """Asked of another process, since the mock driver must be in place before CuPy is imported."""
 
