@@ -150,6 +150,10 @@ def test_each_limit_has_a_clear_refusal(serve):
         assert "limit of 1 viewers" in refusal(server, Hello("watch"))
         with pytest.raises(StreamError, match="up to 10000 pixels"):
             stream.send(clip(1, 200, 200)[0])
+
+
+def test_the_socket_itself_refuses_a_message_that_no_publisher_may_send(serve):
+    server = serve("--max-pixels", 10_000, "--hello-seconds", 60)
     with socket_to(server) as socket, pytest.raises(ConnectionClosed, match="1009"):
         socket.send(bytes(largest_message(10_000) + 1))
         socket.recv(20)
