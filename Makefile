@@ -15,7 +15,9 @@ GPU := $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,no
 CUPY := $(if $(filter Linux,$(shell uname)),$(VENV)/cupy/.installed)
 
 # Many tests wait for real time, so more workers than cores finish sooner.
-WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 2)
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+# ARGS may pick no test in one of the two runs, for which pytest's status is 5.
+MAY_BE_EMPTY := $(if $(ARGS),|| [ $$? = 5 ])
 
 .PHONY: run test test-cuda test-windows wheels lint format dictionaries
 
@@ -24,7 +26,8 @@ run: $(VENV)/.run
 
 test: $(VENV)/.test $(CUPY)
 	tests/prepare.sh
-	$(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 6 --dist worksteal $(ARGS)
+	$(BIN)/pytest -m "not alone" --numprocesses $(WORKERS) --maxprocesses 6 --dist worksteal $(ARGS) $(MAY_BE_EMPTY)
+	$(BIN)/pytest -m alone $(ARGS) $(MAY_BE_EMPTY)
 
 test-cuda: $(VENV)/.test $(CUPY)
 	$(BIN)/pytest -m cuda $(ARGS)

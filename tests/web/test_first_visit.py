@@ -1,6 +1,7 @@
 """What a browser with an empty cache fetches and shows, on a thin link and on a fast one."""
 
 import numpy as np
+import pytest
 
 from sparsecast.metrics import psnr
 from sparsecast_tools.bench.throttle import Throttle
@@ -41,6 +42,7 @@ def test_a_thin_link_gets_a_preview_and_then_video_without_the_learned_banks(ser
         page.context.close()
 
 
+@pytest.mark.alone
 def test_a_fast_link_fetches_no_preview_and_no_input_code(serve, browser):
     server = serve()
     with publishing(server.url("cam"), clip(2, 320, 180)):

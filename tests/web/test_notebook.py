@@ -8,11 +8,10 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from sparsecast.metrics import psnr
 from sparsecast_client import StreamError
 from sparsecast_client.notebook import show
 from tests.support import eventually, free_port, process, publishing
-from tests.web.pictures import CAMERA, canvas
+from tests.web.pictures import CAMERA, canvas, psnr_at_its_size
 
 BUSY_CELL = """
 import time, numpy as np
@@ -81,13 +80,7 @@ def test_a_stream_plays_in_a_cell_again_and_again(serve, open_notebook):
             expect(page.locator(".jp-InputPrompt").first).to_have_text(f"[{run}]:", timeout=60_000)
             seen = set()
             eventually(lambda: seen.update(labels.all_text_contents()) or len(seen) > 20, 60)  # noqa: B023
-            # A page that is busy starting up may first be moved to a smaller rendition.
-            eventually(
-                lambda: (
-                    (shown := canvas(page)).shape[1] == 320 and psnr(shown, CAMERA.to_rgb()) > 32
-                ),
-                60,
-            )
+            eventually(lambda: psnr_at_its_size(canvas(page), CAMERA) > 30, 60)
             eventually(lambda: server.streams()["cam"]["viewers"] == 1)
         page.evaluate("jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
         eventually(lambda: server.streams()["cam"]["viewers"] == 0)

@@ -80,6 +80,7 @@ def nearest(times, others):
     return [min((at - other for other in others), key=abs) for at in times]
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize(("host", "video_delay"), [("127.0.0.1", 0), ("video.test", 12)])
 def test_a_flash_and_a_beep_come_together_also_on_plain_http(serve, visit, host, video_delay):
     server = serve("--allow-host", host)
@@ -124,16 +125,18 @@ def test_other_engines_play_it(serve, tmp_path, monkeypatch, engine):
         eventually(lambda: len(page.evaluate("() => beeps")) >= 2, 60)
 
 
+@pytest.mark.alone
 def test_the_past_has_its_sound(serve, visit):
     server = serve("--history", 30)
     with flashing(server.url("cam")):
-        time.sleep(4.5)
-    page = visit(f"{server.url('cam')}?t={time.time() - 4.3}")
+        time.sleep(7.5)
+    page = visit(f"{server.url('cam')}?t={time.time() - 7.3}")
     page.evaluate(LISTEN)
     page.get_by_role("button", name="Unmute").click()
     page.get_by_role("button", name="Play", exact=True).click()
-    eventually(lambda: len(page.evaluate("beeps")) >= 3)
-    assert abs(np.median(nearest(page.evaluate("beeps"), page.evaluate("flashes")))) < 0.06
+    eventually(lambda: len(page.evaluate("beeps")) >= 5)
+    offsets = nearest(page.evaluate("beeps")[1:], page.evaluate("flashes"))
+    assert abs(np.median(offsets)) < 0.06, offsets
 
 
 def test_a_page_sends_its_microphone_and_hears_a_viewer(serve, visit):
