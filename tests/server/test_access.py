@@ -153,9 +153,10 @@ def test_each_limit_has_a_clear_refusal(serve):
 
 
 def test_the_socket_itself_refuses_a_message_that_no_publisher_may_send(serve):
-    server = serve("--max-pixels", 10_000, "--hello-seconds", 60)
+    server = serve("--max-pixels", 10_000)
     with socket_to(server) as socket, pytest.raises(ConnectionClosed, match="1009"):
-        socket.send(bytes(largest_message(10_000) + 1))
+        # A frame's header is enough: binary, masked, and with a length of eight bytes.
+        socket.socket.sendall(struct.pack(">BBQ4x", 0x82, 0xFF, largest_message(10_000) + 1))
         socket.recv(20)
 
 
