@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
-from sparsecast import Dictionary, Frame, Packet
+from sparsecast import Decoder, Dictionary, Frame, Packet
 from sparsecast.dictionary import shipped_ids
 from sparsecast.metrics import quality
 from sparsecast_client import StreamError, publish, watch
-from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, parse
+from sparsecast_client.protocol import Ack, Atoms, Coded, Hello, Probe, parse
 from sparsecast_tools.bench.throttle import Throttle
-from tests.support import clip, custom_dictionary, eventually, publishing, run
+from tests.support import clip, custom_dictionary, eventually, packets_of, publishing, run
 
 
 def echo(stream, viewer, frames):
@@ -257,3 +257,25 @@ def test_send_keeps_no_hold_on_the_array(serve):
         stream.send(pixels)
         pixels[:] = 0
         assert quality(Frame.from_rgb(pixels + 200), next(watch(url, timeout=20))) > 40
+
+
+def test_a_burst_of_packets_repeats_no_frame_in_a_smaller_rendition(serve):
+    server = serve()
+    packets = packets_of([frame.at(n) for n, frame in enumerate(clip(61, 320, 180))])
+    address = server.url("cam").replace("http", "ws")
+    with connect(address, proxy=None) as publisher, connect(address, proxy=None) as viewer:
+        viewer.send(bytes(Hello("watch", max_version=2, format_version=3, width=100)))
+        publisher.send(bytes(Hello("publish", max_version=2, format_version=3)))
+        decoder, frames, count = Decoder(), [], 0
+        for last in range(0, 61, 3):
+            for packet in packets[max(last - 2, 0) : last + 1]:
+                publisher.send(bytes(Coded(packet)))
+            while not frames or frames[-1].timestamp < last:
+                message = parse(viewer.recv(20))
+                if isinstance(message, Coded):
+                    frames.append(decoder.decode(message.data))
+                if isinstance(message, Coded | Atoms | Probe):
+                    count += 1
+                    viewer.send(bytes(Ack(count)))
+    stamps = [frame.timestamp for frame in frames if frame.width == 160]
+    assert len(stamps) > 15 and stamps == sorted(set(stamps))

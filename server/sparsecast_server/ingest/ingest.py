@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from functools import partial
 from typing import NoReturn
 
 from sparsecast import Packet
@@ -107,7 +106,8 @@ class Ingest:
         self.stream.add_packet(track, packet, time.monotonic())
         # Smaller renditions, older formats and snapshots need the frame itself.
         gop = self.stream.gops[track]
-        frame = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
+        frame = self._decoder.newest(gop, self.stream.dictionaries.values())
+        self._frames.clear()  # the decoder cannot go back, so no encoder may ask for an older one
         self._queue(frame, (gop.sequence.width, gop.sequence.height), None)
 
     def add_message(self, track: MessageTrack, payload: bytes) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from functools import partial
 
 from ..encoding.frame_queue import Arrival
 from ..ingest.packets import LazyDecoder
@@ -53,7 +52,7 @@ class FrameTap:
         cursor = Cursor(gop.serial, len(gop.entries) - 1)
         if cursor != self._cursor:
             self._cursor = cursor
-            decode = partial(self._decoder.newest, gop, list(self.stream.dictionaries.values()))
+            decode = self._decoder.newest(gop, self.stream.dictionaries.values())
             self._decoded = Arrival(decode, time.monotonic(), cursor.position)
         return self._decoded
 

@@ -91,11 +91,11 @@ class GopCache:
                 self.entries[self._stripped] = entry._replace(packet=bare)
             self._stripped += 1
 
-    def path(self, cursor: Cursor) -> list[int]:
-        """Returns the fewest entries that take a decoder from `cursor` to the newest picture."""
+    def path(self, cursor: Cursor, end: int | None = None) -> list[int]:
+        """Returns the fewest entries that take a decoder from `cursor` to `end`, or the newest."""
         done = cursor.position if cursor.serial == self.serial else -1
         steps = []
-        index = len(self.entries) - 1
+        index = len(self.entries) - 1 if end is None else end
         while index > done:
             steps.append(index)
             index = self.entries[index].reference
