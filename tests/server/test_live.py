@@ -162,7 +162,7 @@ def test_a_publisher_on_a_stalled_link_drops_old_frames_and_never_blocks(serve):
 def test_a_slow_encoder_drops_frames_and_the_server_stays_responsive(serve):
     server = serve("--backend", "reference")
     with (
-        publishing(server.url("cam"), clip(5, 96, 64)),
+        publishing(server.url("cam"), clip(5, 96, 64), encode="server"),
         watch(server.url("cam"), timeout=60) as viewer,
     ):
         list(islice(viewer, 3))
@@ -201,7 +201,8 @@ def test_clients_outlive_a_restart_and_see_offline(serve):
 def test_a_custom_dictionary_reaches_viewers_once(serve, tmp_path, owner):
     (path := tmp_path / "my.spd").write_bytes(bytes(dictionary := custom_dictionary()))
     server = serve(*["--dictionary", path] * (owner == "server"))
-    with publishing(server.url("cam"), **{"dictionary": path} if owner == "publisher" else {}):
+    options = {"dictionary": path} if owner == "publisher" else {"encode": "server"}
+    with publishing(server.url("cam"), **options):
         assert next(watch(server.url("cam"), timeout=20)).width == 320
         assert (
             Dictionary.from_bytes(server.get(f"/dictionaries/{dictionary.id}")[1]).id

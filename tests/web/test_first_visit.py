@@ -26,7 +26,10 @@ def first_visit(browser, url):
 
 def test_a_thin_link_gets_a_preview_and_then_video_without_the_learned_banks(serve, browser):
     server = serve("--watch-token", "secret")
-    with publishing(server.url("cam"), [FRAME]), Throttle("127.0.0.1", server.port, 200e3) as link:
+    with (
+        publishing(server.url("cam"), [FRAME], encode="server"),
+        Throttle("127.0.0.1", server.port, 200e3) as link,
+    ):
         page, fetched = first_visit(
             browser, f"http://127.0.0.1:{link.port}/streams/cam#token=secret"
         )

@@ -99,7 +99,7 @@ def test_a_running_cell_stops_sending_once_its_tab_has_closed(serve, open_notebo
     page = open_notebook(
         "\n".join([*lines, f"display(show({server.url('cam')!r}))", "time.sleep(200)"])
     )
-    with publishing(server.url("cam")):
+    with publishing(server.url("cam"), encode="server"):
         run_cell(page, 0)
         canvas(page)
         assert server.metric('sparsecast_renditions{stream="cam"}')

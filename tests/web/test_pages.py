@@ -46,7 +46,7 @@ def test_the_controls_work_by_keyboard(serve, visit):
     def boxes():
         return [page.locator(x).first.bounding_box() for x in ("canvas", "canvas + svg")]
 
-    with publish(server.url("cam")) as stream:
+    with publish(server.url("cam"), encode="server") as stream:
         stream.send(CAMERA)
         pixels = canvas(page)
         with page.expect_download() as download:
