@@ -42,8 +42,9 @@ INLINE void share(const Team* team, int items, Body body) {
     int owner = (all.self + turn) % all.size;
     int first = int(i64(items) * owner / all.size), end = int(i64(items) * (owner + 1) / all.size);
     for (;;) {
-      u64 taken =
-          __atomic_fetch_add(&all.stretches[owner].taken, turn ? 1ULL << 32 : 1, __ATOMIC_RELAXED);
+      // A locked addition waits for all earlier stores, which one thread alone need not do.
+      u64 *count = &all.stretches[owner].taken, one = turn ? 1ULL << 32 : 1;
+      u64 taken = team ? __atomic_fetch_add(count, one, __ATOMIC_RELAXED) : whole.taken++;
       int front = int(u32(taken)), back = int(taken >> 32);
       if (first + front + back >= end) break;
       body(turn ? end - 1 - back : first + front);
