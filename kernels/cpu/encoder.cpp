@@ -29,6 +29,7 @@ INLINE void prefetch_next_band(const FrameContext& fc, int left, int top, int li
   if (first + STILL_SIZE > long(fc.rows) * fc.columns) return;
   prefetch_blocks(fc.source, first, STILL_SIZE, chroma);
   prefetch_blocks(fc.reference, first, STILL_SIZE, chroma);
+  if (fc.tools & LONG_TERM_REFERENCE) prefetch_blocks(fc.background, first, STILL_SIZE, false);
 }
 
 // Tries luma unsplit and then in quarters, and codes chroma for the better.
