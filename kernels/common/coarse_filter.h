@@ -33,21 +33,8 @@ TABLE i8 DEBAND_OFFSETS[4][2] = {{1, 2}, {2, -1}, {-1, -2}, {-2, 1}};
 // A pixel is flat if none of its four neighbours differs by more. Fine steps keep real texture.
 INLINE int deband_limit(int step) { return min(step >> 7, 2); }
 
-// The sum of a flat pixel's neighbours' differences from it, and 0 for any other pixel.
-template <class T>
-INLINE T flat_differences(const T* differences, T limit) {
-  T sum = differences[0];
-  T largest = absolute(differences[0]);
-#pragma unroll
-  for (int i = 1; i < 4; i++) {
-    sum += differences[i];
-    largest = max(largest, absolute(differences[i]));
-  }
-  return largest <= limit ? sum : T(0);
-}
-
-// What is added to a pixel. `cells` is their interpolation, in 2048ths of a pixel value, and each
-// flat difference counts 3/16.
+// What is added to a pixel. `cells` is their interpolation, in 2048ths of a pixel value, and
+// `differences` sums a flat pixel's neighbours' differences from it, which count 3/16 each.
 template <class T>
 INLINE T coarse_change(T cells, T differences) {
   return multiply_q15((cells >> 2) + differences * 96, 64);

@@ -24,36 +24,69 @@ INLINE void cell_errors(const u8* a, const u8* b, long stride, int count, u8* er
   store(errors, convert<u8x8>(cell_error(sums)));
 }
 
-// Calls put(x, y, cells) with the interpolated cells of each sixteen pixels. Unless ALL, it leaves
-// out most of those that are zero.
-template <bool ALL, class Put>
+// The layer is added in bytes, to WIDTH pixels of a line at a time. What needs 16 bits is held
+// apart for the even and the odd pixels.
+template <int WIDTH>
+struct CoarseLine {
+  using Bytes = Lanes<u8, WIDTH>;
+  using Signed = Lanes<i8, WIDTH>;
+  using Words = Lanes<i16, WIDTH / 2>;
+
+  Words even, odd;  // the interpolated cells
+
+  // Interpolates across the cells that follow `before`, in 16ths.
+  static INLINE CoarseLine across(const i8* before) {
+    auto repeated = [&](int first) {
+      return lanes_by<i16, WIDTH / 2>([&](int lane) { return before[first + 2 * lane / CELL]; });
+    };
+    Words left = repeated(0), own = repeated(1), right = repeated(2);
+    auto pixels = [&](int parity) {
+      auto offset = [&](int lane) { return 2 * ((2 * lane + parity) % CELL) + 1 - CELL; };
+      Words offsets = lanes_by<i16, WIDTH / 2>(offset);
+      return own * 16 + (offsets < 0 ? own - left : right - own) * offsets;
+    };
+    return {pixels(0), pixels(1)};
+  }
+
+  // Adds coarse_change, with saturation.
+  INLINE Bytes added_to(Bytes pixels, Signed differences) const {
+    Words both = bits_as<Words>(differences);
+    Words changes = (coarse_change(even, both << 8 >> 8) & 255) | coarse_change(odd, both >> 8)
+                                                                      << 8;
+    Signed centred = bits_as<Signed>(pixels ^ 128);
+    return bits_as<Bytes>(__builtin_elementwise_add_sat(centred, bits_as<Signed>(changes))) ^ 128;
+  }
+};
+
+// Calls put(x, y, line) for each WIDTH pixels. Unless ALL, it leaves out most of those whose cells
+// are zero.
+template <int WIDTH, bool ALL, class Put>
 INLINE void interpolate_cells(const CoarseWindow& window, const CoarseArea& area, Put put) {
-  // In 16ths: the shares of the cells before and after a cell, in each of its pixels.
-  const i16x8 BEFORE{7, 5, 3, 1, 0, 0, 0, 0}, AFTER{0, 0, 0, 0, 1, 3, 5, 7};
-  auto across = [&](const i8* cell) {
-    return BEFORE * i16(cell[0]) + (16 - BEFORE - AFTER) * i16(cell[1]) + AFTER * i16(cell[2]);
-  };
-  for (int x = 0; x < area.width; x += 2 * CELL) {
+  using Line = CoarseLine<WIDTH>;
+  for (int x = 0; x < area.width; x += WIDTH) {
     const i8* cell = window.cells + x / CELL;
-    i16x16 below = joined(across(cell), across(cell + 1));
+    Line below = Line::across(cell);
     for (int centre = -CELL / 2; centre < area.height; centre += CELL) {
-      i16x16 above = below;
+      Line above = below;
       cell += WINDOW_CELLS;
-      below = joined(across(cell), across(cell + 1));
-      if (!ALL && !__builtin_reduce_or(above | below)) continue;
-      for (int y = max(centre, 0); y < min(centre + CELL, area.height); y++)
-        put(x, y, above * 16 + (below - above) * i16(2 * (y - centre) + 1));
+      below = Line::across(cell);
+      if (!ALL && !__builtin_reduce_or(above.even | above.odd | below.even | below.odd)) continue;
+      for (int y = max(centre, 0); y < min(centre + CELL, area.height); y++) {
+        auto down = [&](auto upper, auto lower) {
+          return upper * 16 + (lower - upper) * i16(2 * (y - centre) + 1);
+        };
+        put(x, y, Line{down(above.even, below.even), down(above.odd, below.odd)});
+      }
     }
   }
 }
 
 // An area's width is a multiple of eight.
 ROUTINE void add_in_place(const CoarseWindow& window, const CoarseArea& area) {
-  interpolate_cells<false>(window, area, [&](int x, int y, i16x16 cells) {
+  interpolate_cells<16, false>(window, area, [&](int x, int y, CoarseLine<16> line) {
     u8 *first = area.line(y) + x, unused[CELL] = {};
     u8* second = x + CELL < area.width ? first + CELL : unused;
-    store_halves(first, second,
-                 narrow(widen(load_halves(first, second)) + coarse_change(cells, i16x16(0))));
+    store_halves(first, second, line.added_to(load_halves(first, second), 0));
   });
 }
 
@@ -85,16 +118,21 @@ ROUTINE void add_and_deband(const CoarseWindow& window, const CoarseArea& area, 
   bool is_inside = area.left && area.top && area.left + COARSE_SIDE < area.stride &&
                    area.top + COARSE_SIDE < area.lines;
   Area from = is_inside ? Area{area.line(0), area.stride} : padded_copy(area, padded);
-  interpolate_cells<true>(window, area, [&](int x, int y, i16x16 cells) {
+  using Line = CoarseLine<VECTOR_BYTES>;
+  using Bytes = Line::Bytes;
+  interpolate_cells<VECTOR_BYTES, true>(window, area, [&](int x, int y, Line line) {
     const u8* at = from.at + y * from.stride + x;
-    i16x16 pixels = widen(load<u8x16>(at)), differences[4];
+    Bytes pixels = load<Bytes>(at), lowest = pixels, highest = pixels;
+    Bytes differences = 0;  // they wrap only where the pixel is not flat
 #pragma unroll
-    for (int i = 0; i < 4; i++)
-      differences[i] =
-          widen(load<u8x16>(at + DEBAND_OFFSETS[i][0] * from.stride + DEBAND_OFFSETS[i][1])) -
-          pixels;
-    i16x16 change = coarse_change(cells, flat_differences(differences, i16x16(i16(limit))));
-    store(out + y * COARSE_SIDE + x, narrow(pixels + change));
+    for (auto [down, across] : DEBAND_OFFSETS) {
+      Bytes neighbours = load<Bytes>(at + down * from.stride + across);
+      differences += neighbours - pixels;
+      lowest = min(lowest, neighbours);
+      highest = max(highest, neighbours);
+    }
+    differences = max(highest - pixels, pixels - lowest) <= u8(limit) ? differences : Bytes(0);
+    store(out + y * COARSE_SIDE + x, line.added_to(pixels, bits_as<Line::Signed>(differences)));
   });
 }
 

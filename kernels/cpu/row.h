@@ -33,10 +33,7 @@ INLINE void store_levels(i16* to, Row levels) {
 }
 
 INLINE IntRow atom_numbers() {
-  IntRow numbers;
-#pragma unroll
-  for (int i = 0; i < ATOMS; i++) numbers[i] = i;
-  return numbers;
+  return lanes_by<int, ATOMS>([](int atom) { return atom; });
 }
 
 INLINE Row add_at(Row row, int atom, float amount) {

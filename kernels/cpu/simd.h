@@ -17,6 +17,16 @@
 #define EXPORT extern "C" __attribute__((visibility("default")))
 #endif
 
+// Before Ice Lake, registers of 64 bytes slow the whole core down.
+#if defined(__AVX512VBMI__)
+#define WIDE_VECTORS
+constexpr int VECTOR_BYTES = 64;
+#elif defined(__AVX2__)
+constexpr int VECTOR_BYTES = 32;
+#else
+constexpr int VECTOR_BYTES = 16;
+#endif
+
 template <class T, int N>
 using Lanes = T __attribute__((ext_vector_type(N)));
 using u8x8 = Lanes<u8, 8>;
@@ -55,6 +65,14 @@ INLINE V absolute(V v) {
 template <class V>
 INLINE auto total(V v) {
   return __builtin_reduce_add(v);
+}
+
+template <class T, int N, class Value>
+INLINE Lanes<T, N> lanes_by(Value value) {
+  Lanes<T, N> lanes;
+#pragma unroll
+  for (int lane = 0; lane < N; lane++) lanes[lane] = T(value(lane));
+  return lanes;
 }
 
 // Hides what a pointer holds, so that the compiler keeps a load as it is written.

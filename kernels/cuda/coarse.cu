@@ -40,14 +40,15 @@ INLINE void add_and_deband(const CoarseWindow& window, const CoarseArea& area, i
   Plane plane{area.plane, area.stride, area.lines};
   each_pixel(area, [&](int x, int y) {
     int pixel = area.line(y)[x];
-    int differences[4];
+    int differences = 0, largest = 0;
 #pragma unroll
-    for (int i = 0; i < 4; i++)
-      differences[i] =
-          plane.at(area.left + x + DEBAND_OFFSETS[i][1], area.top + y + DEBAND_OFFSETS[i][0]) -
-          pixel;
-    int change =
-        coarse_change(interpolate_cells(window, x, y), flat_differences(differences, limit));
+    for (int i = 0; i < 4; i++) {
+      int neighbour =
+          plane.at(area.left + x + DEBAND_OFFSETS[i][1], area.top + y + DEBAND_OFFSETS[i][0]);
+      differences += neighbour - pixel;
+      largest = max(largest, magnitude(neighbour - pixel));
+    }
+    int change = coarse_change(interpolate_cells(window, x, y), largest <= limit ? differences : 0);
     out[y * COARSE_SIDE + x] = u8(clamp(pixel + change, 0, 255));
   });
 }
