@@ -27,10 +27,10 @@ class SourcePicture(NamedTuple):
     @classmethod
     def of(cls, picture: Frame | Any, backend: Backend) -> Self:
         """8-bit pixels on a GPU stay there if the backend can take them."""
-        if is_av_frame(picture) or is_ros_image(picture):
-            picture = Frame.of(picture)
         if isinstance(picture, Frame):
             return cls(picture.width, picture.height, picture.look, picture.timestamp, picture)
+        if is_av_frame(picture) or is_ros_image(picture):
+            return cls.of(Frame.of(picture), backend)
         if is_on_gpu(picture):
             picture = backend.adopt(picture)
         stays = is_on_gpu(picture) and picture.dtype == np.uint8

@@ -109,7 +109,7 @@ class StreamEncoder:
 
         A GPU fetches the `upcoming` frame meanwhile.
         """
-        boxes = checked_boxes(focus)
+        boxes = [] if focus is None else checked_boxes(focus)
         if boxes and Tool.STEP_OFFSETS not in self.config.tools:
             raise ValueError(
                 "focus needs format version 2 or later, and this encoder writes version 1"
