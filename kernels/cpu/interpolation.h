@@ -1,7 +1,7 @@
 // Separable interpolation of sixteen pixels at a time, by the middle TAP_COUNT of a row of TAPS.
 #pragma once
 #include "../common/bases.h"
-#include "simd.h"
+#include "x86.h"
 
 // Two strips of eight pixels, which are one of sixteen if they are ADJACENT.
 template <bool ADJACENT>
@@ -111,9 +111,8 @@ class Filter {
 };
 
 // Calls put(y, line) for LINES lines, with bytes at a whole pixel and 16-bit values between.
-template <int LINES, int TAP_COUNT, class Strips, class Put>
+template <int LINES, int TAP_COUNT, class F = Filter<TAP_COUNT>, class Strips, class Put>
 INLINE void interpolate(const Strips& s, int phase_x, int phase_y, Put put) {
-  using F = Filter<TAP_COUNT>;
   constexpr int REACH = LINES + TAP_COUNT - 1;
   F across(phase_x), down(phase_y);
   if (!phase_x && !phase_y) {
@@ -130,7 +129,7 @@ INLINE void interpolate(const Strips& s, int phase_x, int phase_y, Put put) {
       if (y >= TAP_COUNT - 1) put(y - TAP_COUNT + 1, down.apply(operands + y - TAP_COUNT + 1));
     }
   } else {
-    i16x16 lines[REACH];
+    decltype(across.across(s, 0)) lines[REACH];
 #pragma unroll
     for (int y = 0; y < REACH; y++) {
       lines[y] = across.across(s, y - F::BEFORE);

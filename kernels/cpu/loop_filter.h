@@ -6,11 +6,7 @@
 #include "../common/loop_filter.h"
 
 // The filter works on bytes, as many lines of a block at a time as fill a register.
-#ifdef __AVX2__
-constexpr int FILTERED_LINES = 2;
-#else
-constexpr int FILTERED_LINES = 1;
-#endif
+constexpr int FILTERED_LINES = VECTOR_BYTES / 16;
 using Bytes = Lanes<u8, 16 * FILTERED_LINES>;
 using SignedBytes = Lanes<i8, 16 * FILTERED_LINES>;
 using Words = Lanes<i16, 8 * FILTERED_LINES>;
@@ -45,16 +41,12 @@ class FilterSums {
   }
 
   INLINE void add(int pair, Bytes narrow, Bytes wide, Words* sums) const {
-    __m256i a = bits_as<__m256i>(narrow), b = bits_as<__m256i>(wide);
-    __m256i sides[2] = {_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)};
     for (int side = 0; side < 2; side++)
-      sums[side] +=
-          bits_as<Words>(_mm256_maddubs_epi16(sides[side], bits_as<__m256i>(weights[side][pair])));
+      sums[side] += multiply_byte_pairs(zip_bytes(narrow, wide, side), weights[side][pair]);
   }
 
   static INLINE SignedBytes corrections(const Words* sums) {
-    return bits_as<SignedBytes>(
-        _mm256_packs_epi16(bits_as<__m256i>(sums[0] >> 5), bits_as<__m256i>(sums[1] >> 5)));
+    return pack_signed(sums[0] >> 5, sums[1] >> 5);
   }
 
   Words start[2];
@@ -122,8 +114,11 @@ ROUTINE void find_corrections(const FrameContext& fc, MotionScratch& s, int colu
                           true, s.margins[0]);
   auto lines = [&](int y, int x) {
     const u8* at = area.at + y * area.stride + x;
-#ifdef __AVX2__
-    return bits_as<Bytes>(joined(load<i16x8>(at), load<i16x8>(at + area.stride)));
+#if defined(WIDE_VECTORS)
+    const u8* third = at + 2 * area.stride;
+    return joined(load_lines(at, at + area.stride), load_lines(third, third + area.stride));
+#elif defined(__AVX2__)
+    return load_lines(at, at + area.stride);
 #else
     return load<Bytes>(at);
 #endif

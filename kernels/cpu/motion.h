@@ -50,15 +50,27 @@ INLINE Area area_at(const u8* plane, int width, int height, int x, int y, bool a
   return {margin + BEFORE * MARGIN_STRIDE + BEFORE, MARGIN_STRIDE};
 }
 
-// Hands `put` each load_line of the N x N luma area that `v` points to.
-template <int N, class Put>
-INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y,
-                             MotionVector vector, Put put) {
+// The N x N luma area that a vector points to, and the phases of its filters.
+struct LumaOrigin : Area {
+  int phase_x, phase_y;
+};
+
+template <int N>
+INLINE LumaOrigin luma_origin(const FrameContext& fc, MotionScratch& s, int x, int y,
+                              MotionVector vector) {
   auto [picture, v] = origin_of(fc, vector);
-  Area from = area_at<N>(picture.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2), y + (v.y >> 2),
+  Area area = area_at<N>(picture.y, fc.columns * 16, fc.rows * 16, x + (v.x >> 2), y + (v.y >> 2),
                          v.x & 3, v.y & 3, s.margins[0]);
+  return {area, luma_phase(fc, v.x), luma_phase(fc, v.y)};
+}
+
+// Hands `put` each load_line of the prediction.
+template <int N, class Put>
+INLINE void interpolate_luma(const FrameContext& fc, MotionScratch& s, int x, int y, MotionVector v,
+                             Put put) {
+  LumaOrigin from = luma_origin<N>(fc, s, x, y, v);
   Strips<N == 16> strips{from.at, from.at + (N == 16 ? 8 : 4 * from.stride), from.stride};
-  interpolate<N * N / 16, 6>(strips, luma_phase(fc, v.x), luma_phase(fc, v.y), put);
+  interpolate<N * N / 16, 6>(strips, from.phase_x, from.phase_y, put);
 }
 
 template <int N>

@@ -1,6 +1,6 @@
 // From a patch's terms to pixels.
 #pragma once
-#include "motion.h"
+#include "wide_motion.h"
 
 // A matrix's transpose, with neighbouring lines interleaved for multiply_pairs.
 template <int LINES, int LENGTH>

@@ -163,8 +163,11 @@ INLINE PatchSums patch_sums(const BlockSamples& block) {
 
 // Gathers the sums and squares of an N x N residual, a load_line at a time, for energy_cost.
 template <int N>
-class Moments {
- public:
+struct Moments {
+  // Of the upper eight lines, and of the lower eight.
+  i16x16 sums[2] = {};
+  i32x8 squares[2] = {};
+
   INLINE void add(int line, i16x16 residual) {
     sums[line / 8] += residual;
     add_products(squares[line / 8], residual, residual);
@@ -183,10 +186,6 @@ class Moments {
     i32x8 costs = convert<i32x8>(energy_cost(convert<f32x8>(energies), knees, inverse_lambda));
     return N == 16 ? total(costs) - 4 * KNEE_OFFSET : costs[0] + costs[2] - KNEE_OFFSET;
   }
-
- private:
-  i16x16 sums[2] = {};
-  i32x8 squares[2] = {};
 };
 
 template <int N>
